@@ -1,0 +1,53 @@
+PYTHON ?= python3
+VENV ?= .venv
+# Which ROS wheels to install when no ROS 2 is sourced: kilted or jazzy.
+WHEELS ?= kilted
+
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Everything that make starts stays on this machine, in a ROS domain of its own.
+LOOPBACK := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=$${ROS_DOMAIN_ID:-42} \
+	$(if $(filter humble,$(ROS_DISTRO)),ROS_LOCALHOST_ONLY=1)
+# The ROS wheels set this in their own environment, and it would break them in another.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+.PHONY: demo setup dev test lint mujoco bench
+
+demo: setup
+	$(LOOPBACK) $(BIN)/coopreg run paper_example --lockstep --out results/demo
+	@echo "Figure: results/demo/errors.png"
+
+setup: $(VENV)/.installed
+
+dev: $(VENV)/.dev
+
+$(VENV)/.installed: setup.py requirements/$(WHEELS).lock
+ifdef ROS_DISTRO
+	$(PYTHON) -m venv --system-site-packages $(VENV)
+else
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) --require-hashes --no-deps -r requirements/$(WHEELS).lock
+endif
+	touch $(VENV)/COLCON_IGNORE
+	$(PIP) --use-pep517 -e ".[bags]"
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.installed requirements/dev.txt
+	$(PIP) -r requirements/dev.txt
+	touch $@
+
+# Real-time tests mostly wait, so they share the cores with each other but not with the rest.
+test: dev
+	$(BIN)/pytest -q -n 2 -m "not realtime $(if $(ONLY),and ($(ONLY)))"
+	$(BIN)/pytest -q -n 3 -m "realtime $(if $(ONLY),and ($(ONLY)))"
+
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+mujoco: dev
+	$(LOOPBACK) $(BIN)/python examples/mujoco_formation.py --out results/mujoco
+
+bench: dev
+	$(LOOPBACK) $(BIN)/python -m benchmarks $(PARTS)

@@ -1,0 +1,33 @@
+"""The few operations that differ between one agent and a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from coopreg_ros.model.base import Array
+
+
+def stack(items: Sequence[Array | float], batched: bool) -> Array:
+    """Give each agent's value a place on the last axis, or return the only agent's."""
+    if not batched:
+        return np.array(items[0], dtype=float)
+    return np.ascontiguousarray(np.moveaxis(np.array(items, dtype=float), 0, -1))
+
+
+def stack_matrices(matrices: Sequence[Array]) -> Array:
+    """Stack like ``stack``, but keep one matrix if all are equal, which is faster to apply."""
+    first = matrices[0]
+    shared = all(M is first or np.array_equal(M, first) for M in matrices)
+    return stack(matrices, batched=not shared)
+
+
+def apply(M: Array, x: Array) -> Array:
+    """Multiply each agent's vector by the shared matrix, or by its own."""
+    return M.dot(x) if M.ndim == 2 else np.einsum("ijn,jn->in", M, x)
+
+
+def inner(x: Array, y: Array) -> Array:
+    """Return each agent's inner product."""
+    return x.dot(y) if x.ndim == 1 else np.einsum("in,in->n", x, y)

@@ -1,0 +1,70 @@
+"""One agent's estimate of v on a real network: its inbox, its observer, and joining late."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from coopreg_ros.control.inbox import Channel, Inbox
+from coopreg_ros.control.joining import STARTING_TIME, Joining
+from coopreg_ros.control.observer import Observer
+from coopreg_ros.model.base import Array
+
+
+class Estimator:
+    """Until it has ``joined``, no one else should rely on the estimate.
+
+    If the first samples say that their senders are starting too, the observer goes on from its
+    initial state, as in the paper. Otherwise, and always if ``careful``, it is fitted to them.
+    """
+
+    def __init__(
+        self,
+        observer: Observer,
+        links: int,
+        period: int,
+        timeout: int,
+        *,
+        joined: bool,
+        careful: bool,
+    ) -> None:
+        self.observer, self.joined = observer, joined
+        self._shown = np.eye(len(observer.S)) if observer.hears_state else observer.F
+        self._links, self._period, self._timeout, self._careful = links, period, timeout, careful
+        self._starting_steps = 0
+        self.width = len(self._shown)
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop every sample, as when the clock has jumped back."""
+        self.inbox = Inbox(self._links, self.width, self._period, self._timeout)
+        self.live: list[Channel] = []
+        self._joining = Joining(self.observer.flow, self._shown)
+
+    @property
+    def starting(self) -> bool:
+        """Whether this agent took part in the fleet's start only moments ago."""
+        return self._starting_steps > 0
+
+    def step(self, step: int) -> Array:
+        """Advance the estimate by one period, to ``step``, and return it."""
+        self.live = live = self.inbox.live(step)
+        if live and not self.joined:
+            self._join(live, step)
+        self._starting_steps -= 1
+        self.observer.step(self.inbox.heard(live if self.joined else (), step))
+        return self.observer.xi
+
+    def coast(self, steps: int) -> None:
+        """Advance on the model alone, across a gap in which no step was taken."""
+        self.observer.xi = self.observer.flow.over(steps * self._period).dot(self.observer.xi)
+
+    def _join(self, live: list[Channel], step: int) -> None:
+        if all(channel.starting for channel in live) and not self._careful:
+            self.joined, self._starting_steps = True, STARTING_TIME // self._period
+            return
+        for channel in live:
+            if channel.arrival == step:
+                self._joining.add(channel.stamp, channel.values)
+        estimate = self._joining.estimate((step - 1) * self._period)
+        if estimate is not None:
+            self.joined, self.observer.xi = True, estimate

@@ -1,0 +1,56 @@
+"""What the three observers of v have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from coopreg_ros.control.batch import inner, stack
+from coopreg_ros.control.samples import Flow, Heard
+from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.settings import ObserverSettings
+from coopreg_ros.model.systems import Exosystem
+
+TINY = 1e-300  # Added to a divisor that is zero only when its numerator is.
+
+
+class Observer(ABC):
+    """Holds the estimate ``xi`` and the adaptive ``gain``; ``K`` is the kind's design matrix."""
+
+    hears_state = False
+
+    def __init__(
+        self,
+        exosystem: Exosystem,
+        K: Array,
+        settings: Sequence[ObserverSettings],
+        xi0: Sequence[Array],
+        period: int,
+        batched: bool,
+    ) -> None:
+        self.S, self.F, self.K = exosystem.S, exosystem.F, K
+        self.h = period / NANOSECONDS
+        self.flow = Flow(exosystem.S)
+        self.advance = self.flow.over(period)
+        self.xi = stack(xi0, batched)
+        # [()] turns a lone agent's 0-d arrays into scalars, which are several times faster.
+        self.gain = stack([each.initial_gain for each in settings], batched)[()]
+        self.rate = stack([each.adaptation_rate for each in settings], batched)[()]
+        self._dead_zone = stack([each.dead_zone for each in settings], batched)[()]
+        self._has_dead_zone = bool(np.any(self._dead_zone))
+
+    @abstractmethod
+    def step(self, heard: Heard) -> None:
+        """Advance one period, from samples whose ages count up to the period's start."""
+
+    @abstractmethod
+    def derivative(self, xi: Array, gain: Array, heard: Heard) -> tuple[Array, Array]:
+        """Return the paper's continuous rates of change of the estimate and the gain."""
+
+    def adaptation(self, disagreement: Array, count: Array | int) -> Array:
+        """Return the adaptation rate, which is zero inside the dead zone."""
+        if not self._has_dead_zone:
+            return self.rate
+        return self.rate * (inner(disagreement, disagreement) > (count * self._dead_zone) ** 2)

@@ -1,0 +1,63 @@
+"""Stamped samples, and how the exosystem's model carries them through time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from coopreg_ros.control.batch import apply
+from coopreg_ros.model.base import NANOSECONDS, Array
+
+MIN_PERIODS = 5  # No timeout is shorter than this many periods.
+OLDEST = 30 * NANOSECONDS  # An older sample comes from another clock, not from a slow link.
+
+
+def timeout_of(seconds: float, period: int) -> int:
+    """Return a timeout in ns that a healthy sender at this period never trips."""
+    return max(round(seconds * NANOSECONDS), MIN_PERIODS * period)
+
+
+class Heard(NamedTuple):
+    """The newest sample of each live link.
+
+    ``values`` has a column a link. ``total`` sums such columns into their listeners, ``each``
+    copies the listeners' columns out to the links, and ``degree`` is each listener's number of
+    links. ``age`` is each sample's age in ns, or None if all are current.
+    """
+
+    values: Array
+    degree: Array | int
+    total: Callable[[Array], Array]
+    each: Callable[[Array], Array]
+    age: Array | None = None
+
+
+class Flow:
+    """``exp(S age)``, with the age in ns."""
+
+    def __init__(self, S: Array) -> None:
+        self._S = S
+        self.over = lru_cache(maxsize=2048)(self._over)
+
+    def _over(self, age: int) -> Array:
+        return expm(self._S * (age / NANOSECONDS))
+
+    def carry(self, values: Array, age: Array | None) -> Array:
+        """Move each column forward by its own age, or back if that is negative."""
+        if age is None:
+            return values
+        if len(age) < 32:
+            matrices = np.array([self.over(each) for each in age.tolist()])
+        else:
+            distinct, index = np.unique(age, return_inverse=True)
+            matrices = np.array([self.over(each) for each in distinct.tolist()])[index]
+        return apply(matrices.transpose(1, 2, 0), values)
+
+    def residuals(self, F: Array, xi: Array, heard: Heard) -> Array:
+        """Return ``F xi - sample`` for each link, with xi carried back to the sample's stamp."""
+        assert heard.age is not None
+        return F.dot(self.carry(heard.each(xi), -heard.age)) - heard.values

@@ -1,0 +1,117 @@
+"""Design a whole fleet, once for each distinct agent."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from coopreg_ros.design.assumptions import (
+    Finding,
+    exosystem_findings,
+    graph_findings,
+    name_list,
+    plant_findings,
+)
+from coopreg_ros.design.controllers import design_controller
+from coopreg_ros.design.law import Law
+from coopreg_ros.design.observers import ObserverGains, design_observer
+from coopreg_ros.errors import UnsolvableError
+from coopreg_ros.model.base import fingerprint
+from coopreg_ros.model.fleet import Agent, Scenario
+
+T = TypeVar("T")
+_MOST_SHOWN = 10
+
+
+@dataclass
+class FleetDesign:
+    """Every agent's gains, as far as they exist, and what was found on the way."""
+
+    findings: list[Finding] = field(default_factory=list)
+    laws: dict[str, Law] = field(default_factory=dict)
+    observers: dict[str, ObserverGains] = field(default_factory=dict)
+
+    @property
+    def notes(self) -> list[str]:
+        """The findings that do not stop a run."""
+        return [finding.text for finding in self.findings if not finding.fatal]
+
+    @property
+    def problems(self) -> list[str]:
+        """The findings that do."""
+        return [finding.text for finding in self.findings if finding.fatal]
+
+    def require(self) -> FleetDesign:
+        """Return the design if it is whole, and raise UnsolvableError if not."""
+        problems = self.problems
+        if len(problems) > _MOST_SHOWN:
+            problems[_MOST_SHOWN:] = [f"... and {len(problems) - _MOST_SHOWN} more problems."]
+        if problems:
+            raise UnsolvableError("\n".join(problems))
+        return self
+
+
+def alike(scenario: Scenario, key: Callable[[Agent], Hashable]) -> list[list[Agent]]:
+    """Group the agents that share a key, in the scenario's order."""
+    groups = defaultdict(list)
+    for agent in scenario.agents.values():
+        groups[key(agent)].append(agent)
+    return list(groups.values())
+
+
+def law_key(agent: Agent) -> Hashable:
+    """Return what an agent's law depends on. Only feedforward uses D and E."""
+    plant, settings = agent.plant, agent.controller
+    model = plant if settings.type == "feedforward" else (plant.A, plant.B, plant.C)
+    return fingerprint((model, settings, bool(agent.offset.any())))
+
+
+def design_fleet(scenario: Scenario, h: float | None = None) -> FleetDesign:
+    """Test the assumptions and design what is left out, at the scenario's rate by default."""
+    h = scenario.h if h is None else h
+    exosystem, design = scenario.exosystem, FleetDesign()
+    design.findings += [Finding(note, fatal=False) for note in scenario.notes]
+    design.findings += graph_findings(scenario)
+    shared = [
+        f._replace(text=f"{scenario.place}: {f.text}") for f in exosystem_findings(exosystem, h)
+    ]
+    design.findings += shared
+    usable = not any(finding.fatal for finding in shared)
+
+    def report(group: list[Agent], finding: Finding) -> None:
+        who = f"agent{'s' * (len(group) > 1)} {name_list([agent.name for agent in group])}"
+        design.findings.append(finding._replace(text=f"{group[0].place}: {who}: {finding.text}"))
+
+    def attempt(
+        group: list[Agent], into: dict[str, T], make: Callable[..., T], *args: object
+    ) -> None:
+        try:
+            into.update(dict.fromkeys((agent.name for agent in group), make(*args)))
+        except UnsolvableError as error:
+            report(group, Finding(str(error)))
+        except (np.linalg.LinAlgError, ValueError) as error:
+            report(group, Finding(f"the design failed numerically ({error}). Rescale the model."))
+
+    for group in alike(scenario, law_key):
+        plant, settings, offset = group[0].plant, group[0].controller, bool(group[0].offset.any())
+        findings = list(plant_findings(plant, exosystem, settings.type, offset))
+        for finding in findings:
+            report(group, finding)
+        if usable and not findings:
+            attempt(group, design.laws, design_controller, plant, exosystem.S, settings, h, offset)
+    for group in alike(scenario, observer_key) if usable else ():
+        observer, informed = group[0].observer, group[0].informed
+        attempt(group, design.observers, design_observer, exosystem, observer, informed, h)
+    return design
+
+
+def observer_key(agent: Agent) -> Hashable:
+    """Return what an agent's observer gains depend on."""
+    settings = agent.observer
+    if agent.informed:
+        return fingerprint((settings.L, settings.poles, settings.decay_rate))
+    return settings.type

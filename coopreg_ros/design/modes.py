@@ -1,0 +1,102 @@
+"""The distinct eigenvalues of a matrix, and the rank tests that are made at them."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import matrix_balance, schur
+from scipy.sparse.csgraph import connected_components
+
+from coopreg_ros.design.sampling import MARGINAL
+from coopreg_ros.model.base import Array
+
+_ROUNDING = 1e-13
+
+
+class Mode(NamedTuple):
+    """A root of the minimal polynomial; a conjugate pair is listed by its upper member."""
+
+    value: complex
+    order: int
+
+    @property
+    def persistent(self) -> bool:
+        """Whether the mode fails to die out by itself."""
+        return self.value.real > -MARGINAL
+
+
+def modes_of(S: Array) -> tuple[Mode, ...]:
+    """Return the roots of the minimal polynomial of S, smallest first.
+
+    Rounding scatters a k-fold eigenvalue by the k-th root of the precision, but leaves the
+    polynomial of the scattered group intact. So groups are split until each has the polynomial
+    of a repeated root, and the order is where that group's Schur block becomes nilpotent.
+    """
+    return _modes(np.ascontiguousarray(S, dtype=float).tobytes(), len(S))
+
+
+@lru_cache(maxsize=256)
+def _modes(data: bytes, size: int) -> tuple[Mode, ...]:
+    S = matrix_balance(np.frombuffer(data).reshape(size, size), permute=False)[0]
+    scale = float(np.linalg.norm(S, 2)) or 1.0
+    S = S / scale
+    values = np.linalg.eigvals(S)
+    modes = []
+    for group in _repeated_roots(values):
+        centre = complex(group.mean())
+        real, imag = (0.0 if abs(x) < 10 * _ROUNDING else x for x in (centre.real, centre.imag))
+        if imag >= 0:
+            modes.append(Mode(complex(real, imag) * scale, _order(S, values, centre, len(group))))
+    return tuple(sorted(modes, key=lambda mode: abs(mode.value)))
+
+
+def _repeated_roots(values: Array) -> list[Array]:
+    if np.abs(np.poly(values - values.mean())[1:]).max() < _ROUNDING:
+        return [values]
+    distance = np.abs(values[:, None] - values)
+    reach, count = distance.max(), 1
+    while count == 1:
+        reach /= 2
+        count, labels = connected_components(distance <= reach)
+    return [group for label in range(count) for group in _repeated_roots(values[labels == label])]
+
+
+def _order(S: Array, values: Array, centre: complex, count: int) -> int:
+    if count == 1:
+        return 1
+    distance = np.append(np.sort(np.abs(values - centre)), np.inf)
+    radius = (distance[count - 1] + distance[count]) / 2
+    T = schur(S, output="complex", sort=lambda value: abs(value - centre) < radius)[0]
+    block = T[:count, :count] - centre * np.eye(count)
+    power = block
+    for order in range(1, count):
+        if np.linalg.norm(power) <= 1e3 * _ROUNDING * np.linalg.norm(block) ** (order - 1):
+            return order
+        power = power @ block
+    return count
+
+
+def has_full_row_rank(M: Array) -> bool:
+    """Test the rank after scaling, so that the units of rows and columns do not decide it."""
+    if M.shape[0] > M.shape[1]:
+        return False
+    for axis in (0, 1):
+        size = np.abs(M).max(axis=axis, keepdims=True)
+        M = M / np.where(size > 0, size, 1.0)
+    return bool(np.linalg.svd(M, compute_uv=False)[-1] > 1e-10)
+
+
+def shifted(A: Array, value: complex) -> Array:
+    """Return ``A - value I`` with the entries that are only rounding error set to zero."""
+    M = A - value * np.eye(len(A))
+    return np.where(np.abs(M) < 1e-10 * abs(value), 0.0, M)
+
+
+def uncontrollable_mode(A: Array, B: Array, decay_rate: float = MARGINAL) -> complex | None:
+    """Return a mode of A that B cannot move and that is slower than ``decay_rate``, if any."""
+    for value, _ in modes_of(A):
+        if value.real > -decay_rate and not has_full_row_rank(np.hstack([shifted(A, value), B])):
+            return value
+    return None

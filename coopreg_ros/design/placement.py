@@ -1,0 +1,62 @@
+"""Pole placement, repeated poles included."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from coopreg_ros.errors import UnsolvableError
+from coopreg_ros.model.base import Array
+
+
+def place(A: Array, B: Array, poles: Array, h: float) -> Array:
+    """Return K such that ``A + B K`` has ``poles`` (in 1/s, closed under conjugation).
+
+    Raises UnsolvableError if the characteristic polynomial comes out otherwise.
+    """
+    if len(poles) != len(A):
+        raise UnsolvableError(f"{len(poles)} poles are given, but {len(A)} are needed.")
+    if h:  # Sampled poles crowd around 1; their difference quotients do not.
+        A, B, poles = (A - np.eye(len(A))) / h, B / h, np.expm1(poles * h) / h
+    scale = np.abs(poles).max()
+    for method in (_robust, _deflate):
+        try:
+            K = method(A, B, poles)
+            mismatch = np.poly((A + B @ K) / scale) - np.poly(poles / scale)
+        except (ValueError, np.linalg.LinAlgError):
+            continue
+        if (np.abs(mismatch) <= 1e-5 * np.poly(-np.abs(poles) / scale)).all():
+            return K
+    raise UnsolvableError(
+        "the poles cannot be placed: a mode cannot be moved, or the problem is too "
+        "ill-conditioned. Use decay_rate in place of poles."
+    )
+
+
+def _robust(A: Array, B: Array, poles: Array) -> Array:
+    """SciPy's method, which repeats a pole at most as often as there are inputs."""
+    from scipy.signal import place_poles  # slow to import, and seldom needed
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return -place_poles(A, B, poles).gain_matrix
+
+
+def _deflate(A: Array, B: Array, poles: Array) -> Array:
+    """Assign one pole or pair an eigenvector, then go on in the orthogonal complement."""
+    K, basis = np.zeros(B.T.shape), np.eye(len(A))
+    for pole in poles[poles.imag >= 0]:
+        n = basis.shape[1]
+        pencil = np.hstack([basis.T @ (A + B @ K) @ basis - pole * np.eye(n), basis.T @ B])
+        null = np.linalg.svd(pencil if pole.imag else pencil.real)[2][n:].conj().T
+        null = null @ np.linalg.svd(null[:n])[2].conj().T  # cheapest in input first
+        if pole.imag:
+            vectors = [null[:, 0], null[:, 0] + 1j * null[:, min(1, null.shape[1] - 1)]]
+            pairs = [np.column_stack([vector.real, vector.imag]) for vector in vectors]
+            chosen = min(pairs, key=lambda pair: np.linalg.cond(pair[:n]))
+        else:
+            chosen = null[:, :1]
+        K = K + chosen[n:] @ np.linalg.pinv(chosen[:n]) @ basis.T
+        basis = basis @ np.linalg.svd(chosen[:n])[0][:, chosen.shape[1] :]
+    return K

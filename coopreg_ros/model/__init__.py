@@ -1,0 +1,1 @@
+"""Frozen data: what a scenario says, once it has been read."""

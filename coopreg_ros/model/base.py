@@ -1,0 +1,36 @@
+"""Array types, and the field helper that gives each setting its one description."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import MISSING, field, is_dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+EXOSYSTEM = "exosystem"
+NANOSECONDS = 1_000_000_000
+
+
+def setting(description: str, default: Any = MISSING) -> Any:
+    """Declare a field that is both a scenario key and a ROS parameter."""
+    return field(default=default, metadata={"description": description})
+
+
+def period_of(rate: float) -> int:
+    """Return the sampling period in whole nanoseconds, the resolution of a ROS stamp."""
+    return round(NANOSECONDS / rate)
+
+
+def fingerprint(value: Any) -> Hashable:
+    """Return a key that is equal for equal arrays, tuples and dataclasses of them."""
+    if isinstance(value, np.ndarray):
+        return value.shape, value.tobytes()
+    if is_dataclass(value):
+        value = tuple(vars(value).values())
+    if isinstance(value, tuple):
+        return tuple(fingerprint(item) for item in value)
+    return value

@@ -1,0 +1,87 @@
+"""An agent and a whole scenario, with defaults merged and random values drawn."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, field
+
+from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, Array, period_of
+from coopreg_ros.model.settings import (
+    ControllerSettings,
+    Limits,
+    Link,
+    ObserverSettings,
+    RobotSettings,
+    Safety,
+)
+from coopreg_ros.model.systems import Course, Exosystem, Leader, Plant
+
+
+@dataclass(frozen=True, eq=False)
+class Agent:
+    """One machine. ``links`` maps each sender that it listens to, in order, to that link."""
+
+    name: str
+    links: dict[str, Link]
+    plant: Plant
+    uncertainty: Plant | None
+    x0: Array
+    xi0: Array
+    offset: Array
+    noise: float
+    observer: ObserverSettings
+    controller: ControllerSettings
+    limits: Limits
+    safety: Safety
+    robot: RobotSettings | None
+    place: str  # file and line, for messages
+
+    @property
+    def informed(self) -> bool:
+        """Whether the agent reads the exosystem's output."""
+        return EXOSYSTEM in self.links
+
+    @property
+    def true_plant(self) -> Plant:
+        """The plant that is simulated."""
+        return self.plant if self.uncertainty is None else self.plant + self.uncertainty
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """A fleet and its exosystem. Get one from ``load_scenario`` or ``build_scenario``."""
+
+    name: str
+    duration: float
+    rate: float
+    seed: int
+    exosystem: Exosystem
+    course: Course
+    leader: Leader
+    agents: dict[str, Agent]
+    place: str
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def period(self) -> int:
+        """The sampling period in ns."""
+        return period_of(self.rate)
+
+    @property
+    def h(self) -> float:
+        """The sampling period in s."""
+        return self.period / NANOSECONDS
+
+    @property
+    def graph(self) -> dict[str, list[str]]:
+        """Whom each agent hears."""
+        return {name: list(agent.links) for name, agent in self.agents.items()}
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {len(self.agents)} agents at {self.rate:g} Hz>"
+
+
+def seed_for(seed: int, *labels: str) -> int:
+    """Derive a seed from labels alone, so that adding an agent changes no other agent's draw."""
+    digest = hashlib.sha256("/".join((str(seed), *labels)).encode()).digest()
+    return int.from_bytes(digest[:6], "big")

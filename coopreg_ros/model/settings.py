@@ -1,0 +1,93 @@
+"""What a user chooses for one agent. A gain that is None is designed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from coopreg_ros.model.base import Array, setting
+
+
+@dataclass(frozen=True, eq=False)
+class ObserverSettings:
+    """How the agent estimates v."""
+
+    type: str = setting("state (Theorem 1) or output (Theorem 4).", "state")
+    L: Array | None = setting("Informed observer's gain, q x l, with S + L F Hurwitz.", None)
+    poles: Array | None = setting("Poles of S + L F, to design L.", None)
+    decay_rate: float | None = setting("Poles of S + L F lie left of minus this, 1/s.", None)
+    initial_gain: float = setting("The adaptive gain's start, d(0) or c(0).", 1.0)
+    adaptation_rate: float = setting("Factor on the adaptive gain's growth.", 1.0)
+    dead_zone: float = setting("The gain rests while the mean disagreement is smaller.", 0.0)
+    timeout: float = setting("A neighbor drops out after this long a silence, s.", 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class ControllerSettings:
+    """How the agent turns its estimate into an input."""
+
+    type: str = setting("internal_model, feedforward or output_feedback.", "internal_model")
+    error: str = setting("estimated (from y and the estimate) or measured.", "estimated")
+    decay_rate: float | None = setting("The loop's poles lie left of minus this, 1/s.", None)
+    Q: Array | None = setting("LQR weight on x, or on x and z. Default: identity.", None)
+    R: Array | None = setting("LQR weight on u. Default: identity.", None)
+    poles: Array | None = setting("The loop's poles, one for each entry of x and z.", None)
+    G1: Array | None = setting("Internal model: z' = G1 z + G2 e.", None)
+    G2: Array | None = setting("Internal model's input matrix.", None)
+    Kx: Array | None = setting("Gain on x: u = Kx x + Kz z.", None)
+    Kz: Array | None = setting("Gain on the internal model's state.", None)
+    K1: Array | None = setting("Feedforward's gain on x: u = K1 x + K2 xi.", None)
+    K2: Array | None = setting("Feedforward's gain on the estimate.", None)
+    L: Array | None = setting("Output feedback's observer gain, with A - L C Hurwitz.", None)
+    observer_poles: Array | None = setting("Poles of A - L C, to design that L.", None)
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Bounds on the input that a controller sends."""
+
+    input_min: Array | None = setting("Lower bound on each input.", None)
+    input_max: Array | None = setting("Upper bound on each input.", None)
+    input_rate: Array | None = setting("Bound on each input's change, per second.", None)
+
+
+@dataclass(frozen=True, eq=False)
+class Safety:
+    """What happens when control cannot go on."""
+
+    command: Array | None = setting("The safe command. Default: zeros.", None)
+    timeout: float = setting("A measurement or an input is stale after this long, s.", 0.5)
+    resume_time: float = setting("The input fades in over this time after a hold, s.", 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class RobotSettings:
+    """A robot's kind, topics and speed limits."""
+
+    type: str = setting("unicycle, holonomic, joints or external.", "")
+    odometry: str = setting("nav_msgs/Odometry topic, in the robot's own frame.", "")
+    pose: str = setting("geometry_msgs/PoseStamped topic, in the common frame.", "")
+    joint_states: str = setting("sensor_msgs/JointState topic.", "")
+    command: str = setting("Command topic.", "")
+    stamped: bool = setting("Send TwistStamped rather than Twist.", False)
+    joints: tuple[str, ...] = setting("Joint names, in the order of the model's states.", ())
+    start: Array | None = setting("Start pose in the common frame: x, y in m, yaw in rad.", None)
+    lookahead: float = setting("A unicycle regulates the point this far ahead, m.", 0.1)
+    max_linear: float | None = setting("Speed limit, m/s.", None)
+    max_angular: float | None = setting("Turn rate limit, rad/s.", None)
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """Simulated faults of one link."""
+
+    delay: float = setting("Mean delay, s.", 0.0)
+    jitter: float = setting("The delay varies uniformly by up to this much either way, s.", 0.0)
+    loss: float = setting("Probability that a message is lost.", 0.0)
+    noise: float = setting("Standard deviation of the noise on each value.", 0.0)
+    outages: Array | None = setting("Outages, a row each: start and end in s.", None)
+    seed: int = setting("Seed of this link's random numbers.", 0)
+
+    @property
+    def perfect(self) -> bool:
+        """Whether the link has no fault at all."""
+        return not (self.delay or self.jitter or self.loss or self.noise) and self.outages is None

@@ -1,0 +1,81 @@
+"""The linear systems: the exosystem and a plant."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from coopreg_ros.model.base import Array, setting
+
+
+@dataclass(frozen=True, eq=False)
+class Exosystem:
+    """``v' = S v``, ``y_v = F v``: the reference and the disturbances."""
+
+    S: Array = setting("Exosystem matrix, q x q.")
+    F: Array = setting("What informed agents see, y_v = F v, l x q. Default: identity.")
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """Where the exosystem's state starts and jumps. No controller is told."""
+
+    v0: Array = setting("Initial state of the exosystem. Default: zeros.")
+    changes: Array | None = setting("Jumps of v, a row each: the time in s, then the new v.", None)
+
+
+@dataclass(frozen=True, eq=False)
+class Leader:
+    """An outside topic that supplies ``y_v``."""
+
+    topic: str = setting("Topic of a live leader. Default: the exosystem is simulated.", "")
+    type: str = setting("Its message: pose, odometry or vector (a JointState).", "pose")
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """``x' = A x + B u + E v``, ``y = C x``, ``e = y + D v``."""
+
+    A: Array = setting("State matrix, n x n.")
+    B: Array = setting("Input matrix, n x m.")
+    C: Array = setting("Output matrix, p x n.")
+    D: Array = setting("How v enters the error, p x q. Default: -F.")
+    E: Array = setting("How v disturbs the state, n x q. Default: zeros.")
+
+    @property
+    def sizes(self) -> tuple[int, int, int]:
+        """The numbers of states, inputs and outputs."""
+        return len(self.A), self.B.shape[1], len(self.C)
+
+    def __add__(self, other: Plant) -> Plant:
+        return Plant(*(getattr(self, key) + getattr(other, key) for key in "ABCDE"))
+
+
+def signal_generator(signals: list[tuple[str, dict[str, float]]]) -> tuple[Array, Array, Array]:
+    """Return S, F and v0 such that output i of the exosystem is signal i.
+
+    A signal is a kind, one of ``SIGNALS``, with its numbers. Frequencies are in rad/s.
+    """
+    blocks, v0 = [], []
+    for kind, numbers in signals:
+        if kind == "constant":
+            blocks.append([[0.0]])
+            v0 += [numbers["value"]]
+        elif kind == "ramp":
+            blocks.append([[0.0, 1.0], [0.0, 0.0]])
+            v0 += [numbers["value"], numbers["slope"]]
+        else:
+            omega, phase = numbers["frequency"], numbers["phase"]
+            blocks.append([[0.0, omega], [-omega, 0.0]])
+            v0 += [numbers["amplitude"] * np.sin(phase), numbers["amplitude"] * np.cos(phase)]
+    return block_diag(*blocks), block_diag(*(np.eye(1, len(b)) for b in blocks)), np.array(v0)
+
+
+# Each kind's numbers with their defaults; None marks a required one.
+SIGNALS: dict[str, dict[str, float | None]] = {
+    "constant": {"value": None},
+    "ramp": {"slope": None, "value": 0.0},
+    "sinusoid": {"frequency": None, "amplitude": 1.0, "phase": 0.0},
+}
