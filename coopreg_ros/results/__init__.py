@@ -1,0 +1,1 @@
+"""Traces, metrics, bags, figures and reports."""

@@ -1,0 +1,114 @@
+"""Takes a run's rows one by one: streams the CSV, watches for divergence, keeps a trace."""
+
+from __future__ import annotations
+
+import csv
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from coopreg_ros.model.base import Array
+from coopreg_ros.results.layout import Layout
+from coopreg_ros.results.trace import Trace
+
+REPORT_ROWS = 8192  # more than a figure can show
+MEMORY = 128 * 2**20  # bytes
+DIVERGED = 1e9  # times the size of the initial state and of v
+_FULL_CHECK = 16  # Every row's errors are checked, and all of every so-manieth row.
+
+
+class Collector:
+    """Keeps at most ``most_rows`` rows, by dropping every second one whenever it is full.
+
+    With each kept row goes the largest |e| and |u| since the one before, so that the metrics
+    miss no peak. With ``gaps``, NaN means a sample that was not heard, and not a divergence.
+    """
+
+    def __init__(
+        self, layout: Layout, csv_path: Path | None, most_rows: int, gaps: bool = False
+    ) -> None:
+        self._layout, self._largest = layout, np.fmax if gaps else np.maximum
+        watched = layout.span["u"].stop
+        rows = max(16, min(most_rows, MEMORY // (8 * (layout.width + watched))))
+        self._capacity = rows + rows % 2
+        self._t = np.empty(self._capacity + 1)
+        self._rows = np.empty((self._capacity + 1, layout.width))
+        self._peaks = np.empty((self._capacity + 1, watched))
+        self._peak, self._size = np.full(watched, np.nan), np.empty(watched)
+        self._kept = self._count = 0
+        self._stride, self._scale = 1, 1.0
+        self._last: tuple[float, Array] | None = None
+        self.failure: str | None = None
+        self._csv: TextIO | None = None
+        if csv_path is not None:
+            headings, self._order = layout.csv_columns()
+            csv_path.parent.mkdir(parents=True, exist_ok=True)
+            self._csv = csv_path.open("w", newline="", encoding="utf-8")
+            csv.writer(self._csv, lineterminator="\n").writerow(["t", *map(_as_text, headings)])
+
+    def close(self) -> None:
+        """Close the CSV."""
+        if self._csv:
+            self._csv.close()
+
+    def add(self, t: float, row: Array) -> bool:
+        """Take the next row, which must stay as it is until the next. False if it diverged."""
+        if self._csv:
+            self._csv.write(",".join(map(repr, [t, *row[self._order].tolist()])) + "\n")
+        size = np.abs(row[: len(self._size)], out=self._size)
+        np.fmax(self._peak, size, out=self._peak)
+        if not self._count:
+            self._scale = float(
+                np.fmax.reduce(np.abs(row[self._layout.span["u"].stop :]), initial=1.0)
+            )
+        if self._count % _FULL_CHECK:
+            self._check(t, size[self._layout.span["e"]], row)
+        else:
+            self._check(t, np.abs(row[: self._layout.span["gain"].start]), row)
+        self._last = t, row
+        if self._count % self._stride == 0:
+            self._keep(t, row)
+        self._count += 1
+        return self.failure is None
+
+    def _check(self, t: float, size: Array, row: Array) -> None:
+        worst = self._largest.reduce(size, initial=0.0)
+        if worst <= DIVERGED * self._scale or self.failure:
+            return
+        v = float(np.fmax.reduce(np.abs(row[self._layout.span["v"]]), initial=0.0))
+        self._scale = max(self._scale, v)
+        if v > 1e100:
+            self.failure = (
+                f"the exosystem's state grew beyond 1e100 at t = {t:g} s. Shorten the run."
+            )
+        elif not worst <= DIVERGED * self._scale:
+            column = np.argmax(size) if np.isnan(worst) else np.nanargmax(size)
+            self.failure = (
+                f"agent {self._layout.owner(int(column))!r} diverged at t = {t:g} s. "
+                "'coopreg check' shows how much delay and uncertainty its loop tolerates."
+            )
+
+    def _keep(self, t: float, row: Array) -> None:
+        kept = self._kept
+        self._t[kept], self._rows[kept], self._peaks[kept] = t, row, self._peak
+        self._peak[:], self._kept, self._last = np.nan, kept + 1, None
+        if kept == self._capacity:
+            for i in range(1, kept // 2 + 1):  # row by row, as a slice would need a copy of all
+                self._t[i], self._rows[i] = self._t[2 * i], self._rows[2 * i]
+                np.fmax(self._peaks[2 * i - 1], self._peaks[2 * i], out=self._peaks[i])
+            self._kept, self._stride = kept // 2 + 1, 2 * self._stride
+
+    def trace(self, title: str) -> Trace:
+        """End the run, and return what was kept of it, with the last row."""
+        if self._last is not None:
+            self._keep(*self._last)
+        kept = slice(self._kept)
+        return Trace(
+            title, self._layout, self._t[kept], self._rows[kept], self._peaks[kept], self.failure
+        )
+
+
+def _as_text(heading: str) -> str:
+    """Keep a spreadsheet from taking a name in a foreign bag for a formula."""
+    return f"'{heading}" if heading[0] in "=+-@\t\r" else heading

@@ -1,0 +1,89 @@
+"""The look that all figures share, and the drawing of the graph."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.graph import Graph, hops
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The first six stay apart for colour-blind readers.
+COLORS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#6A3D9A",
+    "#8C564B",
+    "#7F7F7F",
+    "#9A9A00",
+)
+FEW = len(COLORS)  # Up to this many agents get a colour and a legend entry each.
+
+
+def literal(text: str) -> str:
+    """Keep a name from being read as mathematics, and from crowding out the plot."""
+    short = text if len(text) <= 24 else f"{text[:11]}…{text[-12:]}"
+    return short.replace("$", r"\$")
+
+
+def positions(graph: Graph) -> dict[str, tuple[float, float]]:
+    """Place each agent in the column of its distance from the exosystem, at a height within ±1."""
+    distance, columns = hops(graph), defaultdict(list)
+    beyond = max(distance.values()) + 1
+    for name in dict.fromkeys(
+        [EXOSYSTEM, *graph, *(s for senders in graph.values() for s in senders)]
+    ):
+        columns[distance.get(name, beyond)].append(name)
+    place: dict[str, tuple[float, float]] = {}
+    for column, names in sorted(columns.items()):
+        names.sort(key=lambda name: -sum(place[s][1] for s in graph.get(name, ()) if s in place))
+        for i, name in enumerate(names):
+            place[name] = float(column), 1 - (2 * i + 1) / len(names)
+    return place
+
+
+def draw_graph(axes: Axes, graph: Graph, colors: Mapping[str, str]) -> None:
+    """Draw the agents and their links."""
+    place = positions(graph)
+    edges = [(place[sender], place[name]) for name, senders in graph.items() for sender in senders]
+    named = len(place) <= 2 * FEW + 1
+    if named:
+        for start, end in edges:
+            bend = 0.0 if end[0] - start[0] == 1 else 0.3
+            arrow = {"arrowstyle": "-|>", "color": "0.35", "shrinkA": 8, "shrinkB": 8}
+            axes.annotate(
+                "", end, start, arrowprops=arrow | {"connectionstyle": f"arc3,rad={bend}"}
+            )
+        for name, point in place.items():
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8, "alpha": 0.85}
+            axes.annotate(
+                literal(name),
+                point,
+                (0, -18),
+                textcoords="offset points",
+                ha="center",
+                fontsize=8,
+                bbox=box,
+            )
+    else:
+        lines = np.array([[*edge, (np.nan, np.nan)] for edge in edges]).reshape(-1, 2)
+        alpha = float(np.clip(150 / len(edges), 0.06, 0.6))
+        axes.plot(*lines.T, color="0.3", linewidth=0.4, alpha=alpha, rasterized=True)
+    x, y = np.array(list(place.values())).T
+    fills = [colors.get(name, "black" if name == EXOSYSTEM else "0.7") for name in place]
+    axes.scatter(x, y, s=160 if named else 6, c=fills, zorder=3, linewidths=0)
+    axes.set(xlabel="links from the exosystem", yticks=[], ylim=(-1.1, 1.1))
+    axes.locator_params(axis="x", integer=True)
+    axes.margins(x=0.1)
+    for side in ("top", "right", "left"):
+        axes.spines[side].set_visible(False)

@@ -1,0 +1,166 @@
+"""The figures of a trace. None needs a display, and none touches pyplot's state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from coopreg_ros.model.base import EXOSYSTEM, Array
+from coopreg_ros.results.drawing import COLORS, FEW, draw_graph, literal
+from coopreg_ros.results.trace import Trace
+
+_MOST_PANELS = 6
+_MOST_CURVES = 200
+_MOST_POINTS = 2000
+_FLOOR = 1e-17
+
+
+def figures(trace: Trace) -> Iterator[tuple[str, str, Figure]]:
+    """Yield each figure that applies, with its file name and caption."""
+    graph = trace.layout.graph
+    with np.errstate(all="ignore"):
+        references = {name: trace.y[name] - trace.e[name] for name in trace.y}
+        misses = {
+            n: np.linalg.norm(xi - trace.v, axis=1, keepdims=True) for n, xi in trace.xi.items()
+        }
+    envelopes = {name: trace.error_envelope(name)[:, None] for name in trace.e}
+    gains = {
+        n: gain[:, None] for n, gain in trace.gain.items() if EXOSYSTEM not in graph.get(n, ())
+    }
+    charts: list[tuple[str, str, Mapping[str, Array], str, bool]] = [
+        ("errors", "Regulated errors", trace.e, "error $e{}$", False),
+        (
+            "errors_log",
+            "Regulated errors: each agent's largest entry",
+            envelopes,
+            "error $|e|$",
+            True,
+        ),
+        ("outputs", "Outputs against the reference", trace.y, "output $y{}$", False),
+        ("estimates", "Errors of the estimates", misses, r"estimate error $\|\xi - v\|$", True),
+        ("gains", "Adaptive gains of the uninformed agents", gains, "adaptive gain", False),
+        ("inputs", "Inputs", trace.u, "input $u{}$", False),
+    ]
+    for name, caption, signals, label, log in charts:
+        if any(np.isfinite(values).any() for values in signals.values()):
+            dashed = references if name == "outputs" else {}
+            yield name, caption, _over_time(trace, signals, label, log, dashed)
+    if any(graph.values()):
+        figure = _figure(4.0)
+        draw_graph(figure.subplots(), graph, _colors(trace))
+        yield "graph", "Who hears whom: an arrow points at the listener", figure
+    mobile = [name for name, shape in trace.layout.shapes.items() if shape.mobile]
+    if mobile:
+        yield "paths", "Paths in the plane, from circle to dot", _paths(trace, mobile, references)
+
+
+def _figure(height: float) -> Figure:
+    return Figure(figsize=(7.0, height), dpi=150, constrained_layout=True)
+
+
+def _colors(trace: Trace) -> dict[str, str]:
+    few = len(trace.e) <= FEW
+    return {name: COLORS[i if few else 0] for i, name in enumerate(trace.e)}
+
+
+def _finish(figure: Figure) -> Figure:
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        axes.grid(alpha=0.25, linewidth=0.5)
+        for side in ("top", "right"):
+            axes.spines[side].set_visible(False)
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if entries:
+        figure.axes[0].legend(
+            entries.values(),
+            list(entries),
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            frameon=False,
+            fontsize=8,
+        )
+    return figure
+
+
+def _over_time(
+    trace: Trace, signals: Mapping[str, Array], label: str, log: bool, dashed: Mapping[str, Array]
+) -> Figure:
+    """Draw a panel for each channel, with a curve an agent."""
+    channels = max(values.shape[1] for values in signals.values())
+    panels = min(channels, _MOST_PANELS)
+    figure, colors = _figure(1.5 + 1.7 * panels), _colors(trace)
+    for i, axes in enumerate(figure.subplots(panels, 1, sharex=True, squeeze=False)[:, 0]):
+        curves = {name: values[:, i] for name, values in signals.items() if i < values.shape[1]}
+        if log:
+            axes.set_yscale("log")
+            curves = {name: np.where(c < _FLOOR, np.nan, c) for name, c in curves.items()}
+        if len(trace.e) <= FEW:
+            for name, curve in curves.items():
+                axes.plot(trace.t, curve, color=colors[name], linewidth=1.1, label=literal(name))
+        else:
+            _crowd(axes, trace.t, np.array(list(curves.values())))
+        for curve in _distinct([r[:, i] for r in dashed.values() if i < r.shape[1]]):
+            axes.plot(trace.t, curve, "k--", linewidth=0.8, label="reference")
+        axes.set_ylabel(label.format(f"_{{{i}}}" if channels > 1 else ""))
+        axes.margins(x=0)
+    more = f" (the first {panels} of {channels} channels)" if channels > panels else ""
+    figure.axes[-1].set_xlabel(f"time (s){more}")
+    return _finish(figure)
+
+
+def _crowd(axes: Axes, t: Array, curves: Array) -> None:
+    """Draw many agents: the range of all, a sample of them, and their median."""
+    heard = np.isfinite(curves).any(axis=0)
+    t, curves = t[heard], curves[:, heard]
+    if not len(t):
+        return
+    axes.fill_between(
+        t,
+        np.nanmin(curves, 0),
+        np.nanmax(curves, 0),
+        color=COLORS[0],
+        alpha=0.18,
+        linewidth=0,
+        label=f"all {len(curves):,} agents",
+    )
+    thin = slice(None, None, 1 + len(t) // _MOST_POINTS)
+    shown = curves[:: 1 + len(curves) // _MOST_CURVES, thin]
+    lines = [np.column_stack([t[thin], curve]) for curve in shown]
+    alpha = max(0.08, 5 / len(lines) if len(lines) > 10 else 0.5)
+    axes.add_collection(
+        LineCollection(lines, colors=COLORS[0], alpha=alpha, linewidths=0.5, rasterized=True),
+        autolim=False,
+    )
+    axes.plot(t, np.nanmedian(curves, 0), color=COLORS[1], linewidth=1.3, label="median")
+
+
+def _distinct(curves: list[Array]) -> list[Array]:
+    """Return the curves that differ visibly, up to a few."""
+    kept: list[Array] = []
+    for curve in curves:
+        scale = 1e-2 * np.fmax.reduce(np.abs(curve))
+        if len(kept) < FEW and all((np.abs(curve - other) > scale).any() for other in kept):
+            kept += [curve] if np.isfinite(scale) else []
+    return kept
+
+
+def _paths(trace: Trace, names: list[str], references: Mapping[str, Array]) -> Figure:
+    figure, colors, few = _figure(5.0), _colors(trace), len(trace.e) <= FEW
+    axes = figure.subplots()
+    for name in names[:: 1 + len(names) // _MOST_CURVES]:
+        path = trace.x[name][np.isfinite(trace.x[name]).all(axis=1)]
+        style: dict[str, Any] = {"color": colors[name], "alpha": 1.0 if few else 0.3}
+        axes.plot(*path.T, linewidth=1.1, label=literal(name) if few else None, **style)
+        axes.plot(*path[:1].T, "o", fillstyle="none", **style)
+        axes.plot(*path[-1:].T, "o", **style)
+        if few:
+            axes.plot(*references[name].T, "k--", linewidth=0.6, label="reference")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal", adjustable="datalim")
+    return _finish(figure)

@@ -1,0 +1,58 @@
+"""The report: one self-contained HTML page, and its figures as files."""
+
+from __future__ import annotations
+
+import base64
+from html import escape
+from pathlib import Path
+
+import matplotlib as mpl
+
+from coopreg_ros.results.figures import figures
+from coopreg_ros.results.table import HEADINGS, table_rows, verdict
+from coopreg_ros.results.trace import BAND, TAIL, Trace
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif;
+  max-width: 52rem; margin: 2rem auto; padding: 0 1rem; color: #222 }
+img { width: 100% } figure { margin: 2rem 0 } figcaption { font-weight: 600 }
+.table { max-height: 26rem; overflow: auto } table { border-collapse: collapse; width: 100% }
+th, td { text-align: right; padding: .2rem .6rem; border-bottom: 1px solid #ddd;
+  font-variant-numeric: tabular-nums }
+th { position: sticky; top: 0; background: white }
+tr > :first-child { text-align: left } small { color: #555 }
+"""
+
+
+def write_report(trace: Trace, folder: Path) -> Path:
+    """Write ``report.html`` and each figure as PNG and PDF, and return the page's path."""
+    folder.mkdir(parents=True, exist_ok=True)
+    parts = []
+    # Journals reject the Type 3 fonts that are the default.
+    with mpl.rc_context({"pdf.fonttype": 42, "agg.path.chunksize": 10_000}):
+        for name, caption, figure in figures(trace):
+            for suffix in ("png", "pdf"):
+                figure.savefig(folder / f"{name}.{suffix}")
+            data = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
+            parts.append(
+                f"<figure><figcaption>{escape(caption)}</figcaption>"
+                f'<img alt="{escape(caption)}" src="data:image/png;base64,{data}"></figure>'
+            )
+    rows = ["".join(f"<th>{escape(cell)}</th>" for cell in HEADINGS)]
+    rows += [
+        "".join(f"<td>{escape(cell)}</td>" for cell in row) for row in table_rows(trace).values()
+    ]
+    page = folder / "report.html"
+    page.write_text(
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(trace.title)}</title><style>{_STYLE}</style></head><body>\n"
+        f"<h1>{escape(trace.title)}</h1>\n<p>{escape(verdict(trace))}</p>\n"
+        f'<div class="table"><table>{"".join(f"<tr>{row}</tr>" for row in rows)}</table></div>\n'
+        f"<p><small>An error has settled once it stays within {BAND:.0%} of its own peak or of the "
+        "reference's, whichever is smaller. The steady error is the largest in the last "
+        f"{TAIL:.0%} of the run.</small></p>\n" + "\n".join(parts) + "\n</body></html>\n",
+        encoding="utf-8",
+        errors="replace",
+    )
+    return page

@@ -1,0 +1,56 @@
+"""The table of metrics, and the verdict under it."""
+
+from __future__ import annotations
+
+import math
+
+from coopreg_ros.design.assumptions import name_list
+from coopreg_ros.results.trace import Trace
+
+HEADINGS = ("agent", "settling time (s)", "steady error", "final error", "peak input", "final gain")
+_MOST_PRINTED = 50
+
+
+def table_rows(trace: Trace) -> dict[str, list[str]]:
+    """Return each agent's cells."""
+    rows = {}
+    for name, metrics in trace.metrics.items():
+        settling, *others = metrics
+        cells = [
+            "-" if value is None or math.isnan(value) else format(value, style)
+            for value, style in zip(others, (".2e", ".2e", ".4g", ".4g"), strict=True)
+        ]
+        rows[name] = [name, "not settled" if settling is None else f"{settling:.2f}", *cells]
+    return rows
+
+
+def verdict(trace: Trace) -> str:
+    """Say whether the fleet settled."""
+    if trace.failure:
+        return f"The run broke off: {trace.failure}"
+    if not trace.metrics:
+        return "No agent was watched."
+    silent = [name for name in trace.unsettled if math.isnan(trace.metrics[name].final_error)]
+    slow = sorted(set(trace.unsettled) - set(silent), key=lambda n: -trace.metrics[n].steady_error)
+    sentences = [f"No error was heard at the end from {name_list(silent)}."] if silent else []
+    if slow:
+        sentences.append(
+            f"The run has not settled after {trace.t[-1]:g} s: {name_list(slow)}. Run longer; on "
+            "large graphs raise observer.initial_gain or observer.adaptation_rate."
+        )
+    return " ".join(sentences) or f"Every agent settled within {trace.t[-1]:g} s."
+
+
+def table_text(trace: Trace) -> str:
+    """Return the table for a terminal; of a large fleet, only the worst agents."""
+    rows, note = table_rows(trace), []
+    if len(rows) > _MOST_PRINTED:
+        note = [f"(the {_MOST_PRINTED} largest steady errors of {len(rows)}; --out lists all)"]
+        worst = sorted(rows, key=lambda name: -trace.metrics[name].steady_error)[:_MOST_PRINTED]
+        rows = {name: rows[name] for name in worst}
+    table = [HEADINGS, *rows.values()]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in table
+    ]
+    return "\n".join(lines + note)

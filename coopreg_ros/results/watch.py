@@ -1,0 +1,37 @@
+"""What a run of the nodes is to follow and keep."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.fleet import Scenario
+from coopreg_ros.results.layout import Layout
+from coopreg_ros.results.outputs import Outputs
+from coopreg_ros.scenario.plan import Deployment
+
+
+@dataclass(frozen=True)
+class Watch:
+    """What to follow and for how long. With ``ros2_bag``, that records in the monitor's place."""
+
+    scenario: Scenario
+    deployment: Deployment
+    duration: float
+    outputs: Outputs
+    ros2_bag: bool = False
+
+    @property
+    def leads(self) -> bool:
+        """Whether the exosystem runs here."""
+        return not self.deployment.only or EXOSYSTEM in self.namespaces
+
+    @property
+    def namespaces(self) -> set[str]:
+        """The agents that run here, if not all do."""
+        return {name.split("/")[0] for name in self.deployment.only}
+
+    def layout(self) -> Layout:
+        """Return the layout of the agents to follow: all, for whoever conducts lockstep."""
+        everyone = not self.deployment.only or (self.leads and self.deployment.lockstep)
+        return Layout.of(self.scenario, None if everyone else self.namespaces)

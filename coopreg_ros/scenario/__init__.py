@@ -1,0 +1,1 @@
+"""The scenario file, and the deployment plan that follows from it."""

@@ -1,0 +1,13 @@
+"""The largest input that is accepted. Each bound lies well above real use."""
+
+FILE_BYTES = 32 * 2**20
+VALUES = 5_000_000  # after aliases are expanded
+DEPTH = 32
+AGENTS = 100_000
+LINKS = 2_000_000
+STATES = 100  # also inputs and outputs
+EXOSYSTEM_STATES = 50
+MAGNITUDE = 1e15
+RATE = (1e-3, 1e5)  # Hz
+STEPS = 100_000_000
+DELAY = 10.0  # s

@@ -1,0 +1,76 @@
+"""Write settings back out: as node parameters, and as a scenario with nothing left to draw."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import yaml
+
+from coopreg_ros.model.fleet import Agent, Scenario
+from coopreg_ros.robots import MOBILE
+from coopreg_ros.scenario.load import VERSION
+from coopreg_ros.scenario.network import FAULTS
+from coopreg_ros.scenario.numbers import array_text
+
+
+def plain(settings: Any) -> dict[str, Any]:
+    """Return the fields of a dataclass that differ from their defaults, with arrays as text."""
+    result: dict[str, Any] = {}
+    for field in fields(settings) if settings is not None else ():
+        value = getattr(settings, field.name)
+        if isinstance(value, np.ndarray):
+            result[field.name] = array_text(value)
+        elif value != field.default:
+            result[field.name] = list(value) if isinstance(value, tuple) else value
+    return result
+
+
+def yaml_text(data: Any) -> str:
+    """Write YAML in the order given, without folding lines."""
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    return yaml.dump(data, Dumper=dumper, sort_keys=False, width=2**30)
+
+
+def resolved_text(scenario: Scenario, duration: float = np.inf) -> str:
+    """Return a file that runs exactly like this scenario, for ``duration`` if finite."""
+    links, outages = [], []
+    for name, agent in scenario.agents.items():
+        for sender, link in agent.links.items():
+            ends = {"from": sender, "to": name}
+            faults = {key: getattr(link, key) for key in FAULTS if getattr(link, key)}
+            links += [ends | faults] if faults else []
+            spans = [] if link.outages is None else link.outages.tolist()
+            outages += [ends | {"start": start, "end": end} for start, end in spans]
+    exosystem = (
+        plain(scenario.exosystem) | plain(scenario.course) | {"leader": plain(scenario.leader)}
+    )
+    return yaml_text(
+        _filled(
+            version=VERSION,
+            duration=duration if duration < np.inf else scenario.duration,
+            rate=scenario.rate,
+            seed=scenario.seed,
+            exosystem=_filled(**exosystem),
+            agents={name: _agent(agent) for name, agent in scenario.agents.items()},
+            network=_filled(links=links, outages=outages),
+        )
+    )
+
+
+def _agent(agent: Agent) -> dict[str, Any]:
+    mobile = agent.robot is not None and agent.robot.type in MOBILE
+    vectors = {key: getattr(agent, key) for key in ("x0", "xi0", "offset")}
+    sections = ("uncertainty", "observer", "controller", "limits", "safety", "robot")
+    return _filled(
+        neighbors=list(agent.links),
+        plant={"D": array_text(agent.plant.D)} if mobile else plain(agent.plant),
+        **{key: array_text(vector) for key, vector in vectors.items() if vector.any()},
+        noise=agent.noise,
+        **{key: plain(getattr(agent, key)) for key in sections},
+    )
+
+
+def _filled(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value}

@@ -1,0 +1,202 @@
+"""Read a whole scenario."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from coopreg_ros.errors import InputError
+from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.fleet import Agent, Scenario
+from coopreg_ros.model.settings import (
+    ControllerSettings,
+    Link,
+    ObserverSettings,
+    RobotSettings,
+    Safety,
+)
+from coopreg_ros.model.systems import Exosystem, Leader, Plant
+from coopreg_ros.robots import MOBILE
+from coopreg_ros.scenario import bounds, graphs, network, robots, settings, systems
+from coopreg_ros.scenario.document import Entry, read_file
+from coopreg_ros.scenario.section import Owner, Section, keys_of, suggestion
+
+VERSION = 1
+ROOT_KEYS = (
+    "version",
+    "duration",
+    "rate",
+    "seed",
+    "exosystem",
+    "observer",
+    "defaults",
+    "agents",
+    "graph",
+    "network",
+)
+AGENT_KEYS = (
+    "neighbors",
+    "plant",
+    "uncertainty",
+    "x0",
+    "xi0",
+    "offset",
+    "noise",
+    "observer",
+    "controller",
+    "limits",
+    "safety",
+    "robot",
+)
+
+
+def config_directory() -> Path:
+    """Return the folder of the shipped scenarios: in a checkout, or under an install prefix."""
+    package = Path(__file__).resolve().parents[1]
+    shared = [
+        prefix / "share/coopreg_ros/config" for prefix in (*package.parents, Path(sys.prefix))
+    ]
+    folders = [package.parent / "config", *shared]
+    return next((path for path in folders if (path / "paper_example.yaml").exists()), shared[-1])
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Read a scenario file, or the shipped scenario of that name. Raises InputError."""
+    file = Path(os.path.expanduser(path))
+    if not os.path.exists(file) or os.path.isdir(file):
+        shipped = {each.stem: each for each in sorted(config_directory().glob("*.yaml"))}
+        name = os.fspath(path).removesuffix(".yaml")
+        if name not in shipped:
+            cause = "a folder, not a scenario file" if os.path.isdir(file) else "no such file"
+            raise InputError(
+                f"{path}: {cause}, and no shipped scenario.{suggestion(name, shipped)}"
+            )
+        file = shipped[name]
+    return read_scenario(read_file(file), file.stem)
+
+
+def run_length(scenario: Scenario, duration: float | None, endless: bool = False) -> float:
+    """Return the duration of a run that may override the scenario's; ``endless`` allows inf."""
+    if duration is None:
+        return scenario.duration
+    longest = bounds.STEPS / scenario.rate
+    if not (0 < duration <= longest or (endless and duration == np.inf)):
+        raise InputError(
+            f"the duration must be above 0 and at most {longest:g} s, the limit of "
+            f"{bounds.STEPS:,} steps at this rate, not {duration:g}."
+        )
+    return duration
+
+
+def read_scenario(document: Entry, name: str) -> Scenario:
+    """Merge the defaults, draw the random values and check every key."""
+    # A later version may have keys that this one lacks, so the version is read first.
+    loose = Section(
+        [document],
+        document.value if isinstance(document.value, dict) else (),
+        Owner(),
+        "",
+        document,
+    )
+    if loose.integer("version", VERSION) != VERSION:
+        raise loose.error("version", f"is not one that this release reads: it reads {VERSION}.")
+    seed = loose.integer("seed", 0)
+    root = Section([document], ROOT_KEYS, Owner(seed=seed), "", document)
+    rate = root.number("rate", 100.0, *bounds.RATE)
+    duration = root.number("duration", 60.0, above=True)
+    if duration * rate > bounds.STEPS:
+        raise root.error("duration", f"at this rate is over the limit of {bounds.STEPS:,} steps.")
+    source = root.section("exosystem", systems.EXOSYSTEM_KEYS)
+    exosystem, course = systems.read_exosystem(source)
+    leader = systems.read_leader(source.section("leader", keys_of(Leader)), exosystem)
+
+    entries, graph = graphs.read_fleet(root)
+    defaults, notes, sections = root.get("defaults"), [], {}
+    for agent, entry in entries.items():
+        layers = [defaults, Entry({}, entry.source, entry.line) if entry.value is None else entry]
+        section = sections[agent] = Section(
+            layers, AGENT_KEYS, Owner(f"agent {agent!r}: ", seed), "", entry
+        )
+        if "neighbors" in section or agent not in graph:
+            graph[agent] = graphs.read_neighbors(section, agent, entries)
+        if EXOSYSTEM in graph[agent] and len(graph[agent]) > 1:
+            graph[agent] = [EXOSYSTEM]
+            notes.append(
+                f"{entry.place}: agent {agent!r} is informed, so its other neighbors are not used."
+            )
+    links = network.read_links(root.section("network", network.NETWORK_KEYS), graph)
+    observer = root.get("observer")
+    agents = {
+        agent: _read_agent(agent, sections.pop(agent), links[agent], exosystem, observer)
+        for agent in entries
+    }
+    _check_commands(agents)
+    return Scenario(
+        name, duration, rate, seed, exosystem, course, leader, agents, source.entry.place, notes
+    )
+
+
+def _read_agent(
+    name: str,
+    section: Section,
+    links: dict[str, Link],
+    exosystem: Exosystem,
+    observer: Entry | None,
+) -> Agent:
+    q = len(exosystem.S)
+    robot_section = section.section("robot", keys_of(RobotSettings))
+    robot = robots.read_robot(robot_section)
+    model = section.section("plant", keys_of(Plant))
+    uncertainty = section.section("uncertainty", keys_of(Plant))
+    if robot and robot.type in MOBILE:
+        reason = f"to a {robot.type} robot, whose model is its kinematics"
+        if "A" in model:  # defaults that describe some other plant, D included
+            model.exclude(["D"], reason, refuse=False)
+        model.exclude("ABCE", reason)
+        uncertainty.exclude("ABCDE", reason)
+        section.exclude(["x0"], f"{reason}: use robot.start")
+        D = systems.read_tracking(model, 2, exosystem)
+        plant = Plant(np.zeros((2, 2)), np.eye(2), np.eye(2), D, np.zeros((2, q)))
+    else:
+        plant = systems.read_plant(model, exosystem)
+    robots.check_model(robot_section, robot, plant)
+    n, m, p = plant.sizes
+    return Agent(
+        name=name,
+        links=links,
+        plant=plant,
+        uncertainty=systems.read_uncertainty(uncertainty, plant),
+        x0=section.vector("x0", n),
+        xi0=section.vector("xi0", q),
+        offset=section.vector("offset", p),
+        noise=section.number("noise", 0.0),
+        observer=settings.read_observer(
+            section.section("observer", keys_of(ObserverSettings), [observer]), exosystem
+        ),
+        controller=settings.read_controller(
+            section.section("controller", keys_of(ControllerSettings)), plant, q
+        ),
+        limits=settings.read_limits(section.section("limits", settings.LIMIT_KEYS), m),
+        safety=settings.read_safety(
+            section.section("safety", keys_of(Safety)), robots.command_size(robot, plant)
+        ),
+        robot=robot,
+        place=section.entry.place,
+    )
+
+
+def _check_commands(agents: dict[str, Agent]) -> None:
+    users = defaultdict(list)
+    for name, agent in agents.items():
+        if agent.robot and agent.robot.command:
+            topic = robots.hardware_topic(name, agent.robot.command)
+            users[topic].append(name)
+            if len(users[topic]) > 1:
+                raise InputError(
+                    f"{agent.place}: agents {users[topic][0]!r} and {name!r} both command {topic}. "
+                    "Give each robot its own topic."
+                )

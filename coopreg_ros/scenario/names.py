@@ -1,0 +1,33 @@
+"""The rules for names of agents and topics."""
+
+from __future__ import annotations
+
+import re
+
+from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.scenario.document import Entry
+from coopreg_ros.scenario.numbers import brief
+from coopreg_ros.scenario.section import Section
+
+RESERVED = (EXOSYSTEM, "coopreg", "clock", "diagnostics", "parameter_events", "rosout", "stop")
+_TOKEN = r"[A-Za-z_][A-Za-z0-9_]*"
+_LONGEST = 100
+
+
+def check_name(name: str, entry: Entry) -> None:
+    """Refuse an agent's name that cannot be a visible ROS namespace."""
+    if not re.fullmatch(_TOKEN, name) or name[0] == "_" or "__" in name or len(name) > _LONGEST:
+        raise entry.error(
+            f"ROS forbids the agent name {brief(name)}. Start with a letter, and use at most "
+            f"{_LONGEST} ASCII letters, digits and single underscores."
+        )
+    if name in RESERVED:
+        raise entry.error(f"the agent name {name!r} is reserved for /{name}. Choose another.")
+
+
+def read_topic(section: Section, key: str) -> str:
+    """Read a required topic. One without a leading slash lies in the node's namespace."""
+    topic = section.text(key) or section[key].value
+    if not re.fullmatch(f"/?{_TOKEN}(/{_TOKEN})*", topic) or "__" in topic or len(topic) > 140:
+        raise section.error(key, f"is {brief(topic)}, which ROS forbids as a topic name.")
+    return topic

@@ -1,0 +1,143 @@
+"""The deployment plan: which nodes run, with which parameters and remappings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from coopreg_ros.errors import InputError
+from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.fleet import Agent, Scenario
+from coopreg_ros.robots import MOBILE
+from coopreg_ros.scenario.dump import plain, yaml_text
+from coopreg_ros.scenario.numbers import array_text
+from coopreg_ros.scenario.section import suggestion
+from coopreg_ros.sim.faults import heard_links, sensor_seed
+
+BACKENDS = ("sim", "real")
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """How to run a scenario. ``only`` names agents, ``exosystem``, or nodes as ``AGENT/NODE``."""
+
+    lockstep: bool = False
+    backend: str = "sim"
+    only: Sequence[str] = ()
+    use_sim_time: bool = False
+
+
+@dataclass(frozen=True)
+class NodePlan:
+    """One node, which is named after its executable."""
+
+    executable: str
+    namespace: str
+    parameters: dict[str, Any]
+    remappings: dict[str, str]
+
+    @property
+    def name(self) -> str:
+        """The node's name, without the leading slash."""
+        return f"{self.namespace}/{self.executable}"
+
+    def remap_arguments(self) -> list[str]:
+        """Return the remappings as ROS arguments."""
+        rules = {"__ns": f"/{self.namespace}"} | self.remappings
+        return [word for old, new in rules.items() for word in ("-r", f"{old}:={new}")]
+
+    @property
+    def file_name(self) -> str:
+        """The name of the node's parameter file."""
+        return f"{self.namespace}.{self.executable}.yaml"
+
+    def parameter_text(self) -> str:
+        """Return the contents of that file."""
+        return yaml_text({f"/{self.name}": {"ros__parameters": self.parameters}})
+
+
+def split_names(text: str) -> list[str]:
+    """Split the value of ``only``."""
+    return [name.strip("/") for name in text.replace(",", " ").split()]
+
+
+def make_plan(scenario: Scenario, deployment: Deployment) -> list[NodePlan]:
+    """Return the nodes to start. Raises InputError if the deployment cannot work."""
+    _check(scenario, deployment)
+    common: dict[str, Any] = {"rate": scenario.rate}
+    common |= {key: True for key in ("lockstep", "use_sim_time") if getattr(deployment, key)}
+    common |= _flat(exosystem=scenario.exosystem)
+    source = common | _flat(exosystem=scenario.course, leader=scenario.leader)
+    nodes = [NodePlan(EXOSYSTEM, EXOSYSTEM, source, {})]
+    for name, agent in scenario.agents.items():
+        real = deployment.backend == "real" and agent.robot is not None
+        own = common | _flat(plant=agent.plant, safety=agent.safety, robot=agent.robot)
+        if agent.offset.any():
+            own["offset"] = array_text(agent.offset)
+        if not real:
+            true = _flat(plant=agent.true_plant) | {"x0": array_text(agent.x0)}
+            nodes.append(NodePlan("plant", name, own | true, {}))
+        elif agent.robot and agent.robot.type != "external":
+            nodes.append(NodePlan("robot", name, own, {}))
+        nodes.append(_controller(scenario, agent, own, real))
+    known = {name for node in nodes for name in (node.namespace, node.name)}
+    for name in deployment.only:
+        if name not in known:
+            raise InputError(
+                f"only: the scenario has no {name!r}.{suggestion(name, sorted(known))}"
+            )
+    only = set(deployment.only or known)
+    return [node for node in nodes if node.namespace in only or node.name in only]
+
+
+def _controller(scenario: Scenario, agent: Agent, own: dict[str, Any], real: bool) -> NodePlan:
+    parameters = {key: value for key, value in own.items() if not key.startswith("robot.")}
+    if agent.robot and agent.robot.type in MOBILE:
+        parameters.pop("safety.command", None)  # a twist, which only the robot's node can send
+    parameters |= _flat(observer=agent.observer, controller=agent.controller, limits=agent.limits)
+    parameters["xi0"] = array_text(agent.xi0)
+    if agent.informed:
+        parameters["informed"] = True
+        remappings = {"reference": f"/{EXOSYSTEM}/output"}
+    else:
+        parameters["neighbors"] = len(agent.links)
+        topic = "estimate" if agent.observer.type == "state" else "estimate_output"
+        remappings = {f"neighbor_{i}": f"/{sender}/{topic}" for i, sender in enumerate(agent.links)}
+    links = heard_links(scenario, agent)
+    if real:
+        parameters["hardware"] = True
+    elif agent.noise or not all(link.perfect for link in links):
+        parameters |= {"faults": True, "noise": agent.noise, "seed": sensor_seed(scenario, agent)}
+        parameters |= _flat(**dict(zip(remappings, links, strict=True)))
+    return NodePlan("controller", agent.name, parameters, remappings)
+
+
+def _flat(**sections: Any) -> dict[str, Any]:
+    return {
+        f"{name}.{key}": value
+        for name, each in sections.items()
+        for key, value in plain(each).items()
+    }
+
+
+def _check(scenario: Scenario, deployment: Deployment) -> None:
+    if deployment.backend not in BACKENDS:
+        raise InputError(f"the backend must be sim or real, not {deployment.backend!r}.")
+    real = [a for a in scenario.agents.values() if a.robot and deployment.backend == "real"]
+    outside = {
+        "real robots": real,
+        "a live leader": scenario.leader.topic,
+        "use_sim_time": deployment.use_sim_time,
+    }
+    for what, present in outside.items():
+        if present and deployment.lockstep:
+            raise InputError(
+                f"Lockstep makes its own time, so it cannot go with {what}. Run in real time."
+            )
+    for agent in real:
+        if agent.controller.error == "measured" and agent.robot and agent.robot.type != "external":
+            raise InputError(
+                f"{agent.place}: agent {agent.name!r}: a real {agent.robot.type} robot has no "
+                "sensor for e. Use error: estimated, or an external robot that publishes its error."
+            )

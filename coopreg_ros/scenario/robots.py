@@ -1,0 +1,77 @@
+"""Read a robot, for scenario files and node parameters alike."""
+
+from __future__ import annotations
+
+from coopreg_ros.model.settings import RobotSettings
+from coopreg_ros.model.systems import Plant
+from coopreg_ros.robots import MOBILE
+from coopreg_ros.scenario.names import read_topic
+from coopreg_ros.scenario.section import Section, keys_of
+
+_WHEELED = ("odometry", "pose", "command", "stamped", "start", "max_linear", "max_angular")
+_KEYS = {
+    "unicycle": (*_WHEELED, "lookahead"),
+    "holonomic": _WHEELED,
+    "joints": ("joint_states", "command", "joints"),
+    "external": (),
+}
+
+
+def read_robot(section: Section) -> RobotSettings | None:
+    """Read a robot. Topics that are left out get their usual names, in the agent's namespace."""
+    if not section:
+        return None
+    kind = section.text("type", choices=_KEYS) or section["type"].value
+    foreign = [key for key in keys_of(RobotSettings) if key not in ("type", *_KEYS[kind])]
+    section.exclude(foreign, f"to a robot of type {kind}")
+    section.either(("odometry",), ("pose",))
+
+    def topic(key: str, default: str = "") -> str:
+        return read_topic(section, key) if key in section else default
+
+    if kind in MOBILE:
+        return RobotSettings(
+            type=kind,
+            odometry=topic("odometry", "" if "pose" in section else "odom"),
+            pose=topic("pose"),
+            command=topic("command", "cmd_vel"),
+            stamped=section.flag("stamped"),
+            start=section.vector("start", 3, None),
+            lookahead=section.number("lookahead", RobotSettings.lookahead, above=True),
+            max_linear=section.number("max_linear", None, above=True),
+            max_angular=section.number("max_angular", None, above=True),
+        )
+    if kind == "joints":
+        if not section.names("joints"):
+            raise section.error("joints", "must list the joints' names.")
+        return RobotSettings(
+            type=kind,
+            joint_states=topic("joint_states", "joint_states"),
+            command=read_topic(section, "command"),
+            joints=tuple(section.names("joints")),
+        )
+    return RobotSettings(type=kind)
+
+
+def check_model(section: Section, robot: RobotSettings | None, plant: Plant) -> None:
+    """Refuse a model whose states the robot's messages cannot fill."""
+    if robot and robot.joints and len(plant.A) not in (len(robot.joints), 2 * len(robot.joints)):
+        raise section.error(
+            "joints",
+            f"lists {len(robot.joints)}, but the plant has {len(plant.A)} states. Its state must "
+            "be the joints' positions, or their positions and then their velocities.",
+        )
+    if robot and robot.type in MOBILE and plant.sizes != (2, 2, 2):
+        raise section.error(
+            "type", f"{robot.type} needs a plant with 2 states, inputs and outputs."
+        )
+
+
+def command_size(robot: RobotSettings | None, plant: Plant) -> int:
+    """Return the length of the agent's safe command."""
+    return len(MOBILE[robot.type].axes) if robot and robot.type in MOBILE else plant.B.shape[1]
+
+
+def hardware_topic(name: str, topic: str) -> str:
+    """Return the full name of one of an agent's hardware topics."""
+    return topic if topic.startswith("/") else f"/{name}/{topic}"

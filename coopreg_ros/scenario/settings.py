@@ -1,0 +1,109 @@
+"""Read an agent's choices, for scenario files and node parameters alike."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from coopreg_ros.design.p_copy import MAX_SIZE
+from coopreg_ros.model.base import Array
+from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings, Safety
+from coopreg_ros.model.systems import Exosystem, Plant
+from coopreg_ros.scenario.section import Section, keys_of
+
+LIMIT_KEYS = ("input", *keys_of(Limits))
+_FOREIGN = {
+    "internal_model": ("K1", "K2", "L", "observer_poles"),
+    "feedforward": ("G1", "G2", "Kx", "Kz", "L", "observer_poles"),
+    "output_feedback": ("K1", "K2"),
+}
+
+
+def read_observer(section: Section, exosystem: Exosystem) -> ObserverSettings:
+    """Read the observer's settings."""
+    default, kind = ObserverSettings, section.text("type", "state", ("state", "output"))
+    section.either(("L",), ("poles",))
+    section.either(("poles",), ("decay_rate",))
+    return ObserverSettings(
+        type=kind,
+        L=section.matrix("L", len(exosystem.S), len(exosystem.F), None),
+        poles=section.poles("poles"),
+        decay_rate=section.number("decay_rate", None),
+        initial_gain=section.number("initial_gain", default.initial_gain, kind == "state"),
+        adaptation_rate=section.number("adaptation_rate", default.adaptation_rate),
+        dead_zone=section.number("dead_zone", default.dead_zone),
+        timeout=section.number("timeout", default.timeout, above=True),
+    )
+
+
+def read_controller(section: Section, plant: Plant, q: int) -> ControllerSettings:
+    """Read the controller's settings."""
+    (n, m, p), kind = plant.sizes, section.text("type", ControllerSettings.type, _FOREIGN)
+    error = section.text("error", ControllerSettings.error, ("estimated", "measured"))
+    section.exclude(_FOREIGN[kind], f"to the {kind} controller")
+    section.either(("Kx", "Kz", "K1", "K2"), ("Q", "R"), ("poles",))
+    section.either(("L",), ("observer_poles",))
+    for gain, base in (("Kz", "Kx"), ("K2", "K1")):
+        if gain in section and base not in section:
+            raise section.error(gain, f"needs {base} too. Give both, or leave {gain} out.")
+    G1 = section.square("G1", MAX_SIZE) if "G1" in section else None
+    nz = None if G1 is None else len(G1)
+    return ControllerSettings(
+        type=kind,
+        error=ControllerSettings.error if kind == "feedforward" else error,  # which uses no error
+        decay_rate=section.number("decay_rate", None),
+        Q=_weight(section, "Q", n if kind == "feedforward" else None),
+        R=_weight(section, "R", m),
+        poles=section.poles("poles"),
+        G1=G1,
+        G2=section.matrix("G2", nz, p, None),
+        Kx=section.matrix("Kx", m, n, None),
+        Kz=section.matrix("Kz", m, nz, None),
+        K1=section.matrix("K1", m, n, None),
+        K2=section.matrix("K2", m, q, None),
+        L=section.matrix("L", n, p, None),
+        observer_poles=section.poles("observer_poles"),
+    )
+
+
+def _weight(section: Section, key: str, size: int | None) -> Array | None:
+    """Read an LQR weight: a matrix, a list for its diagonal, or a factor on the identity."""
+    if key not in section:
+        return None
+    values = section.array(key)
+    if max(values.shape, default=1) > 2 * MAX_SIZE:
+        raise section.error(key, f"is larger than the limit of {2 * MAX_SIZE} a side.")
+    if values.size == 1:
+        W = values.item() * np.eye(size or 1)
+    else:
+        W = np.diag(values) if values.ndim == 1 else section.square(key, 2 * MAX_SIZE)
+    if size is not None and len(W) != size:
+        raise section.error(key, f"must be {size}x{size}, but is {len(W)}x{len(W)}.")
+    tiny = 1e-12 * np.abs(W).max()
+    if np.abs(W - W.T).max() > tiny:
+        raise section.error(key, "must be symmetric.")
+    least = np.linalg.eigvalsh(W)[0]
+    if least < -tiny or (key == "R" and least <= tiny):
+        kind = "definite" if key == "R" else "semidefinite"
+        raise section.error(key, f"must be positive {kind}, but has the eigenvalue {least:.4g}.")
+    return (W + W.T) / 2
+
+
+def read_limits(section: Section, m: int) -> Limits:
+    """Read the limits; ``input`` is short for two bounds of the same size."""
+    section.either(("input",), ("input_min", "input_max"))
+    both, low, high, rate = (section.vector(key, m, None, spread=True) for key in LIMIT_KEYS)
+    for key, values in (("input", both), ("input_rate", rate)):
+        if values is not None and values.min() <= 0:
+            raise section.error(key, "must be above 0.")
+    if low is not None and high is not None and (low >= high).any():
+        raise section.error("input_min", "must lie below input_max.")
+    return Limits(low, high, rate) if both is None else Limits(-both, both, rate)
+
+
+def read_safety(section: Section, size: int) -> Safety:
+    """Read the safety settings; ``size`` is the length of a command."""
+    return Safety(
+        command=section.vector("command", size, None, spread=True),
+        timeout=section.number("timeout", Safety.timeout, above=True),
+        resume_time=section.number("resume_time", Safety.resume_time),
+    )

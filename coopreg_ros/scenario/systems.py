@@ -1,0 +1,108 @@
+"""Read the exosystem and the plants, for scenario files and node parameters alike."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from coopreg_ros.model.base import Array
+from coopreg_ros.model.systems import SIGNALS, Course, Exosystem, Leader, Plant, signal_generator
+from coopreg_ros.scenario import bounds
+from coopreg_ros.scenario.names import read_topic
+from coopreg_ros.scenario.section import Section, keys_of
+
+EXOSYSTEM_KEYS = (*keys_of(Exosystem), *keys_of(Course), "signals", "leader")
+
+
+def read_exosystem(section: Section) -> tuple[Exosystem, Course]:
+    """Read S or the signals that stand for it, and the course of v."""
+    section.either(("S",), ("signals",))
+    if "signals" in section:
+        S, F, v0 = _signals(section)
+    else:
+        S = section.square("S", bounds.EXOSYSTEM_STATES)
+        F, v0 = np.eye(len(S)), np.zeros(len(S))
+    F = section.matrix("F", None, len(S), F)
+    if len(F) > bounds.STATES:
+        raise section.error("F", f"has more rows than the limit of {bounds.STATES}.")
+    return Exosystem(S, F), Course(section.vector("v0", len(S), v0), _changes(section, len(S)))
+
+
+def _signals(section: Section) -> tuple[Array, Array, Array]:
+    signals = []
+    for item in section.items("signals", {"type", *(k for keys in SIGNALS.values() for k in keys)}):
+        kind = item.text("type", choices=SIGNALS) or item["type"].value
+        foreign = {key for keys in SIGNALS.values() for key in keys} - set(SIGNALS[kind])
+        item.exclude(foreign, f"to a {kind}")
+        numbers = {}
+        for key, default in SIGNALS[kind].items():
+            positive = key == "frequency"
+            numbers[key] = item.number(key, default, 0 if positive else -np.inf, above=positive)
+            if numbers[key] is None:
+                raise item.error(key, "is missing.")
+        signals.append((kind, numbers))
+    if (
+        not 0
+        < sum(1 if kind == "constant" else 2 for kind, _ in signals)
+        <= bounds.EXOSYSTEM_STATES
+    ):
+        raise section.error("signals", f"must need from 1 to {bounds.EXOSYSTEM_STATES} states.")
+    return signal_generator(signals)
+
+
+def _changes(section: Section, q: int) -> Array | None:
+    if "changes" not in section:
+        return None
+    if isinstance(section["changes"].value, str):
+        rows = list(section.matrix("changes", None, 1 + q))
+    else:
+        rows = [
+            np.append(item.matrix("at", 1, 1), item.matrix("v", 1, q))
+            for item in section.items("changes", ("at", "v"))
+        ]
+    if any(row[0] < 0 for row in rows):
+        raise section.error("changes", "must not lie before the start.")
+    return np.array(sorted(rows, key=lambda row: row[0])) if rows else None
+
+
+def read_leader(section: Section, exosystem: Exosystem) -> Leader:
+    """Read the outside topic that supplies y_v."""
+    if not section:
+        return Leader()
+    kind = section.text("type", Leader.type, ("pose", "odometry", "vector"))
+    if kind != "vector" and len(exosystem.F) not in (2, 3):
+        raise section.error(
+            "type", f"{kind} gives (x, y) or (x, y, z), but F has {len(exosystem.F)} rows."
+        )
+    return Leader(read_topic(section, "topic"), kind)
+
+
+def read_plant(section: Section, exosystem: Exosystem) -> Plant:
+    """Read a nominal plant."""
+    A, q = section.square("A"), len(exosystem.S)
+    B, C = section.matrix("B", len(A), None), section.matrix("C", None, len(A))
+    for key, size in (("B", B.shape[1]), ("C", len(C))):
+        if size > bounds.STATES:
+            raise section.error(key, f"is larger than the limit of {bounds.STATES} a side.")
+    D = read_tracking(section, len(C), exosystem)
+    return Plant(A, B, C, D, section.matrix("E", len(A), q, np.zeros((len(A), q))))
+
+
+def read_tracking(section: Section, p: int, exosystem: Exosystem) -> Array:
+    """Read D, which by default makes the output follow ``F v``."""
+    if "D" not in section and p != len(exosystem.F):
+        raise section.error(
+            "D",
+            f"is needed ({p}x{len(exosystem.S)}): its default is -F, but the agent has {p} outputs "
+            f"and F has {len(exosystem.F)} rows.",
+        )
+    return section.matrix("D", p, len(exosystem.S), -exosystem.F)
+
+
+def read_uncertainty(section: Section, plant: Plant) -> Plant | None:
+    """Read what is added to the simulated plant."""
+    if not section:
+        return None
+    nominal = vars(plant).items()
+    return Plant(
+        *(section.matrix(key, len(M), M.shape[1], np.zeros(M.shape)) for key, M in nominal)
+    )

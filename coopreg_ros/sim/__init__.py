@@ -1,0 +1,1 @@
+"""The simulated world, which the nodes use too, and the fleet without ROS."""

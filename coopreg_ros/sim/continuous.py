@@ -1,0 +1,85 @@
+"""The paper's differential equations, integrated by SciPy.
+
+Links are perfect, and there are no limits, noise or kinematics: a robot is its linear model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.integrate import LSODA, RK45
+
+from coopreg_ros.errors import RunError
+from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.fleet import Scenario
+from coopreg_ros.sim.batches import Batches
+from coopreg_ros.sim.world import steps_in
+
+# The state observer is stiff while estimates disagree, but a stiff solver needs a dense Jacobian.
+_STIFF_UP_TO = 1500
+
+
+class _Equations:
+    """The fleet's state as one vector: v, then x and z by batch, then xi and gain by batch."""
+
+    def __init__(self, scenario: Scenario, fleet: Batches) -> None:
+        self._S, self._fleet = scenario.exosystem.S, fleet
+        parts = [scenario.course.v0]
+        parts += [part for each in fleet.loops for part in (each.bodies.x, each.regulator.z)]
+        parts += [
+            part for each in fleet.estimators for part in (each.observer.xi, each.observer.gain)
+        ]
+        ends = np.cumsum([part.size for part in parts])
+        self._cuts = [
+            (end - part.size, end, part.shape) for part, end in zip(parts, ends, strict=True)
+        ]
+        self.start = np.concatenate([part.ravel() for part in parts])
+
+    def __call__(self, _t: float, state: Array) -> Array:
+        """Return the state's rate of change, and leave its signals in the fleet's row."""
+        fleet = self._fleet
+        v, *parts = (state[start:end].reshape(shape) for start, end, shape in self._cuts)
+        pairs = list(zip(parts[::2], parts[1::2], strict=True))
+        estimates = list(zip(fleet.estimators, pairs[len(fleet.loops) :], strict=True))
+        fleet.v[:] = v
+        for each, (xi, gain) in estimates:
+            fleet.xi[:, each.columns], fleet.gain[each.columns] = xi, gain
+        rates = [self._S.dot(v)]
+        for loops, view, (x, z) in zip(fleet.loops, fleet.views, pairs, strict=False):
+            y, e = loops.bodies.outputs(x, v)
+            sensed = e if loops.measured else y
+            u, dz = loops.regulator.evaluate(z, x, sensed, fleet.xi[:, loops.columns])
+            view["x"][:], view["y"][:], view["e"][:], view["u"][:] = x, y, e, u
+            rates += [loops.bodies.evaluate(x, u, v), dz]
+        for each, (xi, gain) in estimates:
+            rates += each.observer.derivative(xi, gain, each.listen(0, v, fleet.xi))
+        return np.concatenate([rate.ravel() for rate in rates])
+
+
+def samples(scenario: Scenario, fleet: Batches, steps: int) -> Iterator[float]:
+    """Fill ``fleet.row`` at each of the scenario's sample times, and yield that time."""
+    equations, period = _Equations(scenario, fleet), scenario.period
+    rows = () if scenario.course.changes is None else scenario.course.changes
+    changes = {steps_in(row[0], period): row[1:] for row in rows}
+    state = equations.start
+    method = LSODA if len(state) <= _STIFF_UP_TO else RK45
+    solver: Any = None
+    for step in range(steps + 1):
+        t = step * period / NANOSECONDS
+        if step:
+            while solver.t < t:
+                failure = solver.step()
+                if failure or not np.isfinite(solver.y).all():
+                    raise RunError(f"the integration broke off at t = {solver.t:.4g} s: {failure}")
+                between = solver.dense_output()
+            state = between(t)
+        if step in changes:
+            state[: len(fleet.v)] = changes[step]
+        if not step or step in changes:
+            solver = method(
+                equations, t, state, steps * period / NANOSECONDS, rtol=1e-9, atol=1e-11
+            )
+        equations(t, state)
+        yield t

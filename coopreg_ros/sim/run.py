@@ -1,0 +1,66 @@
+"""Simulate a scenario from start to end."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from coopreg_ros.design.fleet import FleetDesign
+from coopreg_ros.errors import RunError
+from coopreg_ros.model.base import NANOSECONDS
+from coopreg_ros.model.fleet import Scenario
+from coopreg_ros.results.collector import Collector
+from coopreg_ros.results.layout import shape_of
+from coopreg_ros.results.trace import Trace
+from coopreg_ros.sim import sampled
+from coopreg_ros.sim.batches import Batches
+
+
+def last_step(duration: float, period: int) -> int:
+    """Return the number of the last sample of a run."""
+    return max(1, round(duration * NANOSECONDS / period))
+
+
+def left_out(scenario: Scenario, continuous: bool) -> list[str]:
+    """Return notes on what the scenario asks for and the simulation cannot give."""
+    notes = []
+    if scenario.leader.topic:
+        notes.append("the live leader is replaced by the exosystem's model, from v0.")
+    if continuous and any(
+        agent.noise
+        or shape_of(agent).mobile
+        or any(bound is not None for bound in vars(agent.limits).values())
+        or not all(link.perfect for link in agent.links.values())
+        for agent in scenario.agents.values()
+    ):
+        notes.append("the paper's equations have no limits, noise, network faults or kinematics.")
+    return notes
+
+
+def run(
+    scenario: Scenario,
+    design: FleetDesign,
+    duration: float,
+    *,
+    continuous: bool = False,
+    csv: Path | None = None,
+    most_rows: int | None = None,
+    go_on: Callable[[float], bool] = lambda t: True,
+) -> Trace:
+    """Return the trace, which ends early if it diverges or if ``go_on(t)`` turns false."""
+    fleet = Batches(scenario, design, 0.0 if continuous else scenario.h)
+    steps, samples = last_step(duration, scenario.period), sampled.samples
+    if continuous:
+        from coopreg_ros.sim.continuous import samples  # SciPy's integrators are slow to import
+    rows = min(steps + 1, most_rows or steps + 1)
+    with closing(Collector(fleet.layout, csv, rows)) as collector, np.errstate(all="ignore"):
+        try:
+            for t in samples(scenario, fleet, steps):
+                if not (collector.add(t, fleet.row) and go_on(t)):
+                    break
+        except RunError as error:
+            collector.failure = str(error)
+    return collector.trace(scenario.name)
