@@ -1,0 +1,82 @@
+"""Test the paper's assumptions, and show gains, poles and margins."""
+
+from __future__ import annotations
+
+import json
+from argparse import ArgumentParser, Namespace
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from coopreg_ros.cli.common import add_scenario
+from coopreg_ros.design.assumptions import ASSUMPTIONS, name_list
+from coopreg_ros.design.check import check_scenario
+from coopreg_ros.design.margins import DIRECTIONS, MAX_DELAY
+from coopreg_ros.design.sampling import pole_text
+from coopreg_ros.errors import UnsolvableError
+from coopreg_ros.program import Interrupt
+from coopreg_ros.scenario.load import load_scenario
+
+EXAMPLE = "coopreg check paper_example"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add this verb's arguments."""
+    add_scenario(parser)
+    parser.add_argument("--json", action="store_true", help="print everything as JSON")
+
+
+def main(arguments: Namespace, interrupt: Interrupt) -> int:
+    """Print the check; the problems, if any, go to standard error."""
+    with interrupt.abrupt():
+        result = check_scenario(load_scenario(arguments.scenario))
+    print(json.dumps(result) if arguments.json else "\n".join(_lines(result)), flush=True)
+    if result["problems"]:
+        raise UnsolvableError("\n".join(result["problems"]))
+    return 0
+
+
+def _lines(result: dict[str, Any]) -> Iterator[str]:
+    for number, text in ASSUMPTIONS.items():
+        words = {True: "holds", False: "note" if number == 2 else "FAILS", None: "not needed"}
+        yield f"Assumption {number}  {words[result['assumptions'][str(number)]]:10}  {text}"
+    for part in ("observer", "controller"):
+        groups = defaultdict(list)
+        for name, agent in result["agents"].items():
+            if agent[part]:
+                groups["\n".join(_describe(agent[part], result["rate"]))].append(name)
+        for text, names in groups.items():
+            kind = result["agents"][names[0]][part]["type"]
+            yield f"\n{kind} {part} of {name_list(names)}\n{text}"
+    yield ""
+    yield from (f"note: {note}" for note in result["notes"])
+    yield "Solvable." if result["solvable"] else "Not solvable."
+
+
+def _describe(part: dict[str, Any], rate: float) -> Iterator[str]:
+    for name, rows in part["gains"].items():
+        yield f"  {name} = [{'; '.join(' '.join(map(_number, row)) for row in rows)}]"
+    for key, label in (
+        ("continuous_poles", "poles, continuous"),
+        ("poles", f"poles at {rate:g} Hz"),
+    ):
+        if key in part:
+            yield f"  {label}: " + ", ".join(
+                pole_text(complex(*pole)) for pole in part[key] if pole[1] > -1e-9
+            )
+    if "slowest_rate" in part:
+        slowest, delay, sampled = (
+            part[key] for key in ("slowest_rate", "delay_margin", "sampled_uncertainty")
+        )
+        yield f"  slowest stable rate: {'below 0.01' if slowest is None else f'{slowest:.3g}'} Hz"
+        tolerated = f"over {MAX_DELAY:g}" if delay is None else f"{delay:.3g}"
+        yield f"  input delay tolerated: {tolerated} s"
+        yield "  uncertainty tolerated, as the 2-norm of [dA dB; dC 0]:"
+        yield f"    guaranteed: any error below {part['guaranteed_uncertainty']:.3g}"
+        found = "none failed" if sampled is None else f"the first failed at {sampled:.3g}"
+        yield f"    sampled, no guarantee: of {DIRECTIONS} random directions {found}"
+
+
+def _number(value: float) -> str:
+    value = 0.0 if abs(value) < 1e-12 else value
+    return f"{value:.4f}".rstrip("0").rstrip(".") if 0.01 <= abs(value) < 1e6 else f"{value:.4g}"

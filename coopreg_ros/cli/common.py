@@ -1,0 +1,65 @@
+"""Arguments and steps that several verbs share."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from coopreg_ros.design.check import simulation_notes
+from coopreg_ros.design.fleet import FleetDesign, design_fleet
+from coopreg_ros.model.fleet import Scenario
+from coopreg_ros.program import Interrupt
+from coopreg_ros.results.outputs import print_notes
+from coopreg_ros.scenario.load import load_scenario
+from coopreg_ros.scenario.plan import BACKENDS, split_names
+
+
+def path(text: str) -> Path:
+    """Read a path argument."""
+    return Path(text).expanduser()
+
+
+def add_scenario(parser: ArgumentParser) -> None:
+    """Add the scenario argument."""
+    parser.add_argument(
+        "scenario", metavar="SCENARIO", help="a file, or the name of a shipped scenario"
+    )
+
+
+def add_results(parser: ArgumentParser) -> None:
+    """Add the options for where results go."""
+    parser.add_argument(
+        "--out", type=path, metavar="DIR", help="write report.html and the figures here"
+    )
+    parser.add_argument("--csv", type=path, metavar="FILE", help="write every sample here")
+
+
+def add_deployment(parser: ArgumentParser) -> None:
+    """Add the options that choose the nodes."""
+    parser.add_argument(
+        "--only",
+        type=split_names,
+        default=(),
+        metavar="A,B",
+        help="only these agents, 'exosystem', or nodes such as agent1/controller",
+    )
+    parser.add_argument(
+        "--backend",
+        choices=BACKENDS,
+        default="sim",
+        help="simulate the robots (default), or use their topics",
+    )
+    parser.add_argument(
+        "--use-sim-time", action="store_true", help="follow an outside simulator's /clock"
+    )
+
+
+def solvable(
+    arguments: Namespace, interrupt: Interrupt, h: float | None = None
+) -> tuple[Scenario, FleetDesign]:
+    """Load the scenario, refuse it if it has no solution, and print the notes on it."""
+    with interrupt.abrupt():
+        scenario = load_scenario(arguments.scenario)
+        design = design_fleet(scenario, h).require()
+        print_notes(design.notes + (simulation_notes(scenario, design) if h is None else []))
+    return scenario, design

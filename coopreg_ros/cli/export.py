@@ -1,0 +1,59 @@
+"""Write each node's parameter file and its ros2 run line."""
+
+from __future__ import annotations
+
+import shlex
+from argparse import ArgumentParser, Namespace
+
+from coopreg_ros.cli import common
+from coopreg_ros.errors import InputError
+from coopreg_ros.program import Interrupt
+from coopreg_ros.results.outputs import Outputs
+from coopreg_ros.scenario.plan import Deployment, make_plan
+
+EXAMPLE = "coopreg export formation --backend real --out robots"
+COMMANDS = "commands.txt"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add this verb's arguments."""
+    common.add_scenario(parser)
+    parser.add_argument(
+        "--out", type=common.path, metavar="DIR", required=True, help="the folder to write into"
+    )
+    common.add_deployment(parser)
+    parser.add_argument("--force", action="store_true", help="replace files that differ")
+
+
+def main(arguments: Namespace, interrupt: Interrupt) -> int:
+    """Write the files, and print the lines that start the nodes."""
+    folder = arguments.out.absolute()
+    Outputs(out=folder).prepare()
+    scenario, _ = common.solvable(arguments, interrupt)
+    deployment = Deployment(False, arguments.backend, arguments.only, arguments.use_sim_time)
+    nodes = make_plan(scenario, deployment)
+    files = {folder / node.file_name: node.parameter_text() for node in nodes}
+    for file, text in files.items():
+        if file.exists() and not arguments.force and file.read_bytes() != text.encode():
+            raise InputError(f"{file}: exists with other contents. Use --force to replace it.")
+    lines = [
+        shlex.join(
+            [
+                "ros2",
+                "run",
+                "coopreg_ros",
+                node.executable,
+                "--ros-args",
+                "--params-file",
+                str(folder / node.file_name),
+                *node.remap_arguments(),
+            ]
+        )
+        for node in nodes
+    ]
+    files[folder / COMMANDS] = "\n".join(lines) + "\n"
+    folder.mkdir(parents=True, exist_ok=True)
+    for file, text in files.items():
+        file.write_text(text, encoding="utf-8")
+    print("\n".join(lines))
+    return 0

@@ -1,0 +1,147 @@
+"""What all nodes share: the sample grid, vector topics and health."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+
+from coopreg_ros.model.base import NANOSECONDS, Array, period_of
+from coopreg_ros.nodes import wire
+from coopreg_ros.nodes.health import Health
+from coopreg_ros.nodes.parameters import Table, declare
+from coopreg_ros.scenario import bounds
+
+if TYPE_CHECKING:
+    from coopreg_ros.nodes.host import Host
+
+TIMING: Table = {
+    "rate": (100.0, "Sampling rate, Hz."),
+    "lockstep": (False, "Step when the previous sample is complete, and not by the clock."),
+}
+_GRACE = 3.0  # s, for discovery, before a silence is worth a warning
+_TYPE_CHECKS = 4  # topics a second, since each takes a walk through the whole graph
+
+
+class FleetNode(Node):
+    """Sample k falls at k periods on the host's clock, so all nodes agree on the instants."""
+
+    PARAMETERS: ClassVar[Table] = TIMING
+
+    def __init__(self, host: Host, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self.host, self.stamp = host, Time()
+        self.settings = declare(self, self.PARAMETERS)
+        self.period = period_of(self.settings.number("rate", TIMING["rate"][0], *bounds.RATE))
+        self.h = self.period / NANOSECONDS
+        self.lockstep = self.settings.flag("lockstep")
+        self.health = Health(self.get_fully_qualified_name(), self.get_logger())
+        self._born = time.monotonic()
+        self._typed: list[tuple[str, str, Callable[[str], list[Any]]]] = []
+
+    def tick(self, step: int) -> None:
+        """Do the work of a sample whose time has come; some before it may have been skipped."""
+
+    def rewind(self) -> None:
+        """Forget all stamps, since the clock has jumped back."""
+
+    def watch(self) -> None:
+        """Look after what cannot wait for a sample. Called at 20 Hz of wall time."""
+
+    def finish(self) -> None:
+        """Send the last messages."""
+
+    def diagnose(self) -> dict[str, object]:
+        """Raise the problems that stand, and return the values for ``/diagnostics``."""
+        return {}
+
+    @property
+    def young(self) -> bool:
+        """Whether discovery may still be under way."""
+        return time.monotonic() - self._born < _GRACE
+
+    def status(self) -> DiagnosticStatus:
+        """Return this node's entry in ``/diagnostics``."""
+        # DDS passes nothing between mismatched types, and says nothing either.
+        batch, rest = self._typed[:_TYPE_CHECKS], self._typed[_TYPE_CHECKS:]
+        self._typed = rest + batch
+        for topic, expected, peers in batch:
+            for peer in peers(topic):
+                if peer.topic_type != expected:
+                    text = f"{peer.node_name} uses {peer.topic_type}, not {expected}"
+                    self.health.error(f"type of {topic}", f"wrong type on {topic}: {text}")
+        return self.health.status(self.diagnose())
+
+    def expect_type(self, topic: str, kind: type, peers: Callable[[str], list[Any]]) -> None:
+        """Report peers on a topic that use another type than ``kind``."""
+        self._typed.append((topic, f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}", peers))
+
+    def listen(
+        self, topic: str, kind: type, callback: Callable[[Any], None], qos: Any = None
+    ) -> str:
+        """Subscribe, and return the topic's name after remapping."""
+        qos = qos or wire.hearing(self.lockstep)
+        name = self.create_subscription(kind, topic, callback, qos).topic_name
+        self.expect_type(name, kind, self.get_publishers_info_by_topic)
+        return name
+
+    def listen_to_vector(
+        self,
+        topic: str,
+        size: int,
+        callback: Callable[[int, Array, JointState], None],
+        on_bad: Callable[[], None] = lambda: None,
+        qos: Any = None,
+    ) -> str:
+        """Subscribe to a vector; the callback gets its stamp, its values and the message."""
+
+        def receive(message: JointState) -> None:
+            values = message.position
+            if len(values) == size and wire.is_finite(values):
+                callback(self.stamp_of(message), np.frombuffer(values), message)
+                return
+            if len(values) == size:
+                self.health.error(f"values of {name}", f"{name} is not finite")
+            else:
+                self.health.error(
+                    f"size of {name}", f"wrong size on {name}: {len(values)} values, not {size}"
+                )
+            on_bad()
+
+        name = self.listen(topic, JointState, receive, qos)
+        return name
+
+    def stamp_of(self, message: Any) -> int:
+        """Return a message's stamp in ns. One that has none is taken to hold now."""
+        stamp, clock = wire.read_time(message.header.stamp), self.host.clock
+        if clock.simulated:
+            clock.observe(stamp)
+        return stamp if stamp or self.lockstep else clock.now()
+
+    def plausible(self, topic: str, stamp: int, ahead: int, behind: int) -> bool:
+        """Return whether a stamp lies within these many ns of now, and report one that is off."""
+        if self.lockstep:
+            return True
+        lead = stamp - self.host.clock.now()
+        if lead > NANOSECONDS // 20:
+            self.health.warn(
+                f"future on {topic}",
+                f"{topic} has stamps {lead / NANOSECONDS:.3g} s in the future: the clocks differ",
+            )
+        elif -lead > behind:
+            self.health.warn(
+                f"past on {topic}",
+                f"{topic} has stamps {-lead / NANOSECONDS:.3g} s old: stale, or clocks differ",
+            )
+        return -behind <= lead <= ahead
+
+    def vector_publisher(self, topic: str, names: list[str]) -> wire.VectorPublisher:
+        """Return a publisher that sends at ``self.stamp``."""
+        publisher = self.create_publisher(JointState, topic, wire.sending(self.lockstep))
+        return wire.VectorPublisher(publisher, names, self.stamp)

@@ -1,0 +1,124 @@
+"""The ``exosystem`` node: simulates v, or relays a live leader."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+
+from coopreg_ros.control.estimator import Estimator
+from coopreg_ros.control.informed_observer import InformedObserver
+from coopreg_ros.control.joining import STARTING_TIME
+from coopreg_ros.control.samples import OLDEST, timeout_of
+from coopreg_ros.design.observers import design_observer
+from coopreg_ros.model.base import EXOSYSTEM, Array
+from coopreg_ros.model.settings import ObserverSettings
+from coopreg_ros.model.systems import Course, Exosystem, Leader
+from coopreg_ros.nodes import wire
+from coopreg_ros.nodes.base import TIMING, FleetNode
+from coopreg_ros.nodes.parameters import table_of
+from coopreg_ros.scenario.section import keys_of
+from coopreg_ros.scenario.systems import EXOSYSTEM_KEYS, read_exosystem, read_leader
+from coopreg_ros.sim.world import Source
+
+if TYPE_CHECKING:
+    from coopreg_ros.nodes.host import Host
+
+
+class ExosystemNode(FleetNode):
+    """With a live leader, ``output`` repeats its samples and ``state`` is an estimate from them."""
+
+    PARAMETERS = {
+        **TIMING,
+        **table_of("exosystem", Exosystem),
+        **table_of("exosystem", Course),
+        **table_of("leader", Leader),
+    }
+
+    def __init__(self, host: Host, **options: Any) -> None:
+        super().__init__(host, EXOSYSTEM, **{"namespace": EXOSYSTEM, **options})
+        exosystem, course = read_exosystem(self.settings.section("exosystem", EXOSYSTEM_KEYS))
+        leader = read_leader(self.settings.section("leader", keys_of(Leader)), exosystem)
+        self._F, self._source = exosystem.F, Source(exosystem.S, course, self.period)
+        self._state = self.vector_publisher("state", wire.labels("v", len(exosystem.S)))
+        self._output = self.vector_publisher("output", wire.labels("y", len(exosystem.F)))
+        self._step: int | None = None
+        self._age = 0
+        self._estimator: Estimator | None = None
+        self._new_state: Array | None = None
+        if leader.topic:
+            self._follow(leader, exosystem)
+        else:
+            self.listen_to_vector("set_state", len(exosystem.S), self._on_set_state, qos=10)
+        if self.lockstep:
+            self.listen(
+                "/clock", Clock, lambda told: self.tick(wire.read_time(told.clock) // self.period)
+            )
+
+    def _follow(self, leader: Leader, exosystem: Exosystem) -> None:
+        settings, xi0 = ObserverSettings(), np.zeros(len(exosystem.S))
+        L = design_observer(exosystem, settings, True, self.h).gain
+        observer = InformedObserver(exosystem, L, [settings], [xi0], self.period, batched=False)
+        self._timeout = timeout_of(settings.timeout, self.period)
+        self._estimator = Estimator(
+            observer, 1, self.period, self._timeout, joined=False, careful=True
+        )
+        if leader.type == "vector":
+            self._leader = self.listen_to_vector(leader.topic, len(self._F), self._on_leader)
+        else:
+            kind = Odometry if leader.type == "odometry" else PoseStamped
+            self._leader = self.listen(leader.topic, kind, self._on_pose)
+
+    def _on_pose(self, message: Any) -> None:
+        point = getattr(message.pose, "pose", message.pose).position
+        values = [point.x, point.y, point.z][: len(self._F)]
+        if wire.is_finite(values):
+            self._on_leader(self.stamp_of(message), np.array(values), message)
+        else:
+            self.health.error("leader values", f"{self._leader} is not finite")
+
+    def _on_leader(self, stamp: int, values: Array, _message: Any) -> None:
+        if (
+            self._estimator
+            and self._step is not None
+            and self.plausible(self._leader, stamp, self._timeout, OLDEST)
+        ):
+            self._estimator.inbox.put(0, stamp // self.period + 1, stamp, values, False)
+            wire.write_time(self.stamp, stamp)
+            self._output.send(values)
+
+    def _on_set_state(self, _stamp: int, values: Array, _message: JointState) -> None:
+        self._new_state = values
+
+    def tick(self, step: int) -> None:
+        steps = 0 if self._step is None else step - self._step
+        self._step, self._age = step, self._age + steps * self.period
+        wire.write_time(self.stamp, step * self.period)
+        if self._estimator:
+            if steps:
+                self._estimator.coast(steps - 1)
+                self._estimator.step(step)
+            if self._estimator.joined:
+                self._state.send(self._estimator.observer.xi)
+            return
+        self._source.advance(steps)
+        if self._new_state is not None:
+            self._source.v, self._new_state = self._new_state, None
+        self._state.send(self._source.v)
+        self._output.send(
+            self._F.dot(self._source.v), wire.STARTING if self._age < STARTING_TIME else ""
+        )
+
+    def rewind(self) -> None:
+        self._step = None
+        if self._estimator:
+            self._estimator.forget()
+
+    def diagnose(self) -> dict[str, object]:
+        if self._estimator and not self._estimator.live and not self.young:
+            self.health.warn("leader", f"the leader on {self._leader} is silent")
+        return {}

@@ -1,0 +1,68 @@
+"""Host the nodes of a plan in this process, with or without the monitor."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rclpy.parameter import Parameter
+
+from coopreg_ros.nodes.controller import ControllerNode
+from coopreg_ros.nodes.exosystem import ExosystemNode
+from coopreg_ros.nodes.host import Host
+from coopreg_ros.nodes.monitor import MonitorNode
+from coopreg_ros.nodes.plant import PlantNode
+from coopreg_ros.nodes.robot import RobotNode
+from coopreg_ros.program import Interrupt
+from coopreg_ros.results.outputs import progress_bar
+from coopreg_ros.results.watch import Watch
+from coopreg_ros.scenario.plan import NodePlan
+
+NODES: dict[str, Any] = {
+    "exosystem": ExosystemNode,
+    "plant": PlantNode,
+    "robot": RobotNode,
+    "controller": ControllerNode,
+}
+LEAN_ABOVE = 30  # nodes in a process, beyond which they have no parameter services and no rosout
+
+
+def add_nodes(
+    host: Host, plans: Sequence[NodePlan], go_on: Callable[[], bool] = lambda: True
+) -> None:
+    """Create each node with arguments of its own, so that same-named nodes stay apart."""
+    full = len(plans) <= LEAN_ABOVE
+    for plan in plans:
+        if not go_on():
+            return
+        parameters: dict[str, Any] = {"start_type_description_service": full} | plan.parameters
+        node = NODES[plan.executable](
+            host,
+            cli_args=["--ros-args", *plan.remap_arguments()],
+            parameter_overrides=[
+                Parameter(name, value=value) for name, value in parameters.items()
+            ],
+            use_global_arguments=False,
+            start_parameter_services=full,
+            enable_rosout=full,
+        )
+        host.add(node)
+
+
+def run_watched(plans: Sequence[NodePlan], watch: Watch, interrupt: Interrupt) -> bool:
+    """Run the nodes with a monitor, deliver the results, and say if the run ended itself."""
+    with Host() as host:
+        add_nodes(host, plans, lambda: not interrupt.requested)
+        monitor = host.add(MonitorNode(host, watch))
+        with progress_bar(watch.duration) as bar:
+
+            def go_on() -> bool:
+                bar.update(min(monitor.t, watch.duration) - bar.n)
+                return not (monitor.done or interrupt.requested)
+
+            host.spin(go_on)
+    late, ticks = (sum(pair[i] for pair in monitor.ticks.values()) for i in (0, 1))
+    if ticks and not watch.deployment.lockstep:
+        print(f"Late ticks: {late} of {ticks} ({late / ticks:.2%}).")
+    watch.outputs.deliver(monitor.collector.trace(watch.scenario.name))
+    return monitor.done

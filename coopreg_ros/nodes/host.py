@@ -1,0 +1,136 @@
+"""A process's nodes, with the one clock, stop and diagnostics publisher that they share.
+
+Sharing keeps discovery, which grows with the square of a topic's users, small in large fleets.
+"""
+
+from __future__ import annotations
+
+import gc
+import os
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from coopreg_ros.errors import InputError
+from coopreg_ros.model.base import NANOSECONDS
+from coopreg_ros.nodes.base import FleetNode
+from coopreg_ros.nodes.clock import Clock
+from coopreg_ros.nodes.stop import Stop
+from coopreg_ros.nodes.wire import write_time
+
+NodeT = TypeVar("NodeT", bound=FleetNode)
+_CHORES = 20  # a second
+_LINGER = 0.2  # s, for the last messages to leave
+
+
+def make_executor() -> Any:
+    """Return the events executor, which is far cheaper, unless it is absent or refused."""
+    if os.environ.get("COOPREG_EXECUTOR") != "default":
+        try:
+            from rclpy.experimental import EventsExecutor
+        except ImportError:  # Humble
+            pass
+        else:
+            return EventsExecutor()
+    return SingleThreadedExecutor()
+
+
+class Host:
+    """Ticks its nodes at each sample, and spins in between. Use it as a context manager."""
+
+    clock: Clock
+    stop: Stop
+
+    def __init__(self, arguments: Sequence[str] = ()) -> None:
+        try:
+            # rclpy's own handlers would end the context before the safe commands are sent.
+            rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise InputError(f"ROS 2 did not start: {error}") from None
+        np.seterr(all="ignore")  # The nodes report what is not finite themselves.
+        self.nodes: list[FleetNode] = []
+        self._executor = make_executor()
+        self._step: int | None = None
+        self._chore = 0
+
+    def __enter__(self) -> Host:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        try:
+            for node in self.nodes:
+                node.finish()
+            time.sleep(_LINGER)
+        finally:
+            self._executor.shutdown()
+            for node in self.nodes:
+                node.destroy_node()
+            rclpy.shutdown()
+
+    def add(self, node: NodeT) -> NodeT:
+        """Take a node. The first carries the shared topics, and sets the rate and the clock."""
+        if not self.nodes:
+            self.clock = Clock(node, self._advance)
+            self.stop = Stop(node, self._watch)
+            self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 100)
+        self.nodes.append(node)
+        return node
+
+    def spin(self, go_on: Callable[[], bool]) -> None:
+        """Run for as long as ``go_on()``."""
+        for node in self.nodes:
+            self._executor.add_node(node)
+        gc.freeze()  # A full collection over everything imported would make a tick late.
+        period = self.nodes[0].period
+        timed = not (self.clock.simulated or self.nodes[0].lockstep)
+        chores_due = 0.0
+        while go_on():
+            start = time.monotonic()
+            if timed:
+                now = self.clock.now()
+                self._advance(self._step is not None and now // period < self._step)
+            ticking = time.monotonic() - start
+            if start >= chores_due:
+                chores_due = start + 1 / _CHORES
+                self._chores()
+            wait = chores_due - time.monotonic()
+            if timed:
+                wait = min(wait, ((now // period + 1) * period - self.clock.now()) / NANOSECONDS)
+            # Under overload, what a tick published must still be delivered before the next.
+            # There is always a timeout: without one the events executor can hang in a busy loop.
+            wait = wait if wait > 0 else max(1e-4, min(3 * ticking, 0.2))
+            self._executor.spin_until_future_complete(Future(), wait)
+
+    def _advance(self, back: bool) -> None:
+        step = self.clock.now() // self.nodes[0].period
+        if back:
+            for node in self.nodes:
+                node.health.warn("clock", "the clock jumped back")
+                node.rewind()
+        if back or step != self._step:
+            self._step = step
+            for node in self.nodes:
+                node.tick(step)
+
+    def _watch(self) -> None:
+        for node in self.nodes:
+            node.watch()
+
+    def _chores(self) -> None:
+        """Each node reports once a second, a few at a time so that no tick is held up."""
+        self._watch()
+        self._chore = (self._chore + 1) % _CHORES
+        if self._chore % (_CHORES // 2) == 0:
+            self.stop.repeat()
+        statuses = [node.status() for node in self.nodes[self._chore :: _CHORES]]
+        if statuses:
+            message = DiagnosticArray(status=statuses)
+            write_time(message.header.stamp, self.clock.now())
+            self._diagnostics.publish(message)

@@ -1,0 +1,85 @@
+"""A controller's subscriptions to its neighbors, or to the reference."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from sensor_msgs.msg import JointState
+
+from coopreg_ros.control.estimator import Estimator
+from coopreg_ros.control.inbox import NEVER
+from coopreg_ros.control.samples import OLDEST
+from coopreg_ros.model.base import Array
+from coopreg_ros.model.settings import Link
+from coopreg_ros.nodes import wire
+from coopreg_ros.nodes.base import FleetNode
+from coopreg_ros.nodes.parameters import declare, table_of
+from coopreg_ros.scenario.network import read_faults
+from coopreg_ros.scenario.section import keys_of
+from coopreg_ros.sim.faults import Faults
+
+
+class Links:
+    """Checks each sample, applies the link's simulated faults, and files it with the estimator.
+
+    ``origin`` is the step from which faults are timed, and None until the controller steps.
+    """
+
+    def __init__(
+        self,
+        node: FleetNode,
+        estimator: Estimator,
+        names: list[str],
+        timeout: int,
+        heard: Callable[[], None],
+    ) -> None:
+        self._node, self._estimator, self._timeout, self._heard = node, estimator, timeout, heard
+        self.origin: int | None = 0 if node.lockstep else None
+        self.newest = [NEVER] * len(names)  # stamps, lost samples included
+        self._faults = [self._read_faults(name) for name in names]
+        self.topics = {
+            name: node.listen_to_vector(name, estimator.width, partial(self._receive, i))
+            for i, name in enumerate(names)
+        }
+        self._topics = list(self.topics.values())
+
+    def _read_faults(self, name: str) -> Faults | None:
+        if not self._node.settings.flag("faults"):
+            return None
+        section = declare(self._node, table_of(name, Link)).section(name, keys_of(Link))
+        outages, seed = section.matrix("outages", None, 2, None), section.integer("seed", 0)
+        link = replace(read_faults(section, Link()), outages=outages, seed=seed)
+        return None if link.perfect else Faults([link], self._estimator.width, self._node.period)
+
+    def _receive(self, link: int, stamp: int, values: Array, message: JointState) -> None:
+        node, status = self._node, message.header.frame_id
+        if status == wire.JOINING or self.origin is None:
+            return
+        if not node.plausible(self._topics[link], stamp, self._timeout, OLDEST):
+            return
+        self.newest[link] = stamp
+        sent, lag, faults = stamp // node.period, 1, self._faults[link]
+        if faults:
+            lag = int(faults.lag(sent - self.origin)[0])
+            if faults.noise:
+                values = values + faults.noise.at(sent - self.origin)[:, 0]
+        if lag:
+            self._estimator.inbox.put(link, sent + lag, stamp, values, status == wire.STARTING)
+        if node.lockstep:
+            self._heard()
+
+    def diagnose(self) -> dict[str, object]:
+        """Raise silent links, and return what each name is remapped to."""
+        node, estimator = self._node, self._estimator
+        pairs = zip(self._topics, estimator.inbox.channels, strict=True)
+        silent = [topic for topic, channel in pairs if channel not in estimator.live]
+        waiting = node.young or (node.lockstep and min(self.newest, default=0) == NEVER)
+        if not estimator.live and not waiting:
+            node.health.warn(
+                "alone", f"hears no one, and coasts on its model; silent: {', '.join(silent)}"
+            )
+        elif silent and not waiting:
+            node.health.warn("silent", f"silent neighbors: {', '.join(silent)}")
+        return {**self.topics, "live links": len(estimator.live)}

@@ -1,0 +1,146 @@
+"""The ``monitor`` node: follows a run from outside, records it, and ends it."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.parameter import Parameter
+from sensor_msgs.msg import JointState
+from visualization_msgs.msg import MarkerArray
+
+from coopreg_ros.model.base import Array
+from coopreg_ros.nodes import markers, wire
+from coopreg_ros.nodes.base import FleetNode
+from coopreg_ros.nodes.conductor import Conductor
+from coopreg_ros.nodes.recorder import Recorder
+from coopreg_ros.results.assembler import Assembler, topic_columns
+from coopreg_ros.results.collector import REPORT_ROWS, Collector
+from coopreg_ros.results.watch import Watch
+from coopreg_ros.sim.run import last_step
+
+if TYPE_CHECKING:
+    from coopreg_ros.nodes.host import Host
+
+_FEW = 20  # Of more agents only the errors are read in real time, unless results are asked for.
+_START_WAIT = 5.0  # s
+
+
+class MonitorNode(FleetNode):
+    """``t`` is how far the run has come. It counts from when all nodes are heard."""
+
+    def __init__(self, host: Host, watch: Watch) -> None:
+        deployment, outputs = watch.deployment, watch.outputs
+        given = {
+            "rate": watch.scenario.rate,
+            "lockstep": deployment.lockstep,
+            "use_sim_time": deployment.use_sim_time,
+        }
+        super().__init__(
+            host,
+            f"monitor_{os.getpid()}" if deployment.only else "monitor",
+            namespace="coopreg",
+            parameter_overrides=[Parameter(name, value=value) for name, value in given.items()],
+        )
+        self._layout = layout = watch.layout()
+        self._end = (
+            watch.duration
+            if math.isinf(watch.duration)
+            else last_step(watch.duration, self.period) * self.h
+        )
+        wanted = outputs.out or outputs.csv or (outputs.record and not watch.ros2_bag)
+        columns = topic_columns(layout)
+        if not (wanted or self.lockstep or len(layout.shapes) <= _FEW):
+            columns = topic_columns(
+                layout, ["e", "x"] if any(s.mobile for s in layout.shapes.values()) else ["e"]
+            )
+        self._assembler = Assembler(columns, layout.width, self.period, self._on_row)
+        self._conductor = (
+            Conductor(self, list(columns), watch.leads, watch.ros2_bag) if self.lockstep else None
+        )
+        self._recorder = Recorder(self, watch, list(columns)) if outputs.record else None
+        # After the recorder, since the CSV may lie in the bag's folder, which must be new.
+        self.collector = Collector(layout, outputs.csv, REPORT_ROWS, gaps=True)
+        for topic in columns:
+            self.create_subscription(
+                JointState, topic, partial(self._on_vector, topic), wire.hearing(self.lockstep, 200)
+            )
+        self.create_subscription(
+            DiagnosticArray, "/diagnostics", self._on_diagnostics, wire.hearing(False, 100)
+        )
+        self._markers = self.create_publisher(MarkerArray, markers.TOPIC, 1)
+        self._row: Array | None = None
+        self._drawn_at = 0.0
+        self._step: int | None = None
+        self._start: float | None = None
+        self._elapsed = self.t = 0.0
+        self.done = False
+        self.ticks: dict[str, tuple[int, int]] = {}  # each controller's late and total ticks
+
+    def _on_vector(self, topic: str, message: JointState) -> None:
+        if not self.done:
+            if self._recorder:
+                self._recorder.write(topic, message)
+            self._assembler.add(topic, wire.read_time(message.header.stamp), message.position)
+
+    def _on_row(self, t: float, row: Array) -> None:
+        if self.done:
+            return
+        if self._start is None and self._assembler.whole:
+            self._start, self._elapsed = t, _START_WAIT
+        self._row, self.t = row, t - (self._start or 0.0)
+        sound = self.collector.add(t, row)
+        self.done = not sound or (self._start is not None and self.t > self._end - self.h / 2)
+        if self._conductor and not self.done:
+            self._begin(self._conductor)
+
+    def _begin(self, conductor: Conductor) -> None:
+        message = conductor.begin(conductor.step + 1)
+        if self._recorder:
+            self._recorder.now = conductor.step * self.period
+            self._recorder.write("/clock", message)
+
+    def _on_diagnostics(self, message: Any) -> None:
+        if self._recorder:
+            self._recorder.write("/diagnostics", message)
+        for status in message.status:
+            values = {pair.key: pair.value for pair in status.values}
+            counts = values.get("late ticks", ""), values.get("ticks", "")
+            if status.hardware_id in self._layout.shapes and all(map(str.isdecimal, counts)):
+                self.ticks[status.name] = int(counts[0]), int(counts[1])
+
+    def tick(self, step: int) -> None:
+        """End a run by the clock if its rows do not, as when a node is never heard."""
+        self._elapsed += 0 if self._step is None else (step - self._step) * self.h
+        self._step = step
+        if self._elapsed > _START_WAIT and self._start is None:
+            self._start = self.t
+        if self._elapsed > _START_WAIT + self._end + 2:
+            self._assembler.flush()
+            self.done = True
+
+    def rewind(self) -> None:
+        self._step = None
+
+    def watch(self) -> None:
+        conductor = self._conductor
+        if conductor and not self.done:
+            if conductor.step < 0 and conductor.ready():
+                self._begin(conductor)
+            self.collector.failure = conductor.standstill(self._assembler.missing(conductor.step))
+            self.done = self.collector.failure is not None
+        if self._recorder:
+            self._recorder.watch()
+        due = time.monotonic() - self._drawn_at > max(0.09, 0.005 * len(self._layout.shapes))
+        if due and self._row is not None and self._markers.get_subscription_count():
+            self._drawn_at = time.monotonic()
+            self._markers.publish(markers.fleet_markers(self._layout, self._row))
+
+    def finish(self) -> None:
+        self.collector.close()
+        if self._recorder:
+            self._recorder.close()

@@ -1,0 +1,43 @@
+"""Declare a node's parameters, and read them with the scenario's own readers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import MISSING, fields
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor
+
+from coopreg_ros.scenario.document import from_python
+from coopreg_ros.scenario.section import Owner, Section
+
+# A parameter's default and description. The default '' stands for "not given".
+Table = Mapping[str, tuple[Any, str]]
+
+
+def table_of(name: str, settings: type) -> dict[str, tuple[Any, str]]:
+    """Return the parameters ``name.KEY`` for the fields of a settings class."""
+    return {
+        f"{name}.{field.name}": (
+            "" if field.default in (MISSING, None, ()) else field.default,
+            field.metadata["description"],
+        )
+        for field in fields(settings)
+    }
+
+
+def declare(node: Any, table: Table) -> Section:
+    """Declare read-only parameters of any type, and return those that differ from the default."""
+    descriptors = [
+        (name, default, ParameterDescriptor(description=text, read_only=True, dynamic_typing=True))
+        for name, (default, text) in table.items()
+    ]
+    given: dict[str, Any] = {}
+    for parameter in node.declare_parameters("", descriptors):
+        value = parameter.value
+        if value != table[parameter.name][0]:
+            section, _, key = parameter.name.rpartition(".")
+            plain = value.tolist() if hasattr(value, "tolist") else value
+            (given.setdefault(section, {}) if section else given)[key] = plain
+    entry = from_python(given, f"parameters of {node.get_fully_qualified_name()}")
+    return Section([entry], given, Owner(), "", entry)

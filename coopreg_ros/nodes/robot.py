@@ -1,0 +1,105 @@
+"""The ``robot`` node: stands between a controller and real hardware, and guards it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from rclpy.duration import Duration
+
+from coopreg_ros.errors import InputError
+from coopreg_ros.model.base import NANOSECONDS
+from coopreg_ros.model.settings import RobotSettings
+from coopreg_ros.nodes.agent import AGENT
+from coopreg_ros.nodes.hardware import JointHardware, WheeledHardware
+from coopreg_ros.nodes.machine import MachineNode
+from coopreg_ros.nodes.parameters import table_of
+
+if TYPE_CHECKING:
+    from coopreg_ros.nodes.host import Host
+
+
+class RobotNode(MachineNode):
+    """Sends a command for each input, and the safe command whenever there is a fault.
+
+    It hears v only to publish the error for people; control does not depend on that.
+    """
+
+    PARAMETERS = {**AGENT, **table_of("robot", RobotSettings)}
+
+    def __init__(self, host: Host, **options: Any) -> None:
+        super().__init__(host, "robot", **options)
+        robot = self.robot
+        if robot is None or robot.type == "external":
+            raise self.settings.error("robot.type", "must be unicycle, holonomic or joints.")
+        self._hardware = (
+            WheeledHardware(robot, self.safety.command)
+            if self.mobile
+            else JointHardware(robot, len(self.plant.A), self.safe_input)
+        )
+        self._sensor = self.listen(*self._hardware.sensor, self._on_sensor)
+        kind = self._hardware.command_type
+        self._command = self.create_publisher(kind, robot.command, 1)
+        self.expect_type(self._command.topic_name, kind, self.get_subscriptions_info_by_topic)
+        self._measured: int | None = None  # the stamp of the last measurement, if it was good
+        self.fade.hold()
+
+    def _on_sensor(self, message: Any) -> None:
+        stamp, before = self.stamp_of(message), self._measured
+        if not self.plausible(self._sensor, stamp, self.timeout, self.timeout):
+            return
+        if before is not None and stamp < before:
+            return
+        try:
+            x = self._hardware.read(message)
+        except InputError as error:
+            self.health.error("sensor", f"bad message on {self._sensor}: {error}")
+            self._measured = None
+            self._send()
+            return
+        if x is not None:
+            self._measured = stamp
+            if before is None or stamp // self.period != before // self.period:
+                y = self.plant.C.dot(x)
+                e = y + self.plant.D.dot(self.v_at(stamp)) - self.offset if self.v_samples else None
+                self.publish(stamp, x, y, e)
+
+    def fault(self) -> str | None:
+        if self.host.clock.idle > self.timeout / NANOSECONDS:
+            return "the clock stands still"
+        if self._measured is None:
+            return f"no valid measurement has come on {self._sensor}"
+        if self.host.clock.now() - self._measured > self.timeout:
+            return f"the measurement on {self._sensor} is stale"
+        if not self.host.stop.settled:
+            return "listening for a stop"
+        return super().fault()
+
+    def arrived(self, is_input: bool) -> None:
+        if is_input:
+            self._send()
+
+    def watch(self) -> None:
+        if self.fault():
+            self._send()
+
+    def tick(self, step: int) -> None:
+        self.watch()
+
+    def _send(self) -> None:
+        now = self.host.clock.now()
+        age = 0 if self._measured is None else now - self._measured
+        message, limited = self._hardware.command(self.gated_input(now), now, age)
+        self.applied = self.applied if limited is None else limited
+        self._command.publish(message)
+
+    def rewind(self) -> None:
+        super().rewind()
+        self._measured = None
+
+    def finish(self) -> None:
+        self.input = None
+        self._send()
+
+    def destroy_node(self) -> None:
+        self._command.wait_for_all_acked(Duration(seconds=0.2))
+        super().destroy_node()

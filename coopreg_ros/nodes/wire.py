@@ -1,0 +1,75 @@
+"""Vectors as ``sensor_msgs/JointState``, and the QoS that they travel with."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import JointState
+
+from coopreg_ros.model.base import NANOSECONDS, Array
+
+# What a message says of itself in header.frame_id. Any other text means nothing special.
+STARTING = "starting"  # an estimate or y_v whose sender has just started with the fleet
+JOINING = "joining"  # an estimate that no one should rely on yet
+HOLD = "hold"  # an input that is the safe one
+APPLIED = "applied"  # a measurement whose effort is the input applied, unlike the one sent
+
+LARGEST = 1e100  # Values beyond this count as not finite, since their squares would not be.
+
+
+def sending(lockstep: bool) -> QoSProfile:
+    """Return the QoS to publish with. In lockstep a late subscriber gets the first sample too."""
+    if lockstep:
+        return QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    return QoSProfile(depth=10)
+
+
+def hearing(lockstep: bool, depth: int = 10) -> QoSProfile:
+    """Return the QoS to subscribe with. Best effort matches every publisher and never waits."""
+    if lockstep:
+        return sending(lockstep)
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def read_time(stamp: Any) -> int:
+    """Return a ``builtin_interfaces/Time`` in ns."""
+    return stamp.sec * NANOSECONDS + stamp.nanosec
+
+
+def write_time(stamp: Any, time: int) -> None:
+    """Set a ``builtin_interfaces/Time`` from ns."""
+    stamp.sec, stamp.nanosec = divmod(time, NANOSECONDS)
+
+
+def is_finite(values: Sequence[float]) -> bool:
+    """Return whether all values are usable numbers."""
+    return sum(map(abs, values)) < LARGEST
+
+
+def labels(letter: str, size: int) -> list[str]:
+    """Return the names of a vector's entries."""
+    return [f"{letter}{i}" for i in range(size)]
+
+
+class VectorPublisher:
+    """Publishes through one reused message, whose ``stamp`` it shares with its node's others."""
+
+    def __init__(self, publisher: Any, names: list[str], stamp: Any) -> None:
+        self._publish = publisher.publish
+        self._message = JointState(name=names, position=[0.0] * len(names))
+        self._message.header.stamp = stamp
+        self._values, self._status = np.frombuffer(self._message.position), ""
+
+    def send(self, values: Array, status: str = "", applied: Array | None = None) -> None:
+        """Publish the values at the shared stamp."""
+        self._values[:] = values
+        if applied is not None:
+            status, self._message.effort = APPLIED, applied.tolist()
+        elif self._status == APPLIED:
+            self._message.effort = []
+        if status != self._status:
+            self._message.header.frame_id = self._status = status
+        self._publish(self._message)

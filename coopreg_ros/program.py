@@ -1,0 +1,96 @@
+"""What every executable shares: signals, errors and exit status."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+from coopreg_ros.errors import CoopregError, InputError, RunError
+
+# Set by a launch file to its process id. Launch leaves its children behind when it is terminated.
+PARENT = "COOPREG_PARENT"
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+class Interrupt:
+    """Notes Ctrl-C and its kin, so that a loop ends where it chooses, however often they come."""
+
+    def __init__(self) -> None:
+        self._signalled = self._abrupt = False
+        self._parent = int(os.environ.get(PARENT, 0))
+        for number in _SIGNALS:
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+                signal.signal(number, self._note)
+
+    def _note(self, _number: int, _frame: object) -> None:
+        self._signalled = True
+        if self._abrupt:
+            self._abrupt = False
+            raise KeyboardInterrupt
+
+    @property
+    def requested(self) -> bool:
+        """Whether the program should end."""
+        return self._signalled or bool(self._parent and os.getppid() != self._parent)
+
+    @contextmanager
+    def abrupt(self) -> Iterator[None]:
+        """Let a signal break into work that has nothing to clean up."""
+        self._abrupt = True
+        try:
+            if self._signalled:
+                raise KeyboardInterrupt
+            yield
+        finally:
+            self._abrupt = False
+
+
+def execute(body: Callable[[Interrupt], int]) -> int:
+    """Run a program, and return 0 if done, 1 if it broke off, and 2 for wrong input."""
+    interrupt = Interrupt()
+    # The matrices are small, and idle BLAS threads would spin on cores that nodes need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        status = body(interrupt)
+        sys.stdout.flush()
+        return status
+    except CoopregError as error:
+        print(error, file=sys.stderr)
+        return 1 if isinstance(error, RunError) else 2
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        print(f"{error.filename or 'error'}: {error.strerror or error}.", file=sys.stderr)
+    except MemoryError:
+        print("Out of memory.", file=sys.stderr)
+    finally:
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+    return 1
+
+
+@contextmanager
+def needing(what: str, extra: str, otherwise: str) -> Iterator[None]:
+    """Turn a failed import into an error that says what to install."""
+    try:
+        yield
+    except ImportError as error:
+        raise InputError(
+            f"This needs {what} ({str(error).splitlines()[0]}). {otherwise}, or install this "
+            f'package with its {extra} extra: pip install ".[{extra}]" in a checkout.'
+        ) from None
+
+
+def needing_ros() -> AbstractContextManager[None]:
+    """Guard the import of the nodes."""
+    return needing("ROS 2", "ros", "Source a ROS 2 installation")
+
+
+def needing_rosbags() -> AbstractContextManager[None]:
+    """Guard the import of what reads and writes bags."""
+    return needing("the rosbags library", "bags", "Run pip install rosbags")
