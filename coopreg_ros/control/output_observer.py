@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from coopreg_ros.control.batch import inner
 from coopreg_ros.control.observer import TINY, Observer
 from coopreg_ros.control.samples import Heard
+from coopreg_ros.design.delay_ceiling import AGES, delay_ceiling
 from coopreg_ros.model.base import NANOSECONDS, Array
 
-# The most that the coupling may close of a disagreement while a sample is under way.
-CEILING = 1.0
+
 
 
 class OutputObserver(Observer):
@@ -20,13 +20,14 @@ class OutputObserver(Observer):
 
     Links are two-way, so both ends close the gap at once, and each takes at most half of it.
     A late mu is compared with the agent's own estimate at its stamp, and the gain is capped
-    in inverse proportion to the samples' ages.
+    according to the samples' ages.
     """
 
-    @cached_property
-    def _axes(self) -> tuple[Array, Array, Array]:
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
         speeds, axes = np.linalg.eigh(-self.F @ self.K)
-        return np.maximum(speeds, 0.0), axes.T, self.K @ axes
+        self._axes = np.maximum(speeds, 0.0), axes.T, self.K @ axes
+        self._ceilings = delay_ceiling(self.S, self.F, self.K)
 
     def step(self, heard: Heard) -> None:
         speeds, to_axes, J = self._axes
@@ -37,7 +38,8 @@ class OutputObserver(Observer):
             by_link = to_axes.dot(self.flow.residuals(self.F, self.xi, heard))
             r = heard.total(by_link)
             waited = heard.total(heard.age[None] / NANOSECONDS)[0]
-            ceiling = CEILING / (speeds[-1] * waited + TINY)
+            most = np.interp(waited / (heard.degree + TINY), AGES, self._ceilings)
+            ceiling = most / (speeds[-1] * waited + TINY)
             c = np.minimum(c, ceiling)
         a = np.multiply.outer(speeds, c * heard.degree * (2 * self.h)) + TINY
         moved = -np.expm1(-a)

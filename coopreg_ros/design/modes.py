@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.linalg import matrix_balance, schur
 from scipy.sparse.csgraph import connected_components
 
 from coopreg_ros.design.sampling import MARGINAL
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.base import Array, remembered
 
 _ROUNDING = 1e-13
 
@@ -27,6 +26,7 @@ class Mode(NamedTuple):
         return self.value.real > -MARGINAL
 
 
+@remembered
 def modes_of(S: Array) -> tuple[Mode, ...]:
     """Return the roots of the minimal polynomial of S, smallest first.
 
@@ -34,12 +34,7 @@ def modes_of(S: Array) -> tuple[Mode, ...]:
     polynomial of the scattered group intact. So groups are split until each has the polynomial
     of a repeated root, and the order is where that group's Schur block becomes nilpotent.
     """
-    return _modes(np.ascontiguousarray(S, dtype=float).tobytes(), len(S))
-
-
-@lru_cache(maxsize=256)
-def _modes(data: bytes, size: int) -> tuple[Mode, ...]:
-    S = matrix_balance(np.frombuffer(data).reshape(size, size), permute=False)[0]
+    S = matrix_balance(S, permute=False)[0]
     scale = float(np.linalg.norm(S, 2)) or 1.0
     S = S / scale
     values = np.linalg.eigvals(S)

@@ -10,7 +10,7 @@ from scipy.linalg import expm
 from coopreg_ros.design.feedback import riccati, stabilising_gain
 from coopreg_ros.design.sampling import decay_of, is_stable, pole_text, poles_of, transition
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.base import Array, remembered
 from coopreg_ros.model.settings import ObserverSettings
 from coopreg_ros.model.systems import Exosystem
 
@@ -27,6 +27,7 @@ class ObserverGains:
     named: dict[str, Array]
 
 
+@remembered
 def design_observer(
     exosystem: Exosystem, settings: ObserverSettings, informed: bool, h: float
 ) -> ObserverGains:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import MISSING, field, is_dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+T = TypeVar("T")
 
 EXOSYSTEM = "exosystem"
 NANOSECONDS = 1_000_000_000
@@ -34,3 +36,18 @@ def fingerprint(value: Any) -> Hashable:
     if isinstance(value, tuple):
         return tuple(fingerprint(item) for item in value)
     return value
+
+
+def remembered(function: Callable[..., T]) -> Callable[..., T]:
+    """Reuse a pure function's recent results, so that like agents in a process share a design."""
+    results: dict[Hashable, T] = {}
+
+    def recall(*arguments: Any) -> T:
+        key = fingerprint(arguments)
+        if key not in results:
+            if len(results) >= 256:
+                results.clear()
+            results[key] = function(*arguments)
+        return results[key]
+
+    return recall

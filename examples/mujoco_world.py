@@ -1,0 +1,172 @@
+"""Machines in MuJoCo that speak only ROS's standard topics, as hardware would.
+
+Nothing here imports coopreg_ros. ``formation`` holds three differential drives, and
+``mechanism`` a two-axis gantry. Simulated time is published on /clock.
+"""
+
+from __future__ import annotations
+
+import argparse
+import signal
+import time
+from typing import Any, NamedTuple
+
+import mujoco
+import numpy as np
+import rclpy
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Pose, PoseStamped, Twist, TwistStamped
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import qos_profile_sensor_data as SENSOR
+from rclpy.signals import SignalHandlerOptions
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+TIMESTEP = 0.002
+STEPS = 5  # between two messages
+
+
+class Rover(NamedTuple):
+    """A differential drive's build, in m and kg, and where it starts."""
+
+    name: str
+    wheel: float
+    track: float
+    mass: float
+    start: tuple[float, float, float]
+    stamped: bool = False
+
+
+ROVERS = (
+    Rover("small", 0.033, 0.16, 1.0, (0.7, 0.4, 1.0)),
+    Rover("medium", 0.05, 0.28, 4.0, (0.1, -0.8, 1.57), stamped=True),
+    Rover("large", 0.09, 0.42, 15.0, (1.8, -0.9, 2.0)),
+)
+
+GANTRY = """
+<worldbody><light pos="0 0 2"/>
+  <body><joint name="rail" type="slide" axis="1 0 0" damping="0.5"/>
+    <geom type="box" size=".03 .3 .02" mass="3.9" contype="0"/>
+    <body pos="0 0 .05"><joint name="carriage" type="slide" axis="0 1 0" damping="0.2"/>
+      <geom type="box" size=".05 .05 .03" mass="1.3" contype="0"/></body></body>
+</worldbody>
+<actuator><motor joint="rail"/><motor joint="carriage"/></actuator>"""
+
+
+def rover_xml(rover: Rover) -> str:
+    """Return a chassis on two driven wheels, with a frictionless caster behind them."""
+    name, r, track, mass, (x, y, yaw), _ = rover
+    inertia = mass * r * r
+    wheels = "".join(
+        f"""<body pos="0 {side * track / 2} 0">
+        <joint name="{name}_{side}" axis="0 1 0" armature="{inertia / 10}"/>
+        <geom type="ellipsoid" size="{r} {r / 3} {r}" mass="{mass / 20}" rgba=".1 .1 .1 1"/>
+        </body>"""
+        for side in (1, -1)
+    )
+    motors = "".join(f'<velocity name="{name}_{side}" joint="{name}_{side}" kv="{40 * inertia}"/>' for side in (1, -1))
+    return f"""
+    <worldbody><body name="{name}" pos="{x} {y} {r}" euler="0 0 {yaw}"><freejoint/>
+      <geom type="box" pos="{-track / 8} 0 0" size="{track / 2} {track / 2.6} {r / 2}"
+            mass="{mass}" rgba=".1 .45 .7 1"/>
+      <geom size="{r / 2}" pos="{-track / 2} 0 {-r / 2}" mass="0.01" condim="1" priority="1"/>
+      {wheels}
+    </body></worldbody><actuator>{motors}</actuator>"""
+
+
+def set_pose(pose: Pose, x: float, y: float, yaw: float) -> None:
+    """Fill in a pose in the plane."""
+    pose.position.x, pose.position.y = float(x), float(y)
+    pose.orientation.z, pose.orientation.w = float(np.sin(yaw / 2)), float(np.cos(yaw / 2))
+
+
+class RoverTopics:
+    """``cmd_vel`` in; ``odom``, from the rover's own start, and its true ``pose`` out."""
+
+    def __init__(self, node: Any, data: Any, rover: Rover) -> None:
+        self._data, self._rover = data, rover
+        kind = TwistStamped if rover.stamped else Twist
+        node.create_subscription(kind, f"/{rover.name}/cmd_vel", self._on_command, 1)
+        self._odometry = node.create_publisher(Odometry, f"/{rover.name}/odom", SENSOR)
+        self._truth = node.create_publisher(PoseStamped, f"/{rover.name}/pose", SENSOR)
+
+    def _on_command(self, message: Any) -> None:
+        twist, rover = getattr(message, "twist", message), self._rover
+        for side in (1, -1):
+            speed = twist.linear.x - side * twist.angular.z * rover.track / 2
+            self._data.actuator(f"{rover.name}_{side}").ctrl = speed / rover.wheel
+
+    def publish(self, stamp: Time) -> None:
+        """Publish where the rover is."""
+        body, (x0, y0, yaw0) = self._data.body(self._rover.name), self._rover.start
+        (x, y, _), yaw = body.xpos, np.arctan2(body.xmat[3], body.xmat[0])
+        own = complex(x - x0, y - y0) * np.exp(-1j * yaw0)
+        odometry, truth = Odometry(), PoseStamped()
+        odometry.header.stamp = truth.header.stamp = stamp
+        set_pose(odometry.pose.pose, own.real, own.imag, yaw - yaw0)
+        set_pose(truth.pose, x, y, yaw)
+        self._odometry.publish(odometry)
+        self._truth.publish(truth)
+
+
+class GantryTopics:
+    """Forces in, held for ever as forward_command_controller does; joint states out."""
+
+    def __init__(self, node: Any, data: Any) -> None:
+        self._data = data
+        topic = "/forward_effort_controller/commands"
+        node.create_subscription(Float64MultiArray, topic, self._on_command, 1)
+        self._states = node.create_publisher(JointState, "/joint_states", SENSOR)
+
+    def _on_command(self, message: Float64MultiArray) -> None:
+        self._data.ctrl[:] = message.data
+
+    def publish(self, stamp: Time) -> None:
+        """Publish the joints in alphabetical order, which is not the model's."""
+        message = JointState(name=["carriage", "rail"])
+        message.header.stamp = stamp
+        message.position = self._data.qpos[::-1].tolist()
+        message.velocity = self._data.qvel[::-1].tolist()
+        self._states.publish(message)
+
+
+def main() -> None:
+    """Run a world in real time until a signal comes."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("world", choices=("formation", "mechanism"))
+    wheeled = parser.parse_args().world == "formation"
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _frame: signals.append(number))
+
+    floor = '<worldbody><light pos="0 0 5"/><geom type="plane" size="5 5 .1"/></worldbody>'
+    model = mujoco.MjModel.from_xml_string(
+        f'<mujoco><compiler angle="radian"/><option timestep="{TIMESTEP}" integrator="implicitfast"'
+        f' cone="elliptic"/>{floor + "".join(map(rover_xml, ROVERS)) if wheeled else GANTRY}</mujoco>'
+    )
+    data = mujoco.MjData(model)
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    node, executor = rclpy.create_node("mujoco"), SingleThreadedExecutor()
+    executor.add_node(node)
+    machines = [RoverTopics(node, data, r) for r in ROVERS] if wheeled else [GantryTopics(node, data)]
+    clock, due = node.create_publisher(Clock, "/clock", 10), time.monotonic()
+    while not signals:
+        mujoco.mj_step(model, data, STEPS)
+        mujoco.mj_kinematics(model, data)
+        seconds, milliseconds = divmod(round(data.time * 1000), 1000)
+        stamp = Time(sec=seconds, nanosec=milliseconds * 1_000_000)
+        clock.publish(Clock(clock=stamp))
+        for machine in machines:
+            machine.publish(stamp)
+        # On a busy computer simulated time slows down; it never races to catch up.
+        due = max(due + STEPS * TIMESTEP, time.monotonic() + STEPS * TIMESTEP / 2)
+        while (left := due - time.monotonic()) > 0:
+            executor.spin_once(timeout_sec=left)
+    node.destroy_node()
+    rclpy.shutdown()
+
+
+if __name__ == "__main__":
+    main()

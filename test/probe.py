@@ -1,0 +1,94 @@
+"""A plain rclpy node through which tests watch and disturb a fleet over DDS."""
+
+import os
+import time
+from collections import defaultdict
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from sensor_msgs.msg import JointState
+from std_srvs.srv import SetBool
+
+
+def seconds(message):
+    return message.header.stamp.sec + message.header.stamp.nanosec / 1e9
+
+
+def stamped(message, at=None):
+    stamp = message.header.stamp
+    stamp.sec, stamp.nanosec = divmod(time.time_ns() if at is None else round(at * 1e9), 10**9)
+    return message
+
+
+class Probe:
+    def __init__(self):
+        self._context = rclpy.Context()
+        rclpy.init(context=self._context, domain_id=int(os.environ["ROS_DOMAIN_ID"]))
+        self.node = rclpy.create_node("probe", context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self._publishers = {}
+        self.statuses = defaultdict(list)
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
+
+    def _on_diagnostics(self, message):
+        for status in message.status:
+            self.statuses[status.name].append(status)
+
+    def watch(self, topic, kind=JointState):
+        """Return a list that fills with a topic's messages."""
+        messages = []
+        self.node.create_subscription(kind, topic, lambda message: messages.append(message), 1000)
+        return messages
+
+    def send(self, topic, message, qos=10, listeners=1):
+        if topic not in self._publishers:
+            self._publishers[topic] = self.node.create_publisher(type(message), topic, qos)
+            self.until(lambda: self._publishers[topic].get_subscription_count() >= listeners)
+            self.spin(0.3)
+        self._publishers[topic].publish(message)
+
+    def hang_up(self, topic):
+        self.node.destroy_publisher(self._publishers.pop(topic))
+
+    def enable(self, agent, enabled):
+        client = self.node.create_client(SetBool, f"/{agent}/enable")
+        self.until(client.service_is_ready)
+        answer = client.call_async(SetBool.Request(data=enabled))
+        self.until(answer.done)
+        assert answer.result().success
+
+    def spin(self, duration):
+        end = time.monotonic() + duration
+        while (left := end - time.monotonic()) > 0:
+            self._executor.spin_once(timeout_sec=left)
+
+    def until(self, condition, timeout=40):
+        end = time.monotonic() + timeout
+        while not condition():
+            assert time.monotonic() < end, "the condition never held"
+            self.spin(0.02)
+
+    def until_told(self, node, text):
+        """Wait for a node to say something on /diagnostics from now on."""
+        self.statuses[node].clear()
+        self.until(lambda: any(text in status.message for status in self.statuses[node]))
+
+    def until_small(self, errors, bound, hold=1.0, timeout=60):
+        """Wait until these watched topics have all stayed within a bound for ``hold`` seconds."""
+
+        def small(messages):
+            for message in reversed(messages):
+                if max(map(abs, message.position)) >= bound:
+                    return False
+                if seconds(messages[-1]) - seconds(message) >= hold:
+                    return True
+            return False
+
+        self.until(lambda: all(map(small, errors)), timeout)
+
+    def close(self):
+        self._executor.shutdown()
+        self.node.destroy_node()
+        rclpy.shutdown(context=self._context)
