@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import json
 import os
 import shutil
-from dataclasses import asdict
 from importlib.metadata import entry_points
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,11 +17,12 @@ from launch_ros.actions import Node
 from coopreg_ros.design.check import simulation_notes
 from coopreg_ros.design.fleet import design_fleet
 from coopreg_ros.errors import InputError, RunError
+from coopreg_ros.jobs import write_job
 from coopreg_ros.program import PARENT, needing_rosbags
 from coopreg_ros.results.assembler import topic_columns
-from coopreg_ros.results.outputs import STORED_SCENARIO, Outputs
+from coopreg_ros.results.outputs import Outputs
 from coopreg_ros.results.watch import Watch
-from coopreg_ros.scenario.dump import resolved_text, yaml_text
+from coopreg_ros.scenario.dump import yaml_text
 from coopreg_ros.scenario.load import load_scenario, run_length
 from coopreg_ros.scenario.plan import Deployment, NodePlan, make_plan, split_names
 from coopreg_ros.scenario.processes import free_peers, spread
@@ -123,22 +122,11 @@ def _process(nodes: list[NodePlan], folder: Path, number: int, watch: Watch | No
             remappings=list(node.remappings.items()),
             **common,
         )
-    job: dict[str, Any] = {"nodes": [asdict(node) for node in nodes]}
     if watch:
-        (folder / STORED_SCENARIO).write_text(resolved_text(watch.scenario))
-        job["watch"] = {
-            "scenario": str(folder / STORED_SCENARIO),
-            "name": watch.scenario.name,
-            "deployment": asdict(watch.deployment),
-            "duration": watch.duration,
-            "outputs": {key: str(path) for key, path in asdict(watch.outputs).items() if path},
-            "ros2_bag": watch.ros2_bag,
-        }
         # It may have a report to write after Ctrl-C, for which launch would allow 10 s.
         common |= {"on_exit": _end, "sigterm_timeout": "60"}
-    path = folder / f"host{number}.json"
-    path.write_text(json.dumps(job))
-    return Node(executable="host", arguments=[str(path)], **common)
+    job = write_job(folder / f"host{number}.json", nodes, watch)
+    return Node(executable="host", arguments=[str(job)], **common)
 
 
 def _end(event: Any, context: Any) -> list[Any]:

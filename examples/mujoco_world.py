@@ -66,7 +66,10 @@ def rover_xml(rover: Rover) -> str:
         </body>"""
         for side in (1, -1)
     )
-    motors = "".join(f'<velocity name="{name}_{side}" joint="{name}_{side}" kv="{40 * inertia}"/>' for side in (1, -1))
+    motors = "".join(
+        f'<velocity name="{name}_{side}" joint="{name}_{side}" kv="{40 * inertia}"/>'
+        for side in (1, -1)
+    )
     return f"""
     <worldbody><body name="{name}" pos="{x} {y} {r}" euler="0 0 {yaw}"><freejoint/>
       <geom type="box" pos="{-track / 8} 0 0" size="{track / 2} {track / 2.6} {r / 2}"
@@ -142,15 +145,18 @@ def main() -> None:
         signal.signal(number, lambda number, _frame: signals.append(number))
 
     floor = '<worldbody><light pos="0 0 5"/><geom type="plane" size="5 5 .1"/></worldbody>'
+    world = floor + "".join(map(rover_xml, ROVERS)) if wheeled else GANTRY
     model = mujoco.MjModel.from_xml_string(
         f'<mujoco><compiler angle="radian"/><option timestep="{TIMESTEP}" integrator="implicitfast"'
-        f' cone="elliptic"/>{floor + "".join(map(rover_xml, ROVERS)) if wheeled else GANTRY}</mujoco>'
+        f' cone="elliptic"/>{world}</mujoco>'
     )
     data = mujoco.MjData(model)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node, executor = rclpy.create_node("mujoco"), SingleThreadedExecutor()
     executor.add_node(node)
-    machines = [RoverTopics(node, data, r) for r in ROVERS] if wheeled else [GantryTopics(node, data)]
+    machines = (
+        [RoverTopics(node, data, r) for r in ROVERS] if wheeled else [GantryTopics(node, data)]
+    )
     clock, due = node.create_publisher(Clock, "/clock", 10), time.monotonic()
     while not signals:
         mujoco.mj_step(model, data, STEPS)

@@ -7,6 +7,7 @@ from collections import defaultdict
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
 
@@ -36,10 +37,15 @@ class Probe:
         for status in message.status:
             self.statuses[status.name].append(status)
 
-    def watch(self, topic, kind=JointState):
+    def watch(self, topic, kind=JointState, best_effort=False):
         """Return a list that fills with a topic's messages."""
-        messages = []
-        self.node.create_subscription(kind, topic, lambda message: messages.append(message), 1000)
+        messages, qos = (
+            [],
+            QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+            if best_effort
+            else 1000,
+        )
+        self.node.create_subscription(kind, topic, lambda message: messages.append(message), qos)
         return messages
 
     def send(self, topic, message, qos=10, listeners=1):

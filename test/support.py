@@ -72,7 +72,9 @@ def csv_error(path, rows=1):
 
 def coopreg(*arguments, status=0, **options):
     """Run the command to its end, and check how it ended."""
-    result = subprocess.run([*COOPREG, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options)
+    result = subprocess.run(
+        [*COOPREG, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options
+    )
     assert "Traceback" not in result.stderr, result.stderr
     assert result.returncode == status, result.stderr
     return result
@@ -102,7 +104,13 @@ class Process:
 
     def __init__(self, command, **options):
         descriptor, self._log = tempfile.mkstemp(suffix=".log", dir=Path.cwd())
-        self.popen = subprocess.Popen(list(map(str, command)), stdout=descriptor, stderr=descriptor, start_new_session=True, **options)
+        self.popen = subprocess.Popen(
+            list(map(str, command)),
+            stdout=descriptor,
+            stderr=descriptor,
+            start_new_session=True,
+            **options,
+        )
         os.close(descriptor)
         self.running.append(self)
 
@@ -140,3 +148,18 @@ class Process:
 def start(*arguments, **options):
     """Start ``coopreg run`` with no end of its own, unless the arguments give one."""
     return Process([*COOPREG, "run", "--duration", "inf", *arguments], **options)
+
+
+def quick_fleet(size=3, **changes):
+    """Return a chain of masses that settles within a few seconds."""
+    keys = {
+        "rate": 50,
+        "exosystem": paper()["exosystem"],
+        "observer": {"initial_gain": 5, "decay_rate": 2},
+        "graph": {"type": "chain", "size": size},
+        "defaults": {
+            "plant": {"A": "[0 1; 0 0]", "B": [0, 2], "C": [1, 0]},
+            "controller": {"decay_rate": 1},
+        },
+    }
+    return keys | changes

@@ -13,11 +13,19 @@ def test_state_space_plants_and_networkx_graphs():
     control, networkx = pytest.importorskip("control"), pytest.importorskip("networkx")
     mass = control.ss([[0, 1], [0, 0]], [[0], [1]], [[1, 0]], 0)
     agents = {"a": {"plant": mass}, "b": {"plant": {"system": mass, "E": np.eye(2)}}}
-    for graph in (networkx.path_graph(3, networkx.DiGraph), networkx.Graph([("exosystem", "a"), ("a", "b")])):
-        scenario = coopreg_ros.build_scenario(exosystem=paper()["exosystem"], agents=agents, graph=graph)
+    for graph in (
+        networkx.path_graph(3, networkx.DiGraph),
+        networkx.Graph([("exosystem", "a"), ("a", "b")]),
+    ):
+        scenario = coopreg_ros.build_scenario(
+            exosystem=paper()["exosystem"], agents=agents, graph=graph
+        )
         assert scenario.graph == {"a": ["exosystem"], "b": ["a"]}
         assert final_error(coopreg_ros.simulate(scenario)) < 1e-6
-    for plant, cause in ((control.c2d(mass, 0.1), "continuous"), (control.ss(0, 1, 1, 1), "through")):
+    for plant, cause in (
+        (control.c2d(mass, 0.1), "continuous"),
+        (control.ss(0, 1, 1, 1), "through"),
+    ):
         with pytest.raises(coopreg_ros.InputError, match=cause):
             coopreg_ros.build_scenario(**lone(plant))
 
@@ -34,21 +42,38 @@ def test_arrays_are_checked_and_copied():
 def test_plot_draws_the_trace():
     trace = simulate(paper(), duration=2)
     figures = coopreg_ros.plot(trace)
-    assert set(figures) == {"errors", "errors_log", "outputs", "estimates", "gains", "inputs", "graph"}
+    assert set(figures) == {
+        "errors",
+        "errors_log",
+        "outputs",
+        "estimates",
+        "gains",
+        "inputs",
+        "graph",
+    }
     assert (figures["errors"].axes[0].lines[2].get_ydata() == trace.e["agent3"][:, 0]).all()
 
 
 def test_imports_point_one_way():
-    core = {"model": set(), "design": {"model"}, "control": {"model", "design"}, "robots": {"model", "control"}}
+    core = {
+        "model": set(),
+        "design": {"model"},
+        "control": {"model", "design"},
+        "robots": {"model", "control"},
+    }
     for path in (ROOT / "coopreg_ros").rglob("*.py"):
         part = path.relative_to(ROOT / "coopreg_ros").parts[0]
         nodes = list(ast.walk(ast.parse(path.read_text())))
         modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-        modules += [name.name for node in nodes if isinstance(node, ast.Import) for name in node.names]
+        modules += [
+            name.name for node in nodes if isinstance(node, ast.Import) for name in node.names
+        ]
         for top, *rest in (module.split(".") for module in modules):
             assert part == "nodes" or not (top == "rclpy" or top.endswith("_msgs")), path
             assert part == "launching.py" or not top.startswith("launch"), path
             assert top not in ("control", "networkx", "mujoco", "mcap"), path
             if part in core:
                 assert top not in ("yaml", "matplotlib", "tqdm", "rosbags"), path
-                assert top != "coopreg_ros" or not rest or rest[0] in {part, "errors", *core[part]}, path
+                assert (
+                    top != "coopreg_ros" or not rest or rest[0] in {part, "errors", *core[part]}
+                ), path

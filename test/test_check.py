@@ -34,8 +34,16 @@ def cut_off():
         (lone(MASS, observer={"L": [0, -1]}), None, "informed observer does not converge"),
         (lone(MASS, rate=0.4), None, "too fast to be sampled"),
         (lone({**MASS, "A": [[0, 1], [0, 1e9]]}), None, "overflows"),
-        (lone(MASS, controller={"type": "feedforward", "K1": [-1, -1], "K2": [1, 1]}), None, "K2 does not solve"),
-        (lone({"A": np.diag([-1, 0]), "B": [0, 1], "C": [1, 1]}, controller={"decay_rate": 2}), None, "mode at -1"),
+        (
+            lone(MASS, controller={"type": "feedforward", "K1": [-1, -1], "K2": [1, 1]}),
+            None,
+            "K2 does not solve",
+        ),
+        (
+            lone({"A": np.diag([-1, 0]), "B": [0, 1], "C": [1, 1]}, controller={"decay_rate": 2}),
+            None,
+            "mode at -1",
+        ),
     ],
 )
 def test_culprit_is_named(keys, assumption, culprit):
@@ -59,7 +67,9 @@ def test_informed_agent_with_other_neighbors_is_only_a_note():
     keys = paper()
     keys["agents"]["agent1"]["neighbors"] += ["agent3"]
     assert "other neighbors are not used" in check(keys)["notes"][0]
-    assert (simulate(keys, duration=2).e["agent1"] == simulate(paper(), duration=2).e["agent1"]).all()
+    assert (
+        simulate(keys, duration=2).e["agent1"] == simulate(paper(), duration=2).e["agent1"]
+    ).all()
 
 
 def radius(gains, h, error=None, delay=0):
@@ -81,7 +91,11 @@ def radius(gains, h, error=None, delay=0):
 @pytest.mark.parametrize("settings", [paper()["defaults"]["controller"], {"decay_rate": 2}])
 def test_margins_against_the_loop_written_out(settings):
     result = check(lone(MASS, controller=settings))["agents"]["cart"]["controller"]
-    gains, steps, slowest = result["gains"], int(result["delay_margin"] * 100), result["slowest_rate"]
+    gains, steps, slowest = (
+        result["gains"],
+        int(result["delay_margin"] * 100),
+        result["slowest_rate"],
+    )
     assert radius(gains, 0.01, delay=steps) < 1 < radius(gains, 0.01, delay=steps + 1)
     assert radius(gains, 0.99 / slowest) < 1 < radius(gains, 1.01 / slowest)
     bound, random = result["guaranteed_uncertainty"], np.random.default_rng(1)

@@ -30,7 +30,9 @@ def test_check_prints_text_and_json():
 def test_unsolvable_scenario_is_refused(verb):
     keys = paper()
     keys["agents"]["agent1"]["neighbors"] = []
-    assert re.match(r"fleet.yaml:\d+: no agent is informed", coopreg(*verb, write(keys), status=2).stderr)
+    assert re.match(
+        r"fleet.yaml:\d+: no agent is informed", coopreg(*verb, write(keys), status=2).stderr
+    )
     assert not Path("out").exists()
 
 
@@ -74,7 +76,10 @@ def test_csv_has_every_sample_at_full_precision():
 
 def test_divergence_exits_with_1_and_keeps_the_samples():
     keys = paper({"uncertainty": {"B": [0, -4]}})
-    assert "diverged at t =" in coopreg("simulate", write(keys), "--csv", "a.csv", "--out", "out", status=1).stderr
+    assert (
+        "diverged at t ="
+        in coopreg("simulate", write(keys), "--csv", "a.csv", "--out", "out", status=1).stderr
+    )
     assert 1 < read_csv("a.csv")["t"][-1] < 10
     assert "diverged" in Path("out/report.html").read_text()
 

@@ -90,7 +90,7 @@ def test_variant_reads_like_the_clean_file(content):
         (S, "[]", 3, "empty"),
         (S, "\"__import__('os').mkdir('ran')\"", 3, "expected a number"),
         (S, "!!python/object/apply:os.mkdir [ran]", 3, "not allowed"),
-        (S, "[" * 5000, 3, "nested"),
+        (S, "[" * 5000, 3, "nest"),
         (S, "&s [*s]", 3, "anchor"),
         (S, str(np.zeros((51, 51)).tolist()), 3, "limit of 50x50"),
         ("[[0.0, -2.0]]", "[1, 2, 3]", 4, "must have 2 columns"),

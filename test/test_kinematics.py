@@ -42,6 +42,8 @@ def test_formation_is_reached_from_far_away_at_limited_speed(kind):
     trace = simulate(keys, duration=80)
     path = trace.x["small"]
     assert_allclose(path[-1], [np.cos(20), np.sin(20) + 0.7], atol=1e-6)
-    assert 0.49 < np.linalg.norm(np.diff(path, axis=0), axis=1).max() * 50 < np.hypot(0.5, 0.2) + 1e-3
+    assert (
+        0.49 < np.linalg.norm(np.diff(path, axis=0), axis=1).max() * 50 < np.hypot(0.5, 0.2) + 1e-3
+    )
     assert path[:, 0].max() < 2  # A wound-up internal model would carry it far past the circle.
     assert final_error(trace) < 1e-6

@@ -21,7 +21,11 @@ def fleet(observer, defaults=FAR, settings=(), **changes):
 
 @pytest.mark.parametrize(
     ("observer", "network", "duration"),
-    [("state", WIFI, 100), ("output", WIFI, 240), ("state", {**WIFI, "delay": 1, "loss": 0.7}, 200)],
+    [
+        ("state", WIFI, 100),
+        ("output", WIFI, 240),
+        ("state", {**WIFI, "delay": 1, "loss": 0.7}, 200),
+    ],
 )
 def test_exact_on_a_bad_network(observer, network, duration):
     trace = simulate(fleet(observer, network=network), duration=duration)
@@ -35,11 +39,15 @@ def test_faults_have_the_statistics_asked_for():
     assert not lags[100:200].any()
     assert np.mean(lags[200:] == 0) == pytest.approx(0.3, abs=0.01)
     assert set(lags) == {0, *range(16, 26)}
-    assert np.std([faults.noise.at(step).item() for step in range(20_000)]) == pytest.approx(0.5, rel=0.02)
+    assert np.std([faults.noise.at(step).item() for step in range(20_000)]) == pytest.approx(
+        0.5, rel=0.02
+    )
 
 
 def test_link_rule_delays_that_link_alone():
-    keys = paper(graph={"type": "tree", "size": 3}, network={"links": [{"to": "agent3", "delay": 0.5}]})
+    keys = paper(
+        graph={"type": "tree", "size": 3}, network={"links": [{"to": "agent3", "delay": 0.5}]}
+    )
     keys["agents"] = {"agent1": {"xi0": [1, 0]}}
     xi = simulate(keys, duration=1).xi
     assert [np.flatnonzero(xi[name].any(axis=1))[0] for name in ("agent2", "agent3")] == [1, 50]
@@ -77,7 +85,9 @@ def test_half_the_fleet_is_cut_off_while_the_reference_changes(observer):
 @pytest.mark.parametrize("observer", ["state", "output"])
 def test_dead_zone_stops_the_gains_drifting_over_an_hour(observer):
     def growth(dead_zone, duration):
-        keys = fleet(observer, {"noise": 0.05}, {"dead_zone": dead_zone}, network={"noise": 0.05}, rate=10)
+        keys = fleet(
+            observer, {"noise": 0.05}, {"dead_zone": dead_zone}, network={"noise": 0.05}, rate=10
+        )
         assert bool(check(keys)["notes"]) == (not dead_zone)
         trace = simulate(keys, duration=duration)
         assert np.abs(trace.e["agent6"][-1000:]).max() < 0.5

@@ -27,7 +27,9 @@ def test_metrics_match_closed_forms_however_few_rows_are_kept(most_rows):
 
 def test_assembler_holds_gaps_briefly_and_runs_on_through_a_reset():
     rows = []
-    assembler = Assembler({"a": slice(0, 1), "b": slice(1, 2)}, 2, 10**8, lambda t, row: rows.append([t, *row]))
+    assembler = Assembler(
+        {"a": slice(0, 1), "b": slice(1, 2)}, 2, 10**8, lambda t, row: rows.append([t, *row])
+    )
     for count, step in enumerate([*range(100, 140), *range(5)]):
         assembler.add("a", step * 10**8, [count])
         if not 5 <= count < 30:

@@ -8,7 +8,8 @@ from coopreg_ros.cli.common import add_results, add_scenario, solvable
 from coopreg_ros.errors import RunError
 from coopreg_ros.program import Interrupt
 from coopreg_ros.results.collector import REPORT_ROWS
-from coopreg_ros.results.outputs import Outputs, print_notes, progress_bar
+from coopreg_ros.results.outputs import Outputs, print_notes
+from coopreg_ros.results.progress import progress
 from coopreg_ros.scenario.load import run_length
 from coopreg_ros.sim.run import left_out, run
 
@@ -32,10 +33,10 @@ def main(arguments: Namespace, interrupt: Interrupt) -> int:
     scenario, design = solvable(arguments, interrupt, 0.0 if continuous else None)
     duration = run_length(scenario, arguments.duration)
     print_notes(left_out(scenario, continuous))
-    with progress_bar(duration) as bar:
+    with progress(duration) as show:
 
         def go_on(t: float) -> bool:
-            bar.update(min(t, duration) - bar.n)
+            show(t)
             return not interrupt.requested
 
         trace = run(

@@ -13,8 +13,6 @@ from coopreg_ros.design.delay_ceiling import AGES, delay_ceiling
 from coopreg_ros.model.base import NANOSECONDS, Array
 
 
-
-
 class OutputObserver(Observer):
     """Solves the coupling exactly along each eigenvector of the symmetric matrix F J.
 

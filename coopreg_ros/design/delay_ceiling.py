@@ -25,7 +25,9 @@ def delay_ceiling(S: Array, F: Array, J: Array) -> Array:
     """Return, for each of ``AGES``, the most that ``c * degree * age * ||F J||`` may be."""
     if len(S) + _SLICES * len(F) > _LARGEST:
         return np.full(len(AGES), _CAUTIOUS)
-    edges = np.pad([_edge(S, F, J / (np.linalg.norm(F @ J, 2) or 1.0), age) for age in AGES], 1, "edge")
+    edges = np.pad(
+        [_edge(S, F, J / (np.linalg.norm(F @ J, 2) or 1.0), age) for age in AGES], 1, "edge"
+    )
     # Jitter and loss spread the ages, so each also heeds the two beside it.
     return _SAFETY * np.minimum.reduce([edges[:-2], edges[1:-1], edges[2:]])
 
@@ -42,7 +44,10 @@ def _edge(S: Array, F: Array, J: Array, age: float) -> float:
         for strength in _TRIED:
             radius = 0.0
             for mode in _GRAPH_MODES:
-                loop[:q, :q], loop[:q, -width:] = step + strength * push @ back, -mode * strength * push
+                loop[:q, :q], loop[:q, -width:] = (
+                    step + strength * push @ back,
+                    -mode * strength * push,
+                )
                 finite = np.isfinite(loop).all()
                 radius = max(radius, np.abs(np.linalg.eigvals(loop)).max() if finite else np.inf)
             if radius < 1 + 1e-9:

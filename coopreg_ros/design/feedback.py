@@ -14,33 +14,44 @@ from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
 
 DEFAULT_DECAY = 0.5  # 1/s: six decades in half a minute
+_ROUNDS = 6
 
 
 def riccati(A: Array, B: Array, Q: Array, R: Array, h: float) -> tuple[Array, Array]:
     """Return the stabilising solution P and the gain K of ``u = K x``.
 
-    Raises UnsolvableError if there is none, or if the equation's residual is not small.
+    Modes of very different speeds spread P over many decades, and the solver loses digits. So a
+    solution with a poor residual is used to choose coordinates in which P is near the identity,
+    and the equation is solved again there. Raises UnsolvableError if that does not help.
     """
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            if h:
-                P = solve_discrete_are(A, B, Q, R)
-                K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
-                terms = [A.T @ P @ A - P, A.T @ P @ B @ K, Q]
-            else:
-                P = solve_continuous_are(A, B, Q, R)
-                K = -np.linalg.solve(R, B.T @ P)
-                terms = [A.T @ P + P @ A, P @ B @ K, Q]
-            size = sum(np.linalg.norm(term) for term in terms)
-            if np.linalg.norm(sum(terms)) <= 1e-5 * size and is_stable(A + B @ K, h):
-                return P, K
-    except (ValueError, np.linalg.LinAlgError):
-        pass
+    T = inverse = np.eye(len(A))
+    with warnings.catch_warnings(), suppress(ValueError, np.linalg.LinAlgError):
+        warnings.simplefilter("ignore")
+        for _ in range(_ROUNDS):
+            weight = inverse.T @ Q @ inverse
+            P, K, residual = _solve(T @ A @ inverse, T @ B, (weight + weight.T) / 2, R, h)
+            if residual < 1e-7 and is_stable(A + B @ K @ T, h):
+                return T.T @ P @ T, K @ T
+            values, vectors = np.linalg.eigh(P)
+            sizes = np.sqrt(np.maximum(np.abs(values), 1e-14 * np.abs(values).max()))
+            T, inverse = (vectors * sizes).T @ T, inverse @ (vectors / sizes)
     raise UnsolvableError(
         "the Riccati equation has no accurate stabilising solution. Lower decay_rate, give "
         "every mode some weight in Q, or rescale the model."
     )
+
+
+def _solve(A: Array, B: Array, Q: Array, R: Array, h: float) -> tuple[Array, Array, float]:
+    """Return P, K and the equation's residual relative to its terms."""
+    if h:
+        P = solve_discrete_are(A, B, Q, R)
+        K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
+        terms = np.array([A.T @ P @ A - P, A.T @ P @ B @ K, Q])
+    else:
+        P = solve_continuous_are(A, B, Q, R)
+        K = -np.linalg.solve(R, B.T @ P)
+        terms = np.array([A.T @ P + P @ A, P @ B @ K, Q])
+    return P, K, float(np.linalg.norm(terms.sum(axis=0)) / (np.linalg.norm(terms) or 1.0))
 
 
 def stabilising_gain(

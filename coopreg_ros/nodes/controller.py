@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from coopreg_ros.nodes.agent import AGENT, AgentNode
 from coopreg_ros.nodes.links import Links
 from coopreg_ros.nodes.parameters import table_of
 from coopreg_ros.nodes.sensors import Sensors
+from coopreg_ros.nodes.stop import DISCOVERY
 from coopreg_ros.scenario import settings
 from coopreg_ros.scenario.section import keys_of
 
@@ -58,7 +60,7 @@ class ControllerNode(AgentNode):
         self._estimate_output = self.vector_publisher("estimate_output", wire.labels("mu", len(F)))
         self._gain = self.vector_publisher("gain", ["gain"])
         self.create_service(SetBool, "enable", self._on_enable)
-        self._enabled = True
+        self._enabled, self._may_move_at = True, 0.0
         self._step: int | None = None
         self._idle, self._paced = 0, False  # ticks since a measurement; whether one came each tick
         self._ticks = self._late = 0
@@ -135,7 +137,10 @@ class ControllerNode(AgentNode):
 
     def tick(self, step: int) -> None:
         self._idle += 1
-        if self._step is None or (step > self._step and not (self._paced and self._idle <= 2)):
+        # A measurement that only just missed this sample is better than waiting for the next.
+        recent = 0 < step * self.period - self._sensors.oldest < self.period // 4
+        waiting = self._paced and self._idle <= 2 and not recent
+        if self._step is None or (step > self._step and not waiting):
             self._advance(step)
 
     def _advance(self, step: int) -> None:
@@ -193,8 +198,13 @@ class ControllerNode(AgentNode):
                 if self._sensors.ever
                 else "no measurement yet"
             )
-        if self._hardware and not (self._estimator.joined and self.host.stop.settled):
+        if self._hardware and not self._estimator.joined:
             return "no estimate of the reference yet"
+        if self._hardware:
+            # Having heard the fleet, wait until any stop that it holds has been heard too.
+            self._may_move_at = self._may_move_at or monotonic() + DISCOVERY
+            if monotonic() < self._may_move_at:
+                return "listening for a stop"
         return None
 
     def rewind(self) -> None:

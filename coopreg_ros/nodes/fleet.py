@@ -14,7 +14,7 @@ from coopreg_ros.nodes.monitor import MonitorNode
 from coopreg_ros.nodes.plant import PlantNode
 from coopreg_ros.nodes.robot import RobotNode
 from coopreg_ros.program import Interrupt
-from coopreg_ros.results.outputs import progress_bar
+from coopreg_ros.results.progress import progress
 from coopreg_ros.results.watch import Watch
 from coopreg_ros.scenario.plan import NodePlan
 
@@ -54,10 +54,10 @@ def run_watched(plans: Sequence[NodePlan], watch: Watch, interrupt: Interrupt) -
     with Host() as host:
         add_nodes(host, plans, lambda: not interrupt.requested)
         monitor = host.add(MonitorNode(host, watch))
-        with progress_bar(watch.duration) as bar:
+        with progress(watch.duration) as show:
 
             def go_on() -> bool:
-                bar.update(min(monitor.t, watch.duration) - bar.n)
+                show(monitor.t)
                 return not (monitor.done or interrupt.requested)
 
             host.spin(go_on)

@@ -88,6 +88,7 @@ class Host:
         for node in self.nodes:
             self._executor.add_node(node)
         gc.freeze()  # A full collection over everything imported would make a tick late.
+        self.stop.listen()
         period = self.nodes[0].period
         timed = not (self.clock.simulated or self.nodes[0].lockstep)
         chores_due = 0.0

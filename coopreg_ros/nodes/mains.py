@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import json
 import sys
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -32,27 +30,16 @@ def _node(executable: str, interrupt: Interrupt) -> int:
 def _host(interrupt: Interrupt) -> int:
     with needing_ros():
         from coopreg_ros.nodes import fleet
-    from coopreg_ros.results.outputs import Outputs
-    from coopreg_ros.results.watch import Watch
-    from coopreg_ros.scenario.load import load_scenario
-    from coopreg_ros.scenario.plan import Deployment, NodePlan
+    from coopreg_ros.jobs import read_job
 
     if len(sys.argv) < 2 or not sys.argv[1].endswith(".json"):
         print(
             "This executable serves the launch files. Use 'coopreg run' by hand.", file=sys.stderr
         )
         return 2
-    job = json.loads(Path(sys.argv[1]).read_text())
-    plans, watch = [NodePlan(**node) for node in job["nodes"]], job.get("watch")
+    plans, watch = read_job(Path(sys.argv[1]))
     if watch:
-        scenario = replace(load_scenario(watch["scenario"]), name=watch["name"])
-        outputs = Outputs(**{key: Path(path) for key, path in watch["outputs"].items()})
-        deployment = Deployment(**watch["deployment"])
-        fleet.run_watched(
-            plans,
-            Watch(scenario, deployment, watch["duration"], outputs, watch["ros2_bag"]),
-            interrupt,
-        )
+        fleet.run_watched(plans, watch, interrupt)
         return 0
     with fleet.Host() as process:
         fleet.add_nodes(process, plans, lambda: not interrupt.requested)

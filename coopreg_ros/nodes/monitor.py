@@ -65,13 +65,12 @@ class MonitorNode(FleetNode):
         self._recorder = Recorder(self, watch, list(columns)) if outputs.record else None
         # After the recorder, since the CSV may lie in the bag's folder, which must be new.
         self.collector = Collector(layout, outputs.csv, REPORT_ROWS, gaps=True)
+        subscribe = self._recorder.subscribe if self._recorder else self.create_subscription
         for topic in columns:
-            self.create_subscription(
+            subscribe(
                 JointState, topic, partial(self._on_vector, topic), wire.hearing(self.lockstep, 200)
             )
-        self.create_subscription(
-            DiagnosticArray, "/diagnostics", self._on_diagnostics, wire.hearing(False, 100)
-        )
+        subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, wire.hearing(False, 100))
         self._markers = self.create_publisher(MarkerArray, markers.TOPIC, 1)
         self._row: Array | None = None
         self._drawn_at = 0.0
@@ -82,9 +81,7 @@ class MonitorNode(FleetNode):
         self.ticks: dict[str, tuple[int, int]] = {}  # each controller's late and total ticks
 
     def _on_vector(self, topic: str, message: JointState) -> None:
-        if not self.done:
-            if self._recorder:
-                self._recorder.write(topic, message)
+        if not self.done and (self.lockstep or wire.is_finite(message.position)):
             self._assembler.add(topic, wire.read_time(message.header.stamp), message.position)
 
     def _on_row(self, t: float, row: Array) -> None:
@@ -101,12 +98,9 @@ class MonitorNode(FleetNode):
     def _begin(self, conductor: Conductor) -> None:
         message = conductor.begin(conductor.step + 1)
         if self._recorder:
-            self._recorder.now = conductor.step * self.period
-            self._recorder.write("/clock", message)
+            self._recorder.write_clock(message)
 
     def _on_diagnostics(self, message: Any) -> None:
-        if self._recorder:
-            self._recorder.write("/diagnostics", message)
         for status in message.status:
             values = {pair.key: pair.value for pair in status.values}
             counts = values.get("late ticks", ""), values.get("ticks", "")

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
-from rclpy.serialization import serialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Bool
 
 from coopreg_ros.nodes.base import FleetNode
-from coopreg_ros.nodes.wire import hearing
+from coopreg_ros.nodes.wire import hearing, read_time
 from coopreg_ros.program import needing_rosbags
 from coopreg_ros.results.outputs import STORED_SCENARIO
 from coopreg_ros.results.watch import Watch
@@ -17,13 +17,13 @@ from coopreg_ros.scenario.dump import resolved_text
 
 
 class Recorder:
-    """Messages are logged at the host's time, or in lockstep at ``now``, the sample's."""
+    """Messages are logged at the host's time, or in lockstep at the sample's."""
 
     def __init__(self, node: FleetNode, watch: Watch, vectors: list[str]) -> None:
         assert watch.outputs.record
         self._node, self._folder = node, watch.outputs.record
         self._scenario: str | None = resolved_text(watch.scenario, watch.duration)
-        self._bag, self.now = None, 0
+        self._bag, self._now = None, 0
         if not watch.ros2_bag:
             with needing_rosbags():
                 from coopreg_ros.results.bag_writer import BagWriter
@@ -34,13 +34,27 @@ class Recorder:
             }
             topics |= {"/clock": "rosgraph_msgs/msg/Clock"} if node.lockstep else {}
             self._bag = BagWriter(self._folder, topics)
-            node.create_subscription(Bool, "/stop", partial(self.write, "/stop"), hearing(False))
+            self.subscribe(Bool, "/stop", lambda _: None, hearing(False))
 
-    def write(self, topic: str, message: Any) -> None:
-        """Record a message."""
+    def subscribe(self, kind: type, topic: str, callback: Callable[[Any], None], qos: Any) -> None:
+        """Subscribe, and record each message as it came.
+
+        Serialising it again would append spare bytes of uninitialised memory.
+        """
+
+        def receive(data: bytes) -> None:
+            if self._bag:
+                now = self._now if self._node.lockstep else self._node.host.clock.now()
+                self._bag.write(topic, now, data)
+            callback(deserialize_message(data, kind))
+
+        self._node.create_subscription(kind, topic, receive, qos, raw=True)
+
+    def write_clock(self, message: Any) -> None:
+        """Record the start of a lockstep sample."""
+        self._now = read_time(message.clock)
         if self._bag:
-            now = self.now if self._node.lockstep else self._node.host.clock.now()
-            self._bag.write(topic, now, serialize_message(message))
+            self._bag.write("/clock", self._now, serialize_message(message))
 
     def watch(self) -> None:
         """Flush, and store the scenario once the folder exists, which ros2 bag must make itself."""

@@ -52,7 +52,7 @@ class RobotNode(MachineNode):
         try:
             x = self._hardware.read(message)
         except InputError as error:
-            self.health.error("sensor", f"bad message on {self._sensor}: {error}")
+            self.health.error(str(error), f"bad message on {self._sensor}: {error}")
             self._measured = None
             self._send()
             return

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -16,7 +17,7 @@ from coopreg_ros.nodes.wire import hearing, read_time, write_time
 
 RELAY = "/coopreg/stop_state"
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_DISCOVERY = 1.0  # s
+DISCOVERY = 1.0  # s: from hearing a process to having heard its stop, which it repeats at 2 Hz
 _RELEASE_GAP = NANOSECONDS
 
 
@@ -29,7 +30,7 @@ class Stop:
 
     def __init__(self, node: Any, changed: Callable[[], None]) -> None:
         self.active, self._since, self._changed = False, 0, changed
-        self._born = time.monotonic()
+        self._settles = math.inf
         self._stopped_by: set[str] = set()
         self._relay = node.create_publisher(Header, RELAY, _LATCHED)
         node.create_subscription(Header, RELAY, self._on_relay, _LATCHED)
@@ -47,7 +48,11 @@ class Stop:
     @property
     def settled(self) -> bool:
         """Whether a stop that already stands has had the time to be heard."""
-        return time.monotonic() - self._born > _DISCOVERY
+        return time.monotonic() > self._settles
+
+    def listen(self) -> None:
+        """Note that messages are being taken from now on."""
+        self._settles = time.monotonic() + DISCOVERY
 
     def repeat(self) -> None:
         """Tell the other processes."""

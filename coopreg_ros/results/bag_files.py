@@ -50,7 +50,7 @@ class BagFiles:
         found = [path for path in found if path.with_suffix("") not in found]
         if not found:
             raise InputError(f"{bag}: not a bag, as it holds no .mcap or .db3 file.")
-        self.folder, self.repaired = found[0].parent, False
+        self.folder, self.repaired, self.unreadable = found[0].parent, False, 0
         self._bag, self._scratch = bag, scratch
         self._files = [
             self._readable(path) for path in sorted(found, key=natural) if path.stat().st_size

@@ -43,6 +43,8 @@ def read_bag(bag: Path, csv: Path | None) -> tuple[Trace, list[str]]:
     notes = (
         [f"{bag} was not closed. It is read as far as it was written."] if files.repaired else []
     )
+    if files.unreadable:
+        notes.append(f"{files.unreadable} messages could not be decoded, and are left out.")
     return collector.trace(bag.resolve().name), notes
 
 
@@ -56,8 +58,13 @@ def _decoded(files: BagFiles, topics: set[str], most: int | None) -> Iterator[tu
     for topic, data in files.messages(lambda topic, kind: topic in topics and kind == _kind(topic)):
         counts[topic] += 1
         if most is None or counts[topic] <= most or topic == "/diagnostics":
-            with suppress(SerdeError):
-                yield topic, types.deserialize_cdr(data, _kind(topic))
+            # rclpy's serialize_message, with which some recorders write, leaves spare bytes.
+            for end in range(len(data), max(len(data) - 40, 4), -4):
+                with suppress(SerdeError):
+                    yield topic, types.deserialize_cdr(data[:end], _kind(topic))
+                    break
+            else:
+                files.unreadable += most is None
 
 
 def _kind(topic: str) -> str:

@@ -7,8 +7,6 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from tqdm import tqdm
-
 from coopreg_ros.errors import InputError, RunError
 from coopreg_ros.results.table import table_text, verdict
 from coopreg_ros.results.trace import Trace
@@ -66,17 +64,3 @@ def print_notes(notes: list[str], most: int = 10) -> None:
     rest = [f"... and {len(notes) - most} more."] if len(notes) > most else []
     for note in notes[:most] + rest:
         print(f"note: {note}", file=sys.stderr)
-
-
-def progress_bar(duration: float) -> tqdm:
-    """Return a bar over a run's seconds. In a log it appears only if the run is long."""
-    terminal, endless = sys.stderr.isatty(), duration == float("inf")
-    return tqdm(
-        total=None if endless else duration,
-        bar_format="{n:.1f} s [{elapsed}]"
-        if endless
-        else "{l_bar}{bar}| {n:.1f}/{total:g} s [{elapsed}<{remaining}]",
-        mininterval=0.2 if terminal else 5.0,
-        maxinterval=60,
-        delay=0.5 if terminal else 5.0,
-    )

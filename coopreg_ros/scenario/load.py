@@ -20,6 +20,7 @@ from coopreg_ros.model.settings import (
     Safety,
 )
 from coopreg_ros.model.systems import Exosystem, Leader, Plant
+from coopreg_ros.results.layout import TOPICS
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario import bounds, graphs, network, robots, settings, systems
 from coopreg_ros.scenario.document import Entry, read_file
@@ -194,6 +195,10 @@ def _check_commands(agents: dict[str, Agent]) -> None:
     for name, agent in agents.items():
         if agent.robot and agent.robot.command:
             topic = robots.hardware_topic(name, agent.robot.command)
+            if topic in {f"/{name}/{own}" for own in (*TOPICS.values(), "estimate_output")}:
+                raise InputError(
+                    f"{agent.place}: agent {name!r}: robot.command must not be its own {topic}."
+                )
             users[topic].append(name)
             if len(users[topic]) > 1:
                 raise InputError(

@@ -1,0 +1,147 @@
+"""Fleets in the processes that the launch files start: capacity, start-up, latency, memory."""
+
+import math
+import os
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import psutil
+import rclpy
+from rclpy.task import Future
+from sensor_msgs.msg import JointState
+
+from benchmarks.common import DURATION, RATE, fleet, require
+from coopreg_ros.jobs import write_job
+from coopreg_ros.nodes import wire
+from coopreg_ros.nodes.host import make_executor
+from coopreg_ros.results.outputs import Outputs
+from coopreg_ros.results.watch import Watch
+from coopreg_ros.scenario.plan import Deployment, make_plan
+from coopreg_ros.scenario.processes import free_peers, spread
+
+HOST = Path(sys.executable).with_name("host")
+
+
+@contextmanager
+def _launched(
+    size: int, duration: float, only: tuple[str, ...] = (), record: bool = False
+) -> Iterator[list[Any]]:
+    """Start what ``compose:=true`` starts, on two cores."""
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    scenario, deployment = fleet(size), Deployment(only=only)
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        outputs = Outputs(csv=folder / "run.csv", record=folder / "bag") if record else Outputs()
+        watch = None if only else Watch(scenario, deployment, duration, outputs)
+        groups = spread(make_plan(scenario, deployment), True, 2, free_peers())
+        jobs = [
+            write_job(folder / f"{i}.json", group, None if i else watch)
+            for i, group in enumerate(groups)
+        ]
+        processes = [
+            psutil.Popen([HOST, job], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
+            for job in jobs
+        ]
+        try:
+            yield processes
+        finally:
+            for process in processes:
+                if process.poll() is None:
+                    process.terminate()
+            for process in processes:
+                process.communicate()
+
+
+@contextmanager
+def _onlooker() -> Iterator[tuple[Any, Any]]:
+    rclpy.init()
+    node, executor = rclpy.create_node("onlooker"), make_executor()
+    executor.add_node(node)
+    try:
+        yield node, lambda seconds: executor.spin_until_future_complete(Future(), seconds)
+    finally:
+        executor.shutdown()
+        node.destroy_node()
+        rclpy.shutdown()
+
+
+def bench_capacity() -> str:
+    """Grow the fleet until 1% of the ticks of a whole run, its start included, are late."""
+    shares: dict[int, float] = {}
+    for size in range(30, 201, 5):
+        with _launched(size, DURATION) as processes:
+            counts = re.search(r"Late ticks: (\d+) of (\d+)", processes[0].stdout.read())
+        late, ticks = map(int, counts.groups()) if counts else (1, 1)
+        shares[size] = late / ticks if ticks > 0.9 * size * RATE * DURATION else 1.0
+        if shares[size] >= 0.01:
+            break
+    held = max((size for size, share in shares.items() if share < 0.01), default="under 30")
+    return f"{held} agents ({', '.join(f'{size}: {share:.2%}' for size, share in shares.items())} late)"
+
+
+def bench_startup() -> str:
+    """From starting the processes until each has published its last agent's first input."""
+    size, heard = 200, set()
+    groups = spread(make_plan(fleet(size), Deployment()), True, 2, None)
+    with _onlooker() as (node, spin):
+        for name in (group[-1].namespace for group in groups):
+            node.create_subscription(
+                JointState,
+                f"/{name}/input",
+                lambda _, name=name: heard.add(name),
+                wire.hearing(False),
+            )
+        with _launched(size, math.inf) as processes:
+            start = time.monotonic()
+            while len(heard) < len(groups):
+                require(time.monotonic() - start < 120, "the fleet did not start")
+                spin(0.05)
+            took = time.monotonic() - start
+            spin(5.0)
+            memory = sum(process.memory_info().rss for process in processes) / 1e6
+    return f"{took:.1f} s, and {memory / size:.2f} MB an agent, interpreters included"
+
+
+def bench_latency() -> str:
+    """From publishing a state in another process to hearing the input that answers it."""
+    delays, sent, period = [], {}, 10**9 // RATE
+
+    def answered(message: JointState) -> None:
+        start = sent.pop(wire.read_time(message.header.stamp), None)
+        if start and message.header.frame_id != wire.HOLD:
+            delays.append(time.perf_counter() - start)
+
+    with _onlooker() as (node, spin), _launched(1, math.inf, ("exosystem", "agent1/controller")):
+        node.create_subscription(JointState, "/agent1/input", answered, wire.hearing(False))
+        publisher, state = (
+            node.create_publisher(JointState, "/agent1/state", 10),
+            JointState(position=[0.0, 0.0]),
+        )
+        for _ in range((DURATION + 3) * RATE):
+            spin((period - time.time_ns() % period + period // 3) % period / 1e9 or 1e-4)
+            now = time.time_ns()
+            wire.write_time(state.header.stamp, now)
+            sent[now - now % period] = time.perf_counter()
+            publisher.publish(state)
+            spin(period / 2e9)
+    require(len(delays) > 0.9 * DURATION * RATE, f"only {len(delays)} states were answered")
+    median, slow = np.percentile(delays, [50, 99]) * 1e3
+    return f"median {median:.2f} ms, 99th percentile {slow:.2f} ms, both ways through DDS"
+
+
+def bench_soak() -> str:
+    """Six agents for ten minutes in real time, writing a CSV and a bag."""
+    with _launched(6, math.inf, record=True) as (process,):
+        sizes = []
+        for _ in range(10):
+            time.sleep(60)
+            sizes.append(process.memory_info().rss / 1e6)
+    return f"{sizes[-1] / sizes[1]:.3f} times the memory of minute 2 (MB by minute: {' '.join(f'{s:.1f}' for s in sizes)})"

@@ -1,0 +1,74 @@
+"""The simulator against python-control, against solve_ivp, and against itself."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import yaml
+from scipy.integrate import solve_ivp
+
+from benchmarks import baselines
+from benchmarks.common import DURATION, best_of, fleet, fleet_keys, require
+from coopreg_ros import Trace, simulate
+
+
+def _errors(trace: Trace) -> np.ndarray:
+    return np.hstack(list(trace.e.values()))
+
+
+def bench_control() -> str:
+    """100 agents. Our time includes the design; the baseline's excludes building its system."""
+    scenario = fleet(100)
+    ours, trace = best_of(3, lambda: simulate(scenario))
+    respond = baselines.python_control(scenario)
+    theirs, errors = best_of(1, lambda: respond(trace.t))
+    gap = np.abs(errors - _errors(trace)).max()
+    require(gap < 1e-9, f"the errors differ by {gap:.1e}")
+    return f"{theirs / ours:.1f} times faster ({ours:.2f} s against {theirs:.1f} s; errors agree to {gap:.0e})"
+
+
+def bench_solve_ivp() -> str:
+    """10,000 agents, with both sides keeping the same samples."""
+    scenario = fleet(10_000)
+    ours, trace = best_of(3, lambda: simulate(scenario))
+    rates, start = baselines.continuous(scenario)
+    theirs, result = best_of(
+        3, lambda: solve_ivp(rates, (0, DURATION), start, t_eval=trace.t, rtol=1e-4)
+    )
+    errors = (result.y[2:10_002] + 2 * result.y[1]).T
+    gap = np.abs(errors - _errors(trace)).max() / np.abs(errors).max()
+    require(gap < 0.1, f"the errors differ by {gap:.0%} of their peak")
+    return f"{ours / theirs:.2f} times its time ({ours:.2f} s against {theirs:.2f} s; errors agree to {gap:.1%} of the peak)"
+
+
+def _command(size: int, folder: Path) -> tuple[float, float]:
+    """Time the command on a file that lists each agent's own plant, with designed gains."""
+    keys, random = fleet_keys(size), np.random.default_rng(0)
+    del keys["defaults"]["controller"]
+    keys["agents"] = {
+        f"agent{i + 1}": {"plant": {"A": [[0, 1], [-a, -b]], "B": [[0], [1 + c]]}}
+        for i, (a, b, c) in enumerate(random.random((size, 3)).tolist())
+    }
+    file = folder / f"{size}.yaml"
+    file.write_text(yaml.safe_dump(keys, sort_keys=False))
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "coopreg_ros", "simulate", file]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    peak = 0.0
+    # Not getrusage, whose figure for a child starts at this process's own size.
+    while process.poll() is None:
+        status = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2].split()
+        peak = float(status[0]) / 1e3 if status else peak
+        time.sleep(0.02)
+    require(process.returncode == 0, "the command failed")
+    return time.perf_counter() - start, peak
+
+
+def bench_command() -> str:
+    """The whole command, from reading the file to printing the table."""
+    with TemporaryDirectory() as folder:
+        (small, _), (large, memory) = (_command(size, Path(folder)) for size in (1000, 10_000))
+    return f"{large / small:.1f} times the time ({large:.1f} s against {small:.1f} s), in {memory:.0f} MB"

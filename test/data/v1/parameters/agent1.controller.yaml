@@ -1,0 +1,17 @@
+/agent1/controller:
+  ros__parameters:
+    rate: 20.0
+    exosystem.S: '[0.0 1.0; -2.0 0.0]'
+    exosystem.F: '[0.0 -2.0]'
+    plant.A: '[0.0 1.0; 0.0 0.0]'
+    plant.B: '[0.0; 2.0]'
+    plant.C: '[1.0 0.0]'
+    plant.D: '[-0.0 2.0]'
+    plant.E: '[2.4581713924388655 0.0; 0.0 1.0]'
+    observer.L: '[0.0; 1.5]'
+    observer.initial_gain: 3.0
+    controller.poles: '[-1.5 -2.0 -2.5 -3.0]'
+    limits.input_min: '[-30.0]'
+    limits.input_max: '[30.0]'
+    xi0: '[0.0 0.0]'
+    informed: true

@@ -1,0 +1,119 @@
+"""The launch files under the real ``ros2 launch``, and how nodes are spread over processes."""
+
+import os
+import shutil
+import signal
+import socket
+import time
+from contextlib import ExitStack
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+from support import Process, coopreg, csv_error, paper, write
+
+from coopreg_ros import InputError, build_scenario
+from coopreg_ros.scenario.plan import Deployment, make_plan
+from coopreg_ros.scenario.processes import free_peers, spread
+
+# The checkout's launch/ folder imports as a package, so it is launch_ros that tells.
+needs_launch = pytest.mark.skipif(
+    not (find_spec("launch_ros") and shutil.which("ros2")), reason="ros2 launch is not installed"
+)
+
+
+def launch(file, *arguments):
+    return Process(["ros2", "launch", "coopreg_ros", f"{file}.launch.py", *arguments])
+
+
+def plan(size):
+    return make_plan(build_scenario(**paper(graph={"type": "chain", "size": size})), Deployment())
+
+
+@pytest.mark.parametrize(
+    ("size", "compose", "cores", "free", "processes"),
+    [
+        (6, None, 2, 32, 14),
+        (6, True, 8, 32, 1),
+        (6, None, 2, 10, 1),
+        (40, None, 2, None, 2),
+        (400, None, 64, 32, 28),
+        (40, False, 2, None, 82),
+    ],
+)
+def test_spread_keeps_every_node_and_stays_within_discovery(size, compose, cores, free, processes):
+    nodes = plan(size)
+    groups = spread(nodes, compose, cores, free)
+    assert len(groups) == processes
+    assert [node for group in groups for node in group] == nodes
+
+
+def test_processes_that_would_not_hear_each_other_are_refused():
+    with pytest.raises(InputError, match="needs 42 processes"):
+        spread(plan(20), False, 2, 32)
+    first = 7410 + 250 * int(os.environ["ROS_DOMAIN_ID"])
+    with ExitStack() as stack:
+        for port in range(first, first + 64, 2):
+            stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(("127.0.0.1", port))
+        assert free_peers() == 0
+        assert "only 0 more" in coopreg("run", "paper_example", status=2).stderr
+
+
+@needs_launch
+@pytest.mark.ros
+@pytest.mark.parametrize("compose", ["true", "false"])
+@pytest.mark.parametrize("lockstep", ["true", "false"])
+def test_paper_example_regulates(lockstep, compose):
+    duration, bound = (60, 1e-6) if lockstep == "true" else (30, 1e-2)
+    arguments = f"lockstep:={lockstep}", f"compose:={compose}", f"duration:={duration}"
+    assert launch("paper_example", *arguments, "csv:=run.csv").wait(200) == 0
+    assert csv_error("run.csv") < bound
+
+
+@needs_launch
+@pytest.mark.ros
+def test_recording_is_whole():
+    pytest.importorskip("rosbags")
+    arguments = (
+        "scenario:=mixed_fleet",
+        "lockstep:=true",
+        "duration:=2",
+        "record:=bag",
+        "csv:=run.csv",
+    )
+    assert launch("fleet", *arguments).wait() == 0
+    coopreg("report", "bag", "--csv", "report.csv")
+    assert Path("report.csv").read_bytes() == Path("run.csv").read_bytes()
+
+
+@needs_launch
+@pytest.mark.ros
+def test_unsolvable_scenario_starts_nothing():
+    process = launch("fleet", f"scenario:={write(paper(rate=2))}")
+    assert process.wait() == 1
+    assert "unstable when sampled" in process.output
+    assert "process started" not in process.output
+
+
+@needs_launch
+@pytest.mark.ros
+@pytest.mark.parametrize("how", ["once", "twice", "term"])
+def test_signals_leave_no_process(how, probe):
+    process, errors = launch("paper_example"), probe.watch("/agent6/error")
+    probe.until(lambda: len(errors) > 100)
+    if how == "term":
+        process.signal(signal.SIGTERM)
+    for _ in range({"once": 1, "twice": 2, "term": 0}[how]):
+        os.killpg(process.popen.pid, signal.SIGINT)
+        time.sleep(0.1)
+    process.wait()
+
+    def gone():
+        try:
+            os.killpg(process.popen.pid, 0)
+        except ProcessLookupError:
+            return True
+
+    probe.until(gone, timeout=15)
+    assert "Traceback" not in process.output
+    assert "process has died" not in process.output

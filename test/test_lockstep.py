@@ -1,0 +1,111 @@
+"""The nodes in lockstep, over DDS."""
+
+import os
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import (
+    Process,
+    coopreg,
+    csv_error,
+    node_command,
+    paper,
+    read_csv,
+    shipped,
+    start,
+    write,
+)
+
+pytestmark = pytest.mark.ros
+WIFI = {"delay": 0.1, "jitter": 0.05, "loss": 0.3, "noise": 0.01}
+WIFI["outages"] = [{"to": "agent3", "start": 0.5, "end": 2}]
+
+
+def assert_agrees_with_simulate(scenario, duration, csv="nodes.csv"):
+    coopreg("simulate", scenario, "--duration", duration, "--csv", "sim.csv")
+    nodes, sim = read_csv(csv), read_csv("sim.csv")
+    assert list(nodes) == list(sim)
+    np.testing.assert_allclose(list(nodes.values()), list(sim.values()), rtol=0, atol=1e-9)
+
+
+def test_paper_example_regulates_exactly():
+    coopreg("run", "paper_example", "--lockstep", "--csv", "nodes.csv")
+    assert read_csv("nodes.csv")["t"][-1] == 60
+    assert csv_error("nodes.csv") < 1e-6
+    assert_agrees_with_simulate("paper_example", 60)
+
+
+def holonomic_formation():
+    keys = shipped("formation")
+    keys["agents"]["small"]["robot"] = {"type": "holonomic", "start": [3, 1, 2]}
+    return keys
+
+
+CASES = {
+    "mixed": shipped("mixed_fleet", rate=30),
+    "platoon": shipped("platoon"),
+    "robots": holonomic_formation(),
+    "far": paper({"xi0": {"uniform": [-1000, 1000]}}, graph={"type": "random", "size": 5}),
+    "state on wifi": paper(
+        {"noise": 0.01},
+        network=WIFI,
+        exosystem={**paper()["exosystem"], "changes": [{"at": 1, "v": [2, 2]}]},
+    ),
+    "output on wifi": shipped("theorem5_output_feedback", network=WIFI),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_nodes_agree_with_simulate(case):
+    coopreg("run", write(CASES[case]), "--lockstep", "--duration", 3, "--csv", "nodes.csv")
+    assert_agrees_with_simulate("fleet.yaml", 3)
+
+
+def test_same_csv_from_any_executor_layout_and_order_of_start():
+    common = "paper_example", "--lockstep", "--duration", 2
+    coopreg("run", *common, "--csv", "one.csv", env=os.environ | {"COOPREG_EXECUTOR": "default"})
+    parts = ["agent2,agent3/controller", "exosystem,agent1,agent4", "agent3/plant,agent5,agent6"]
+    processes = [
+        start(*common, "--only", only, "--csv", f"{i}.csv") for i, only in enumerate(parts)
+    ]
+    assert [process.wait() for process in processes] == [0, 0, 0]
+    assert Path("1.csv").read_bytes() == Path("one.csv").read_bytes()
+
+
+@pytest.mark.realtime
+@pytest.mark.parametrize("node", ["agent3/controller", "agent5/plant"])
+def test_missing_node_is_named(node, probe):
+    others = [f"agent{i}/{kind}" for i in range(1, 7) for kind in ("plant", "controller")]
+    others.remove(node)
+    fleet = start("paper_example", "--lockstep", "--only", ",".join(["exosystem", *others]))
+    victim, errors = (
+        start("paper_example", "--lockstep", "--only", node),
+        probe.watch("/agent1/error"),
+    )
+    probe.until(lambda: len(errors) > 20)
+    victim.signal(signal.SIGKILL)
+    assert fleet.wait(20) == 1
+    assert f"waiting for '/{node}'." in fleet.output
+
+
+@pytest.mark.parametrize(
+    ("executable", "parameters", "cause"),
+    [
+        ("controller", [], "parameters of /controller: exosystem.S is missing"),
+        ("plant", ["exosystem.S:=0", "plant.A:='[0 1]'"], "plant.A must be square"),
+        (
+            "controller",
+            ["exosystem.S:=0", "plant.A:=1", "plant.B:=0", "plant.C:=1"],
+            "Assumption 3",
+        ),
+        ("exosystem", ["exosystem.S:=0", "rate:=-1"], "rate must be at least"),
+    ],
+)
+def test_wrong_parameters_are_refused(executable, parameters, cause):
+    process = Process(
+        node_command(executable, "--ros-args", *(word for p in parameters for word in ("-p", p)))
+    )
+    assert process.wait() == 2
+    assert cause in process.output
