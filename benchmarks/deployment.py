@@ -84,7 +84,8 @@ def bench_capacity() -> str:
         if shares[size] >= 0.01:
             break
     held = max((size for size, share in shares.items() if share < 0.01), default="under 30")
-    return f"{held} agents ({', '.join(f'{size}: {share:.2%}' for size, share in shares.items())} late)"
+    tried = ", ".join(f"{size}: {share:.2%}" for size, share in shares.items())
+    return f"{held} agents ({tried} late)"
 
 
 def bench_startup() -> str:
@@ -144,4 +145,5 @@ def bench_soak() -> str:
         for _ in range(10):
             time.sleep(60)
             sizes.append(process.memory_info().rss / 1e6)
-    return f"{sizes[-1] / sizes[1]:.3f} times the memory of minute 2 (MB by minute: {' '.join(f'{s:.1f}' for s in sizes)})"
+    course = " ".join(f"{size:.1f}" for size in sizes)
+    return f"{sizes[-1] / sizes[1]:.3f} times the memory of minute 2 (MB by minute: {course})"

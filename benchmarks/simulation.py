@@ -27,7 +27,7 @@ def bench_control() -> str:
     theirs, errors = best_of(1, lambda: respond(trace.t))
     gap = np.abs(errors - _errors(trace)).max()
     require(gap < 1e-9, f"the errors differ by {gap:.1e}")
-    return f"{theirs / ours:.1f} times faster ({ours:.2f} s against {theirs:.1f} s; errors agree to {gap:.0e})"
+    return f"{theirs / ours:.1f} times faster ({ours:.2f} s, {theirs:.1f} s; gap {gap:.0e})"
 
 
 def bench_solve_ivp() -> str:
@@ -41,7 +41,7 @@ def bench_solve_ivp() -> str:
     errors = (result.y[2:10_002] + 2 * result.y[1]).T
     gap = np.abs(errors - _errors(trace)).max() / np.abs(errors).max()
     require(gap < 0.1, f"the errors differ by {gap:.0%} of their peak")
-    return f"{ours / theirs:.2f} times its time ({ours:.2f} s against {theirs:.2f} s; errors agree to {gap:.1%} of the peak)"
+    return f"{ours / theirs:.2f} times its time ({ours:.2f} s, {theirs:.2f} s; gap {gap:.1%})"
 
 
 def _command(size: int, folder: Path) -> tuple[float, float]:
@@ -71,4 +71,4 @@ def bench_command() -> str:
     """The whole command, from reading the file to printing the table."""
     with TemporaryDirectory() as folder:
         (small, _), (large, memory) = (_command(size, Path(folder)) for size in (1000, 10_000))
-    return f"{large / small:.1f} times the time ({large:.1f} s against {small:.1f} s), in {memory:.0f} MB"
+    return f"{large / small:.1f} times the time ({large:.1f} s, {small:.1f} s), in {memory:.0f} MB"

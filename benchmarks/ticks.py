@@ -87,7 +87,7 @@ def bench_tick() -> str:
     """20 agents in one process, in real time. Only ticks that were on time count as ours."""
     (ours, done), (theirs, passed) = apart(_ours), apart(_bare)
     require(min(done, passed) > 0.9 * SIZE * RATE * DURATION, f"only {done} and {passed} ticks ran")
-    return f"{ours / theirs:.2f} times the CPU time ({ours * 1e6:.0f} µs against {theirs * 1e6:.0f} µs)"
+    return f"{ours / theirs:.2f} times the CPU time ({ours * 1e6:.0f} µs, {theirs * 1e6:.0f} µs)"
 
 
 def _lockstep(size: int) -> float:
@@ -115,4 +115,4 @@ def _lockstep(size: int) -> float:
 def bench_scaling() -> str:
     """In lockstep, since 200 agents do not fit one core in real time."""
     small, large = apart(_lockstep, 20), apart(_lockstep, 200)
-    return f"{large / small:.2f} times the CPU time ({large * 1e6:.0f} µs with 200 against {small * 1e6:.0f} µs with 20)"
+    return f"{large / small:.2f} times the CPU time ({large * 1e6:.0f} µs, {small * 1e6:.0f} µs)"

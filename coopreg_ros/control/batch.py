@@ -9,18 +9,18 @@ import numpy as np
 from coopreg_ros.model.base import Array
 
 
-def stack(items: Sequence[Array | float], batched: bool) -> Array:
+def stack(items: Sequence[Array | float] | Array, batched: bool) -> Array:
     """Give each agent's value a place on the last axis, or return the only agent's."""
     if not batched:
         return np.array(items[0], dtype=float)
     return np.ascontiguousarray(np.moveaxis(np.array(items, dtype=float), 0, -1))
 
 
-def stack_matrices(matrices: Sequence[Array]) -> Array:
+def stack_matrices(matrices: Sequence[Array] | Array) -> Array:
     """Stack like ``stack``, but keep one matrix if all are equal, which is faster to apply."""
     first = matrices[0]
-    shared = all(M is first or np.array_equal(M, first) for M in matrices)
-    return stack(matrices, batched=not shared)
+    stacked = stack(matrices, batched=True)
+    return stack(matrices, batched=False) if (stacked == first[..., None]).all() else stacked
 
 
 def apply(M: Array, x: Array) -> Array:

@@ -33,10 +33,12 @@ class Regulator:
         self._m = m = len(law.Kx)
         self.z = stack([np.zeros(len(law.Gz))] * len(tasks), batched)
         self.u = stack([np.zeros(m)] * len(tasks), batched)
-        self._matrix = stack_matrices([_matrix(task) for task in tasks])
+        keys = [(id(task.law), task.plant.D.tobytes(), task.measured) for task in tasks]
+        matrices = {key: _matrix(task) for key, task in dict(zip(keys, tasks, strict=True)).items()}
+        self._matrix = stack_matrices([matrices[key] for key in keys])
         self._windup = stack_matrices([task.law.Gw for task in tasks])
         self._bias = None
-        if any(task.offset.any() for task in tasks):
+        if np.any([task.offset for task in tasks]):
             self._bias = stack([_bias(task) for task in tasks], batched)
 
         def bound(key: str, default: float) -> Array | None:

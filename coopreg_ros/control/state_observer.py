@@ -20,12 +20,19 @@ class StateObserver(Observer):
     hears_state = True
 
     def step(self, heard: Heard) -> None:
+        # In place where it can be: on a large batch, temporaries cost as much as the arithmetic.
         zeta, speed, growth = self._terms(self.xi, self.gain, heard)
-        a = speed * (heard.degree * self.h) + TINY
-        moved = -np.expm1(-a)
-        self.xi = self.advance.dot(self.xi - zeta * (moved / (heard.degree + TINY)))
-        # The integral of exp(-2 a t / h) over the period; 1 - exp(-2a) = moved (2 - moved).
-        self.gain = self.gain + growth * (moved / a) * (2 - moved) * (self.h / 2)
+        degree = heard.degree + TINY
+        speed *= degree
+        lost = np.expm1(speed * -self.h)  # exp(-a) - 1, with a = degree d rho h
+        zeta *= lost / degree
+        zeta += self.xi
+        self.xi = self.advance.dot(zeta)
+        # d' decays with zeta squared, so it adds up to d' h (1 - exp(-2 a)) / (2 a).
+        growth *= lost / speed
+        lost *= -0.5
+        growth *= lost - 1
+        self.gain = self.gain + growth
 
     def derivative(self, xi: Array, gain: Array, heard: Heard) -> tuple[Array, Array]:
         zeta, speed, growth = self._terms(xi, gain, heard)
@@ -33,8 +40,13 @@ class StateObserver(Observer):
 
     def _terms(self, xi: Array, d: Array, heard: Heard) -> tuple[Array, Array, Array]:
         """Return zeta, d rho and d'."""
-        zeta = heard.degree * xi - heard.total(self.flow.carry(heard.values, heard.age))
+        zeta = heard.degree * xi
+        zeta -= heard.total(self.flow.carry(heard.values, heard.age))
         weighted = self.K.dot(zeta)
-        root = 1 + inner(zeta, weighted)
-        growth = inner(weighted, weighted) * self.adaptation(zeta, heard.degree)
-        return zeta, d * root * root * root, growth
+        root, growth = inner(zeta, weighted), inner(weighted, weighted)
+        root += 1
+        growth *= self.adaptation(zeta, heard.degree)
+        speed = root * root
+        speed *= root
+        speed *= d
+        return zeta, speed, growth

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import expm
 
@@ -29,14 +31,18 @@ def transition(S: Array, h: float) -> Array:
 
 def sample_plant(plant: Plant, S: Array, h: float) -> Plant:
     """Return the plant over one period, with u held and v moving as ``v' = S v``."""
-    if not h:
-        return plant
     n, m, _ = plant.sizes
-    joint = np.zeros((n + m + len(S),) * 2)
-    joint[:n] = np.hstack([plant.A, plant.B, plant.E])
-    joint[n + m :, n + m :] = S
-    step = _exponential(joint, h)[:n]
+    step = step_matrices([plant], S, h)[0]
     return Plant(step[:, :n], step[:, n : n + m], plant.C, plant.D, step[:, n + m :])
+
+
+def step_matrices(plants: Sequence[Plant], S: Array, h: float) -> Array:
+    """Return ``[A B E]`` over one period for each of several plants of one shape."""
+    n, m, _ = plants[0].sizes
+    joint = np.zeros((len(plants), n + m + len(S), n + m + len(S)))
+    joint[:, :n] = np.concatenate([[getattr(plant, key) for plant in plants] for key in "ABE"], 2)
+    joint[:, n + m :, n + m :] = S
+    return (_exponential(joint, h) if h else joint)[:, :n]
 
 
 def poles_of(loop: Array, h: float) -> Array:
@@ -66,7 +72,7 @@ def pole_text(pole: complex) -> str:
 
 def _exponential(A: Array, h: float) -> Array:
     with np.errstate(all="ignore"):
-        step = expm(A * h)
+        step = expm(A * h) if A.ndim == 2 else np.array([expm(each) for each in A * h])
     if not np.isfinite(step).all():
         raise UnsolvableError(
             f"a mode overflows within one period at {1 / h:g} Hz. Raise the rate."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import MISSING, field, is_dataclass
+from dataclasses import MISSING, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -29,12 +29,14 @@ def period_of(rate: float) -> int:
 
 def fingerprint(value: Any) -> Hashable:
     """Return a key that is equal for equal arrays, tuples and dataclasses of them."""
+    if value is None:
+        return None
     if isinstance(value, np.ndarray):
         return value.shape, value.tobytes()
-    if is_dataclass(value):
-        value = tuple(vars(value).values())
     if isinstance(value, tuple):
-        return tuple(fingerprint(item) for item in value)
+        return tuple(map(fingerprint, value))
+    if hasattr(value, "__dataclass_fields__"):
+        return tuple(map(fingerprint, vars(value).values()))
     return value
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, Array, period_of
 from coopreg_ros.model.settings import (
@@ -72,7 +73,7 @@ class Scenario:
         """The sampling period in s."""
         return self.period / NANOSECONDS
 
-    @property
+    @cached_property
     def graph(self) -> dict[str, list[str]]:
         """Whom each agent hears."""
         return {name: list(agent.links) for name, agent in self.agents.items()}

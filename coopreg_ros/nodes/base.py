@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
@@ -16,6 +15,7 @@ from coopreg_ros.model.base import NANOSECONDS, Array, period_of
 from coopreg_ros.nodes import wire
 from coopreg_ros.nodes.health import Health
 from coopreg_ros.nodes.parameters import Table, declare
+from coopreg_ros.nodes.vectors import Vector, VectorPublisher, VectorReader
 from coopreg_ros.scenario import bounds
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class FleetNode(Node):
 
     def __init__(self, host: Host, name: str, **options: Any) -> None:
         super().__init__(name, **options)
-        self.host, self.stamp = host, Time()
+        self.host = host
         self.settings = declare(self, self.PARAMETERS)
         self.period = period_of(self.settings.number("rate", TIMING["rate"][0], *bounds.RATE))
         self.h = self.period / NANOSECONDS
@@ -83,11 +83,16 @@ class FleetNode(Node):
         self._typed.append((topic, f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}", peers))
 
     def listen(
-        self, topic: str, kind: type, callback: Callable[[Any], None], qos: Any = None
+        self,
+        topic: str,
+        kind: type,
+        callback: Callable[[Any], None],
+        qos: Any = None,
+        raw: bool = False,
     ) -> str:
         """Subscribe, and return the topic's name after remapping."""
         qos = qos or wire.hearing(self.lockstep)
-        name = self.create_subscription(kind, topic, callback, qos).topic_name
+        name = self.create_subscription(kind, topic, callback, qos, raw=raw).topic_name
         self.expect_type(name, kind, self.get_publishers_info_by_topic)
         return name
 
@@ -95,16 +100,18 @@ class FleetNode(Node):
         self,
         topic: str,
         size: int,
-        callback: Callable[[int, Array, JointState], None],
+        callback: Callable[[int, Array, Vector], None],
         on_bad: Callable[[], None] = lambda: None,
         qos: Any = None,
     ) -> str:
         """Subscribe to a vector; the callback gets its stamp, its values and the message."""
+        read = VectorReader().read
 
-        def receive(message: JointState) -> None:
-            values = message.position
+        def receive(data: bytes) -> None:
+            message = read(data)
+            values = message.values
             if len(values) == size and wire.is_finite(values):
-                callback(self.stamp_of(message), np.frombuffer(values), message)
+                callback(self.instant(message.stamp), np.array(values), message)
                 return
             if len(values) == size:
                 self.health.error(f"values of {name}", f"{name} is not finite")
@@ -114,12 +121,12 @@ class FleetNode(Node):
                 )
             on_bad()
 
-        name = self.listen(topic, JointState, receive, qos)
+        name = self.listen(topic, JointState, receive, qos, raw=True)
         return name
 
-    def stamp_of(self, message: Any) -> int:
-        """Return a message's stamp in ns. One that has none is taken to hold now."""
-        stamp, clock = wire.read_time(message.header.stamp), self.host.clock
+    def instant(self, stamp: int) -> int:
+        """Return when a message holds, in ns. One without a stamp is taken to hold now."""
+        clock = self.host.clock
         if clock.simulated:
             clock.observe(stamp)
         return stamp if stamp or self.lockstep else clock.now()
@@ -141,7 +148,7 @@ class FleetNode(Node):
             )
         return -behind <= lead <= ahead
 
-    def vector_publisher(self, topic: str, names: list[str]) -> wire.VectorPublisher:
-        """Return a publisher that sends at ``self.stamp``."""
+    def vector_publisher(self, topic: str, names: list[str]) -> VectorPublisher:
+        """Return a publisher of vectors with these entries."""
         publisher = self.create_publisher(JointState, topic, wire.sending(self.lockstep))
-        return wire.VectorPublisher(publisher, names, self.stamp)
+        return VectorPublisher(publisher, names)

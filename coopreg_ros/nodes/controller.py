@@ -158,15 +158,15 @@ class ControllerNode(AgentNode):
         xi = estimator.observer.xi if self._step is None else estimator.step(step)
         u, self._step = self._control(step, xi), step
 
-        wire.write_time(self.stamp, step * period)
-        self._input.send(u, wire.HOLD if self._holding else "")
+        time = step * period
+        self._input.send(time, u, wire.HOLD if self._holding else "")
         self._ticks += 1 + skipped
         if not self.lockstep:
             self._late += skipped + (self.host.clock.now() >= (step + 1) * period)
         status = (wire.STARTING if estimator.starting else "") if estimator.joined else wire.JOINING
-        self._estimate.send(xi, status)
-        self._estimate_output.send(self.exosystem.F.dot(xi), status)
-        self._gain.send(estimator.observer.gain)
+        self._estimate.send(time, xi, status)
+        self._estimate_output.send(time, self.exosystem.F.dot(xi), status)
+        self._gain.send(time, estimator.observer.gain)
 
     def _control(self, step: int, xi: Any) -> Any:
         time, sensors, regulator = step * self.period, self._sensors, self._regulator
@@ -215,8 +215,7 @@ class ControllerNode(AgentNode):
     def finish(self) -> None:
         # In lockstep no time passes after the last sample, whose input must stay the last.
         if not self.lockstep:
-            wire.write_time(self.stamp, self.host.clock.now())
-            self._input.send(self.safe_input, wire.HOLD)
+            self._input.send(self.host.clock.now(), self.safe_input, wire.HOLD)
 
     def diagnose(self) -> dict[str, object]:
         if self._holding and not self.young:

@@ -8,7 +8,6 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import JointState
 
 from coopreg_ros.control.estimator import Estimator
 from coopreg_ros.control.informed_observer import InformedObserver
@@ -21,6 +20,7 @@ from coopreg_ros.model.systems import Course, Exosystem, Leader
 from coopreg_ros.nodes import wire
 from coopreg_ros.nodes.base import TIMING, FleetNode
 from coopreg_ros.nodes.parameters import table_of
+from coopreg_ros.nodes.vectors import Vector
 from coopreg_ros.scenario.section import keys_of
 from coopreg_ros.scenario.systems import EXOSYSTEM_KEYS, read_exosystem, read_leader
 from coopreg_ros.sim.world import Source
@@ -77,7 +77,9 @@ class ExosystemNode(FleetNode):
         point = getattr(message.pose, "pose", message.pose).position
         values = [point.x, point.y, point.z][: len(self._F)]
         if wire.is_finite(values):
-            self._on_leader(self.stamp_of(message), np.array(values), message)
+            self._on_leader(
+                self.instant(wire.read_time(message.header.stamp)), np.array(values), message
+            )
         else:
             self.health.error("leader values", f"{self._leader} is not finite")
 
@@ -88,29 +90,28 @@ class ExosystemNode(FleetNode):
             and self.plausible(self._leader, stamp, self._timeout, OLDEST)
         ):
             self._estimator.inbox.put(0, stamp // self.period + 1, stamp, values, False)
-            wire.write_time(self.stamp, stamp)
-            self._output.send(values)
+            self._output.send(stamp, values)
 
-    def _on_set_state(self, _stamp: int, values: Array, _message: JointState) -> None:
+    def _on_set_state(self, _stamp: int, values: Array, _message: Vector) -> None:
         self._new_state = values
 
     def tick(self, step: int) -> None:
         steps = 0 if self._step is None else step - self._step
         self._step, self._age = step, self._age + steps * self.period
-        wire.write_time(self.stamp, step * self.period)
+        now = step * self.period
         if self._estimator:
             if steps:
                 self._estimator.coast(steps - 1)
                 self._estimator.step(step)
             if self._estimator.joined:
-                self._state.send(self._estimator.observer.xi)
+                self._state.send(now, self._estimator.observer.xi)
             return
         self._source.advance(steps)
         if self._new_state is not None:
             self._source.v, self._new_state = self._new_state, None
-        self._state.send(self._source.v)
+        self._state.send(now, self._source.v)
         self._output.send(
-            self._F.dot(self._source.v), wire.STARTING if self._age < STARTING_TIME else ""
+            now, self._F.dot(self._source.v), wire.STARTING if self._age < STARTING_TIME else ""
         )
 
     def rewind(self) -> None:

@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from sensor_msgs.msg import JointState
-
 from coopreg_ros.control.estimator import Estimator
 from coopreg_ros.control.inbox import NEVER
 from coopreg_ros.control.samples import OLDEST
@@ -16,6 +14,7 @@ from coopreg_ros.model.settings import Link
 from coopreg_ros.nodes import wire
 from coopreg_ros.nodes.base import FleetNode
 from coopreg_ros.nodes.parameters import declare, table_of
+from coopreg_ros.nodes.vectors import Vector
 from coopreg_ros.scenario.network import read_faults
 from coopreg_ros.scenario.section import keys_of
 from coopreg_ros.sim.faults import Faults
@@ -53,8 +52,8 @@ class Links:
         link = replace(read_faults(section, Link()), outages=outages, seed=seed)
         return None if link.perfect else Faults([link], self._estimator.width, self._node.period)
 
-    def _receive(self, link: int, stamp: int, values: Array, message: JointState) -> None:
-        node, status = self._node, message.header.frame_id
+    def _receive(self, link: int, stamp: int, values: Array, message: Vector) -> None:
+        node, status = self._node, message.status
         if status == wire.JOINING or self.origin is None:
             return
         if not node.plausible(self._topics[link], stamp, self._timeout, OLDEST):

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from sensor_msgs.msg import JointState
-
 from coopreg_ros.control.samples import OLDEST, Flow
 from coopreg_ros.model.base import EXOSYSTEM, Array
 from coopreg_ros.nodes import wire
 from coopreg_ros.nodes.agent import AgentNode
+from coopreg_ros.nodes.vectors import Vector
 from coopreg_ros.results.layout import PLANE_LABELS
 
 if TYPE_CHECKING:
@@ -41,17 +40,17 @@ class MachineNode(AgentNode):
     def arrived(self, is_input: bool) -> None:
         """React to a new input, good or bad, or to a new v."""
 
-    def _on_input(self, stamp: int, u: Array, message: JointState) -> None:
+    def _on_input(self, stamp: int, u: Array, message: Vector) -> None:
         if self.plausible("input", stamp, self.timeout, self.timeout):
             self.input, self.input_stamp, self._input_came = u, stamp, self.host.clock.now()
-            self._input_holds = message.header.frame_id == wire.HOLD
+            self._input_holds = message.status == wire.HOLD
             self.arrived(True)
 
     def _on_bad_input(self) -> None:
         self.input = None
         self.arrived(True)
 
-    def _on_v(self, stamp: int, v: Array, _message: JointState) -> None:
+    def _on_v(self, stamp: int, v: Array, _message: Vector) -> None:
         if self.plausible(self._source, stamp, self.timeout, OLDEST):
             self.v_samples = [*self.v_samples[-1:], (stamp, v)]
             self.arrived(False)
@@ -88,11 +87,10 @@ class MachineNode(AgentNode):
 
     def publish(self, time: int, x: Array, y: Array, e: Array | None) -> None:
         """Publish one sample. The state goes last, since the controller acts on it."""
-        wire.write_time(self.stamp, time)
         if e is not None:
-            self._error.send(e, applied=self.applied)
-        self._output.send(y, applied=self.applied)
-        self._state.send(x, applied=self.applied)
+            self._error.send(time, e, applied=self.applied)
+        self._output.send(time, y, applied=self.applied)
+        self._state.send(time, x, applied=self.applied)
 
     def rewind(self) -> None:
         self.v_samples, self.input = [], None

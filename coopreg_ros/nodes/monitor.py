@@ -6,10 +6,11 @@ import math
 import os
 import time
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.parameter import Parameter
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 from visualization_msgs.msg import MarkerArray
 
@@ -18,6 +19,7 @@ from coopreg_ros.nodes import markers, wire
 from coopreg_ros.nodes.base import FleetNode
 from coopreg_ros.nodes.conductor import Conductor
 from coopreg_ros.nodes.recorder import Recorder
+from coopreg_ros.nodes.vectors import VectorReader
 from coopreg_ros.results.assembler import Assembler, topic_columns
 from coopreg_ros.results.collector import REPORT_ROWS, Collector
 from coopreg_ros.results.watch import Watch
@@ -65,10 +67,13 @@ class MonitorNode(FleetNode):
         self._recorder = Recorder(self, watch, list(columns)) if outputs.record else None
         # After the recorder, since the CSV may lie in the bag's folder, which must be new.
         self.collector = Collector(layout, outputs.csv, REPORT_ROWS, gaps=True)
-        subscribe = self._recorder.subscribe if self._recorder else self.create_subscription
+        subscribe = partial(self.create_subscription, raw=True)
         for topic in columns:
             subscribe(
-                JointState, topic, partial(self._on_vector, topic), wire.hearing(self.lockstep, 200)
+                JointState,
+                topic,
+                partial(self._on_vector, topic, VectorReader()),
+                wire.hearing(self.lockstep, 200),
             )
         subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, wire.hearing(False, 100))
         self._markers = self.create_publisher(MarkerArray, markers.TOPIC, 1)
@@ -80,9 +85,12 @@ class MonitorNode(FleetNode):
         self.done = False
         self.ticks: dict[str, tuple[int, int]] = {}  # each controller's late and total ticks
 
-    def _on_vector(self, topic: str, message: JointState) -> None:
-        if not self.done and (self.lockstep or wire.is_finite(message.position)):
-            self._assembler.add(topic, wire.read_time(message.header.stamp), message.position)
+    def _on_vector(self, topic: str, reader: VectorReader, data: bytes) -> None:
+        if self._recorder:
+            self._recorder.write(topic, data)
+        stamp, values, _, _ = reader.read(data)
+        if not self.done and (self.lockstep or wire.is_finite(values)):
+            self._assembler.add(topic, stamp, values)
 
     def _on_row(self, t: float, row: Array) -> None:
         if self.done:
@@ -100,8 +108,10 @@ class MonitorNode(FleetNode):
         if self._recorder:
             self._recorder.write_clock(message)
 
-    def _on_diagnostics(self, message: Any) -> None:
-        for status in message.status:
+    def _on_diagnostics(self, data: bytes) -> None:
+        if self._recorder:
+            self._recorder.write("/diagnostics", data)
+        for status in deserialize_message(data, DiagnosticArray).status:
             values = {pair.key: pair.value for pair in status.values}
             counts = values.get("late ticks", ""), values.get("ticks", "")
             if status.hardware_id in self._layout.shapes and all(map(str.isdecimal, counts)):

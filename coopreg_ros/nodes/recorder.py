@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from rclpy.serialization import deserialize_message, serialize_message
+from rclpy.serialization import serialize_message
 from std_msgs.msg import Bool
 
 from coopreg_ros.nodes.base import FleetNode
@@ -34,27 +34,21 @@ class Recorder:
             }
             topics |= {"/clock": "rosgraph_msgs/msg/Clock"} if node.lockstep else {}
             self._bag = BagWriter(self._folder, topics)
-            self.subscribe(Bool, "/stop", lambda _: None, hearing(False))
+            node.create_subscription(
+                Bool, "/stop", partial(self.write, "/stop"), hearing(False), raw=True
+            )
 
-    def subscribe(self, kind: type, topic: str, callback: Callable[[Any], None], qos: Any) -> None:
-        """Subscribe, and record each message as it came.
-
-        Serialising it again would append spare bytes of uninitialised memory.
-        """
-
-        def receive(data: bytes) -> None:
-            if self._bag:
-                now = self._now if self._node.lockstep else self._node.host.clock.now()
-                self._bag.write(topic, now, data)
-            callback(deserialize_message(data, kind))
-
-        self._node.create_subscription(kind, topic, receive, qos, raw=True)
+    def write(self, topic: str, data: bytes) -> None:
+        """Record a message as it came."""
+        if self._bag:
+            self._bag.write(
+                topic, self._now if self._node.lockstep else self._node.host.clock.now(), data
+            )
 
     def write_clock(self, message: Any) -> None:
         """Record the start of a lockstep sample."""
         self._now = read_time(message.clock)
-        if self._bag:
-            self._bag.write("/clock", self._now, serialize_message(message))
+        self.write("/clock", serialize_message(message))
 
     def watch(self) -> None:
         """Flush, and store the scenario once the folder exists, which ros2 bag must make itself."""

@@ -13,6 +13,7 @@ from coopreg_ros.nodes.agent import AGENT
 from coopreg_ros.nodes.hardware import JointHardware, WheeledHardware
 from coopreg_ros.nodes.machine import MachineNode
 from coopreg_ros.nodes.parameters import table_of
+from coopreg_ros.nodes.wire import read_time
 
 if TYPE_CHECKING:
     from coopreg_ros.nodes.host import Host
@@ -44,7 +45,7 @@ class RobotNode(MachineNode):
         self.fade.hold()
 
     def _on_sensor(self, message: Any) -> None:
-        stamp, before = self.stamp_of(message), self._measured
+        stamp, before = self.instant(read_time(message.header.stamp)), self._measured
         if not self.plausible(self._sensor, stamp, self.timeout, self.timeout):
             return
         if before is not None and stamp < before:

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from sensor_msgs.msg import JointState
 
 from coopreg_ros.control.inbox import NEVER
 from coopreg_ros.control.samples import Flow
@@ -15,6 +14,7 @@ from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import ControllerSettings
 from coopreg_ros.nodes import wire
 from coopreg_ros.nodes.agent import AgentNode
+from coopreg_ros.nodes.vectors import Vector
 from coopreg_ros.sim.faults import Noise
 
 
@@ -54,7 +54,7 @@ class Sensors:
         self.oldest, self.ever = NEVER, False
         self.applied: Array | None = None
 
-    def _receive(self, key: str, stamp: int, values: Array, message: JointState) -> None:
+    def _receive(self, key: str, stamp: int, values: Array, message: Vector) -> None:
         node, stamps = self._node, self._stamps
         if stamp < stamps.get(key, NEVER):
             return
@@ -64,10 +64,10 @@ class Sensors:
         self.oldest = min(stamps.values())
         if self.oldest // node.period == max(stamps.values()) // node.period:
             self.ever, self.applied = True, None
-            if message.header.frame_id == wire.APPLIED:
+            if message.status == wire.APPLIED:
                 effort = message.effort
                 fits = len(effort) == len(node.safe_input) and wire.is_finite(effort)
-                self.applied = np.frombuffer(effort) if fits else None
+                self.applied = np.array(effort) if fits else None
             self._complete(stamp)
 
     def _reject(self, key: str) -> None:

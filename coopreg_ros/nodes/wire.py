@@ -1,15 +1,13 @@
-"""Vectors as ``sensor_msgs/JointState``, and the QoS that they travel with."""
+"""What messages say besides their values, and the QoS that they travel with."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import JointState
 
-from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.base import NANOSECONDS
 
 # What a message says of itself in header.frame_id. Any other text means nothing special.
 STARTING = "starting"  # an estimate or y_v whose sender has just started with the fleet
@@ -52,24 +50,3 @@ def is_finite(values: Sequence[float]) -> bool:
 def labels(letter: str, size: int) -> list[str]:
     """Return the names of a vector's entries."""
     return [f"{letter}{i}" for i in range(size)]
-
-
-class VectorPublisher:
-    """Publishes through one reused message, whose ``stamp`` it shares with its node's others."""
-
-    def __init__(self, publisher: Any, names: list[str], stamp: Any) -> None:
-        self._publish = publisher.publish
-        self._message = JointState(name=names, position=[0.0] * len(names))
-        self._message.header.stamp = stamp
-        self._values, self._status = np.frombuffer(self._message.position), ""
-
-    def send(self, values: Array, status: str = "", applied: Array | None = None) -> None:
-        """Publish the values at the shared stamp."""
-        self._values[:] = values
-        if applied is not None:
-            status, self._message.effort = APPLIED, applied.tolist()
-        elif self._status == APPLIED:
-            self._message.effort = []
-        if status != self._status:
-            self._message.header.frame_id = self._status = status
-        self._publish(self._message)

@@ -9,7 +9,7 @@ import numpy as np
 
 from coopreg_ros.control.batch import apply, stack, stack_matrices
 from coopreg_ros.control.samples import Flow
-from coopreg_ros.design.sampling import sample_plant
+from coopreg_ros.design.sampling import step_matrices
 from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.model.systems import Course, Plant
@@ -54,11 +54,11 @@ class Bodies:
         h: float,
         batched: bool,
     ) -> None:
-        steps = [sample_plant(plant, S, h) for plant in plants]
-        self._AB = stack_matrices([np.hstack([step.A, step.B]) for step in steps])
+        AB, E = np.split(step_matrices(plants, S, h), [-len(S)], axis=2)
+        self._AB = stack_matrices(AB)
         self._C = stack_matrices([plant.C for plant in plants])
         # v is the same for all, so these take one product however many agents there are.
-        self._E = stack([step.E.T for step in steps], batched).reshape(len(S), -1)
+        self._E = stack(E.transpose(0, 2, 1), batched).reshape(len(S), -1)
         self._D = stack([plant.D.T for plant in plants], batched).reshape(len(S), -1)
         self._offset = stack(offsets, batched) if np.any(offsets) else None
         self.x = stack(x0, batched)
@@ -66,12 +66,15 @@ class Bodies:
     def outputs(self, x: Array, v: Array) -> tuple[Array, Array]:
         """Return y and e."""
         y = apply(self._C, x)
-        e = y + v.dot(self._D).reshape(y.shape)
+        e = v.dot(self._D).reshape(y.shape)
+        e += y
         return y, e if self._offset is None else e - self._offset
 
     def evaluate(self, x: Array, u: Array, v: Array) -> Array:
         """Return the next state, or its rate of change if h is 0."""
-        return apply(self._AB, np.concatenate((x, u))) + v.dot(self._E).reshape(x.shape)
+        result = apply(self._AB, np.concatenate((x, u)))
+        result += v.dot(self._E).reshape(x.shape)
+        return result
 
     def step(self, u: Array, v: Array) -> None:
         """Advance one period from the instant at which v holds."""

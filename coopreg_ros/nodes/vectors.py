@@ -1,0 +1,93 @@
+"""Vectors as serialised ``sensor_msgs/JointState``.
+
+Converting between Python messages and C ones takes more than half of a bare tick. But from one
+sample to the next only the stamp and the values change, so they are written and read in place.
+Any message that differs otherwise from the one before it goes through rclpy's deserialiser.
+"""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import JointState
+
+from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.nodes.wire import APPLIED, read_time
+
+_LITTLE_ENDIAN = b"\0\1\0\0"
+_STAMP, _COUNT = struct.Struct("<iI"), struct.Struct("<I")
+_LABELS_AT = len(_LITTLE_ENDIAN) + _STAMP.size
+_NO_MORE = bytes(8)  # an empty velocity and an empty effort
+
+
+class Vector(NamedTuple):
+    """A message's stamp in ns, its position, its frame_id and its effort."""
+
+    stamp: int
+    values: Sequence[float]
+    status: str
+    effort: Sequence[float] = ()
+
+
+def _labels(status: str, names: Sequence[str], size: int) -> bytes:
+    """Return the CDR between the stamp and the first value."""
+
+    def text(string: str) -> bytes:
+        data = string.encode() + b"\0"
+        return _COUNT.pack(len(data)) + data + bytes(-len(data) % 4)
+
+    data = text(status) + _COUNT.pack(len(names)) + b"".join(map(text, names)) + _COUNT.pack(size)
+    return data + bytes(-len(data) % 8)
+
+
+class VectorPublisher:
+    """Publishes vectors whose entries have these names."""
+
+    def __init__(self, publisher: Any, names: Sequence[str]) -> None:
+        self._publish, self._names = publisher.publish, names
+        self._status, self._labels = "", _labels("", names, len(names))
+
+    def send(
+        self, stamp: int, values: Array, status: str = "", applied: Array | None = None
+    ) -> None:
+        """Publish float64 values that hold at a stamp in ns, with the input ``applied`` if any."""
+        rest = _NO_MORE
+        if applied is not None:
+            status, rest = APPLIED, struct.pack(f"<II{len(applied)}d", 0, len(applied), *applied)
+        if status != self._status:
+            self._status, self._labels = status, _labels(status, self._names, len(self._names))
+        time = _STAMP.pack(*divmod(stamp, NANOSECONDS))
+        self._publish(b"".join((_LITTLE_ENDIAN, time, self._labels, values.tobytes(), rest)))
+
+
+class VectorReader:
+    """Decodes one topic's messages."""
+
+    def __init__(self) -> None:
+        self._expect("", [], 0)
+
+    def _expect(self, status: str, names: Sequence[str], size: int) -> None:
+        self._status, self._labels = status, _labels(status, names, size)
+        self._values, self._values_at = struct.Struct(f"<{size}d"), _LABELS_AT + len(self._labels)
+
+    def read(self, data: bytes) -> Vector:
+        """Return the message. One that cannot be decoded has no values."""
+        end = self._values_at + self._values.size
+        if (
+            data.startswith(self._labels, _LABELS_AT)
+            and data.startswith(_NO_MORE, end)
+            and data[1] == 1
+        ):
+            seconds, nanoseconds = _STAMP.unpack_from(data, len(_LITTLE_ENDIAN))
+            values = self._values.unpack_from(data, self._values_at)
+            return Vector(seconds * NANOSECONDS + nanoseconds, values, self._status)
+        try:
+            message = deserialize_message(data, JointState)
+        except (RuntimeError, ValueError, MemoryError):
+            return Vector(0, (), "")
+        header = message.header
+        self._expect(header.frame_id, message.name, len(message.position))
+        return Vector(read_time(header.stamp), message.position, header.frame_id, message.effort)
