@@ -11,7 +11,7 @@ LOOPBACK := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=$${ROS_DOMAIN_
 # The ROS wheels set this in their own environment, and it would break them in another.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo setup dev test lint mujoco bench
+.PHONY: demo setup dev test test-oldest lint mujoco bench
 
 demo: setup
 	$(LOOPBACK) $(BIN)/coopreg run paper_example --lockstep --out results/demo
@@ -40,6 +40,12 @@ $(VENV)/.dev: $(VENV)/.installed requirements/dev.txt
 test: dev
 	$(BIN)/pytest -q -n 2 -m "not realtime $(if $(ONLY),and ($(ONLY)))"
 	$(BIN)/pytest -q -n 3 -m "realtime $(if $(ONLY),and ($(ONLY)))"
+
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	touch .venv-oldest/COLCON_IGNORE
+	.venv-oldest/bin/pip install --quiet --disable-pip-version-check -r requirements/oldest.txt -e ".[bags]"
+	.venv-oldest/bin/pytest -q -n 2 -m "not ros and not install"
 
 lint: dev
 	$(BIN)/ruff check .

@@ -22,9 +22,12 @@ def fleet_keys(size: int) -> dict[str, Any]:
     return keys | {"duration": DURATION, "rate": RATE, "graph": {"type": "random", "size": size}}
 
 
-def fleet(size: int) -> Scenario:
-    """Return that fleet as a scenario."""
-    return build_scenario(**fleet_keys(size))
+def fleet(size: int, shape: str = "random", **defaults: Any) -> Scenario:
+    """Return that fleet as a scenario, or a variant of it."""
+    keys = fleet_keys(size)
+    keys["graph"]["type"] = shape
+    keys["defaults"] |= defaults
+    return build_scenario(**keys)
 
 
 def best_of(repeats: int, work: Callable[[], Any]) -> tuple[float, Any]:

@@ -32,11 +32,15 @@ HOST = Path(sys.executable).with_name("host")
 
 @contextmanager
 def _launched(
-    size: int, duration: float, only: tuple[str, ...] = (), record: bool = False
+    size: int,
+    duration: float,
+    only: tuple[str, ...] = (),
+    record: bool = False,
+    shape: str = "random",
 ) -> Iterator[list[Any]]:
     """Start what ``compose:=true`` starts, on two cores."""
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
-    scenario, deployment = fleet(size), Deployment(only=only)
+    scenario, deployment = fleet(size, shape), Deployment(only=only)
     with TemporaryDirectory() as name:
         folder = Path(name)
         outputs = Outputs(csv=folder / "run.csv", record=folder / "bag") if record else Outputs()
@@ -75,9 +79,13 @@ def _onlooker() -> Iterator[tuple[Any, Any]]:
 
 def bench_capacity() -> str:
     """Grow the fleet until 1% of the ticks of a whole run, its start included, are late."""
+    return "".join(f"\n  {shape} graph: {_capacity(shape)}" for shape in ("tree", "random"))
+
+
+def _capacity(shape: str) -> str:
     shares: dict[int, float] = {}
     for size in range(30, 201, 5):
-        with _launched(size, DURATION) as processes:
+        with _launched(size, DURATION, shape=shape) as processes:
             counts = re.search(r"Late ticks: (\d+) of (\d+)", processes[0].stdout.read())
         late, ticks = map(int, counts.groups()) if counts else (1, 1)
         shares[size] = late / ticks if ticks > 0.9 * size * RATE * DURATION else 1.0
@@ -108,7 +116,12 @@ def bench_startup() -> str:
             took = time.monotonic() - start
             spin(5.0)
             memory = sum(process.memory_info().rss for process in processes) / 1e6
-    return f"{took:.1f} s, and {memory / size:.2f} MB an agent, interpreters included"
+    with _launched(1, math.inf) as (lone,):
+        time.sleep(5)
+        own = memory - len(groups) * lone.memory_info().rss / 1e6
+    return (
+        f"{took:.1f} s; {memory / size:.2f} MB an agent, {own / size:.2f} without the interpreters"
+    )
 
 
 def bench_latency() -> str:

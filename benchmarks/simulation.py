@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 
 from benchmarks import baselines
 from benchmarks.common import DURATION, best_of, fleet, fleet_keys, require
-from coopreg_ros import Trace, simulate
+from coopreg_ros import Scenario, Trace, simulate
 
 
 def _errors(trace: Trace) -> np.ndarray:
@@ -31,16 +31,23 @@ def bench_control() -> str:
 
 
 def bench_solve_ivp() -> str:
-    """10,000 agents, with both sides keeping the same samples."""
-    scenario = fleet(10_000)
+    """10,000 agents. The solver's work grows with the estimates' first disagreement; ours not."""
+    return "".join(
+        f"\n  estimates start within ±{size}: "
+        + _against_solve_ivp(fleet(10_000, xi0={"uniform": [-size, size]}))
+        for size in (0, 1, 10)
+    )
+
+
+def _against_solve_ivp(scenario: Scenario) -> str:
     ours, trace = best_of(3, lambda: simulate(scenario))
     rates, start = baselines.continuous(scenario)
     theirs, result = best_of(
         3, lambda: solve_ivp(rates, (0, DURATION), start, t_eval=trace.t, rtol=1e-4)
     )
     errors = (result.y[2:10_002] + 2 * result.y[1]).T
-    gap = np.abs(errors - _errors(trace)).max() / np.abs(errors).max()
-    require(gap < 0.1, f"the errors differ by {gap:.0%} of their peak")
+    gap = np.linalg.norm(errors - _errors(trace)) / np.linalg.norm(errors)
+    require(gap < 0.1, f"the errors differ by {gap:.0%} in the root mean square")
     return f"{ours / theirs:.2f} times its time ({ours:.2f} s, {theirs:.2f} s; gap {gap:.1%})"
 
 

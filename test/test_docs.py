@@ -1,0 +1,87 @@
+"""Run the examples in the README and the docs, and keep their tables whole."""
+
+import re
+import shlex
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+import yaml
+from support import ROOT, Process, coopreg, quick_fleet, write
+
+from coopreg_ros.model import settings, systems
+from coopreg_ros.scenario import graphs, load, network
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def run_line(words):
+    """Run a documented command, shortened. Those of make and ros2 must name what exists."""
+    if words[0] == "coopreg":
+        coopreg(*words[1:], *(["--duration", 1] if words[1] == "run" else []))
+    elif words[0] == "make":
+        assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
+    elif words[:3] == ["ros2", "launch", "coopreg_ros"]:
+        assert (ROOT / "launch" / words[3]).exists()
+        for word in words[4:]:
+            assert f'"{word.split(":=")[0]}"' in (ROOT / "coopreg_ros/launching.py").read_text()
+
+
+@pytest.mark.ros
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
+def test_examples_run(page):
+    if "--record" in page.read_text():
+        pytest.importorskip("rosbags")
+    for language, text in blocks(page):
+        if language == "yaml":
+            # A block that starts with a file name is that file; any other changes a small fleet.
+            named = re.match(r"# (\w+\.yaml)\n", text)
+            if named:
+                Path(named[1]).write_text(text)
+            scenario = (
+                named[1] if named else write(quick_fleet(**yaml.safe_load(text)), "part.yaml")
+            )
+            assert "Every agent settled" in coopreg("simulate", scenario).stdout, text
+        elif language == "python":
+            for module in re.findall(r"^import (control|networkx)", text, re.MULTILINE):
+                pytest.importorskip(module)
+            process = Process([sys.executable, "-c", text])
+            assert process.wait() == 0, process.output
+        elif language == "sh":
+            for line in text.replace("\\\n", "").splitlines():
+                run_line(shlex.split(line, comments=True) or [""])
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+
+
+def test_every_scenario_key_is_in_the_reference():
+    classes = [
+        each
+        for module in (settings, systems)
+        for each in vars(module).values()
+        if hasattr(each, "__dataclass_fields__")
+    ]
+    keys = {field.name for each in classes for field in fields(each)}
+    keys |= {*load.ROOT_KEYS, *load.AGENT_KEYS, *graphs.GRAPH_KEYS, *network.NETWORK_KEYS}
+    assert keys - set(re.findall(r"`(\w+)`", (ROOT / "docs/scenario.md").read_text())) == set()
+
+
+@pytest.mark.ros
+@pytest.mark.parametrize("node", ["exosystem", "plant", "robot", "controller"])
+def test_every_parameter_is_on_its_nodes_page(node):
+    from coopreg_ros.nodes.fleet import NODES
+
+    page = (ROOT / f"docs/node-{node}.md").read_text()
+    for name in NODES[node].PARAMETERS:
+        assert f"`{name}`" in page or f"`{name.split('.')[0]}.*`" in page
