@@ -11,7 +11,15 @@ from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    LogInfo,
+    OpaqueFunction,
+    RegisterEventHandler,
+    Shutdown,
+)
+from launch.event_handlers import OnProcessIO
 from launch_ros.actions import Node
 
 from coopreg_ros.design.check import simulation_notes
@@ -21,7 +29,7 @@ from coopreg_ros.jobs import write_job
 from coopreg_ros.program import PARENT, needing_rosbags
 from coopreg_ros.results.assembler import topic_columns
 from coopreg_ros.results.outputs import Outputs
-from coopreg_ros.results.watch import Watch
+from coopreg_ros.results.watch import STARTED, Watch
 from coopreg_ros.scenario.dump import yaml_text
 from coopreg_ros.scenario.load import load_scenario, run_length
 from coopreg_ros.scenario.plan import Deployment, NodePlan, make_plan, split_names
@@ -167,4 +175,10 @@ def _plot(watch: Watch) -> Any:
         for name, shape in watch.layout().shapes.items()
         for i in range(shape.p)
     ]
-    return Node(package="rqt_plot", executable="rqt_plot", arguments=["--empty", *fields])
+    waiting = [Node(package="rqt_plot", executable="rqt_plot", arguments=["--empty", *fields])]
+
+    # rqt_plot looks its topics up only once, so they must exist before it starts.
+    def on_output(event: Any) -> Any:
+        return waiting.pop() if waiting and STARTED.encode() in event.text else None
+
+    return RegisterEventHandler(OnProcessIO(on_stdout=on_output, on_stderr=on_output))

@@ -26,12 +26,16 @@ class Probe:
     def __init__(self):
         self._context = rclpy.Context()
         rclpy.init(context=self._context, domain_id=int(os.environ["ROS_DOMAIN_ID"]))
-        self.node = rclpy.create_node("probe", context=self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
-        self._executor.add_node(self.node)
+        self.node = self.add_node("probe")
         self._publishers = {}
         self.statuses = defaultdict(list)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
+
+    def add_node(self, name):
+        node = rclpy.create_node(name, context=self._context)
+        self._executor.add_node(node)
+        return node
 
     def _on_diagnostics(self, message):
         for status in message.status:
@@ -95,6 +99,8 @@ class Probe:
         self.until(lambda: all(map(small, errors)), timeout)
 
     def close(self):
+        nodes = self._executor.get_nodes()
         self._executor.shutdown()
-        self.node.destroy_node()
+        for node in nodes:
+            node.destroy_node()
         rclpy.shutdown(context=self._context)

@@ -10,9 +10,13 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from support import Process, coopreg, csv_error, paper, write
+from support import Process, coopreg, csv_error, node_command, paper, write
 
-from coopreg_ros import InputError, build_scenario
+from coopreg_ros import InputError, build_scenario, load_scenario
+from coopreg_ros.jobs import write_job
+from coopreg_ros.results.assembler import topic_columns
+from coopreg_ros.results.outputs import Outputs
+from coopreg_ros.results.watch import Watch
 from coopreg_ros.scenario.plan import Deployment, make_plan
 from coopreg_ros.scenario.processes import free_peers, spread
 
@@ -117,3 +121,25 @@ def test_signals_leave_no_process(how, probe):
     probe.until(gone, timeout=15)
     assert "Traceback" not in process.output
     assert "process has died" not in process.output
+
+
+@pytest.mark.ros
+def test_hosts_of_a_job_wait_for_an_outside_recorder(probe):
+    from sensor_msgs.msg import JointState
+
+    scenario, deployment = build_scenario(**paper()), Deployment(lockstep=True)
+    nodes = make_plan(scenario, deployment)
+    watch = Watch(scenario, deployment, 3.0, Outputs(record=Path("bag")), ros2_bag=True)
+    jobs = write_job(Path("0.json"), nodes[:5], watch), write_job(Path("1.json"), nodes[5:], None)
+    first, _ = (Process(node_command("host", job)) for job in jobs)
+    errors = probe.watch("/agent6/error")
+    probe.until(lambda: probe.statuses["/agent6/plant"] and probe.statuses["/coopreg/monitor"])
+    probe.spin(1)
+    assert errors == []
+    Path("bag").mkdir()
+    recorder = probe.add_node("rosbag2_recorder")
+    for topic in topic_columns(watch.layout()):
+        recorder.create_subscription(JointState, topic, lambda _: None, 10)
+    probe.until(lambda: len(errors) == 301)
+    assert first.wait() == 0
+    assert load_scenario("bag/scenario.yaml").duration == 3

@@ -100,6 +100,8 @@ def test_missing_node_is_named(node, probe):
             ["exosystem.S:=0", "plant.A:=1", "plant.B:=0", "plant.C:=1"],
             "Assumption 3",
         ),
+        ("controller", ["limits.input_mx:=1"], "Did you mean 'limits.input_max'"),
+        ("controller", ["neighbours:=1"], "Did you mean 'neighbors'"),
         ("exosystem", ["exosystem.S:=0", "rate:=-1"], "rate must be at least"),
     ],
 )

@@ -25,7 +25,7 @@ def test_metrics_match_closed_forms_however_few_rows_are_kept(most_rows):
     assert metrics[2:] == (np.exp(-10), 7, 10)
 
 
-def test_assembler_holds_gaps_briefly_and_runs_on_through_a_reset():
+def test_assembler_holds_gaps_skips_strays_and_runs_on_through_a_reset():
     rows = []
     assembler = Assembler(
         {"a": slice(0, 1), "b": slice(1, 2)}, 2, 10**8, lambda t, row: rows.append([t, *row])
@@ -34,6 +34,8 @@ def test_assembler_holds_gaps_briefly_and_runs_on_through_a_reset():
         assembler.add("a", step * 10**8, [count])
         if not 5 <= count < 30:
             assembler.add("b", step * 10**8, [count])
+        if count in (2, 35):  # from a sender whose clock is wrong
+            assembler.add("b", count**5 * 10**8, [-1])
     t, a, b = np.array(rows).T
     assert (t == np.arange(45) / 10).all()
     assert (a == np.arange(45)).all()

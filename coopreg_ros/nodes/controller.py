@@ -38,6 +38,7 @@ class ControllerNode(AgentNode):
         **table_of("observer", ObserverSettings),
         **table_of("controller", ControllerSettings),
         **table_of("limits", Limits),
+        "limits.input": ("", "Bound on the size of each input, in place of the two bounds."),
         "informed": (False, "Read y_v on 'reference', and no neighbors."),
         "neighbors": (0, "How many of 'neighbor_0', 'neighbor_1', ... to read."),
         "xi0": ("", "Initial estimate. Default: zeros."),

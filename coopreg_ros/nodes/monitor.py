@@ -14,6 +14,7 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 from visualization_msgs.msg import MarkerArray
 
+from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.model.base import Array
 from coopreg_ros.nodes import markers, wire
 from coopreg_ros.nodes.base import FleetNode
@@ -22,7 +23,7 @@ from coopreg_ros.nodes.recorder import Recorder
 from coopreg_ros.nodes.vectors import VectorReader
 from coopreg_ros.results.assembler import Assembler, topic_columns
 from coopreg_ros.results.collector import REPORT_ROWS, Collector
-from coopreg_ros.results.watch import Watch
+from coopreg_ros.results.watch import STARTED, Watch
 from coopreg_ros.sim.run import last_step
 
 if TYPE_CHECKING:
@@ -90,13 +91,14 @@ class MonitorNode(FleetNode):
             self._recorder.write(topic, data)
         stamp, values, _, _ = reader.read(data)
         if not self.done and (self.lockstep or wire.is_finite(values)):
-            self._assembler.add(topic, stamp, values)
+            self._assembler.add(topic, self.instant(stamp), values)
 
     def _on_row(self, t: float, row: Array) -> None:
         if self.done:
             return
         if self._start is None and self._assembler.whole:
             self._start, self._elapsed = t, _START_WAIT
+            self.get_logger().info(f"{STARTED}.")
         self._row, self.t = row, t - (self._start or 0.0)
         sound = self.collector.add(t, row)
         self.done = not sound or (self._start is not None and self.t > self._end - self.h / 2)
@@ -123,6 +125,9 @@ class MonitorNode(FleetNode):
         self._step = step
         if self._elapsed > _START_WAIT and self._start is None:
             self._start = self.t
+            self.get_logger().warning(
+                f"{STARTED}, but nothing is heard yet on {name_list(self._assembler.unheard)}."
+            )
         if self._elapsed > _START_WAIT + self._end + 2:
             self._assembler.flush()
             self.done = True

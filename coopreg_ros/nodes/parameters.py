@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
+from difflib import get_close_matches
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
 
+from coopreg_ros.errors import InputError
 from coopreg_ros.scenario.document import from_python
-from coopreg_ros.scenario.section import Owner, Section
+from coopreg_ros.scenario.section import Owner, Section, suggestion
 
 # A parameter's default and description. The default '' stands for "not given".
 Table = Mapping[str, tuple[Any, str]]
@@ -32,6 +34,7 @@ def declare(node: Any, table: Table) -> Section:
         (name, default, ParameterDescriptor(description=text, read_only=True, dynamic_typing=True))
         for name, (default, text) in table.items()
     ]
+    _refuse_misspelt(node, table)
     given: dict[str, Any] = {}
     for parameter in node.declare_parameters("", descriptors):
         value = parameter.value
@@ -41,3 +44,18 @@ def declare(node: Any, table: Table) -> Section:
             (given.setdefault(section, {}) if section else given)[key] = plain
     entry = from_python(given, f"parameters of {node.get_fully_qualified_name()}")
     return Section([entry], given, Owner(), "", entry)
+
+
+def _refuse_misspelt(node: Any, table: Table) -> None:
+    """ROS ignores a parameter that is not declared, which would drop a misspelt limit unseen.
+
+    Names that are nothing like ours pass, since a wildcard file may hold other nodes' too.
+    """
+    sections = {name.partition(".")[0] for name in table if "." in name}
+    for name in getattr(node, "_parameter_overrides", ()):
+        section, dotted, _ = name.partition(".")
+        if name not in table and (
+            section in sections if dotted else get_close_matches(name, table, cutoff=0.85)
+        ):
+            hint = suggestion(name, table)
+            raise InputError(f"{node.get_fully_qualified_name()} has no parameter {name!r}.{hint}")

@@ -10,7 +10,7 @@ from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, Array
 from coopreg_ros.results.layout import TOPICS, Layout
 
 V_TOPIC = f"/{EXOSYSTEM}/state"
-_WAIT = NANOSECONDS  # for a row's last message, and for a value to count as current
+_HOLD = NANOSECONDS
 _START = NANOSECONDS // 4
 
 
@@ -24,10 +24,11 @@ def topic_columns(layout: Layout, signals: Collection[str] = tuple(TOPICS)) -> d
 
 
 class Assembler:
-    """Calls ``emit(t, row)`` in order, when a row is complete or has waited long enough.
+    """Calls ``emit(t, row)`` in order, when a row is complete or has waited ``wait`` ns.
 
-    A missing value is the topic's previous one for up to a second, and NaN after that. If the
-    stamps jump back, as when a simulator is reset, t goes on from where it was.
+    A missing value is the topic's previous one for up to a second, and NaN after that. Stamps
+    far from the others are passed over, unless most topics go with them. Then the clock has
+    jumped; if it went back, as when a simulator is reset, t goes on from where it was.
     """
 
     def __init__(
@@ -36,30 +37,46 @@ class Assembler:
         width: int,
         period: int,
         emit: Callable[[float, Array], object],
+        wait: int = NANOSECONDS,
     ) -> None:
         self._columns, self._period, self._emit = columns, period, emit
         self._sizes = {topic: len(range(width)[span]) for topic, span in columns.items()}
-        self._row, self._wait = np.full(width, np.nan), max(2, _WAIT // period)
+        self._row = np.full(width, np.nan)
+        self._wait, self._hold = max(2, wait // period), max(2, _HOLD // period)
         self._pending: dict[int, dict[str, Sequence[float]]] = {}
         self._filled = dict.fromkeys(columns, 0)
-        self._seen: dict[str, tuple[int, int]] = {}  # each topic's last step and number of jumps
-        self._shifts = [0]
+        self._speakers: set[str] = set()
+        self._strays: dict[str, tuple[int, Sequence[float]]] = {}
+        self._shift = 0
         self._first: int | None = None
-        self._done = self._newest = -(2**62)
+        self._newest: int | None = None
+        self._done = -(2**62)
         self.whole = False  # whether any row was complete
 
     def add(self, topic: str, stamp: int, values: Sequence[float]) -> None:
         """Take a message; one of the wrong size is passed over."""
         if len(values) != self._sizes[topic]:
             return
-        step = stamp // self._period
-        before, jumps = self._seen.get(topic, (step, len(self._shifts) - 1))
-        if step < before - self._wait // 2:
-            jumps += 1
-            if jumps == len(self._shifts):
-                self._shifts.append(self._newest + 1 - step)
-        self._seen[topic] = step, jumps
-        step += self._shifts[jumps]
+        self._speakers.add(topic)
+        step, newest = stamp // self._period + self._shift, self._newest
+        if (
+            newest is None
+            or max(self._done - self._hold // 2, newest - 2 * self._wait)
+            < step
+            <= newest + self._wait
+        ):
+            self._strays.clear()
+            self._file(topic, step, values)
+            return
+        self._strays[topic] = step, values
+        if 2 * len(self._strays) > len(self._speakers):
+            shift = newest + 1 - step if step < newest else 0
+            strays, self._strays, self._shift = self._strays, {}, self._shift + shift
+            for name, (own, each) in strays.items():
+                if abs(own - step) <= self._wait:
+                    self._file(name, own + shift, each)
+
+    def _file(self, topic: str, step: int, values: Sequence[float]) -> None:
         if step <= self._done:
             return
         parts = self._pending.setdefault(step, {})
@@ -70,9 +87,14 @@ class Assembler:
                 self._pending = {k: each for k, each in self._pending.items() if k >= step}
             self.whole = True
             self.flush(step)
-        elif step > self._newest:
+        if self._newest is None or step > self._newest:
+            self._newest = step
             self.flush(step - self._wait)
-        self._newest = max(self._newest, step)
+
+    @property
+    def unheard(self) -> list[str]:
+        """The topics that have never spoken."""
+        return [topic for topic in self._columns if topic not in self._speakers]
 
     def missing(self, step: int) -> list[str]:
         """Return the topics that a row still waits for."""
@@ -85,7 +107,7 @@ class Assembler:
             for topic, values in parts.items():
                 self._row[self._columns[topic]], self._filled[topic] = values, step
             for topic in self._columns if len(parts) < len(self._columns) else ():
-                if step - self._filled[topic] > self._wait:
+                if step - self._filled[topic] > self._hold:
                     self._row[self._columns[topic]] = np.nan
             self._first = step if self._first is None else self._first
             self._emit((step - self._first) * self._period / NANOSECONDS, self._row.copy())

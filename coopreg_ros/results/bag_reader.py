@@ -26,6 +26,7 @@ from coopreg_ros.scenario.load import load_scenario
 
 _VECTOR, _DIAGNOSTICS = "sensor_msgs/msg/JointState", "diagnostic_msgs/msg/DiagnosticArray"
 _AGENT_TOPIC = re.compile(f"/([^/]+)/({'|'.join(TOPICS.values())})")
+_WAIT = 5 * NANOSECONDS  # A recorder can fall further behind on one topic than a live monitor.
 _SURVEYED = 50  # messages a topic
 
 
@@ -36,7 +37,7 @@ def read_bag(bag: Path, csv: Path | None) -> tuple[Trace, list[str]]:
         layout, period, present = _survey(files, bag)
         columns = {topic: span for topic, span in topic_columns(layout).items() if topic in present}
         with closing(Collector(layout, csv, REPORT_ROWS, gaps=True)) as collector:
-            assembler = Assembler(columns, layout.width, period, collector.add)
+            assembler = Assembler(columns, layout.width, period, collector.add, _WAIT)
             for topic, message in _decoded(files, set(columns), None):
                 assembler.add(topic, _stamp(message), message.position)
             assembler.flush()

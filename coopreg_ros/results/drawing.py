@@ -59,7 +59,7 @@ def draw_graph(axes: Axes, graph: Graph, colors: Mapping[str, str]) -> None:
     named = len(place) <= 2 * FEW + 1
     if named:
         for start, end in edges:
-            bend = 0.0 if end[0] - start[0] == 1 else 0.3
+            bend = 0.0 if end[0] - start[0] == 1 else 0.45
             arrow = {"arrowstyle": "-|>", "color": "0.35", "shrinkA": 8, "shrinkB": 8}
             axes.annotate(
                 "", end, start, arrowprops=arrow | {"connectionstyle": f"arc3,rad={bend}"}

@@ -76,6 +76,8 @@ def _finish(figure: Figure) -> Figure:
             axes.spines[side].set_visible(False)
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
+    if "reference" in entries:
+        entries["reference"] = entries.pop("reference")
     if entries:
         figure.axes[0].legend(
             entries.values(),

@@ -10,6 +10,8 @@ from coopreg_ros.results.layout import Layout
 from coopreg_ros.results.outputs import Outputs
 from coopreg_ros.scenario.plan import Deployment
 
+STARTED = "The run has started"  # The monitor logs this, and a launch file waits for it.
+
 
 @dataclass(frozen=True)
 class Watch:
