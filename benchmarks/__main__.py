@@ -7,6 +7,7 @@ from importlib import import_module
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the package's own programs, for every side
 
 PARTS = {
+    "accuracy": "accuracy",
     "control": "simulation",
     "solve_ivp": "simulation",
     "command": "simulation",

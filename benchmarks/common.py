@@ -14,9 +14,14 @@ from coopreg_ros.scenario.load import config_directory
 DURATION, RATE = 30, 100
 
 
+def paper_keys() -> dict[str, Any]:
+    """Return the keys of the paper's example."""
+    return yaml.safe_load((config_directory() / "paper_example.yaml").read_text())
+
+
 def fleet_keys(size: int) -> dict[str, Any]:
     """Return the paper's plants and gains on a random graph with two senders an agent."""
-    keys = yaml.safe_load((config_directory() / "paper_example.yaml").read_text())
+    keys = paper_keys()
     del keys["agents"]
     keys["defaults"]["x0"] = {"uniform": [-1, 1]}
     return keys | {"duration": DURATION, "rate": RATE, "graph": {"type": "random", "size": size}}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from coopreg_ros.sim.run import run
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+T = TypeVar("T")
 __all__ = ["Scenario", "Trace", "build_scenario", "check", "load_scenario", "plot", "simulate"]
 
 
@@ -43,7 +44,7 @@ def build_scenario(**keys: Any) -> Scenario:
 
 def check(scenario: Scenario) -> dict[str, Any]:
     """Return assumptions, gains, poles and margins, as ``coopreg check --json`` prints them."""
-    return check_scenario(scenario)
+    return check_scenario(_expect(scenario, Scenario, "load_scenario or build_scenario"))
 
 
 def simulate(
@@ -53,6 +54,7 @@ def simulate(
 
     Raises UnsolvableError if no controller exists, and RunError if the run diverges.
     """
+    _expect(scenario, Scenario, "load_scenario or build_scenario")
     design = design_fleet(scenario, 0.0 if continuous else None).require()
     trace = run(scenario, design, run_length(scenario, duration), continuous=continuous)
     if trace.failure:
@@ -64,7 +66,13 @@ def plot(trace: Trace) -> dict[str, Figure]:
     """Return the report's matplotlib figures by name."""
     from coopreg_ros.results.figures import figures  # matplotlib is slow to import
 
-    return {name: figure for name, _, figure in figures(trace)}
+    return {name: figure for name, _, figure in figures(_expect(trace, Trace, "simulate"))}
+
+
+def _expect(value: T, kind: type, makers: str) -> T:
+    if not isinstance(value, kind):
+        raise InputError(f"expected a {kind.__name__} from {makers}, not a {type(value).__name__}.")
+    return value
 
 
 def _with_matrices(agent: Any, who: str) -> Any:

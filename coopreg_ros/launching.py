@@ -22,8 +22,8 @@ from launch.actions import (
 from launch.event_handlers import OnProcessIO
 from launch_ros.actions import Node
 
-from coopreg_ros.design.check import simulation_notes
 from coopreg_ros.design.fleet import design_fleet
+from coopreg_ros.design.notes import notes_on
 from coopreg_ros.errors import InputError, RunError
 from coopreg_ros.jobs import write_job
 from coopreg_ros.program import PARENT, needing_rosbags
@@ -106,9 +106,7 @@ def _actions(context: Any, path: str | None) -> list[Any]:
     scratch = TemporaryDirectory(prefix="coopreg_")
     context.extend_globals({scratch.name: scratch})
     folder = Path(scratch.name)
-    actions: list[Any] = [
-        LogInfo(msg=f"note: {note}") for note in design.notes + simulation_notes(scenario, design)
-    ]
+    actions: list[Any] = [LogInfo(msg=f"note: {note}") for note in notes_on(scenario, design)]
     actions += [_process(group, folder, i, None if i else watch) for i, group in enumerate(groups)]
     if ros2_bag:
         actions.append(_ros2_bag(watch, folder))

@@ -39,6 +39,13 @@ def test_arrays_are_checked_and_copied():
         coopreg_ros.build_scenario(**lone({"A": A, "B": 1, "C": 1}))
 
 
+def test_wrong_kind_of_argument_says_where_to_get_the_right_one():
+    with pytest.raises(
+        coopreg_ros.InputError, match="from load_scenario or build_scenario, not a str"
+    ):
+        coopreg_ros.simulate("paper_example")
+
+
 def test_plot_draws_the_trace():
     trace = simulate(paper(), duration=2)
     figures = coopreg_ros.plot(trace)

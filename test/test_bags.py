@@ -116,6 +116,14 @@ def test_sqlite_bag_with_its_messages_still_in_the_log():
     assert_reads_whole("killed")
 
 
+def test_bag_cut_inside_a_chunk_is_read_up_to_there():
+    Path("cut.mcap").write_bytes((DATA / "v1/bag/bag.mcap").read_bytes()[:20_000])
+    assert "was not closed" in coopreg("report", "cut.mcap", "--csv", "a.csv").stderr
+    rows = Path("a.csv").read_text().splitlines()[:-1]
+    assert len(rows) > 5
+    assert rows == (DATA / "v1/run.csv").read_text().splitlines()[: len(rows)]
+
+
 def test_bag_without_a_fleet_lists_its_topics():
     with Writer("bag", version=8) as writer:
         writer.write(writer.add_connection("/radio/error", STRING, typestore=TYPES), 1, CHATTER)

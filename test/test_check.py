@@ -112,3 +112,42 @@ def test_divergence_is_foretold_and_names_the_agent_and_the_time():
     for continuous in (False, True):
         with pytest.raises(RunError, match=r"agent 'agent4' diverged at t = \d\.\d+ s"):
             simulate(keys, continuous=continuous)
+
+
+@pytest.mark.parametrize(
+    ("keys", "note"),
+    [
+        (lone(MASS, {"S": 0}), "v0 is zero"),
+        (lone({**MASS, "D": [0, 0]}), "not feedthrough"),
+        (lone(MASS, limits={"input": 2}, safety={"command": 5}), "beyond the limits"),
+        (paper({"controller": {"K1": [-1, -1]}}), "default controller.K1 applies to no agent"),
+        (
+            lone(
+                None,
+                {"S": np.zeros((2, 2)), "v0": [1, 1]},
+                robot={"type": "unicycle", "lookahead": 0.005},
+            ),
+            "over a radian",
+        ),
+    ],
+)
+def test_likely_slip_gets_a_note(keys, note):
+    (only,) = check(keys)["notes"]
+    assert note in only
+
+
+@pytest.mark.parametrize("kind", ["feedforward", "internal_model"])
+@pytest.mark.parametrize("units", [{"B": 1e-10}, {"C": 1e-9}])
+def test_odd_units_are_neither_a_zero_nor_a_divergence(units, kind):
+    keys = lone({"A": -1, "B": 1, "C": 1, **units}, controller={"type": kind})
+    assert final_error(simulate(keys)) < 1e-6
+
+
+def test_runaway_exosystem_and_hopeless_integration_are_named():
+    with pytest.raises(RunError, match="exosystem's state grew"):
+        simulate(lone(MASS, {"S": 5, "v0": 1}))
+    keys = paper(
+        graph={"type": "ring", "size": 4}, exosystem={**paper()["exosystem"], "v0": [1e9, 0]}
+    )
+    with pytest.raises(RunError, match="too stiff"):
+        simulate(keys, continuous=True)

@@ -44,6 +44,7 @@ def test_unsolvable_scenario_is_refused(verb):
         ("simulate fleet.yaml --csv fleet.yaml", "Name a CSV file"),
         ("simulate fleet.yaml --out fleet.yaml/report", "cannot be written"),
         ("run paper_example --only agent9", "has no 'agent9'"),
+        ("run paper_example --only ,", "names nothing"),
         ("run paper_example --record .", "never overwritten"),
         ("run formation --backend real --lockstep", "cannot go with real robots"),
     ],

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
-from coopreg_ros.design.check import simulation_notes
 from coopreg_ros.design.fleet import FleetDesign, design_fleet
+from coopreg_ros.design.notes import notes_on
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.program import Interrupt
 from coopreg_ros.results.outputs import print_notes
 from coopreg_ros.scenario.load import load_scenario
-from coopreg_ros.scenario.plan import BACKENDS, split_names
+from coopreg_ros.scenario.plan import BACKENDS, Deployment, split_names
 
 
 def path(text: str) -> Path:
     """Read a path argument."""
     return Path(text).expanduser()
+
+
+def _names(text: str) -> list[str]:
+    if not split_names(text):
+        raise ArgumentTypeError("it names nothing")  # rather than start the whole fleet
+    return split_names(text)
 
 
 def add_scenario(parser: ArgumentParser) -> None:
@@ -38,7 +44,7 @@ def add_deployment(parser: ArgumentParser) -> None:
     """Add the options that choose the nodes."""
     parser.add_argument(
         "--only",
-        type=split_names,
+        type=_names,
         default=(),
         metavar="A,B",
         help="only these agents, 'exosystem', or nodes such as agent1/controller",
@@ -54,6 +60,13 @@ def add_deployment(parser: ArgumentParser) -> None:
     )
 
 
+def deployment(arguments: Namespace, scenario: Scenario, lockstep: bool = False) -> Deployment:
+    """Return what those options chose."""
+    if arguments.backend == "real" and not any(agent.robot for agent in scenario.agents.values()):
+        print_notes(["no agent has a robot, so all stay simulated."])
+    return Deployment(lockstep, arguments.backend, arguments.only, arguments.use_sim_time)
+
+
 def solvable(
     arguments: Namespace, interrupt: Interrupt, h: float | None = None
 ) -> tuple[Scenario, FleetDesign]:
@@ -61,5 +74,5 @@ def solvable(
     with interrupt.abrupt():
         scenario = load_scenario(arguments.scenario)
         design = design_fleet(scenario, h).require()
-        print_notes(design.notes + (simulation_notes(scenario, design) if h is None else []))
+        print_notes(notes_on(scenario, design))
     return scenario, design

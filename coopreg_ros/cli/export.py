@@ -9,7 +9,7 @@ from coopreg_ros.cli import common
 from coopreg_ros.errors import InputError
 from coopreg_ros.program import Interrupt
 from coopreg_ros.results.outputs import Outputs
-from coopreg_ros.scenario.plan import Deployment, make_plan
+from coopreg_ros.scenario.plan import make_plan
 
 EXAMPLE = "coopreg export formation --backend real --out robots"
 COMMANDS = "commands.txt"
@@ -30,8 +30,7 @@ def main(arguments: Namespace, interrupt: Interrupt) -> int:
     folder = arguments.out.absolute()
     Outputs(out=folder).prepare()
     scenario, _ = common.solvable(arguments, interrupt)
-    deployment = Deployment(False, arguments.backend, arguments.only, arguments.use_sim_time)
-    nodes = make_plan(scenario, deployment)
+    nodes = make_plan(scenario, common.deployment(arguments, scenario))
     files = {folder / node.file_name: node.parameter_text() for node in nodes}
     for file, text in files.items():
         if file.exists() and not arguments.force and file.read_bytes() != text.encode():

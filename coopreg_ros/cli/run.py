@@ -11,7 +11,7 @@ from coopreg_ros.program import Interrupt, needing_ros
 from coopreg_ros.results.outputs import Outputs
 from coopreg_ros.results.watch import Watch
 from coopreg_ros.scenario.load import run_length
-from coopreg_ros.scenario.plan import Deployment, make_plan
+from coopreg_ros.scenario.plan import make_plan
 from coopreg_ros.scenario.processes import free_peers, require_peers
 
 EXAMPLE = "coopreg run paper_example --lockstep --record bag --out results"
@@ -40,9 +40,7 @@ def main(arguments: Namespace, interrupt: Interrupt) -> int:
     outputs = Outputs(arguments.out, arguments.csv, arguments.record)
     outputs.prepare(arguments.scenario)
     scenario, _ = common.solvable(arguments, interrupt)
-    deployment = Deployment(
-        arguments.lockstep, arguments.backend, arguments.only, arguments.use_sim_time
-    )
+    deployment = common.deployment(arguments, scenario, arguments.lockstep)
     plan = make_plan(scenario, deployment)
     duration = run_length(scenario, arguments.duration, endless=True)
     require_peers(1, free_peers())

@@ -57,8 +57,8 @@ def graph_findings(scenario: Scenario) -> Iterator[Finding]:
                 yield Finding(
                     f"{agent.place}: agent {name!r} hears {sender!r}, but not the other way round, "
                     "and the output observer needs two-way links among uninformed agents "
-                    f"(Assumption 6). Add {name!r} to the neighbors of {sender!r}, or use the "
-                    "state observer.",
+                    f"(Assumption 6). Add {name!r} to the neighbors of {sender!r}, set "
+                    "graph.undirected, or use the state observer.",
                     6,
                 )
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from coopreg_ros.design import margins
-from coopreg_ros.design.assumptions import ASSUMPTIONS, name_list
-from coopreg_ros.design.fleet import FleetDesign, alike, design_fleet, law_key, observer_key
+from coopreg_ros.design.assumptions import ASSUMPTIONS
+from coopreg_ros.design.fleet import alike, design_fleet, law_key, observer_key
 from coopreg_ros.design.law import Law
+from coopreg_ros.design.notes import notes_on
 from coopreg_ros.design.observers import ObserverGains
-from coopreg_ros.design.sampling import is_stable, poles_of, sample_plant, transition
+from coopreg_ros.design.sampling import poles_of, sample_plant, transition
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 
@@ -35,46 +36,13 @@ def check_scenario(scenario: Scenario) -> dict[str, Any]:
         "solvable": not design.problems,
         "rate": scenario.rate,
         "problems": design.problems,
-        "notes": design.notes + simulation_notes(scenario, design),
+        "notes": notes_on(scenario, design),
         "assumptions": {
             str(number): None if number == 6 and not uses_output else number not in violated
             for number in ASSUMPTIONS
         },
         "agents": agents,
     }
-
-
-def simulation_notes(scenario: Scenario, design: FleetDesign) -> list[str]:
-    """Warn of what no controller knows: the true plants, and the noise."""
-    unstable, drifting, biased = [], [], []
-    for name, agent in scenario.agents.items():
-        law = design.laws.get(name)
-        if law and agent.uncertainty:
-            true = sample_plant(agent.true_plant, scenario.exosystem.S, scenario.h)
-            if not is_stable(law.loop(true), scenario.h):
-                unstable.append(name)
-            elif agent.controller.type == "feedforward" or (
-                agent.uncertainty.D.any() and agent.controller.error != "measured"
-            ):
-                biased.append(name)
-        noisy = any(link.noise for link in agent.links.values()) or any(
-            scenario.agents[sender].noise for sender in agent.links if sender in scenario.agents
-        )
-        if noisy and not agent.informed and not agent.observer.dead_zone:
-            drifting.append(name)
-    notes = (
-        (unstable, "with its uncertainty the loop is unstable, so a run will diverge"),
-        (
-            biased,
-            "an error will remain: feedforward rejects no uncertainty, "
-            "and only error: measured rejects one in D",
-        ),
-        (
-            drifting,
-            "noise makes the adaptive gain grow without end unless observer.dead_zone is set",
-        ),
-    )
-    return [f"{name_list(names)}: {text}." for names, text in notes if names]
 
 
 def _observer(scenario: Scenario, agent: Agent, gains: ObserverGains) -> dict[str, Any]:

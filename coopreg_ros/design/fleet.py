@@ -31,6 +31,7 @@ _MOST_SHOWN = 10
 class FleetDesign:
     """Every agent's gains, as far as they exist, and what was found on the way."""
 
+    h: float
     findings: list[Finding] = field(default_factory=list)
     laws: dict[str, Law] = field(default_factory=dict)
     observers: dict[str, ObserverGains] = field(default_factory=dict)
@@ -73,7 +74,7 @@ def law_key(agent: Agent) -> Hashable:
 def design_fleet(scenario: Scenario, h: float | None = None) -> FleetDesign:
     """Test the assumptions and design what is left out, at the scenario's rate by default."""
     h = scenario.h if h is None else h
-    exosystem, design = scenario.exosystem, FleetDesign()
+    exosystem, design = scenario.exosystem, FleetDesign(h)
     design.findings += [Finding(note, fatal=False) for note in scenario.notes]
     design.findings += graph_findings(scenario)
     shared = [

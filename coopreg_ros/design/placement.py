@@ -16,7 +16,10 @@ def place(A: Array, B: Array, poles: Array, h: float) -> Array:
     Raises UnsolvableError if the characteristic polynomial comes out otherwise.
     """
     if len(poles) != len(A):
-        raise UnsolvableError(f"{len(poles)} poles are given, but {len(A)} are needed.")
+        raise UnsolvableError(
+            f"{len(poles)} poles are given, but {len(A)} are needed: one for each state, the "
+            "internal model's included, to which an offset adds a constant mode."
+        )
     if h:  # Sampled poles crowd around 1; their difference quotients do not.
         A, B, poles = (A - np.eye(len(A))) / h, B / h, np.expm1(poles * h) / h
     scale = np.abs(poles).max()

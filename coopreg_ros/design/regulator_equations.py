@@ -63,6 +63,10 @@ def _solve(plant: Plant, S: Array, near: Array, basis: Array) -> SteadyState | N
     states[:n, :n] = np.eye(n)
     left = np.kron(np.eye(q), system) - np.kron((basis.T @ S @ basis).T, states)
     right = -(np.vstack([plant.E, plant.D]) @ basis).ravel(order="F")
+    # Each row of C is brought to size 1, so that the outputs' units do not decide the rank.
+    size = np.tile([*np.ones(n), *np.abs(plant.C).max(axis=1)], q)
+    size[size == 0] = 1.0
+    left, right = left / size[:, None], right / size
     start = (near @ basis).ravel(order="F")
     solution = start + lstsq(left, right - left @ start, cond=1e-13, lapack_driver="gelsy")[0]
     if np.linalg.norm(left @ solution - right) > 1e-7 * np.linalg.norm([*right, *start]):

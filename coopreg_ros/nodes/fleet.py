@@ -64,5 +64,9 @@ def run_watched(plans: Sequence[NodePlan], watch: Watch, interrupt: Interrupt) -
     late, ticks = (sum(pair[i] for pair in monitor.ticks.values()) for i in (0, 1))
     if ticks and not watch.deployment.lockstep:
         print(f"Late ticks: {late} of {ticks} ({late / ticks:.2%}).")
+        if late > ticks / 10:
+            print(
+                "The nodes did not keep up. Lower the rate, launch on more cores, or use lockstep."
+            )
     watch.outputs.deliver(monitor.collector.trace(watch.scenario.name))
     return monitor.done

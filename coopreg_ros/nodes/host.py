@@ -27,6 +27,7 @@ from coopreg_ros.nodes.wire import write_time
 
 NodeT = TypeVar("NodeT", bound=FleetNode)
 _CHORES = 20  # a second
+_NO_CLOCK = 3.0  # s
 _LINGER = 0.2  # s, for the last messages to leave
 
 
@@ -130,6 +131,10 @@ class Host:
         self._chore = (self._chore + 1) % _CHORES
         if self._chore % (_CHORES // 2) == 0:
             self.stop.repeat()
+        if self.clock.idle > _NO_CLOCK:
+            self.nodes[0].health.warn(
+                "no clock", "use_sim_time is set, but /clock is silent or paused"
+            )
         statuses = [node.status() for node in self.nodes[self._chore :: _CHORES]]
         if statuses:
             message = DiagnosticArray(status=statuses)

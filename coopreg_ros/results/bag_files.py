@@ -13,7 +13,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from rosbags.rosbag2.storage_mcap import McapReader
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
@@ -26,12 +26,24 @@ else:
     from backports import zstd
 
 _MCAP_MAGIC, _ZSTD_MAGIC = b"\x89MCAP0\r\n", b"\x28\xb5\x2f\xfd"
+_MCAP_CHUNK, _CHUNK_HEAD = 0x06, 49
 _MCAP_DATA_END, _MCAP_FOOTER = 0x0F, b"\x02" + struct.pack("<QQQI", 20, 0, 0, 0)
 
 
 def natural(text: object) -> list[Any]:
     """Return a key that sorts agent2 before agent10."""
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", str(text)))]
+
+
+def _whole_records(file: BinaryIO, end: int, size: int) -> int:
+    """Return where the run of whole MCAP data records from ``end`` on stops."""
+    while end + 9 <= size:
+        file.seek(end)
+        kind, length = struct.unpack("<BQ", file.read(9))
+        if kind in (0, _MCAP_DATA_END) or end + 9 + length > size:
+            break
+        end += 9 + length
+    return end
 
 
 class BagFiles:
@@ -94,25 +106,27 @@ class BagFiles:
 
     def _whole_mcap(self, path: Path) -> Path:
         """End a file that was cut short after its last whole record."""
-        size, end = path.stat().st_size, len(_MCAP_MAGIC)
+        size, start = path.stat().st_size, len(_MCAP_MAGIC)
         with path.open("rb") as file:
-            if file.read(end) != _MCAP_MAGIC:
+            if file.read(start) != _MCAP_MAGIC:
                 raise InputError(f"{path}: not an MCAP file.")
-            file.seek(-end, 2)
-            if size > 2 * end and file.read() == _MCAP_MAGIC:
+            file.seek(-start, 2)
+            if size > 2 * start and file.read() == _MCAP_MAGIC:
                 return path
-            while end + 9 <= size:
-                file.seek(end)
-                kind, length = struct.unpack("<BQ", file.read(9))
-                if kind in (0, _MCAP_DATA_END) or end + 9 + length > size:
-                    break
-                end += 9 + length
+            end = _whole_records(file, start, size)
+            file.seek(end)
+            head, inner = file.read(_CHUNK_HEAD), b""
+            # The records of a last chunk that is not compressed are good as far as they go.
+            if len(head) == _CHUNK_HEAD and head[0] == _MCAP_CHUNK and not any(head[37:41]):
+                inner_end = _whole_records(file, end + _CHUNK_HEAD, size)
+                file.seek(end + _CHUNK_HEAD)
+                inner = file.read(inner_end - file.tell())
         self.repaired = True
         copy = Path(shutil.copyfile(path, self._scratch / f"whole_{path.name}"))
         with copy.open("r+b") as repair:
             repair.truncate(end)
             repair.seek(end)
-            repair.write(_MCAP_FOOTER + _MCAP_MAGIC)
+            repair.write(inner + _MCAP_FOOTER + _MCAP_MAGIC)
         return copy
 
     def _whole_sqlite(self, path: Path) -> Path:

@@ -93,7 +93,8 @@ def _survey(files: BagFiles, bag: Path) -> tuple[Layout, int, set[str]]:
     if not names:
         held = [f"  {topic}  {kind}" for topic, kind in sorted(files.topics.items())]
         raise InputError(
-            f"{bag}: no fleet is in this bag, as it has no JointState on any /NAME/error or "
+            f"{bag}: {'it is cut short, and ' * files.repaired}no fleet is in this bag, as "
+            "it has no JointState on any /NAME/error or "
             "/NAME/estimate. It holds:\n" + ("\n".join(held) or "  no topics")
         )
     stored = _stored_graph(files.folder)

@@ -15,6 +15,7 @@ from coopreg_ros.results.trace import Trace
 REPORT_ROWS = 8192  # more than a figure can show
 MEMORY = 128 * 2**20  # bytes
 DIVERGED = 1e9  # times the size of the initial state and of v
+_OVERFLOW = 1e90
 _FULL_CHECK = 16  # Every row's errors are checked, and all of every so-manieth row.
 
 
@@ -59,35 +60,35 @@ class Collector:
         size = np.abs(row[: len(self._size)], out=self._size)
         np.fmax(self._peak, size, out=self._peak)
         if not self._count:
-            self._scale = float(
-                np.fmax.reduce(np.abs(row[self._layout.span["u"].stop :]), initial=1.0)
-            )
-        if self._count % _FULL_CHECK:
-            self._check(t, size[self._layout.span["e"]], row)
-        else:
-            self._check(t, np.abs(row[: self._layout.span["gain"].start]), row)
+            self._scale = float(np.fmax.reduce(np.abs(row), initial=1.0))
+        if not self.failure:
+            self.failure = self._divergence(t, size[self._layout.span["e"]], row)
         self._last = t, row
         if self._count % self._stride == 0:
             self._keep(t, row)
         self._count += 1
         return self.failure is None
 
-    def _check(self, t: float, size: Array, row: Array) -> None:
-        worst = self._largest.reduce(size, initial=0.0)
-        if worst <= DIVERGED * self._scale or self.failure:
-            return
-        v = float(np.fmax.reduce(np.abs(row[self._layout.span["v"]]), initial=0.0))
-        self._scale = max(self._scale, v)
-        if v > 1e100:
-            self.failure = (
-                f"the exosystem's state grew beyond 1e100 at t = {t:g} s. Shorten the run."
-            )
-        elif not worst <= DIVERGED * self._scale:
-            column = np.argmax(size) if np.isnan(worst) else np.nanargmax(size)
-            self.failure = (
-                f"agent {self._layout.owner(int(column))!r} diverged at t = {t:g} s. "
-                "'coopreg check' shows how much delay and uncertainty its loop tolerates."
-            )
+    def _divergence(self, t: float, errors: Array, row: Array) -> str | None:
+        """Judge errors by the run's scale, and the rest, whose units are free, by overflow."""
+        span, largest = self._layout.span, self._largest.reduce
+        if largest(errors, initial=0.0) <= DIVERGED * self._scale:
+            if self._count % _FULL_CHECK or largest(np.abs(row), initial=0.0) <= _OVERFLOW:
+                return None
+            sizes, bound = np.abs(row), _OVERFLOW
+        else:
+            self._scale = float(np.fmax.reduce(np.abs(row[span["v"]]), initial=self._scale))
+            sizes, bound = errors, DIVERGED * self._scale
+        if np.abs(row[span["v"]]).max(initial=0.0) > _OVERFLOW / DIVERGED:
+            return f"the exosystem's state grew beyond all range at t = {t:g} s. Shorten the run."
+        worst = largest(sizes)
+        if worst <= bound:
+            return None
+        name = self._layout.owner(int(np.argmax(sizes) if np.isnan(worst) else np.nanargmax(sizes)))
+        return (
+            f"agent {name!r} diverged at t = {t:g} s. "
+            "'coopreg check' shows how much delay and uncertainty its loop tolerates."
+        )
 
     def _keep(self, t: float, row: Array) -> None:
         kept = self._kept

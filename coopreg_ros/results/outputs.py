@@ -34,6 +34,8 @@ class Outputs:
             or self.csv.resolve() == Path(source).resolve()
         ):
             raise InputError(f"{self.csv}: is a folder, a scenario or a bag. Name a CSV file.")
+        if self.csv and self.csv in (self.out, self.record):
+            raise InputError(f"{self.csv}: cannot be both the CSV file and a folder.")
         for folder in (self.out, self.csv and self.csv.parent, self.record and self.record.parent):
             if not folder:
                 continue

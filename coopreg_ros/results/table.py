@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.results.trace import Trace
 
@@ -34,9 +36,20 @@ def verdict(trace: Trace) -> str:
     slow = sorted(set(trace.unsettled) - set(silent), key=lambda n: -trace.metrics[n].steady_error)
     sentences = [f"No error was heard at the end from {name_list(silent)}."] if silent else []
     if slow:
+        with np.errstate(all="ignore"):
+            miss = np.abs(trace.xi[slow[0]][-1] - trace.v[-1]).max() / np.abs(trace.v).max()
+        advice = (
+            "Run longer, or look at the inputs: limits, uncertainty and noise can leave an error."
+        )
+        if np.isnan(miss):
+            advice = "The figures of --out show why."
+        elif miss > 1e-3:
+            advice = (
+                "The estimates have not converged. Run longer, look at the links, or on a large "
+                "graph raise observer.initial_gain or observer.adaptation_rate."
+            )
         sentences.append(
-            f"The run has not settled after {trace.t[-1]:g} s: {name_list(slow)}. Run longer; on "
-            "large graphs raise observer.initial_gain or observer.adaptation_rate."
+            f"The run has not settled after {trace.t[-1]:g} s: {name_list(slow)}. {advice}"
         )
     return " ".join(sentences) or f"Every agent settled within {trace.t[-1]:g} s."
 

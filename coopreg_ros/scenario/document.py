@@ -54,7 +54,7 @@ def from_python(value: Any, source: str, depth: int = 0) -> Entry:
         raise InputError(f"{source}: nested more than {bounds.DEPTH} levels deep.")
     if isinstance(value, Mapping):
         value = {str(key): from_python(item, source, depth + 1) for key, item in value.items()}
-    elif isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and value.ndim:
+    elif isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.ndim:
         value = np.array(value, dtype=float)
     elif isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
         value = [from_python(item, source, depth + 1) for item in value]

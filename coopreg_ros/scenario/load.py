@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -120,7 +121,7 @@ def read_scenario(document: Entry, name: str) -> Scenario:
     for agent, entry in entries.items():
         layers = [defaults, Entry({}, entry.source, entry.line) if entry.value is None else entry]
         section = sections[agent] = Section(
-            layers, AGENT_KEYS, Owner(f"agent {agent!r}: ", seed), "", entry
+            layers, AGENT_KEYS, replace(root.owner, prefix=f"agent {agent!r}: "), "", entry
         )
         if "neighbors" in section or agent not in graph:
             graph[agent] = graphs.read_neighbors(section, agent, entries)
@@ -136,6 +137,9 @@ def read_scenario(document: Entry, name: str) -> Scenario:
         for agent in entries
     }
     _check_commands(agents)
+    for (place, key), count in root.owner.passed_over.items():
+        if count == len(agents):
+            notes.append(f"{place}: the default {key} applies to no agent.")
     return Scenario(
         name, duration, rate, seed, exosystem, course, leader, agents, source.entry.place, notes
     )

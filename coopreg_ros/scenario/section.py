@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import difflib
+from collections import Counter
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Any
 
@@ -26,16 +27,20 @@ class Owner:
 
     prefix: str = ""
     seed: int = 0
+    # Shared by all agents: how many of them each default did not apply to.
+    passed_over: Counter[tuple[str, str]] = field(default_factory=Counter)
 
 
 @cache
 def keys_of(settings: type) -> tuple[str, ...]:
     """Return the keys of the section that a settings class holds."""
-    return tuple(field.name for field in fields(settings))
+    return tuple(each.name for each in fields(settings))
 
 
 def suggestion(word: str, known: Collection[str]) -> str:
     """Name the known word that was probably meant, or list them if they are few."""
+    if ":" in word:
+        return " YAML needs a space after the colon."
     lowered = {each.lower(): each for each in known}
     close = difflib.get_close_matches(word.lower()[:100], lowered, n=1)
     if close:
@@ -131,7 +136,7 @@ class Section:
         """Drop keys that do not apply if they are defaults, and ``refuse`` them if they are not."""
         for key in keys:
             if key in self and self._level[key] < len(self._layers) - 1:
-                del self._entries[key]
+                self.owner.passed_over[self._entries.pop(key).place, self._path + key] += 1
             elif key in self and refuse:
                 raise self.error(key, f"does not apply {reason}.")
 

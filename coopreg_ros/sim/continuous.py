@@ -5,6 +5,7 @@ Links are perfect, and there are no limits, noise or kinematics: a robot is its 
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,6 +20,8 @@ from coopreg_ros.sim.world import steps_in
 
 # The state observer is stiff while estimates disagree, but a stiff solver needs a dense Jacobian.
 _STIFF_UP_TO = 1500
+# Evaluations a state, for a hard stretch and for each sample, beyond which a run would take hours.
+_RESERVE, _ALLOWANCE = 2000, 5
 
 
 class _Equations:
@@ -66,13 +69,22 @@ def samples(scenario: Scenario, fleet: Batches, steps: int) -> Iterator[float]:
     state = equations.start
     method = LSODA if len(state) <= _STIFF_UP_TO else RK45
     solver: Any = None
+    reserve = left = _RESERVE * max(len(state), 20)
     for step in range(steps + 1):
         t = step * period / NANOSECONDS
+        left = min(reserve, left + reserve * _ALLOWANCE // _RESERVE)
         if step:
             while solver.t < t:
-                failure = solver.step()
-                if failure or not np.isfinite(solver.y).all():
-                    raise RunError(f"the integration broke off at t = {solver.t:.4g} s: {failure}")
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    before = solver.nfev
+                    failed = solver.step() or not np.isfinite(solver.y).all()
+                left -= solver.nfev - before
+                if failed or left < 0:
+                    raise RunError(
+                        f"the integration broke off at t = {solver.t:.4g} s: the equations are too "
+                        "stiff, as they are when v is very large. Rescale v, or simulate sampled."
+                    )
                 between = solver.dense_output()
             state = between(t)
         if step in changes:

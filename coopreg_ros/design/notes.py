@@ -1,0 +1,58 @@
+"""What is legal in a scenario, but probably not what its author meant."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from coopreg_ros.design.assumptions import name_list
+from coopreg_ros.design.fleet import FleetDesign
+from coopreg_ros.design.sampling import is_stable, sample_plant
+from coopreg_ros.model.fleet import Agent, Scenario
+
+
+def notes_on(scenario: Scenario, design: FleetDesign) -> list[str]:
+    """Return the design's notes, and those on what no controller knows."""
+    notes, course = design.notes, scenario.course
+    if not (course.v0.any() or course.changes is not None or scenario.leader.topic):
+        notes.append("v0 is zero, so there is no reference and no disturbance.")
+    names = defaultdict(list)
+    for agent in scenario.agents.values():
+        for text in _doubts(agent, scenario, design):
+            names[text].append(agent.name)
+    return notes + [f"{name_list(each)}: {text}." for text, each in names.items()]
+
+
+def _doubts(agent: Agent, scenario: Scenario, design: FleetDesign) -> Iterator[str]:
+    law, settings, limits = design.laws.get(agent.name), agent.controller, agent.limits
+    if law and agent.uncertainty:
+        true = sample_plant(agent.true_plant, scenario.exosystem.S, design.h)
+        if not is_stable(law.loop(true), design.h):
+            yield "with its uncertainty the loop is unstable, so a run will diverge"
+        elif settings.type == "feedforward":
+            yield "feedforward rejects no uncertainty, so an error will remain"
+        elif agent.uncertainty.D.any() and settings.error != "measured":
+            yield "the uncertainty in D will leave an error, unless error is measured"
+    if not (agent.true_plant.D.any() or agent.true_plant.E.any()):
+        yield "D and E are zero, so v does not matter. D is how v enters the error, not feedthrough"
+    noisy = not agent.informed and any(
+        link.noise or scenario.agents[sender].noise for sender, link in agent.links.items()
+    )
+    if noisy and not agent.observer.dead_zone:
+        yield "noise makes the adaptive gain grow without end unless observer.dead_zone is set"
+    safe = agent.safety.command
+    if safe is not None and len(safe) == len(agent.plant.B.T):
+        low = -np.inf if limits.input_min is None else limits.input_min
+        high = np.inf if limits.input_max is None else limits.input_max
+        if ((safe < low) | (safe > high)).any():
+            yield "the safe command lies beyond the limits, and is sent as it is"
+    if agent.robot and agent.robot.type == "unicycle":
+        robot = agent.robot
+        fastest = min(robot.max_angular or np.inf, (robot.max_linear or 1.0) / robot.lookahead)
+        if fastest * scenario.h > 1:
+            yield (
+                "it can turn by over a radian in one period, where its linear model fails. "
+                "Set max_angular, or raise lookahead or the rate"
+            )
