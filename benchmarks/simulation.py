@@ -35,12 +35,13 @@ def bench_solve_ivp() -> str:
     return "".join(
         f"\n  estimates start within ±{size}: "
         + _against_solve_ivp(fleet(10_000, xi0={"uniform": [-size, size]}))
-        for size in (0, 1, 10)
+        for size in (0, 1)
     )
 
 
 def _against_solve_ivp(scenario: Scenario) -> str:
     ours, trace = best_of(3, lambda: simulate(scenario))
+    np.seterr(all="ignore")  # The solver's rejected trial steps overflow.
     rates, start = baselines.continuous(scenario)
     theirs, result = best_of(
         3, lambda: solve_ivp(rates, (0, DURATION), start, t_eval=trace.t, rtol=1e-4)
