@@ -100,7 +100,7 @@ def _lockstep(size: int) -> float:
 
         def count(_message: JointState) -> None:
             answers[0] += 1
-            if answers[0] % size == 0:
+            if answers[0] % size == 0 and answers[0] < size * steps:
                 wire.write_time(message.clock, answers[0] // size * scenario.period)
                 clock.publish(message)
 

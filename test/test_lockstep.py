@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +73,21 @@ def test_same_csv_from_any_executor_layout_and_order_of_start():
     ]
     assert [process.wait() for process in processes] == [0, 0, 0]
     assert Path("1.csv").read_bytes() == Path("one.csv").read_bytes()
+
+
+@pytest.mark.parametrize("executor", ["events", "default"])
+def test_run_that_is_never_idle_shows_progress_and_heeds_a_signal(executor):
+    environment = os.environ | {"COOPREG_EXECUTOR": executor}
+    fleet = start(
+        "paper_example", "--lockstep", "--duration", 9000, "--csv", "run.csv", env=environment
+    )
+    deadline = time.monotonic() + 40
+    while "/9000 s" not in fleet.output:
+        assert time.monotonic() < deadline, "no progress was shown"
+        time.sleep(0.1)
+    fleet.signal(signal.SIGINT)
+    assert fleet.wait(20) == 1
+    assert 0 < read_csv("run.csv")["t"][-1] < 9000
 
 
 @pytest.mark.realtime

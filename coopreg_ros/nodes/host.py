@@ -14,6 +14,8 @@ from typing import Any, TypeVar
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.clock import Clock as RosClock
+from rclpy.clock import ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
@@ -60,6 +62,7 @@ class Host:
         self._executor = make_executor()
         self._step: int | None = None
         self._chore = 0
+        self._pause, self._pause_ends = Future(), 0.0
 
     def __enter__(self) -> Host:
         return self
@@ -86,6 +89,8 @@ class Host:
 
     def spin(self, go_on: Callable[[], bool]) -> None:
         """Run for as long as ``go_on()``."""
+        steady = RosClock(clock_type=ClockType.STEADY_TIME)
+        self.nodes[0].create_timer(1 / _CHORES, self._end_overdue_pause, clock=steady)
         for node in self.nodes:
             self._executor.add_node(node)
         gc.freeze()  # A full collection over everything imported would make a tick late.
@@ -108,7 +113,13 @@ class Host:
             # Under overload, what a tick published must still be delivered before the next.
             # There is always a timeout: without one the events executor can hang in a busy loop.
             wait = wait if wait > 0 else max(1e-4, min(3 * ticking, 0.2))
-            self._executor.spin_until_future_complete(Future(), wait)
+            self._pause, self._pause_ends = Future(), time.monotonic() + wait
+            self._executor.spin_until_future_complete(self._pause, wait)
+
+    def _end_overdue_pause(self) -> None:
+        """The events executor times out only when idle, which in lockstep or a flood it is not."""
+        if time.monotonic() > self._pause_ends:
+            self._pause.set_result(None)
 
     def _advance(self, back: bool) -> None:
         step = self.clock.now() // self.nodes[0].period
