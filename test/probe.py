@@ -6,10 +6,12 @@ from collections import defaultdict
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.task import Future
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
+
+from coopreg_ros.nodes.host import make_executor
 
 
 def seconds(message):
@@ -24,16 +26,18 @@ def stamped(message, at=None):
 
 class Probe:
     def __init__(self):
-        self._context = rclpy.Context()
-        rclpy.init(context=self._context, domain_id=int(os.environ["ROS_DOMAIN_ID"]))
-        self._executor = SingleThreadedExecutor(context=self._context)
+        rclpy.init(
+            domain_id=int(os.environ["ROS_DOMAIN_ID"]),
+            signal_handler_options=rclpy.SignalHandlerOptions.NO,
+        )
+        self._executor = make_executor()
         self.node = self.add_node("probe")
         self._publishers = {}
         self.statuses = defaultdict(list)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
 
     def add_node(self, name):
-        node = rclpy.create_node(name, context=self._context)
+        node = rclpy.create_node(name)
         self._executor.add_node(node)
         return node
 
@@ -70,9 +74,7 @@ class Probe:
         assert answer.result().success
 
     def spin(self, duration):
-        end = time.monotonic() + duration
-        while (left := end - time.monotonic()) > 0:
-            self._executor.spin_once(timeout_sec=left)
+        self._executor.spin_until_future_complete(Future(), float(duration))
 
     def until(self, condition, timeout=40):
         end = time.monotonic() + timeout
@@ -103,4 +105,4 @@ class Probe:
         self._executor.shutdown()
         for node in nodes:
             node.destroy_node()
-        rclpy.shutdown(context=self._context)
+        rclpy.shutdown()

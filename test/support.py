@@ -151,7 +151,7 @@ def start(*arguments, **options):
 
 
 def quick_fleet(size=3, **changes):
-    """Return a chain of masses that settles within a few seconds."""
+    """Return a chain of masses that settles within a few seconds, on a busy computer too."""
     keys = {
         "rate": 50,
         "exosystem": paper()["exosystem"],
@@ -160,6 +160,7 @@ def quick_fleet(size=3, **changes):
         "defaults": {
             "plant": {"A": "[0 1; 0 0]", "B": [0, 2], "C": [1, 0]},
             "controller": {"decay_rate": 1},
+            "safety": {"timeout": 2},
         },
     }
     return keys | changes

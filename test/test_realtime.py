@@ -131,6 +131,20 @@ def test_exported_fleet_survives_a_killed_controller_and_takes_a_newcomer(observ
         assert max(abs(message.position[0]) for message in errors[i][marks[i] :]) < 1e-2
 
 
+def test_stalled_process_is_no_disturbance_of_a_simulated_plant(probe):
+    processes = {name: Process(line) for name, line in export(write(quick_fleet(1))).items()}
+    errors = errors_of(probe, 1)
+    probe.until_small(errors, 1e-3)
+    mark = len(errors[0])
+    for names in (["agent1/plant"], ["agent1/controller"], list(processes)):
+        for number, pause in ((signal.SIGSTOP, 0.4), (signal.SIGCONT, 1.5)):
+            for name in names:
+                processes[name].signal(number)
+            probe.spin(pause)
+    assert max(abs(message.position[0]) for message in errors[0][mark:]) < 2e-3
+    assert len(errors[0]) - mark > 200
+
+
 def test_exosystem_can_be_set_and_bad_messages_do_no_harm(probe):
     fleet, errors = start(write(quick_fleet(2))), errors_of(probe, 2)
     v, estimates = probe.watch("/exosystem/state"), probe.watch("/agent1/estimate")

@@ -16,6 +16,7 @@ from coopreg_ros.design.assumptions import exosystem_findings, plant_findings
 from coopreg_ros.design.controllers import design_controller
 from coopreg_ros.design.observers import design_observer
 from coopreg_ros.errors import UnsolvableError
+from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings
 from coopreg_ros.nodes import wire
 from coopreg_ros.nodes.agent import AGENT, AgentNode
@@ -155,12 +156,14 @@ class ControllerNode(AgentNode):
             self.fade.hold()
         else:
             for past in range(step - skipped, step):
-                self._control(past, estimator.step(past))
+                u = self._control(past, estimator.step(past))
+                if not self._hardware and past * period >= self._sensors.oldest:
+                    self._send_input(past * period, u)  # A simulated plant may still want it.
         xi = estimator.observer.xi if self._step is None else estimator.step(step)
         u, self._step = self._control(step, xi), step
 
         time = step * period
-        self._input.send(time, u, wire.HOLD if self._holding else "")
+        self._send_input(time, u)
         self._ticks += 1 + skipped
         if not self.lockstep:
             self._late += skipped + (self.host.clock.now() >= (step + 1) * period)
@@ -169,7 +172,10 @@ class ControllerNode(AgentNode):
         self._estimate_output.send(time, self.exosystem.F.dot(xi), status)
         self._gain.send(time, estimator.observer.gain)
 
-    def _control(self, step: int, xi: Any) -> Any:
+    def _send_input(self, time: int, u: Array) -> None:
+        self._input.send(time, u, wire.HOLD if self._holding else "")
+
+    def _control(self, step: int, xi: Array) -> Array:
         time, sensors, regulator = step * self.period, self._sensors, self._regulator
         self._holding = self._reason_to_hold(time)
         if self._holding and (sensors.ever or self._hardware):

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 class MachineNode(AgentNode):
     """Publishes x, y and e, and lets the input through only while that is safe."""
 
+    INPUT_DEPTH = wire.DEPTH
+
     def __init__(self, host: Host, name: str, **options: Any) -> None:
         super().__init__(host, name, **options)
         n, m, p = self.plant.sizes
@@ -27,7 +29,8 @@ class MachineNode(AgentNode):
         self._output = self.vector_publisher("output", wire.labels("y", p))
         self._error = self.vector_publisher("error", wire.labels("e", p))
         self._flow = Flow(self.exosystem.S)
-        self.listen_to_vector("input", m, self._on_input, self._on_bad_input)
+        qos = wire.hearing(self.lockstep, self.INPUT_DEPTH)
+        self.listen_to_vector("input", m, self.on_input, self._on_bad_input, qos)
         self._source = self.listen_to_vector(
             f"/{EXOSYSTEM}/state", len(self.exosystem.S), self._on_v
         )
@@ -40,7 +43,8 @@ class MachineNode(AgentNode):
     def arrived(self, is_input: bool) -> None:
         """React to a new input, good or bad, or to a new v."""
 
-    def _on_input(self, stamp: int, u: Array, message: Vector) -> None:
+    def on_input(self, stamp: int, u: Array, message: Vector) -> None:
+        """Keep an input whose stamp is of this time."""
         if self.plausible("input", stamp, self.timeout, self.timeout):
             self.input, self.input_stamp, self._input_came = u, stamp, self.host.clock.now()
             self._input_holds = message.status == wire.HOLD

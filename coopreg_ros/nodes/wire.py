@@ -15,6 +15,7 @@ JOINING = "joining"  # an estimate that no one should rely on yet
 HOLD = "hold"  # an input that is the safe one
 APPLIED = "applied"  # a measurement whose effort is the input applied, unlike the one sent
 
+DEPTH = 10
 LARGEST = 1e100  # Values beyond this count as not finite, since their squares would not be.
 
 
@@ -22,10 +23,10 @@ def sending(lockstep: bool) -> QoSProfile:
     """Return the QoS to publish with. In lockstep a late subscriber gets the first sample too."""
     if lockstep:
         return QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    return QoSProfile(depth=10)
+    return QoSProfile(depth=DEPTH)
 
 
-def hearing(lockstep: bool, depth: int = 10) -> QoSProfile:
+def hearing(lockstep: bool, depth: int = DEPTH) -> QoSProfile:
     """Return the QoS to subscribe with. Best effort matches every publisher and never waits."""
     if lockstep:
         return sending(lockstep)
