@@ -33,6 +33,7 @@ def run_line(words):
 
 
 @pytest.mark.ros
+@pytest.mark.example
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
