@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -26,7 +26,6 @@ TIMING: Table = {
     "lockstep": (False, "Step when the previous sample is complete, and not by the clock."),
 }
 _GRACE = 3.0  # s, for discovery, before a silence is worth a warning
-_TYPE_CHECKS = 4  # topics a second, since each takes a walk through the whole graph
 
 
 class FleetNode(Node):
@@ -66,13 +65,11 @@ class FleetNode(Node):
         """Whether discovery may still be under way."""
         return time.monotonic() - self._born < _GRACE
 
-    def status(self) -> DiagnosticStatus:
-        """Return this node's entry in ``/diagnostics``."""
+    def status(self, mixed: Container[str]) -> DiagnosticStatus:
+        """Return this node's entry in ``/diagnostics``; ``mixed`` topics have several types."""
         # DDS passes nothing between mismatched types, and says nothing either.
-        batch, rest = self._typed[:_TYPE_CHECKS], self._typed[_TYPE_CHECKS:]
-        self._typed = rest + batch
-        for topic, expected, peers in batch:
-            for peer in peers(topic):
+        for topic, expected, peers in self._typed:
+            for peer in peers(topic) if topic in mixed else ():
                 if peer.topic_type != expected:
                     text = f"{peer.node_name} uses {peer.topic_type}, not {expected}"
                     self.health.error(f"type of {topic}", f"wrong type on {topic}: {text}")

@@ -62,6 +62,7 @@ class Host:
         self._executor = make_executor()
         self._step: int | None = None
         self._chore = 0
+        self._mixed: set[str] = set()
         self._pause, self._pause_ends = Future(), 0.0
 
     def __enter__(self) -> Host:
@@ -146,7 +147,10 @@ class Host:
             self.nodes[0].health.warn(
                 "no clock", "use_sim_time is set, but /clock is silent or paused"
             )
-        statuses = [node.status() for node in self.nodes[self._chore :: _CHORES]]
+        if self._chore == 0:  # Once for all nodes, since every query walks the whole graph.
+            topics = self.nodes[0].get_topic_names_and_types()
+            self._mixed = {topic for topic, types in topics if len(types) > 1}
+        statuses = [node.status(self._mixed) for node in self.nodes[self._chore :: _CHORES]]
         if statuses:
             message = DiagnosticArray(status=statuses)
             write_time(message.header.stamp, self.clock.now())
