@@ -78,20 +78,23 @@ def _onlooker() -> Iterator[tuple[Any, Any]]:
 
 
 def bench_capacity() -> str:
-    """Grow the fleet until 1% of the ticks of a whole run, its start included, are late."""
+    """Grow the fleet until 1% of the ticks of a whole run, its start included, are late.
+
+    One stall of the computer can do that to any size, so it takes two sizes in a row.
+    """
     return "".join(f"\n  {shape} graph: {_capacity(shape)}" for shape in ("tree", "random"))
 
 
 def _capacity(shape: str) -> str:
     shares: dict[int, float] = {}
-    for size in range(30, 201, 5):
+    for size in range(10, 201, 5):
         with _launched(size, DURATION, shape=shape) as processes:
             counts = re.search(r"Late ticks: (\d+) of (\d+)", processes[0].stdout.read())
         late, ticks = map(int, counts.groups()) if counts else (1, 1)
         shares[size] = late / ticks if ticks > 0.9 * size * RATE * DURATION else 1.0
-        if shares[size] >= 0.01:
+        if min(shares[size], shares.get(size - 5, 0)) >= 0.01:
             break
-    held = max((size for size, share in shares.items() if share < 0.01), default="under 30")
+    held = max((size for size, share in shares.items() if share < 0.01), default="under 10")
     tried = ", ".join(f"{size}: {share:.2%}" for size, share in shares.items())
     return f"{held} agents ({tried} late)"
 

@@ -1,7 +1,10 @@
 """CPU time of an agent's tick: against bare rclpy, and in a large fleet against a small one."""
 
+import os
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from multiprocessing import Pipe
 from typing import Any
 
 import rclpy
@@ -90,8 +93,9 @@ def bench_tick() -> str:
     return f"{ours / theirs:.2f} times the CPU time ({ours * 1e6:.0f} µs, {theirs * 1e6:.0f} µs)"
 
 
-def _lockstep(size: int) -> float:
+def _lockstep(size: int, turn: Any, domain: int) -> float:
     """Return the CPU time a tick, with a conductor that only counts the inputs."""
+    os.environ["ROS_DOMAIN_ID"] = str(domain)
     scenario, steps, answers = fleet(size), DURATION * RATE, [0]
     with Host() as host:
         add_nodes(host, make_plan(scenario, Deployment(lockstep=True)))
@@ -100,19 +104,30 @@ def _lockstep(size: int) -> float:
 
         def count(_message: JointState) -> None:
             answers[0] += 1
+            if answers[0] % (size * RATE) == 0:
+                turn.send(None)
+                turn.recv()
             if answers[0] % size == 0 and answers[0] < size * steps:
                 wire.write_time(message.clock, answers[0] // size * scenario.period)
                 clock.publish(message)
 
         for name in scenario.agents:
             node.create_subscription(JointState, f"/{name}/input", count, wire.hearing(True))
+        turn.recv()
         start = time.process_time()
         clock.publish(message)
         host.spin(lambda: answers[0] < size * steps)
+        turn.send(None)
         return (time.process_time() - start) / answers[0]
 
 
 def bench_scaling() -> str:
-    """In lockstep, since 200 agents do not fit one core in real time."""
-    small, large = apart(_lockstep, 20), apart(_lockstep, 200)
+    """In lockstep, since 200 agents do not fit one core in real time.
+
+    The fleets take turns by the simulated second, so that the computer's drift touches both.
+    """
+    turns, domain = Pipe(), int(os.environ.get("ROS_DOMAIN_ID", 0))
+    turns[0].send(None)
+    with ThreadPoolExecutor(2) as pool:
+        small, large = pool.map(partial(apart, _lockstep), (20, 200), turns, (domain, domain + 1))
     return f"{large / small:.2f} times the CPU time ({large * 1e6:.0f} µs, {small * 1e6:.0f} µs)"
