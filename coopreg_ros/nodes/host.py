@@ -14,8 +14,6 @@ from typing import Any, TypeVar
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from rclpy.clock import Clock as RosClock
-from rclpy.clock import ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
@@ -45,6 +43,18 @@ def make_executor() -> Any:
     return SingleThreadedExecutor()
 
 
+def spin_for(executor: Any, seconds: float) -> None:
+    """Run callbacks for this long."""
+    if isinstance(executor, SingleThreadedExecutor):
+        executor.spin_until_future_complete(Future(), seconds)
+        return
+    # In the events executor that call leaks memory, and times out only when there is no work.
+    end = time.monotonic() + seconds
+    while seconds > 0:
+        executor.spin_once(seconds)
+        seconds = end - time.monotonic()
+
+
 class Host:
     """Ticks its nodes at each sample, and spins in between. Use it as a context manager."""
 
@@ -63,7 +73,6 @@ class Host:
         self._step: int | None = None
         self._chore = 0
         self._mixed: set[str] = set()
-        self._pause, self._pause_ends = Future(), 0.0
 
     def __enter__(self) -> Host:
         return self
@@ -90,8 +99,6 @@ class Host:
 
     def spin(self, go_on: Callable[[], bool]) -> None:
         """Run for as long as ``go_on()``."""
-        steady = RosClock(clock_type=ClockType.STEADY_TIME)
-        self.nodes[0].create_timer(1 / _CHORES, self._end_overdue_pause, clock=steady)
         for node in self.nodes:
             self._executor.add_node(node)
         gc.freeze()  # A full collection over everything imported would make a tick late.
@@ -112,15 +119,7 @@ class Host:
             if timed:
                 wait = min(wait, ((now // period + 1) * period - self.clock.now()) / NANOSECONDS)
             # Under overload, what a tick published must still be delivered before the next.
-            # There is always a timeout: without one the events executor can hang in a busy loop.
-            wait = wait if wait > 0 else max(1e-4, min(3 * ticking, 0.2))
-            self._pause, self._pause_ends = Future(), time.monotonic() + wait
-            self._executor.spin_until_future_complete(self._pause, wait)
-
-    def _end_overdue_pause(self) -> None:
-        """The events executor times out only when idle, which in lockstep or a flood it is not."""
-        if time.monotonic() > self._pause_ends:
-            self._pause.set_result(None)
+            spin_for(self._executor, wait if wait > 0 else max(1e-4, min(3 * ticking, 0.2)))
 
     def _advance(self, back: bool) -> None:
         step = self.clock.now() // self.nodes[0].period
