@@ -27,6 +27,7 @@ from coopreg_ros.nodes.wire import write_time
 
 NodeT = TypeVar("NodeT", bound=FleetNode)
 _CHORES = 20  # a second
+_OVERTIME = 0.05  # s
 _NO_CLOCK = 3.0  # s
 _LINGER = 0.2  # s, for the last messages to leave
 
@@ -44,15 +45,29 @@ def make_executor() -> Any:
 
 
 def spin_for(executor: Any, seconds: float) -> None:
-    """Run callbacks for this long."""
+    """Run callbacks for this long, and a little longer while messages are waiting.
+
+    A tick on top of waiting messages adds more, until they are all too old to use.
+    """
     if isinstance(executor, SingleThreadedExecutor):
         executor.spin_until_future_complete(Future(), seconds)
         return
-    # In the events executor that call leaks memory, and times out only when there is no work.
+    # In the events executor that call leaks memory, and never times out in a flood.
     end = time.monotonic() + seconds
     while seconds > 0:
         executor.spin_once(seconds)
         seconds = end - time.monotonic()
+    while _run_waiting(executor) and time.monotonic() < end + _OVERTIME:
+        pass
+
+
+def _run_waiting(executor: Any) -> bool:
+    """Run what is in the events executor's queue now, and return whether anything was."""
+    last, calls = executor.create_task(lambda: None), 0
+    while not last.done():
+        executor.spin_once(_OVERTIME)
+        calls += 1
+    return calls > 1
 
 
 class Host:
