@@ -21,7 +21,7 @@ from sensor_msgs.msg import JointState
 from benchmarks.common import DURATION, RATE, fleet, require
 from coopreg_ros.jobs import write_job
 from coopreg_ros.nodes import wire
-from coopreg_ros.nodes.host import make_executor
+from coopreg_ros.nodes.spinning import make_executor
 from coopreg_ros.results.outputs import Outputs
 from coopreg_ros.results.watch import Watch
 from coopreg_ros.scenario.plan import Deployment, make_plan

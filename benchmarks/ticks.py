@@ -15,7 +15,8 @@ from sensor_msgs.msg import JointState
 from benchmarks.common import DURATION, RATE, apart, fleet, require
 from coopreg_ros.nodes import wire
 from coopreg_ros.nodes.fleet import add_nodes
-from coopreg_ros.nodes.host import Host, make_executor
+from coopreg_ros.nodes.host import Host
+from coopreg_ros.nodes.spinning import make_executor
 from coopreg_ros.scenario.plan import Deployment, make_plan
 
 SIZE = 20

@@ -145,19 +145,6 @@ def test_stalled_process_is_no_disturbance_of_a_simulated_plant(probe):
     assert len(errors[0]) - mark > 200
 
 
-def test_waiting_between_ticks_leaks_no_memory(probe):
-    from coopreg_ros.nodes.host import make_executor, spin_for
-
-    executor = make_executor()
-    spin_for(executor, 0.01)
-    before = sys.getallocatedblocks()
-    for _ in range(3000):
-        spin_for(executor, 1e-4)
-    grown = sys.getallocatedblocks() - before
-    executor.shutdown()
-    assert grown < 300
-
-
 def test_exosystem_can_be_set_and_bad_messages_do_no_harm(probe):
     fleet, errors = start(write(quick_fleet(2))), errors_of(probe, 2)
     v, estimates = probe.watch("/exosystem/state"), probe.watch("/agent1/estimate")

@@ -6,68 +6,27 @@ Sharing keeps discovery, which grows with the square of a topic's users, small i
 from __future__ import annotations
 
 import gc
-import os
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
-from rclpy.task import Future
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.nodes.base import FleetNode
 from coopreg_ros.nodes.clock import Clock
+from coopreg_ros.nodes.spinning import make_executor, spin_for
 from coopreg_ros.nodes.stop import Stop
 from coopreg_ros.nodes.wire import write_time
 
 NodeT = TypeVar("NodeT", bound=FleetNode)
 _CHORES = 20  # a second
-_OVERTIME = 0.05  # s
 _NO_CLOCK = 3.0  # s
 _LINGER = 0.2  # s, for the last messages to leave
-
-
-def make_executor() -> Any:
-    """Return the events executor, which is far cheaper, unless it is absent or refused."""
-    if os.environ.get("COOPREG_EXECUTOR") != "default":
-        try:
-            from rclpy.experimental import EventsExecutor
-        except ImportError:  # Humble
-            pass
-        else:
-            return EventsExecutor()
-    return SingleThreadedExecutor()
-
-
-def spin_for(executor: Any, seconds: float) -> None:
-    """Run callbacks for this long, and a little longer while messages are waiting.
-
-    A tick on top of waiting messages adds more, until they are all too old to use.
-    """
-    if isinstance(executor, SingleThreadedExecutor):
-        executor.spin_until_future_complete(Future(), seconds)
-        return
-    # In the events executor that call leaks memory, and never times out in a flood.
-    end = time.monotonic() + seconds
-    while seconds > 0:
-        executor.spin_once(seconds)
-        seconds = end - time.monotonic()
-    while _run_waiting(executor) and time.monotonic() < end + _OVERTIME:
-        pass
-
-
-def _run_waiting(executor: Any) -> bool:
-    """Run what is in the events executor's queue now, and return whether anything was."""
-    last, calls = executor.create_task(lambda: None), 0
-    while not last.done():
-        executor.spin_once(_OVERTIME)
-        calls += 1
-    return calls > 1
 
 
 class Host:
