@@ -1,6 +1,5 @@
 """The wait between two ticks, on both executors."""
 
-import gc
 import sys
 
 import pytest
@@ -67,9 +66,7 @@ def test_callbacks_error_is_raised(executor, countdown):
 
 def test_waiting_leaks_no_memory(executor):
     spin_for(executor, 0.01)
-    gc.collect()
     before = sys.getallocatedblocks()
     for _ in range(3000):
         spin_for(executor, 1e-4)
-    gc.collect()
     assert sys.getallocatedblocks() - before < 300
