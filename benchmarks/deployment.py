@@ -19,13 +19,13 @@ from rclpy.task import Future
 from sensor_msgs.msg import JointState
 
 from benchmarks.common import DURATION, RATE, fleet, require
-from coopreg_ros.jobs import write_job
-from coopreg_ros.nodes import wire
-from coopreg_ros.nodes.spinning import make_executor
+from coopreg_ros.deploy.jobs import write_job
+from coopreg_ros.deploy.plan import Deployment, make_plan
+from coopreg_ros.deploy.processes import free_peers, spread
+from coopreg_ros.deploy.watch import Watch
 from coopreg_ros.results.outputs import Outputs
-from coopreg_ros.results.watch import Watch
-from coopreg_ros.scenario.plan import Deployment, make_plan
-from coopreg_ros.scenario.processes import free_peers, spread
+from coopreg_ros.runtime import wire
+from coopreg_ros.runtime.spinning import make_executor
 
 HOST = Path(sys.executable).with_name("host")
 

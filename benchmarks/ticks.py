@@ -13,11 +13,11 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 
 from benchmarks.common import DURATION, RATE, apart, fleet, require
-from coopreg_ros.nodes import wire
+from coopreg_ros.deploy.plan import Deployment, make_plan
 from coopreg_ros.nodes.fleet import add_nodes
-from coopreg_ros.nodes.host import Host
-from coopreg_ros.nodes.spinning import make_executor
-from coopreg_ros.scenario.plan import Deployment, make_plan
+from coopreg_ros.runtime import wire
+from coopreg_ros.runtime.host import Host
+from coopreg_ros.runtime.spinning import make_executor
 
 SIZE = 20
 

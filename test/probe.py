@@ -11,7 +11,7 @@ from rclpy.task import Future
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
 
-from coopreg_ros.nodes.spinning import make_executor
+from coopreg_ros.runtime.spinning import make_executor
 
 
 def seconds(message):

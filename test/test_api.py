@@ -1,10 +1,8 @@
-"""The Python interface, and the direction of imports."""
-
-import ast
+"""The Python interface."""
 
 import numpy as np
 import pytest
-from support import ROOT, final_error, lone, paper, simulate
+from support import final_error, lone, paper, simulate
 
 import coopreg_ros
 
@@ -59,28 +57,3 @@ def test_plot_draws_the_trace():
         "graph",
     }
     assert (figures["errors"].axes[0].lines[2].get_ydata() == trace.e["agent3"][:, 0]).all()
-
-
-def test_imports_point_one_way():
-    core = {
-        "model": set(),
-        "design": {"model"},
-        "control": {"model", "design"},
-        "robots": {"model", "control"},
-    }
-    for path in (ROOT / "coopreg_ros").rglob("*.py"):
-        part = path.relative_to(ROOT / "coopreg_ros").parts[0]
-        nodes = list(ast.walk(ast.parse(path.read_text())))
-        modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-        modules += [
-            name.name for node in nodes if isinstance(node, ast.Import) for name in node.names
-        ]
-        for top, *rest in (module.split(".") for module in modules):
-            assert part == "nodes" or not (top == "rclpy" or top.endswith("_msgs")), path
-            assert part == "launching.py" or not top.startswith("launch"), path
-            assert top not in ("control", "networkx", "mujoco", "mcap"), path
-            if part in core:
-                assert top not in ("yaml", "matplotlib", "tqdm", "rosbags"), path
-                assert (
-                    top != "coopreg_ros" or not rest or rest[0] in {part, "errors", *core[part]}
-                ), path

@@ -29,7 +29,9 @@ def run_line(words):
     elif words[:3] == ["ros2", "launch", "coopreg_ros"]:
         assert (ROOT / "launch" / words[3]).exists()
         for word in words[4:]:
-            assert f'"{word.split(":=")[0]}"' in (ROOT / "coopreg_ros/launching.py").read_text()
+            assert (
+                f'"{word.split(":=")[0]}"' in (ROOT / "coopreg_ros/deploy/actions.py").read_text()
+            )
 
 
 @pytest.mark.ros

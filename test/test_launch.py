@@ -13,12 +13,12 @@ import pytest
 from support import Process, coopreg, csv_error, node_command, paper, write
 
 from coopreg_ros import InputError, build_scenario, load_scenario
-from coopreg_ros.jobs import write_job
+from coopreg_ros.deploy.jobs import write_job
+from coopreg_ros.deploy.plan import Deployment, make_plan
+from coopreg_ros.deploy.processes import free_peers, spread
+from coopreg_ros.deploy.watch import Watch
 from coopreg_ros.results.assembler import topic_columns
 from coopreg_ros.results.outputs import Outputs
-from coopreg_ros.results.watch import Watch
-from coopreg_ros.scenario.plan import Deployment, make_plan
-from coopreg_ros.scenario.processes import free_peers, spread
 
 # The checkout's launch/ folder imports as a package, so it is launch_ros that tells.
 needs_launch = pytest.mark.skipif(

@@ -7,7 +7,7 @@ import pytest
 rclpy = pytest.importorskip("rclpy")
 from std_msgs.msg import Int32
 
-from coopreg_ros.nodes.spinning import make_executor, spin_for
+from coopreg_ros.runtime.spinning import make_executor, spin_for
 
 pytestmark = [pytest.mark.ros, pytest.mark.realtime]
 

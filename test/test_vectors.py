@@ -9,7 +9,7 @@ pytest.importorskip("rclpy")
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
 
-from coopreg_ros.nodes.vectors import VectorPublisher, VectorReader
+from coopreg_ros.runtime.vectors import VectorPublisher, VectorReader
 
 pytestmark = pytest.mark.ros
 

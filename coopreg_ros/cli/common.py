@@ -5,13 +5,13 @@ from __future__ import annotations
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
+from coopreg_ros.deploy.plan import BACKENDS, Deployment, split_names
 from coopreg_ros.design.fleet import FleetDesign, design_fleet
 from coopreg_ros.design.notes import notes_on
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.program import Interrupt
 from coopreg_ros.results.outputs import print_notes
 from coopreg_ros.scenario.load import load_scenario
-from coopreg_ros.scenario.plan import BACKENDS, Deployment, split_names
 
 
 def path(text: str) -> Path:

@@ -6,10 +6,10 @@ import shlex
 from argparse import ArgumentParser, Namespace
 
 from coopreg_ros.cli import common
+from coopreg_ros.deploy.plan import make_plan
 from coopreg_ros.errors import InputError
 from coopreg_ros.program import Interrupt
 from coopreg_ros.results.outputs import Outputs
-from coopreg_ros.scenario.plan import make_plan
 
 EXAMPLE = "coopreg export formation --backend real --out robots"
 COMMANDS = "commands.txt"

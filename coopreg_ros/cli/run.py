@@ -6,13 +6,13 @@ import math
 from argparse import ArgumentParser, Namespace
 
 from coopreg_ros.cli import common
+from coopreg_ros.deploy.plan import make_plan
+from coopreg_ros.deploy.processes import free_peers, require_peers
+from coopreg_ros.deploy.watch import Watch
 from coopreg_ros.errors import RunError
 from coopreg_ros.program import Interrupt, needing_ros
 from coopreg_ros.results.outputs import Outputs
-from coopreg_ros.results.watch import Watch
 from coopreg_ros.scenario.load import run_length
-from coopreg_ros.scenario.plan import make_plan
-from coopreg_ros.scenario.processes import free_peers, require_peers
 
 EXAMPLE = "coopreg run paper_example --lockstep --record bag --out results"
 

@@ -1,1 +1,1 @@
-"""The ROS 2 nodes and the process that hosts them: the only place that imports rclpy."""
+"""The five nodes, a folder each: its ``node.py``, and the helpers that only it uses."""

@@ -7,16 +7,16 @@ from typing import Any
 
 from rclpy.parameter import Parameter
 
-from coopreg_ros.nodes.controller import ControllerNode
-from coopreg_ros.nodes.exosystem import ExosystemNode
-from coopreg_ros.nodes.host import Host
-from coopreg_ros.nodes.monitor import MonitorNode
-from coopreg_ros.nodes.plant import PlantNode
-from coopreg_ros.nodes.robot import RobotNode
+from coopreg_ros.deploy.plan import NodePlan
+from coopreg_ros.deploy.watch import Watch
+from coopreg_ros.nodes.controller.node import ControllerNode
+from coopreg_ros.nodes.exosystem.node import ExosystemNode
+from coopreg_ros.nodes.monitor.node import MonitorNode
+from coopreg_ros.nodes.plant.node import PlantNode
+from coopreg_ros.nodes.robot.node import RobotNode
 from coopreg_ros.program import Interrupt
 from coopreg_ros.results.progress import progress
-from coopreg_ros.results.watch import Watch
-from coopreg_ros.scenario.plan import NodePlan
+from coopreg_ros.runtime.host import Host
 
 NODES: dict[str, Any] = {
     "exosystem": ExosystemNode,

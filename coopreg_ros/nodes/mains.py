@@ -12,7 +12,7 @@ from coopreg_ros.program import Interrupt, execute, needing_ros
 def _node(executable: str, interrupt: Interrupt) -> int:
     with needing_ros():
         from coopreg_ros.nodes.fleet import NODES
-        from coopreg_ros.nodes.host import Host
+        from coopreg_ros.runtime.host import Host
     if {"-h", "--help"} & set(sys.argv):
         print(
             f"usage: ros2 run coopreg_ros {executable} --ros-args --params-file FILE -r __ns:=/NAME"
@@ -30,7 +30,7 @@ def _node(executable: str, interrupt: Interrupt) -> int:
 def _host(interrupt: Interrupt) -> int:
     with needing_ros():
         from coopreg_ros.nodes import fleet
-    from coopreg_ros.jobs import read_job
+    from coopreg_ros.deploy.jobs import read_job
 
     if len(sys.argv) < 2 or not sys.argv[1].endswith(".json"):
         print(

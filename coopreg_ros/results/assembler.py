@@ -6,10 +6,10 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, Array
-from coopreg_ros.results.layout import TOPICS, Layout
+from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.topics import TOPICS, V_TOPIC
+from coopreg_ros.results.layout import Layout
 
-V_TOPIC = f"/{EXOSYSTEM}/state"
 _HOLD = NANOSECONDS
 _START = NANOSECONDS // 4
 

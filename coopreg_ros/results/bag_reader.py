@@ -16,10 +16,11 @@ from rosbags.typesys import Stores, get_typestore
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS
-from coopreg_ros.results.assembler import V_TOPIC, Assembler, topic_columns
+from coopreg_ros.model.topics import TOPICS, V_TOPIC
+from coopreg_ros.results.assembler import Assembler, topic_columns
 from coopreg_ros.results.bag_files import BagFiles, natural
 from coopreg_ros.results.collector import REPORT_ROWS, Collector
-from coopreg_ros.results.layout import PLANE_LABELS, TOPICS, Layout, Shape
+from coopreg_ros.results.layout import PLANE_LABELS, Layout, Shape
 from coopreg_ros.results.outputs import STORED_SCENARIO
 from coopreg_ros.results.trace import Trace
 from coopreg_ros.scenario.load import load_scenario

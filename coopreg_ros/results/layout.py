@@ -9,10 +9,9 @@ import numpy as np
 
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
+from coopreg_ros.model.topics import TOPICS
 from coopreg_ros.robots import MOBILE
 
-# Each signal's topic in an agent's namespace.
-TOPICS = {"e": "error", "u": "input", "x": "state", "y": "output", "xi": "estimate", "gain": "gain"}
 PLANE_LABELS = ["x", "y"]  # These labels on a state mark a robot that moves in the plane.
 
 

@@ -1,1 +1,1 @@
-"""The scenario file, and the deployment plan that follows from it."""
+"""Reading and writing the scenario file."""

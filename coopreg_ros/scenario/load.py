@@ -21,7 +21,7 @@ from coopreg_ros.model.settings import (
     Safety,
 )
 from coopreg_ros.model.systems import Exosystem, Leader, Plant
-from coopreg_ros.results.layout import TOPICS
+from coopreg_ros.model.topics import TOPICS
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario import bounds, graphs, network, robots, settings, systems
 from coopreg_ros.scenario.document import Entry, read_file

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rclpy.duration import Duration
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.model.settings import RobotSettings
-from coopreg_ros.nodes.agent import AGENT
-from coopreg_ros.nodes.hardware import JointHardware, WheeledHardware
-from coopreg_ros.nodes.machine import MachineNode
-from coopreg_ros.nodes.parameters import table_of
-from coopreg_ros.nodes.wire import read_time
-
-if TYPE_CHECKING:
-    from coopreg_ros.nodes.host import Host
+from coopreg_ros.nodes.common.agent import AGENT
+from coopreg_ros.nodes.common.machine import MachineNode
+from coopreg_ros.nodes.robot.hardware import JointHardware, WheeledHardware
+from coopreg_ros.runtime.host import Host
+from coopreg_ros.runtime.parameters import table_of
+from coopreg_ros.runtime.wire import read_time
 
 
 class RobotNode(MachineNode):

@@ -8,8 +8,8 @@ from typing import Any
 from rosgraph_msgs.msg import Clock
 
 from coopreg_ros.design.assumptions import name_list
-from coopreg_ros.nodes import wire
-from coopreg_ros.results.assembler import V_TOPIC
+from coopreg_ros.model.topics import V_TOPIC
+from coopreg_ros.runtime import wire
 
 PATIENCE = 8.0  # s; Fast DDS may take 3 s to repeat a lost message
 START_PATIENCE = 25.0  # s, plus a little for each topic

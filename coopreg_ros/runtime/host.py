@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import gc
 import time
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Container, Sequence
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 import rclpy
@@ -17,16 +17,33 @@ from rclpy.signals import SignalHandlerOptions
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import NANOSECONDS
-from coopreg_ros.nodes.base import FleetNode
-from coopreg_ros.nodes.clock import Clock
-from coopreg_ros.nodes.spinning import make_executor, spin_for
-from coopreg_ros.nodes.stop import Stop
-from coopreg_ros.nodes.wire import write_time
+from coopreg_ros.runtime.clock import Clock
+from coopreg_ros.runtime.health import Health
+from coopreg_ros.runtime.spinning import make_executor, spin_for
+from coopreg_ros.runtime.stop import Stop
+from coopreg_ros.runtime.wire import write_time
 
-NodeT = TypeVar("NodeT", bound=FleetNode)
 _CHORES = 20  # a second
 _NO_CLOCK = 3.0  # s
 _LINGER = 0.2  # s, for the last messages to leave
+
+
+class Guest(Protocol):
+    """What a host asks of an rclpy node. ``FleetNode`` says what each part means."""
+
+    period: int
+    lockstep: bool
+    health: Health
+
+    def tick(self, step: int) -> None: ...
+    def rewind(self) -> None: ...
+    def watch(self) -> None: ...
+    def finish(self) -> None: ...
+    def status(self, mixed: Container[str]) -> Any: ...
+    def destroy_node(self) -> Any: ...
+
+
+NodeT = TypeVar("NodeT", bound=Guest)
 
 
 class Host:
@@ -42,7 +59,7 @@ class Host:
         except RuntimeError as error:
             raise InputError(f"ROS 2 did not start: {error}") from None
         np.seterr(all="ignore")  # The nodes report what is not finite themselves.
-        self.nodes: list[FleetNode] = []
+        self.nodes: list[Guest] = []
         self._executor = make_executor()
         self._step: int | None = None
         self._chore = 0
@@ -65,9 +82,10 @@ class Host:
     def add(self, node: NodeT) -> NodeT:
         """Take a node. The first carries the shared topics, and sets the rate and the clock."""
         if not self.nodes:
+            self._first = cast(Any, node)
             self.clock = Clock(node, self._advance)
             self.stop = Stop(node, self._watch)
-            self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 100)
+            self._diagnostics = self._first.create_publisher(DiagnosticArray, "/diagnostics", 100)
         self.nodes.append(node)
         return node
 
@@ -121,7 +139,7 @@ class Host:
                 "no clock", "use_sim_time is set, but /clock is silent or paused"
             )
         if self._chore == 0:  # Once for all nodes, since every query walks the whole graph.
-            topics = self.nodes[0].get_topic_names_and_types()
+            topics = self._first.get_topic_names_and_types()
             self._mixed = {topic for topic, types in topics if len(types) > 1}
         statuses = [node.status(self._mixed) for node in self.nodes[self._chore :: _CHORES]]
         if statuses:

@@ -12,9 +12,9 @@ from coopreg_ros.control.samples import Flow
 from coopreg_ros.design.regulator_equations import steady_state
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import ControllerSettings
-from coopreg_ros.nodes import wire
-from coopreg_ros.nodes.agent import AgentNode
-from coopreg_ros.nodes.vectors import Vector
+from coopreg_ros.nodes.common.agent import AgentNode
+from coopreg_ros.runtime import wire
+from coopreg_ros.runtime.vectors import Vector
 from coopreg_ros.sim.faults import Noise
 
 

@@ -6,7 +6,6 @@ import math
 import os
 import time
 from functools import partial
-from typing import TYPE_CHECKING
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.parameter import Parameter
@@ -14,20 +13,19 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 from visualization_msgs.msg import MarkerArray
 
+from coopreg_ros.deploy.watch import STARTED, Watch
 from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.model.base import Array
-from coopreg_ros.nodes import markers, wire
-from coopreg_ros.nodes.base import FleetNode
-from coopreg_ros.nodes.conductor import Conductor
-from coopreg_ros.nodes.recorder import Recorder
-from coopreg_ros.nodes.vectors import VectorReader
+from coopreg_ros.nodes.monitor import markers
+from coopreg_ros.nodes.monitor.conductor import Conductor
+from coopreg_ros.nodes.monitor.recorder import Recorder
 from coopreg_ros.results.assembler import Assembler, topic_columns
 from coopreg_ros.results.collector import REPORT_ROWS, Collector
-from coopreg_ros.results.watch import STARTED, Watch
+from coopreg_ros.runtime import wire
+from coopreg_ros.runtime.host import Host
+from coopreg_ros.runtime.node import FleetNode
+from coopreg_ros.runtime.vectors import VectorReader
 from coopreg_ros.sim.run import last_step
-
-if TYPE_CHECKING:
-    from coopreg_ros.nodes.host import Host
 
 _FEW = 20  # Of more agents only the errors are read in real time, unless results are asked for.
 _START_WAIT = 5.0  # s

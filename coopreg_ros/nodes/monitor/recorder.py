@@ -8,11 +8,11 @@ from typing import Any
 from rclpy.serialization import serialize_message
 from std_msgs.msg import Bool
 
-from coopreg_ros.nodes.base import FleetNode
-from coopreg_ros.nodes.wire import hearing, read_time
+from coopreg_ros.deploy.watch import Watch
 from coopreg_ros.program import needing_rosbags
 from coopreg_ros.results.outputs import STORED_SCENARIO
-from coopreg_ros.results.watch import Watch
+from coopreg_ros.runtime.node import FleetNode
+from coopreg_ros.runtime.wire import hearing, read_time
 from coopreg_ros.scenario.dump import resolved_text
 
 

@@ -11,10 +11,10 @@ from coopreg_ros.control.inbox import NEVER
 from coopreg_ros.control.samples import OLDEST
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import Link
-from coopreg_ros.nodes import wire
-from coopreg_ros.nodes.base import FleetNode
-from coopreg_ros.nodes.parameters import declare, table_of
-from coopreg_ros.nodes.vectors import Vector
+from coopreg_ros.runtime import wire
+from coopreg_ros.runtime.node import FleetNode
+from coopreg_ros.runtime.parameters import declare, table_of
+from coopreg_ros.runtime.vectors import Vector
 from coopreg_ros.scenario.network import read_faults
 from coopreg_ros.scenario.section import keys_of
 from coopreg_ros.sim.faults import Faults

@@ -6,8 +6,8 @@ import os
 from itertools import groupby, pairwise
 from pathlib import Path
 
+from coopreg_ros.deploy.plan import NodePlan
 from coopreg_ros.errors import InputError
-from coopreg_ros.scenario.plan import NodePlan
 
 # With discovery kept to loopback, a process looks for peers on this many ports only.
 LOOPBACK_PEERS = 32

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Container
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -12,14 +12,12 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
 from coopreg_ros.model.base import NANOSECONDS, Array, period_of
-from coopreg_ros.nodes import wire
-from coopreg_ros.nodes.health import Health
-from coopreg_ros.nodes.parameters import Table, declare
-from coopreg_ros.nodes.vectors import Vector, VectorPublisher, VectorReader
+from coopreg_ros.runtime import wire
+from coopreg_ros.runtime.health import Health
+from coopreg_ros.runtime.host import Host
+from coopreg_ros.runtime.parameters import Table, declare
+from coopreg_ros.runtime.vectors import Vector, VectorPublisher, VectorReader
 from coopreg_ros.scenario import bounds
-
-if TYPE_CHECKING:
-    from coopreg_ros.nodes.host import Host
 
 TIMING: Table = {
     "rate": (100.0, "Sampling rate, Hz."),

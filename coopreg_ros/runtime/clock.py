@@ -9,7 +9,7 @@ from typing import Any
 from rosgraph_msgs.msg import Clock as ClockMessage
 
 from coopreg_ros.model.base import NANOSECONDS
-from coopreg_ros.nodes.wire import hearing, read_time
+from coopreg_ros.runtime.wire import hearing, read_time
 
 _COARSEST = NANOSECONDS // 2
 

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from coopreg_ros.control.samples import OLDEST, Flow
 from coopreg_ros.model.base import EXOSYSTEM, Array
-from coopreg_ros.nodes import wire
-from coopreg_ros.nodes.agent import AgentNode
-from coopreg_ros.nodes.vectors import Vector
+from coopreg_ros.nodes.common.agent import AgentNode
 from coopreg_ros.results.layout import PLANE_LABELS
-
-if TYPE_CHECKING:
-    from coopreg_ros.nodes.host import Host
+from coopreg_ros.runtime import wire
+from coopreg_ros.runtime.host import Host
+from coopreg_ros.runtime.vectors import Vector
 
 
 class MachineNode(AgentNode):

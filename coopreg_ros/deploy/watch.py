@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from coopreg_ros.deploy.plan import Deployment
 from coopreg_ros.model.base import EXOSYSTEM
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.results.layout import Layout
 from coopreg_ros.results.outputs import Outputs
-from coopreg_ros.scenario.plan import Deployment
 
 STARTED = "The run has started"  # The monitor logs this, and a launch file waits for it.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from time import monotonic
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from std_srvs.srv import SetBool
@@ -18,17 +18,15 @@ from coopreg_ros.design.observers import design_observer
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings
-from coopreg_ros.nodes import wire
-from coopreg_ros.nodes.agent import AGENT, AgentNode
-from coopreg_ros.nodes.links import Links
-from coopreg_ros.nodes.parameters import table_of
-from coopreg_ros.nodes.sensors import Sensors
-from coopreg_ros.nodes.stop import DISCOVERY
+from coopreg_ros.nodes.common.agent import AGENT, AgentNode
+from coopreg_ros.nodes.controller.links import Links
+from coopreg_ros.nodes.controller.sensors import Sensors
+from coopreg_ros.runtime import wire
+from coopreg_ros.runtime.host import Host
+from coopreg_ros.runtime.parameters import table_of
+from coopreg_ros.runtime.stop import DISCOVERY
 from coopreg_ros.scenario import settings
 from coopreg_ros.scenario.section import keys_of
-
-if TYPE_CHECKING:
-    from coopreg_ros.nodes.host import Host
 
 
 class ControllerNode(AgentNode):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
@@ -17,16 +17,14 @@ from coopreg_ros.design.observers import design_observer
 from coopreg_ros.model.base import EXOSYSTEM, Array
 from coopreg_ros.model.settings import ObserverSettings
 from coopreg_ros.model.systems import Course, Exosystem, Leader
-from coopreg_ros.nodes import wire
-from coopreg_ros.nodes.base import TIMING, FleetNode
-from coopreg_ros.nodes.parameters import table_of
-from coopreg_ros.nodes.vectors import Vector
+from coopreg_ros.runtime import wire
+from coopreg_ros.runtime.host import Host
+from coopreg_ros.runtime.node import TIMING, FleetNode
+from coopreg_ros.runtime.parameters import table_of
+from coopreg_ros.runtime.vectors import Vector
 from coopreg_ros.scenario.section import keys_of
 from coopreg_ros.scenario.systems import EXOSYSTEM_KEYS, read_exosystem, read_leader
 from coopreg_ros.sim.world import Source
-
-if TYPE_CHECKING:
-    from coopreg_ros.nodes.host import Host
 
 
 class ExosystemNode(FleetNode):

@@ -15,7 +15,7 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 
 from coopreg_ros.model.base import NANOSECONDS, Array
-from coopreg_ros.nodes.wire import APPLIED, read_time
+from coopreg_ros.runtime.wire import APPLIED, read_time
 
 _LITTLE_ENDIAN = b"\0\1\0\0"
 _STAMP, _COUNT = struct.Struct("<iI"), struct.Struct("<I")

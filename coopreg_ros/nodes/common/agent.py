@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +10,12 @@ from coopreg_ros.control.fade import Fade
 from coopreg_ros.control.samples import timeout_of
 from coopreg_ros.model.settings import RobotSettings, Safety
 from coopreg_ros.model.systems import Exosystem, Plant
-from coopreg_ros.nodes.base import TIMING, FleetNode
-from coopreg_ros.nodes.parameters import Table, table_of
 from coopreg_ros.robots import MOBILE
+from coopreg_ros.runtime.host import Host
+from coopreg_ros.runtime.node import TIMING, FleetNode
+from coopreg_ros.runtime.parameters import Table, table_of
 from coopreg_ros.scenario import robots, settings, systems
 from coopreg_ros.scenario.section import keys_of
-
-if TYPE_CHECKING:
-    from coopreg_ros.nodes.host import Host
 
 AGENT: Table = {
     **TIMING,

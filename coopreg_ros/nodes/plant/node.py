@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from coopreg_ros.control.samples import OLDEST
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import RobotSettings
-from coopreg_ros.nodes.agent import AGENT
-from coopreg_ros.nodes.machine import MachineNode
-from coopreg_ros.nodes.parameters import table_of
-from coopreg_ros.nodes.vectors import Vector
+from coopreg_ros.nodes.common.agent import AGENT
+from coopreg_ros.nodes.common.machine import MachineNode
+from coopreg_ros.runtime.host import Host
+from coopreg_ros.runtime.parameters import table_of
+from coopreg_ros.runtime.vectors import Vector
 from coopreg_ros.sim.world import MobileBodies, make_bodies
-
-if TYPE_CHECKING:
-    from coopreg_ros.nodes.host import Host
 
 
 class PlantNode(MachineNode):

@@ -13,7 +13,7 @@ from rclpy.subscription import SubscriptionEventCallbacks
 from std_msgs.msg import Bool, Header
 
 from coopreg_ros.model.base import NANOSECONDS
-from coopreg_ros.nodes.wire import hearing, read_time, write_time
+from coopreg_ros.runtime.wire import hearing, read_time, write_time
 
 RELAY = "/coopreg/stop_state"
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -8,11 +8,11 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from coopreg_ros.deploy.plan import Deployment, NodePlan
+from coopreg_ros.deploy.watch import Watch
 from coopreg_ros.results.outputs import Outputs
-from coopreg_ros.results.watch import Watch
 from coopreg_ros.scenario.dump import resolved_text
 from coopreg_ros.scenario.load import load_scenario
-from coopreg_ros.scenario.plan import Deployment, NodePlan
 
 
 def write_job(path: Path, nodes: Sequence[NodePlan], watch: Watch | None) -> Path:

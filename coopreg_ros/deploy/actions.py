@@ -1,0 +1,182 @@
+"""The deployment plan as launch actions: the only place that imports launch."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from importlib.metadata import entry_points
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from ament_index_python.packages import PackageNotFoundError, get_package_prefix
+from launch import LaunchDescription
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    LogInfo,
+    OpaqueFunction,
+    RegisterEventHandler,
+    Shutdown,
+)
+from launch.event_handlers import OnProcessIO
+from launch_ros.actions import Node
+
+from coopreg_ros.deploy.jobs import write_job
+from coopreg_ros.deploy.plan import Deployment, NodePlan, make_plan, split_names
+from coopreg_ros.deploy.processes import free_peers, spread
+from coopreg_ros.deploy.watch import STARTED, Watch
+from coopreg_ros.design.fleet import design_fleet
+from coopreg_ros.design.notes import notes_on
+from coopreg_ros.errors import InputError, RunError
+from coopreg_ros.program import PARENT, needing_rosbags
+from coopreg_ros.results.assembler import topic_columns
+from coopreg_ros.results.outputs import Outputs
+from coopreg_ros.scenario.dump import yaml_text
+from coopreg_ros.scenario.load import load_scenario, run_length
+
+ARGUMENTS = {
+    "lockstep": ("false", "Publish /clock and run as fast as the slowest node, repeatably."),
+    "backend": ("sim", "sim simulates the robots; real uses their topics."),
+    "only": ("", "Start only these agents, and 'exosystem', separated by commas."),
+    "compose": (
+        "auto",
+        "true: many nodes a process. false: one. auto: one, unless the fleet is large.",
+    ),
+    "duration": ("", "Seconds to run, or inf. Default: the scenario's."),
+    "record": ("", "Record a bag into this new folder."),
+    "out": ("", "Write the report into this folder."),
+    "csv": ("", "Write every sample to this file."),
+    "plot": ("false", "Open rqt_plot on the agents' errors."),
+    "use_sim_time": ("false", "Follow an outside simulator's /clock."),
+}
+_FLAGS = {"true": True, "1": True, "false": False, "0": False}
+
+
+def describe(scenario: str | None = None) -> LaunchDescription:
+    """Return the launch description of a scenario, or of the argument ``scenario``."""
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=text)
+        for name, (default, text) in ARGUMENTS.items()
+    ]
+    if scenario is None:
+        text = "A scenario file, or the name of a shipped one."
+        arguments.insert(0, DeclareLaunchArgument("scenario", description=text))
+    return LaunchDescription([*arguments, OpaqueFunction(function=_actions, args=[scenario])])
+
+
+def _actions(context: Any, path: str | None) -> list[Any]:
+    given = context.launch_configurations
+
+    def flag(name: str) -> bool:
+        if given[name].lower() not in _FLAGS:
+            raise InputError(f"{name} must be true or false, not {given[name]!r}.")
+        return _FLAGS[given[name].lower()]
+
+    scenario = load_scenario(path or given["scenario"])
+    design = design_fleet(scenario).require()
+    deployment = Deployment(
+        flag("lockstep"), given["backend"], split_names(given["only"]), flag("use_sim_time")
+    )
+    try:
+        duration = float(given["duration"]) if given["duration"] else None
+    except ValueError:
+        raise InputError(f"duration must be a number, not {given['duration']!r}.") from None
+    paths = {
+        key: Path(given[key]).expanduser().absolute()
+        for key in ("out", "csv", "record")
+        if given[key]
+    }
+    outputs = Outputs(**paths)
+    outputs.prepare()
+    ros2_bag = bool(outputs.record) and _has_ros2_bag()
+    if outputs.record and not ros2_bag:
+        with needing_rosbags():
+            import rosbags  # noqa: F401
+    watch = Watch(
+        scenario, deployment, run_length(scenario, duration, endless=True), outputs, ros2_bag
+    )
+    compose = None if given["compose"].lower() == "auto" else flag("compose")
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    groups = spread(make_plan(scenario, deployment), compose, cores, free_peers())
+
+    # The folder lasts as long as the launch context that holds it.
+    scratch = TemporaryDirectory(prefix="coopreg_")
+    context.extend_globals({scratch.name: scratch})
+    folder = Path(scratch.name)
+    actions: list[Any] = [LogInfo(msg=f"note: {note}") for note in notes_on(scenario, design)]
+    actions += [_process(group, folder, i, None if i else watch) for i, group in enumerate(groups)]
+    if ros2_bag:
+        actions.append(_ros2_bag(watch, folder))
+    if flag("plot"):
+        actions.append(_plot(watch))
+    return actions
+
+
+def _process(nodes: list[NodePlan], folder: Path, number: int, watch: Watch | None) -> Node:
+    common: dict[str, Any] = {"package": "coopreg_ros", "output": "screen"}
+    common["additional_env"] = {PARENT: str(os.getpid()), "PYTHONUNBUFFERED": "1"}
+    if len(nodes) == 1 and not watch:
+        node = nodes[0]
+        (folder / node.file_name).write_text(node.parameter_text())
+        return Node(
+            executable=node.executable,
+            namespace=f"/{node.namespace}",
+            parameters=[str(folder / node.file_name)],
+            remappings=list(node.remappings.items()),
+            **common,
+        )
+    if watch:
+        # It may have a report to write after Ctrl-C, for which launch would allow 10 s.
+        common |= {"on_exit": _end, "sigterm_timeout": "60"}
+    job = write_job(folder / f"host{number}.json", nodes, watch)
+    return Node(executable="host", arguments=[str(job)], **common)
+
+
+def _end(event: Any, context: Any) -> list[Any]:
+    """End the launch with the run, and with a failure if that failed."""
+    if context.is_shutdown:
+        return []
+    if event.returncode:
+        raise RunError(f"the run broke off, with exit status {event.returncode}")
+    return [Shutdown(reason="the run is over")]
+
+
+def _has_ros2_bag() -> bool:
+    return bool(shutil.which("ros2") and entry_points(group="ros2bag.verb", name="record"))
+
+
+def _ros2_bag(watch: Watch, folder: Path) -> ExecuteProcess:
+    layout = watch.layout()
+    pattern = f"^/(({'|'.join(['exosystem', *layout.shapes])})/[a-z_]+|diagnostics|stop|clock)$"
+    command = ["ros2", "bag", "record", "--output", str(watch.outputs.record), "--regex", pattern]
+    command += ["--max-cache-size", "0"]  # A killed recorder would lose its cache.
+    if watch.deployment.lockstep:
+        keep = {"reliability": "reliable", "durability": "transient_local", "history": "keep_all"}
+        (folder / "qos.yaml").write_text(
+            yaml_text({topic: dict(keep) for topic in topic_columns(layout)})
+        )
+        command += ["--qos-profile-overrides-path", str(folder / "qos.yaml")]
+    return ExecuteProcess(cmd=command, output="screen")
+
+
+def _plot(watch: Watch) -> Any:
+    try:
+        get_package_prefix("rqt_plot")
+    except PackageNotFoundError:
+        distro = os.environ.get("ROS_DISTRO", "$ROS_DISTRO")
+        return LogInfo(msg=f"plot:=true needs rqt_plot: sudo apt install ros-{distro}-rqt-plot")
+    fields = [
+        f"/{name}/error/position[{i}]"
+        for name, shape in watch.layout().shapes.items()
+        for i in range(shape.p)
+    ]
+    waiting = [Node(package="rqt_plot", executable="rqt_plot", arguments=["--empty", *fields])]
+
+    # rqt_plot looks its topics up only once, so they must exist before it starts.
+    def on_output(event: Any) -> Any:
+        return waiting.pop() if waiting and STARTED.encode() in event.text else None
+
+    return RegisterEventHandler(OnProcessIO(on_stdout=on_output, on_stderr=on_output))

@@ -1,0 +1,9 @@
+"""The names of the topics that make up a run."""
+
+from __future__ import annotations
+
+from coopreg_ros.model.base import EXOSYSTEM
+
+# Each signal's topic in an agent's namespace.
+TOPICS = {"e": "error", "u": "input", "x": "state", "y": "output", "xi": "estimate", "gain": "gain"}
+V_TOPIC = f"/{EXOSYSTEM}/state"

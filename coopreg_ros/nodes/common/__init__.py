@@ -1,0 +1,1 @@
+"""The bases that several of an agent's nodes share."""

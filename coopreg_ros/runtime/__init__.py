@@ -1,0 +1,1 @@
+"""What every node stands on: the host, its clock and stop, transport, health and parameters."""
