@@ -174,6 +174,7 @@ def test_agent_that_hears_no_one_coasts_and_says_so(probe):
     start(write(quick_fleet(2, agents={"agent2": {"xi0": [1, 0]}})), "--only", "agent2")
     estimates = probe.watch("/agent2/estimate")
     probe.until_told("/agent2/controller", "hears no one")
+    probe.until(lambda: len(estimates) > 1)
     a, b = estimates[-1].position
     assert 2 * a**2 + b**2 == pytest.approx(2)
     assert estimates[-1].position != estimates[-2].position

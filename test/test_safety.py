@@ -161,7 +161,7 @@ def test_disable_and_enable(arm, probe):
     start(scenario(ARM), "--backend", "real")
     arm.until_driven()
     probe.enable("cart", False)
-    arm.assert_safe(0.3, hold=3)
+    arm.assert_safe(0.3)
     probe.enable("cart", True)
     arm.assert_resumes_gently()
 

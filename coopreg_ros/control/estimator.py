@@ -29,14 +29,14 @@ class Estimator:
     ) -> None:
         self.observer, self.joined = observer, joined
         self._shown = np.eye(len(observer.S)) if observer.hears_state else observer.F
-        self._links, self._period, self._timeout, self._careful = links, period, timeout, careful
+        self._links, self._period, self.timeout, self._careful = links, period, timeout, careful
         self._starting_steps = 0
         self.width = len(self._shown)
         self.forget()
 
     def forget(self) -> None:
         """Drop every sample, as when the clock has jumped back."""
-        self.inbox = Inbox(self._links, self.width, self._period, self._timeout)
+        self.inbox = Inbox(self._links, self.width, self._period, self.timeout)
         self.live: list[Channel] = []
         self._joining = Joining(self.observer.flow, self._shown)
 

@@ -8,10 +8,8 @@ from itertools import count
 
 import numpy as np
 
-from coopreg_ros.control.samples import Heard
+from coopreg_ros.control.samples import NEVER, Heard
 from coopreg_ros.model.base import Array
-
-NEVER = -(2**62)
 
 
 class Channel:

@@ -12,6 +12,7 @@ from scipy.linalg import expm
 from coopreg_ros.control.batch import apply
 from coopreg_ros.model.base import NANOSECONDS, Array
 
+NEVER = -(2**62)  # the stamp of what has not come
 MIN_PERIODS = 5  # No timeout is shorter than this many periods.
 OLDEST = 30 * NANOSECONDS  # An older sample comes from another clock, not from a slow link.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import MISSING, field
 from typing import Any, TypeVar
 
@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 EXOSYSTEM = "exosystem"
 NANOSECONDS = 1_000_000_000
+_LARGEST = 1e100  # Values beyond this count as not finite, since their squares would not be.
 
 
 def setting(description: str, default: Any = MISSING) -> Any:
@@ -25,6 +26,11 @@ def setting(description: str, default: Any = MISSING) -> Any:
 def period_of(rate: float) -> int:
     """Return the sampling period in whole nanoseconds, the resolution of a ROS stamp."""
     return round(NANOSECONDS / rate)
+
+
+def is_finite(values: Sequence[float]) -> bool:
+    """Return whether all values are usable numbers."""
+    return sum(map(abs, values)) < _LARGEST
 
 
 def fingerprint(value: Any) -> Hashable:

@@ -11,7 +11,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
-from coopreg_ros.model.base import NANOSECONDS, Array, period_of
+from coopreg_ros.model.base import NANOSECONDS, Array, is_finite, period_of
 from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.health import Health
 from coopreg_ros.runtime.host import Host
@@ -105,7 +105,7 @@ class FleetNode(Node):
         def receive(data: bytes) -> None:
             message = read(data)
             values = message.values
-            if len(values) == size and wire.is_finite(values):
+            if len(values) == size and is_finite(values):
                 callback(self.instant(message.stamp), np.array(values), message)
                 return
             if len(values) == size:

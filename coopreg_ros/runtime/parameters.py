@@ -10,8 +10,7 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.scenario.document import from_python
-from coopreg_ros.scenario.section import Owner, Section, suggestion
+from coopreg_ros.scenario.section import Section, flat_section, suggestion
 
 # A parameter's default and description. The default '' stands for "not given".
 Table = Mapping[str, tuple[Any, str]]
@@ -39,11 +38,8 @@ def declare(node: Any, table: Table) -> Section:
     for parameter in node.declare_parameters("", descriptors):
         value = parameter.value
         if value != table[parameter.name][0]:
-            section, _, key = parameter.name.rpartition(".")
-            plain = value.tolist() if hasattr(value, "tolist") else value
-            (given.setdefault(section, {}) if section else given)[key] = plain
-    entry = from_python(given, f"parameters of {node.get_fully_qualified_name()}")
-    return Section([entry], given, Owner(), "", entry)
+            given[parameter.name] = value.tolist() if hasattr(value, "tolist") else value
+    return flat_section(given, f"parameters of {node.get_fully_qualified_name()}")
 
 
 def _refuse_misspelt(node: Any, table: Table) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -16,7 +15,6 @@ HOLD = "hold"  # an input that is the safe one
 APPLIED = "applied"  # a measurement whose effort is the input applied, unlike the one sent
 
 DEPTH = 10
-LARGEST = 1e100  # Values beyond this count as not finite, since their squares would not be.
 
 
 def sending(lockstep: bool) -> QoSProfile:
@@ -41,11 +39,6 @@ def read_time(stamp: Any) -> int:
 def write_time(stamp: Any, time: int) -> None:
     """Set a ``builtin_interfaces/Time`` from ns."""
     stamp.sec, stamp.nanosec = divmod(time, NANOSECONDS)
-
-
-def is_finite(values: Sequence[float]) -> bool:
-    """Return whether all values are usable numbers."""
-    return sum(map(abs, values)) < LARGEST
 
 
 def labels(letter: str, size: int) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Any
@@ -15,7 +15,7 @@ from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import seed_for
 from coopreg_ros.scenario import bounds, numbers
-from coopreg_ros.scenario.document import Entry
+from coopreg_ros.scenario.document import Entry, from_python
 
 _SPELLINGS = {"neighbours": "neighbors"}
 _FLAGS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
@@ -256,3 +256,13 @@ class Section:
     def poles(self, key: str) -> Array | None:
         """Read a list of stable poles, if there is one."""
         return numbers.poles(self[key], self.label(key)) if key in self else None
+
+
+def flat_section(values: Mapping[str, Any], source: str) -> Section:
+    """Return a node's parameters, named as ``plant.A``, as the section that they spell."""
+    nested: dict[str, Any] = {}
+    for name, value in values.items():
+        section, _, key = name.rpartition(".")
+        (nested.setdefault(section, {}) if section else nested)[key] = value
+    entry = from_python(nested, source)
+    return Section([entry], nested, Owner(), "", entry)

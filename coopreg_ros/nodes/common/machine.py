@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from coopreg_ros.control.holding import Gate
 from coopreg_ros.control.samples import OLDEST, Flow
 from coopreg_ros.model.base import EXOSYSTEM, Array
 from coopreg_ros.nodes.common.agent import AgentNode
@@ -20,42 +21,41 @@ class MachineNode(AgentNode):
 
     def __init__(self, host: Host, name: str, **options: Any) -> None:
         super().__init__(host, name, **options)
-        n, m, p = self.plant.sizes
+        n, m, p = self.setup.plant.sizes
         self._state = self.vector_publisher(
-            "state", PLANE_LABELS if self.mobile else wire.labels("x", n)
+            "state", PLANE_LABELS if self.setup.mobile else wire.labels("x", n)
         )
         self._output = self.vector_publisher("output", wire.labels("y", p))
         self._error = self.vector_publisher("error", wire.labels("e", p))
-        self._flow = Flow(self.exosystem.S)
+        self._flow = Flow(self.setup.exosystem.S)
         qos = wire.hearing(self.lockstep, self.INPUT_DEPTH)
-        self.listen_to_vector("input", m, self.on_input, self._on_bad_input, qos)
+        self.listen_to_vector("input", m, self._on_input, self._on_bad_input, qos)
         self._source = self.listen_to_vector(
-            f"/{EXOSYSTEM}/state", len(self.exosystem.S), self._on_v
+            f"/{EXOSYSTEM}/state", len(self.setup.exosystem.S), self._on_v
         )
         self.v_samples: list[tuple[int, Array]] = []  # the newest two
-        self.input: Array | None = None
-        self.input_stamp = self._input_came = -(2**62)
-        self._input_holds = False
-        self.applied: Array | None = None  # the input in effect, if it is not the one sent
+        timeout = None if self.lockstep else self.setup.timeout
+        self.gate = Gate(self.setup.safe_input, timeout, self.setup.safety.resume_time)
 
-    def arrived(self, is_input: bool) -> None:
-        """React to a new input, good or bad, or to a new v."""
+    def on_input(self, stamp: int | None) -> None:
+        """React to a new input, whose stamp is None if it is not valid."""
 
-    def on_input(self, stamp: int, u: Array, message: Vector) -> None:
-        """Keep an input whose stamp is of this time."""
-        if self.plausible("input", stamp, self.timeout, self.timeout):
-            self.input, self.input_stamp, self._input_came = u, stamp, self.host.clock.now()
-            self._input_holds = message.status == wire.HOLD
-            self.arrived(True)
+    def on_v(self) -> None:
+        """React to a new v."""
+
+    def _on_input(self, stamp: int, u: Array, message: Vector) -> None:
+        if self.plausible("input", stamp, self.setup.timeout, self.setup.timeout):
+            self.gate.put(u, message.status == wire.HOLD, self.host.clock.now())
+            self.on_input(stamp)
 
     def _on_bad_input(self) -> None:
-        self.input = None
-        self.arrived(True)
+        self.gate.input = None
+        self.on_input(None)
 
     def _on_v(self, stamp: int, v: Array, _message: Vector) -> None:
-        if self.plausible(self._source, stamp, self.timeout, OLDEST):
+        if self.plausible(self._source, stamp, self.setup.timeout, OLDEST):
             self.v_samples = [*self.v_samples[-1:], (stamp, v)]
-            self.arrived(False)
+            self.on_v()
 
     def v_at(self, time: int) -> Array:
         """Return v at a time, from the newest sample that is not later."""
@@ -64,42 +64,21 @@ class MachineNode(AgentNode):
 
     def fault(self) -> str | None:
         """Return why the input may not pass, if it may not."""
-        if self.host.stop.active:
-            return "/stop is true"
-        if self.input is None:
-            return "no valid input has come"
-        if not self.lockstep and self.host.clock.now() - self._input_came > self.timeout:
-            return "the controller is silent"
-        return None
-
-    def gated_input(self, now: int) -> Array | None:
-        """Return the input to apply, or None for the safe command, and note it in ``applied``."""
-        if self.fault() or self._input_holds or self.input is None:
-            if self._input_holds and not self.fault():
-                self.fade.needed = False  # The controller knows, and will fade in itself.
-            elif self.input is not None:
-                self.fade.hold()
-            self.applied = None if self._input_holds else self.safe_input
-            return None
-        share = self.fade.share(now)
-        self.applied = (
-            None if share == 1 else self.safe_input + share * (self.input - self.safe_input)
-        )
-        return self.input if self.applied is None else self.applied
+        return self.gate.fault(self.host.stop.active, self.host.clock.now())
 
     def publish(self, time: int, x: Array, y: Array, e: Array | None) -> None:
         """Publish one sample. The state goes last, since the controller acts on it."""
         if e is not None:
-            self._error.send(time, e, applied=self.applied)
-        self._output.send(time, y, applied=self.applied)
-        self._state.send(time, x, applied=self.applied)
+            self._error.send(time, e, applied=self.gate.applied)
+        self._output.send(time, y, applied=self.gate.applied)
+        self._state.send(time, x, applied=self.gate.applied)
 
     def rewind(self) -> None:
-        self.v_samples, self.input = [], None
-        self.fade.hold()
+        self.v_samples, self.gate.input = [], None
+        self.gate.fade.hold()
 
     def diagnose(self) -> dict[str, object]:
         fault = self.fault()
-        if fault and not (self.young or (self.lockstep and self.input is None)):
+        if fault and not (self.young or (self.lockstep and self.gate.input is None)):
             self.health.warn(fault, f"safe command: {fault}")
         return {}

@@ -6,9 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from coopreg_ros.control.estimator import Estimator
-from coopreg_ros.control.inbox import NEVER
-from coopreg_ros.control.samples import OLDEST
+from coopreg_ros.control.loop import Loop
+from coopreg_ros.control.samples import NEVER, OLDEST
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import Link
 from coopreg_ros.runtime import wire
@@ -21,21 +20,17 @@ from coopreg_ros.sim.faults import Faults
 
 
 class Links:
-    """Checks each sample, applies the link's simulated faults, and files it with the estimator.
-
-    ``origin`` is the step from which faults are timed, and None until the controller steps.
-    """
+    """Checks each sample, applies the link's simulated faults, and files it with the estimator."""
 
     def __init__(
         self,
         node: FleetNode,
-        estimator: Estimator,
+        loop: Loop,
         names: list[str],
-        timeout: int,
         heard: Callable[[], None],
     ) -> None:
-        self._node, self._estimator, self._timeout, self._heard = node, estimator, timeout, heard
-        self.origin: int | None = 0 if node.lockstep else None
+        self._node, self._loop, self._heard = node, loop, heard
+        self._estimator = estimator = loop.estimator
         self.newest = [NEVER] * len(names)  # stamps, lost samples included
         self._faults = [self._read_faults(name) for name in names]
         self.topics = {
@@ -53,17 +48,17 @@ class Links:
         return None if link.perfect else Faults([link], self._estimator.width, self._node.period)
 
     def _receive(self, link: int, stamp: int, values: Array, message: Vector) -> None:
-        node, status = self._node, message.status
-        if status == wire.JOINING or self.origin is None:
+        node, status, origin = self._node, message.status, self._loop.origin
+        if status == wire.JOINING or origin is None:
             return
-        if not node.plausible(self._topics[link], stamp, self._timeout, OLDEST):
+        if not node.plausible(self._topics[link], stamp, self._estimator.timeout, OLDEST):
             return
         self.newest[link] = stamp
         sent, lag, faults = stamp // node.period, 1, self._faults[link]
         if faults:
-            lag = int(faults.lag(sent - self.origin)[0])
+            lag = int(faults.lag(sent - origin)[0])
             if faults.noise:
-                values = values + faults.noise.at(sent - self.origin)[:, 0]
+                values = values + faults.noise.at(sent - origin)[:, 0]
         if lag:
             self._estimator.inbox.put(link, sent + lag, stamp, values, status == wire.STARTING)
         if node.lockstep:

@@ -14,7 +14,7 @@ from coopreg_ros.control.informed_observer import InformedObserver
 from coopreg_ros.control.joining import STARTING_TIME
 from coopreg_ros.control.samples import OLDEST, timeout_of
 from coopreg_ros.design.observers import design_observer
-from coopreg_ros.model.base import EXOSYSTEM, Array
+from coopreg_ros.model.base import EXOSYSTEM, Array, is_finite
 from coopreg_ros.model.settings import ObserverSettings
 from coopreg_ros.model.systems import Course, Exosystem, Leader
 from coopreg_ros.runtime import wire
@@ -74,7 +74,7 @@ class ExosystemNode(FleetNode):
     def _on_pose(self, message: Any) -> None:
         point = getattr(message.pose, "pose", message.pose).position
         values = [point.x, point.y, point.z][: len(self._F)]
-        if wire.is_finite(values):
+        if is_finite(values):
             self._on_leader(
                 self.instant(wire.read_time(message.header.stamp)), np.array(values), message
             )

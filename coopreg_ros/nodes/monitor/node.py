@@ -15,7 +15,7 @@ from visualization_msgs.msg import MarkerArray
 
 from coopreg_ros.deploy.watch import STARTED, Watch
 from coopreg_ros.design.assumptions import name_list
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.base import Array, is_finite
 from coopreg_ros.nodes.monitor import markers
 from coopreg_ros.nodes.monitor.conductor import Conductor
 from coopreg_ros.nodes.monitor.recorder import Recorder
@@ -88,7 +88,7 @@ class MonitorNode(FleetNode):
         if self._recorder:
             self._recorder.write(topic, data)
         stamp, values, _, _ = reader.read(data)
-        if not self.done and (self.lockstep or wire.is_finite(values)):
+        if not self.done and (self.lockstep or is_finite(values)):
             self._assembler.add(topic, self.instant(stamp), values)
 
     def _on_row(self, t: float, row: Array) -> None:

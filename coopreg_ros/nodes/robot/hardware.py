@@ -12,12 +12,12 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.base import NANOSECONDS, Array, is_finite
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.robots.joints import joint_state
 from coopreg_ros.robots.mobile import compose, drive
-from coopreg_ros.runtime.wire import is_finite, write_time
+from coopreg_ros.runtime.wire import write_time
 
 
 class WheeledHardware:

@@ -27,24 +27,24 @@ class RobotNode(MachineNode):
 
     def __init__(self, host: Host, **options: Any) -> None:
         super().__init__(host, "robot", **options)
-        robot = self.robot
+        robot = self.setup.robot
         if robot is None or robot.type == "external":
             raise self.settings.error("robot.type", "must be unicycle, holonomic or joints.")
         self._hardware = (
-            WheeledHardware(robot, self.safety.command)
-            if self.mobile
-            else JointHardware(robot, len(self.plant.A), self.safe_input)
+            WheeledHardware(robot, self.setup.safety.command)
+            if self.setup.mobile
+            else JointHardware(robot, len(self.setup.plant.A), self.setup.safe_input)
         )
         self._sensor = self.listen(*self._hardware.sensor, self._on_sensor)
         kind = self._hardware.command_type
         self._command = self.create_publisher(kind, robot.command, 1)
         self.expect_type(self._command.topic_name, kind, self.get_subscriptions_info_by_topic)
         self._measured: int | None = None  # the stamp of the last measurement, if it was good
-        self.fade.hold()
+        self.gate.fade.hold()
 
     def _on_sensor(self, message: Any) -> None:
         stamp, before = self.instant(read_time(message.header.stamp)), self._measured
-        if not self.plausible(self._sensor, stamp, self.timeout, self.timeout):
+        if not self.plausible(self._sensor, stamp, self.setup.timeout, self.setup.timeout):
             return
         if before is not None and stamp < before:
             return
@@ -58,24 +58,27 @@ class RobotNode(MachineNode):
         if x is not None:
             self._measured = stamp
             if before is None or stamp // self.period != before // self.period:
-                y = self.plant.C.dot(x)
-                e = y + self.plant.D.dot(self.v_at(stamp)) - self.offset if self.v_samples else None
+                y = self.setup.plant.C.dot(x)
+                e = (
+                    y + self.setup.plant.D.dot(self.v_at(stamp)) - self.setup.offset
+                    if self.v_samples
+                    else None
+                )
                 self.publish(stamp, x, y, e)
 
     def fault(self) -> str | None:
-        if self.host.clock.idle > self.timeout / NANOSECONDS:
+        if self.host.clock.idle > self.setup.timeout / NANOSECONDS:
             return "the clock stands still"
         if self._measured is None:
             return f"no valid measurement has come on {self._sensor}"
-        if self.host.clock.now() - self._measured > self.timeout:
+        if self.host.clock.now() - self._measured > self.setup.timeout:
             return f"the measurement on {self._sensor} is stale"
         if not self.host.stop.settled:
             return "listening for a stop"
         return super().fault()
 
-    def arrived(self, is_input: bool) -> None:
-        if is_input:
-            self._send()
+    def on_input(self, stamp: int | None) -> None:
+        self._send()
 
     def watch(self) -> None:
         if self.fault():
@@ -87,8 +90,10 @@ class RobotNode(MachineNode):
     def _send(self) -> None:
         now = self.host.clock.now()
         age = 0 if self._measured is None else now - self._measured
-        message, limited = self._hardware.command(self.gated_input(now), now, age)
-        self.applied = self.applied if limited is None else limited
+        u = self.gate.through(now, bool(self.fault()))
+        message, limited = self._hardware.command(u, now, age)
+        if limited is not None:
+            self.gate.applied = limited
         self._command.publish(message)
 
     def rewind(self) -> None:
@@ -96,7 +101,7 @@ class RobotNode(MachineNode):
         self._measured = None
 
     def finish(self) -> None:
-        self.input = None
+        self.gate.input = None
         self._send()
 
     def destroy_node(self) -> None:

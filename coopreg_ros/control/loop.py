@@ -1,0 +1,83 @@
+"""One agent's controller from sample to sample: it catches up, holds, and fades back in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from coopreg_ros.control.estimator import Estimator
+from coopreg_ros.control.fade import Fade
+from coopreg_ros.control.holding import Hold
+from coopreg_ros.control.measurements import Measurements
+from coopreg_ros.control.pacing import ControllerPace
+from coopreg_ros.control.regulator import Regulator
+from coopreg_ros.model.base import Array, is_finite
+
+
+class Answer(NamedTuple):
+    """The input for the sample at ``time``, and why it is the safe one, if it is."""
+
+    time: int
+    u: Array
+    holding: str | None
+
+
+@dataclass
+class Loop:
+    """``origin`` is the step from which simulated faults are timed, and None before the first."""
+
+    period: int
+    estimator: Estimator
+    measurements: Measurements
+    regulator: Regulator
+    pace: ControllerPace
+    hold: Hold
+    fade: Fade
+    safe_input: Array
+    origin: int | None = None
+    holding: str | None = None
+
+    def advance(self, step: int, stopped: bool, wall: float) -> list[Answer]:
+        """Catch up to a sample, and return the inputs to send. The last is its own."""
+        estimator, first, answers = self.estimator, self.pace.step is None, []
+        if self.origin is None:
+            self.origin = step
+        gap = self.pace.begin(step)
+        if gap.coast:
+            estimator.coast(gap.coast)
+            self.fade.hold()
+        for past in gap.replay:
+            answer = self._control(past, estimator.step(past), stopped, wall)
+            if not self.hold.hardware and answer.time >= self.measurements.oldest:
+                answers.append(answer)  # A simulated plant may still want it.
+        xi = estimator.observer.xi if first else estimator.step(step)
+        return [*answers, self._control(step, xi, stopped, wall)]
+
+    def _control(self, step: int, xi: Array, stopped: bool, wall: float) -> Answer:
+        time, measured, regulator = step * self.period, self.measurements, self.regulator
+        age = time - measured.oldest if measured.ever else None
+        self.holding = self.hold.reason(
+            stopped=stopped, age=age, joined=self.estimator.joined, wall=wall
+        )
+        if self.holding and (measured.ever or self.hold.hardware):
+            self.fade.hold()
+        if not measured.ever:
+            regulator.u = self.safe_input
+            return Answer(time, self.safe_input, self.holding)
+        if measured.applied is not None:
+            regulator.unwind(measured.applied - regulator.u)
+        share = 0.0 if self.holding else self.fade.share(time)
+        x, y = measured.read(time, xi, step - (self.origin or 0))
+        if not is_finite(regulator.step(x, y, xi, share, self.safe_input).tolist()):
+            self.holding = "the input is not finite"
+            regulator.z, regulator.u = np.zeros_like(regulator.z), self.safe_input
+            self.fade.hold()
+        return Answer(time, regulator.u, self.holding)
+
+    def rewind(self) -> None:
+        """Forget all stamps, since the clock has jumped back."""
+        self.pace.step = self.origin = None
+        self.estimator.forget()
+        self.measurements.forget()
