@@ -64,8 +64,13 @@ def test_examples_run(page):
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
+        for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), (page, name)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+                assert anchor in slugs, (page, name, anchor)
 
 
 def test_every_scenario_key_is_in_the_reference():
@@ -82,9 +87,10 @@ def test_every_scenario_key_is_in_the_reference():
 
 @pytest.mark.ros
 @pytest.mark.parametrize("node", ["exosystem", "plant", "robot", "controller"])
-def test_every_parameter_is_on_its_nodes_page(node):
+def test_every_parameter_is_in_its_nodes_section(node):
     from coopreg_ros.nodes.fleet import NODES
 
-    page = (ROOT / f"docs/node-{node}.md").read_text()
+    sections = (ROOT / "docs/nodes.md").read_text().split("\n## ")
+    page = sections[1] + next(each for each in sections if each.startswith(f"{node}\n"))
     for name in NODES[node].PARAMETERS:
         assert f"`{name}`" in page or f"`{name.split('.')[0]}.*`" in page
