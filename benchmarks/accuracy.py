@@ -39,6 +39,11 @@ def bench_accuracy() -> str:
         graph = {"type": shape, "size": 6, "undirected": True}
         trace = _run(400, FAR, network=WIFI, graph=graph, observer={"type": "output"})
         lines.append(f"output observer, two-way {shape}, {WIFI}: {_exact_from(trace)}")
+    for size in (3, 100):
+        graph = {"type": "ring", "size": size}
+        metrics = _run(40, {"controller": {}, "xi0": [0, 0]}, graph=graph, observer={}).metrics
+        worst = max(each.settling_time or np.inf for each in metrics.values())
+        lines.append(f"designed gains, ring of {size}: settled from {worst:.1f} s")
     for kind in ("state", "output"):
         keys: dict[str, Any] = {
             "graph": {"type": "ring", "size": 6, "undirected": kind == "output"}

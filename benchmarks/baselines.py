@@ -74,7 +74,13 @@ def python_control(scenario: Scenario) -> Callable[[np.ndarray], np.ndarray]:
         check_unused=False,
     )
     start = np.concatenate(
-        [scenario.course.v0, *([*a.x0, 0, 0, *a.xi0, a.observer.initial_gain] for a in agents)]
+        [
+            scenario.course.v0,
+            *(
+                [*a.x0, 0, 0, *(np.zeros(2) if a.xi0 is None else a.xi0), a.observer.initial_gain]
+                for a in agents
+            ),
+        ]
     )
     return lambda times: control.input_output_response(system, times, 0, start).outputs.T
 
@@ -105,5 +111,10 @@ def continuous(scenario: Scenario) -> tuple[Callable[[float, np.ndarray], np.nda
         out[6] = np.einsum("in,in->n", weighted, weighted)
         return result
 
-    rows = np.array([[*a.x0, 0, 0, *a.xi0, a.observer.initial_gain] for a in agents]).T
+    rows = np.array(
+        [
+            [*a.x0, 0, 0, *(np.zeros(2) if a.xi0 is None else a.xi0), a.observer.initial_gain]
+            for a in agents
+        ]
+    ).T
     return rates, np.concatenate([scenario.course.v0, rows.ravel()])

@@ -5,7 +5,6 @@ rate: 50
 exosystem:
   S: "[0 -0.25; 0.25 0]"
   v0: [1, 0]
-observer: {initial_gain: 3}
 defaults:
   robot: {type: unicycle, max_linear: 0.5, max_angular: 2}
 agents:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from coopreg_ros.design.check import check_scenario
 from coopreg_ros.design.fleet import design_fleet
 from coopreg_ros.errors import InputError, RunError
 from coopreg_ros.model.base import EXOSYSTEM
@@ -15,6 +14,7 @@ from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.results.trace import Trace
 from coopreg_ros.scenario.document import from_python
 from coopreg_ros.scenario.load import load_scenario, read_scenario, run_length
+from coopreg_ros.sim.check import check_scenario
 from coopreg_ros.sim.run import run
 
 if TYPE_CHECKING:

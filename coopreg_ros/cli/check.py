@@ -1,4 +1,4 @@
-"""Test the paper's assumptions, and show gains, poles and margins."""
+"""Test the paper's assumptions, and show gains, poles, margins and the predicted response."""
 
 from __future__ import annotations
 
@@ -10,14 +10,15 @@ from typing import Any
 
 from coopreg_ros.cli.common import add_scenario
 from coopreg_ros.design.assumptions import ASSUMPTIONS, name_list
-from coopreg_ros.design.check import check_scenario
 from coopreg_ros.design.margins import DIRECTIONS, MAX_DELAY
 from coopreg_ros.design.sampling import pole_text
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.program import Interrupt
 from coopreg_ros.scenario.load import load_scenario
+from coopreg_ros.sim.check import check_scenario
 
 EXAMPLE = "coopreg check paper_example"
+_MOST_FORECASTS = 20
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -48,14 +49,39 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
         for text, names in groups.items():
             kind = result["agents"][names[0]][part]["type"]
             yield f"\n{kind} {part} of {name_list(names)}\n{text}"
+    yield from _forecasts(result["agents"])
     yield ""
     yield from (f"note: {note}" for note in result["notes"])
     yield "Solvable." if result["solvable"] else "Not solvable."
 
 
+def _forecasts(agents: dict[str, Any]) -> Iterator[str]:
+    groups = defaultdict(list)
+    for name, agent in agents.items():
+        if "peak_error" in (agent["controller"] or ()):
+            error, effort, time = (
+                agent["controller"][key] for key in ("peak_error", "peak_input", "settling_time")
+            )
+            end = "does not settle" if time is None else f"settling time {time:.3g} s"
+            text = (
+                "diverges"
+                if error is None
+                else f"peak error {error:.3g}, peak input {effort:.3g}, {end}"
+            )
+            groups[text].append(name)
+    if groups:
+        yield "\npredicted response"
+    for text, names in list(groups.items())[:_MOST_FORECASTS]:
+        yield f"  {name_list(names)}: {text}"
+    if len(groups) > _MOST_FORECASTS:
+        yield "  ... and --json has the rest"
+
+
 def _describe(part: dict[str, Any], rate: float) -> Iterator[str]:
     for name, rows in part["gains"].items():
         yield f"  {name} = [{'; '.join(' '.join(map(_number, row)) for row in rows)}]"
+    if "initial_gain" in part:
+        yield f"  initial gain: {part['initial_gain']:.4g}"
     for key, label in (
         ("continuous_poles", "poles, continuous"),
         ("poles", f"poles at {rate:g} Hz"),
@@ -71,6 +97,8 @@ def _describe(part: dict[str, Any], rate: float) -> Iterator[str]:
         yield f"  slowest stable rate: {'below 0.01' if slowest is None else f'{slowest:.3g}'} Hz"
         tolerated = f"over {MAX_DELAY:g}" if delay is None else f"{delay:.3g}"
         yield f"  input delay tolerated: {tolerated} s"
+        failed = f"{part['fragility']:.0%} of {DIRECTIONS} draws"
+        yield f"  unstable with errors of 1% in A and B: {failed}"
         yield "  uncertainty tolerated, as the 2-norm of [dA dB; dC 0]:"
         yield f"    guaranteed: any error below {part['guaranteed_uncertainty']:.3g}"
         found = "none failed" if sampled is None else f"the first failed at {sampled:.3g}"

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from coopreg_ros.control.inbox import Channel, Inbox
 from coopreg_ros.control.joining import STARTING_TIME, Joining
 from coopreg_ros.control.observer import Observer
+from coopreg_ros.control.samples import NEVER, worth_hearing
 from coopreg_ros.model.base import Array
 
 
@@ -15,6 +14,7 @@ class Estimator:
 
     If the first samples say that their senders are starting too, the observer goes on from its
     initial state, as in the paper. Otherwise, and always if ``careful``, it is fitted to them.
+    ``news`` is the stamp of the newest y_v behind the estimate.
     """
 
     def __init__(
@@ -28,17 +28,17 @@ class Estimator:
         careful: bool,
     ) -> None:
         self.observer, self.joined = observer, joined
-        self._shown = np.eye(len(observer.S)) if observer.hears_state else observer.F
         self._links, self._period, self.timeout, self._careful = links, period, timeout, careful
         self._starting_steps = 0
-        self.width = len(self._shown)
+        self.width = len(observer.shown)
         self.forget()
 
     def forget(self) -> None:
         """Drop every sample, as when the clock has jumped back."""
         self.inbox = Inbox(self._links, self.width, self._period, self.timeout)
         self.live: list[Channel] = []
-        self._joining = Joining(self.observer.flow, self._shown)
+        self._joining = Joining(self.observer.flow, self.observer.shown, self._period)
+        self.news = NEVER
 
     @property
     def starting(self) -> bool:
@@ -51,6 +51,10 @@ class Estimator:
         if live and not self.joined:
             self._join(live, step)
         self._starting_steps -= 1
+        before, self.news = self.news, max([self.news, *(channel.news for channel in live)])
+        if self.observer.picky:
+            moved = self.news > before
+            live = [c for c in live if worth_hearing(c.news, c.moved == step, self.news, moved)]
         self.observer.step(self.inbox.heard(live if self.joined else (), step))
         return self.observer.xi
 
@@ -59,9 +63,11 @@ class Estimator:
         self.observer.xi = self.observer.flow.over(steps * self._period).dot(self.observer.xi)
 
     def _join(self, live: list[Channel], step: int) -> None:
-        if all(channel.starting for channel in live) and not self._careful:
-            self.joined, self._starting_steps = True, STARTING_TIME // self._period
-            return
+        if all(channel.starting for channel in live):
+            self._starting_steps = STARTING_TIME // self._period
+            if not self._careful:
+                self.joined = True
+                return
         for channel in live:
             if channel.arrival == step:
                 self._joining.add(channel.stamp, channel.values)

@@ -14,10 +14,13 @@ STOPPED = "/stop is true"
 
 
 class Hold:
-    """A controller's reasons to send the safe input. ``hardware`` adds those of a real robot."""
+    """A controller's reasons to send the safe input.
 
-    def __init__(self, timeout: int, hardware: bool) -> None:
-        self._timeout, self.hardware = timeout, hardware
+    One that ``waits`` does so for an estimate, and ``hardware`` also for news of a stop.
+    """
+
+    def __init__(self, timeout: int, hardware: bool, waits: bool = False) -> None:
+        self._timeout, self.hardware, self.waits = timeout, hardware, waits or hardware
         self.enabled = True
         self._may_move_at: float | None = None
 
@@ -31,10 +34,10 @@ class Hold:
             return "no measurement yet"
         if age > self._timeout:
             return "the measurement is stale or not valid"
+        if self.waits and not joined:
+            return "no estimate of the reference yet"
         if not self.hardware:
             return None
-        if not joined:
-            return "no estimate of the reference yet"
         # Having heard the fleet, wait until any stop that it holds has been heard too.
         if self._may_move_at is None:
             self._may_move_at = wall + DISCOVERY

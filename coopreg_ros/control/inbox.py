@@ -13,13 +13,16 @@ from coopreg_ros.model.base import Array
 
 
 class Channel:
-    """One link. ``stamp`` and ``values`` are its newest sample, which came at step ``arrival``."""
+    """One link. ``stamp`` and ``values`` are its newest sample, which came at step ``arrival``.
+
+    ``news`` is the stamp of the newest y_v behind it, which last rose at step ``moved``.
+    """
 
     def __init__(self) -> None:
-        self.stamp = self.arrival = NEVER
+        self.stamp = self.arrival = self.news = self.moved = NEVER
         self.values: Array = np.empty(0)
         self.starting = False
-        self.pending: list[tuple[int, int, int, Array, bool]] = []
+        self.pending: list[tuple[int, int, int, Array, bool, int]] = []
 
 
 class Inbox:
@@ -30,21 +33,29 @@ class Inbox:
         self._nothing = Heard(np.empty((width, 0)), 0, _total, _each)
         self.channels = [Channel() for _ in range(links)]
 
-    def put(self, link: int, due: int, stamp: int, values: Array, starting: bool) -> None:
+    def put(
+        self,
+        link: int,
+        due: int,
+        stamp: int,
+        values: Array,
+        starting: bool,
+        news: int | None = None,
+    ) -> None:
         """Take a sample. One that is repeated or overtaken is dropped when it falls due."""
-        heapq.heappush(
-            self.channels[link].pending, (due, stamp, next(self._order), values, starting)
-        )
+        sample = due, stamp, next(self._order), values, starting, stamp if news is None else news
+        heapq.heappush(self.channels[link].pending, sample)
 
     def live(self, step: int) -> list[Channel]:
         """Return the links that have spoken within the timeout, brought up to ``step``."""
         for channel in self.channels:
             pending = channel.pending
             while pending and pending[0][0] <= step:
-                _, stamp, _, values, starting = heapq.heappop(pending)
+                _, stamp, _, values, starting, news = heapq.heappop(pending)
                 if stamp > channel.stamp:
                     channel.stamp, channel.values, channel.arrival = stamp, values, step
-                    channel.starting = starting
+                    channel.moved = step if news > channel.news else channel.moved
+                    channel.starting, channel.news = starting, news
         return [channel for channel in self.channels if step - channel.arrival <= self._timeout]
 
     def heard(self, live: Sequence[Channel], step: int) -> Heard:

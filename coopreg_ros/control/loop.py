@@ -26,7 +26,10 @@ class Answer(NamedTuple):
 
 @dataclass
 class Loop:
-    """``origin`` is the step from which simulated faults are timed, and None before the first."""
+    """``origin`` is the step from which simulated faults are timed, and None before the first.
+
+    One that ``guesses`` takes its plant's first state for the reference until it has joined.
+    """
 
     period: int
     estimator: Estimator
@@ -37,7 +40,10 @@ class Loop:
     fade: Fade
     safe_input: Array
     origin: int | None = None
+    guesses: bool = False
     holding: str | None = None
+    _measured: bool = False
+    _engaged: bool = False
 
     def advance(self, step: int, stopped: bool, wall: float) -> list[Answer]:
         """Catch up to a sample, and return the inputs to send. The last is its own."""
@@ -70,11 +76,24 @@ class Loop:
             regulator.unwind(measured.applied - regulator.u)
         share = 0.0 if self.holding else self.fade.share(time)
         x, y = measured.read(time, xi, step - (self.origin or 0))
+        if not self._engaged:
+            xi = self._begin(x, y, xi)
         if not is_finite(regulator.step(x, y, xi, share, self.safe_input).tolist()):
             self.holding = "the input is not finite"
             regulator.z, regulator.u = np.zeros_like(regulator.z), self.safe_input
             self.fade.hold()
+            self._measured = self._engaged = False
         return Answer(time, regulator.u, self.holding)
+
+    def _begin(self, x: Array, y: Array, xi: Array) -> Array:
+        """Aim the regulator at its first measurement, and again when it first has its way."""
+        first, joined = not self._measured, self.estimator.joined
+        if first and self.guesses and not joined:
+            xi = self.estimator.observer.xi = self.regulator.tasks[0].guess(x, y)
+        self._measured, self._engaged = True, joined and not self.holding
+        if first or self._engaged:
+            self.regulator.aim(x, y, xi, first)
+        return xi
 
     def rewind(self) -> None:
         """Forget all stamps, since the clock has jumped back."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from coopreg_ros.control.batch import inner, stack
 from coopreg_ros.control.samples import Flow, Heard
+from coopreg_ros.design.observers import ObserverGains
 from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.settings import ObserverSettings
 from coopreg_ros.model.systems import Exosystem
@@ -24,22 +25,30 @@ class Observer(ABC):
     def __init__(
         self,
         exosystem: Exosystem,
-        K: Array,
+        gains: ObserverGains,
         settings: Sequence[ObserverSettings],
         xi0: Sequence[Array],
         period: int,
         batched: bool,
     ) -> None:
-        self.S, self.F, self.K = exosystem.S, exosystem.F, K
+        self.S, self.F, self.K = exosystem.S, exosystem.F, gains.gain
         self.h = period / NANOSECONDS
         self.flow = Flow(exosystem.S)
         self.advance = self.flow.over(period)
         self.xi = stack(xi0, batched)
         # [()] turns a lone agent's 0-d arrays into scalars, which are several times faster.
-        self.gain = stack([each.initial_gain for each in settings], batched)[()]
+        starts = [gains.initial if s.initial_gain is None else s.initial_gain for s in settings]
+        self.gain = stack(starts, batched)[()]
+        # A designed gain is so high that one sample of old news would replace the estimate.
+        self.picky = self.hears_state and settings[0].initial_gain is None
         self.rate = stack([each.adaptation_rate for each in settings], batched)[()]
         self._dead_zone = stack([each.dead_zone for each in settings], batched)[()]
         self._has_dead_zone = bool(np.any(self._dead_zone))
+
+    @property
+    def shown(self) -> Array:
+        """The map from v to what this observer hears."""
+        return np.eye(len(self.S)) if self.hears_state else self.F
 
     @abstractmethod
     def step(self, heard: Heard) -> None:

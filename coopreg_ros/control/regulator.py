@@ -2,38 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
 from coopreg_ros.control.batch import apply, stack, stack_matrices
-from coopreg_ros.design.law import Law
-from coopreg_ros.design.regulator_equations import equilibrium
+from coopreg_ros.control.steady import Task
+from coopreg_ros.design.sampling import transition
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.settings import Limits
-from coopreg_ros.model.systems import Plant
-
-
-class Task(NamedTuple):
-    """What one agent's regulator is told. ``measured`` means that it reads e in place of y."""
-
-    law: Law
-    plant: Plant
-    offset: Array
-    measured: bool
-    limits: Limits
 
 
 class Regulator:
     """Holds the controller's state ``z`` and the last input ``u``."""
 
     def __init__(self, tasks: Sequence[Task], h: float, batched: bool) -> None:
-        law = tasks[0].law
+        self.tasks, law = tasks, tasks[0].law
         self._m = m = len(law.Kx)
         self.z = stack([np.zeros(len(law.Gz))] * len(tasks), batched)
         self.u = stack([np.zeros(m)] * len(tasks), batched)
-        keys = [(id(task.law), task.plant.D.tobytes(), task.measured) for task in tasks]
+        keys = [_key(task) for task in tasks]
         matrices = {key: _matrix(task) for key, task in dict(zip(keys, tasks, strict=True)).items()}
         self._matrix = stack_matrices([matrices[key] for key in keys])
         self._windup = stack_matrices([task.law.Gw for task in tasks])
@@ -58,42 +45,69 @@ class Regulator:
             both += self._bias
         return both[: self._m], both[self._m :]
 
+    def aim(self, x: Array, y: Array, xi: Array, first: bool, agents: Iterable[int] = (0,)) -> None:
+        """Set these agents' z for a calm start. The paper's form starts from zero, and goes on."""
+        for i in agents:
+            task, own = self.tasks[i], (..., i) if self.z.ndim == 2 else (...,)
+            if task.deviation and task.law.start is not None:
+                self.z[own] = task.start(None if first else self.z[own], x[own], y[own], xi[own])
+
     def step(
-        self, x: Array, y: Array, xi: Array, share: float = 1.0, safe: Array | None = None
+        self, x: Array, y: Array, xi: Array, share: Array | float = 1.0, safe: Array | None = None
     ) -> Array:
         """Return the input to hold for the next period.
 
         ``share`` fades from the ``safe`` input (0) to the law's (1).
         """
         wanted, self.z = self.evaluate(self.z, x, y, xi)
-        u = wanted if safe is None or share == 1 else safe + share * (wanted - safe)
-        if share:
-            if self._slew is not None:
-                u = np.minimum(np.maximum(u, self.u - self._slew), self.u + self._slew)
-            if self._low is not None:
-                u = np.maximum(u, self._low)
-            if self._high is not None:
-                u = np.minimum(u, self._high)
+        if isinstance(share, np.ndarray):
+            assert safe is not None
+            u = np.where(share == 1, wanted, safe + share * (wanted - safe))
+            u = np.where(share > 0, self._limited(u), safe)
+        else:
+            u = wanted if safe is None or share == 1 else safe + share * (wanted - safe)
+            u = self._limited(u) if share else u
         if u is not wanted:
             self.unwind(u - wanted)
         self.u = u
         return u
+
+    def _limited(self, u: Array) -> Array:
+        if self._slew is not None:
+            u = np.minimum(np.maximum(u, self.u - self._slew), self.u + self._slew)
+        if self._low is not None:
+            u = np.maximum(u, self._low)
+        return u if self._high is None else np.minimum(u, self._high)
 
     def unwind(self, shortfall: Array) -> None:
         """Tell the controller that the last input applied differed from its own by this much."""
         self.z = self.z + apply(self._windup, shortfall)
 
 
+def _key(task: Task) -> Hashable:
+    plant = task.plant
+    return id(task.law), plant.D.tobytes(), task.measured, task.deviation and plant.E.tobytes()
+
+
 def _matrix(task: Task) -> Array:
     """Return the map from (z, x, y, xi) to (u, next z)."""
     law, (n, m, p) = task.law, task.plant.sizes
-    nz, D = len(law.Gz), 0 * task.plant.D if task.measured else task.plant.D
-    upper = np.hstack([law.Kz, law.Kx, np.zeros((m, p)), law.Kxi])
-    return np.vstack([upper, np.hstack([law.Gz, np.zeros((nz, n)), law.Ge, law.Ge @ D])])
+    to_u, to_z = law.Kxi, law.Ge @ (0 * task.plant.D if task.measured else task.plant.D)
+    if task.deviation:
+        to_u = task.steady.U - law.Kx @ task.steady.X
+    if task.estimates_x:
+        X = task.steady.X
+        to_u, to_z = to_u - law.Kz[:, :n] @ X, to_z - law.Gz[:, :n] @ X
+        to_z[:n] += X @ transition(task.S, task.h)
+    upper = np.hstack([law.Kz, law.Kx, np.zeros((m, p)), to_u])
+    return np.vstack([upper, np.hstack([law.Gz, np.zeros((len(to_z), n)), law.Ge, to_z])])
 
 
 def _bias(task: Task) -> Array:
     """Return the constant terms that shift the loop to the offset's equilibrium."""
-    x, u = equilibrium(task.plant, task.offset)
-    offset = 0 * task.offset if task.measured else task.offset
-    return np.concatenate([u - task.law.Kx @ x, -task.law.Ge @ offset])
+    law, (x, u) = task.law, task.rest
+    to_u, to_z = u - law.Kx @ x, -law.Ge @ (0 * task.offset if task.measured else task.offset)
+    if task.estimates_x:
+        to_u, to_z = to_u - law.Kz[:, : len(x)] @ x, to_z - law.Gz[:, : len(x)] @ x
+        to_z[: len(x)] += x * bool(task.h)
+    return np.concatenate([to_u, to_z])

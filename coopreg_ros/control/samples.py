@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
@@ -20,6 +20,16 @@ OLDEST = 30 * NANOSECONDS  # An older sample comes from another clock, not from 
 def timeout_of(seconds: float, period: int) -> int:
     """Return a timeout in ns that a healthy sender at this period never trips."""
     return max(round(seconds * NANOSECONDS), MIN_PERIODS * period)
+
+
+def worth_hearing(news: Any, moved: Any, best: Any, best_moved: Any) -> Any:
+    """Return whether to follow a link, or each of several.
+
+    ``news`` is the stamp of the newest y_v behind its estimate, and ``best`` that of the
+    listener's. Older news is mixed in only at a sample where both have ``moved`` on. So a sender
+    that is dead or cut off neither holds the listener back nor overwrites what it knows.
+    """
+    return (news >= best) | (moved & best_moved)
 
 
 class Heard(NamedTuple):
@@ -41,11 +51,11 @@ class Flow:
     """``exp(S age)``, with the age in ns."""
 
     def __init__(self, S: Array) -> None:
-        self._S = S
+        self.S = S
         self.over = lru_cache(maxsize=2048)(self._over)
 
     def _over(self, age: int) -> Array:
-        return expm(self._S * (age / NANOSECONDS))
+        return expm(self.S * (age / NANOSECONDS))
 
     def carry(self, values: Array, age: Array | None) -> Array:
         """Move each column forward by its own age, or back if that is negative."""

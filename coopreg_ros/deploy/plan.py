@@ -72,7 +72,8 @@ def make_plan(scenario: Scenario, deployment: Deployment) -> list[NodePlan]:
     nodes = [NodePlan(EXOSYSTEM, EXOSYSTEM, source, {})]
     for name, agent in scenario.agents.items():
         real = deployment.backend == "real" and agent.robot is not None
-        own = common | _flat(plant=agent.plant, safety=agent.safety, robot=agent.robot)
+        own = common | _flat(plant=agent.plant, disturbances=agent.disturbances)
+        own |= _flat(safety=agent.safety, robot=agent.robot)
         if agent.offset.any():
             own["offset"] = array_text(agent.offset)
         if not real:
@@ -96,7 +97,12 @@ def _controller(scenario: Scenario, agent: Agent, own: dict[str, Any], real: boo
     if agent.robot and agent.robot.type in MOBILE:
         parameters.pop("safety.command", None)  # a twist, which only the robot's node can send
     parameters |= _flat(observer=agent.observer, controller=agent.controller, limits=agent.limits)
-    parameters["xi0"] = array_text(agent.xi0)
+    for key in ("disturbances.E", "disturbances.v0"):
+        parameters.pop(key, None)
+    if agent.xi0 is not None:
+        parameters["xi0"] = array_text(agent.xi0)
+    if agent.robot and not real:
+        parameters["is_robot"] = True
     if agent.informed:
         parameters["informed"] = True
         remappings = {"reference": f"/{EXOSYSTEM}/output"}

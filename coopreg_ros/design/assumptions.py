@@ -6,11 +6,23 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space
 
-from coopreg_ros.design.modes import has_full_row_rank, modes_of, shifted, uncontrollable_mode
+from coopreg_ros.design.brief import Brief
+from coopreg_ros.design.modes import (
+    estimated_part,
+    has_zero,
+    modes_of,
+    seen_part,
+    uncontrollable_mode,
+)
+from coopreg_ros.design.regulator_equations import attempt, constant_output
 from coopreg_ros.design.sampling import pole_text
+from coopreg_ros.design.units import own_speed
+from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.model.graph import hops
+from coopreg_ros.model.settings import ControllerSettings
 from coopreg_ros.model.systems import Exosystem, Plant
 
 ASSUMPTIONS = {
@@ -24,7 +36,7 @@ ASSUMPTIONS = {
 
 
 class Finding(NamedTuple):
-    """A violation. One that is not ``fatal`` is only a note."""
+    """A violation. One that is not ``fatal`` is only a note, and one with no text is harmless."""
 
     text: str
     assumption: int | None = None
@@ -82,20 +94,56 @@ def exosystem_findings(exosystem: Exosystem, h: float) -> Iterator[Finding]:
                 "rate and the delay of the links: simulate with your network.",
                 fatal=False,
             )
-    hidden = uncontrollable_mode(exosystem.S.T, exosystem.F.T)
-    if hidden is not None:
+    hidden = _hidden_modes(exosystem.S, exosystem.F)
+    if hidden and max(value.real for value in hidden) > 1e-6:
         yield Finding(
-            f"the exosystem's mode {pole_text(hidden)} does not show in y_v = F v, so no agent can "
-            "estimate it (Assumption 4). Change F, or remove that mode from S.",
+            f"the exosystem's mode {pole_text(max(hidden, key=np.real))} does not show in y_v = F "
+            "v, and grows (Assumption 4). Change F, or remove that mode from S.",
             4,
         )
+    elif hidden:
+        yield Finding("", 4, fatal=False)
 
 
-def plant_findings(
-    plant: Plant, exosystem: Exosystem, kind: str, offset: bool
+def _hidden_modes(S: Array, F: Array, within: Array | None = None) -> list[complex]:
+    """Return the lasting modes that F does not show: all of them, or those that ``within`` does."""
+    seen = estimated_part(S, F)
+    if seen.shape[1] == len(S):
+        return []
+    wider = np.eye(len(S)) if within is None else seen_part(S, np.vstack([F, within]))
+    rest = wider @ null_space(seen.T @ wider) if seen.size else wider
+    modes = modes_of(rest.T @ S @ rest) if rest.size else ()
+    return [mode.value for mode in modes if mode.persistent]
+
+
+def task_findings(
+    plant: Plant, exosystem: Exosystem, settings: ControllerSettings, offset: Array
 ) -> Iterator[Finding]:
+    """Test that all of v which this law uses can be estimated, and that the offset can be held."""
+    resting = settings.type == "feedforward" and offset.any()
+    if resting and not attempt(constant_output(plant, offset), np.zeros((1, 1)), 0.0)[1]:
+        yield Finding(
+            "no constant input holds the outputs where the offset needs them, as the plant has a "
+            "zero at 0 or too few inputs (Assumption 5). Change the offset, C or B.",
+            5,
+        )
+    uses = {} if settings.error == "measured" else {"D": "set error to measured"}
+    if settings.type == "feedforward":
+        uses = {"D": "measure the error", "E": "use internal_model, which needs no estimate of it"}
+    for key, remedy in uses.items():
+        for value in _hidden_modes(exosystem.S, exosystem.F, getattr(plant, key))[:1]:
+            yield Finding(
+                f"the exosystem's mode {pole_text(value)} does not show in y_v = F v, so no agent "
+                f"can estimate it, yet it enters through {key} (Assumption 4). Change F, or "
+                f"{remedy}.",
+                4,
+            )
+
+
+def plant_findings(brief: Brief, h: float) -> Iterator[Finding]:
     """Test Assumptions 3 and 5, and what output feedback and an offset need besides."""
-    A, B, C, (_, m, p) = plant.A, plant.B, plant.C, plant.sizes
+    plant, kind = brief.plant, brief.settings.type
+    A, B, C = plant.A, plant.B, plant.C
     stuck = uncontrollable_mode(A, B)
     if stuck is not None:
         yield Finding(
@@ -110,21 +158,43 @@ def plant_findings(
             f"the plant's mode at {pole_text(hidden)} is unobservable and does not decay, so "
             "output feedback cannot stabilise it (Theorem 5). Change C, or use internal_model."
         )
-    needs = {0j: "which the offset needs"} if offset else {}
-    for mode in modes_of(exosystem.S):
-        if mode.persistent:
-            needs[mode.value] = "a frequency of the exosystem"
-    if needs and m < p:
+    zeros = list(_zero_findings(brief))
+    if kind != "feedforward" or not zeros or not attempt(plant, brief.S, 0.0)[1]:
+        yield from zeros
+        return
+    yield Finding("", 5, fatal=False)
+    if not attempt(plant, brief.S, h)[1]:
+        yield Finding(
+            "an input that is held over each period cannot keep all outputs exact, so a small "
+            "error will remain. It falls as the rate rises.",
+            fatal=False,
+        )
+
+
+def _zero_findings(brief: Brief) -> Iterator[Finding]:
+    plant, (_, m, p) = brief.plant, brief.plant.sizes
+    needs = {0j: "which the offset needs"} if brief.offset else {}
+    fleet = [mode.value for mode in modes_of(brief.S)]
+    for value in (mode.value for mode in brief.modes if mode.persistent):
+        needs[value] = f"a frequency of {'the exosystem' if value in fleet else 'its disturbances'}"
+    zeros = [value for value in needs if has_zero(plant, value)]
+    if zeros and m < p:
         yield Finding(
             f"the plant has {p} outputs but only {m} inputs, so no controller can steer them all "
             "(Assumption 5). Add inputs to B, or remove outputs from C.",
             5,
         )
-        return
-    for value, reason in needs.items():
-        if not has_full_row_rank(np.block([[shifted(A, value), B], [C, np.zeros((p, m))]])):
+    elif zeros and all(has_zero(plant, own_speed(plant.A) * s) for s in (0.3 + 0.9j, 1.7 + 0.4j)):
+        yield Finding(
+            "the plant's outputs cannot be steered independently at any frequency: one follows "
+            "from the others, as a velocity does from its position, or no input reaches it "
+            "(Assumption 5). Remove that output from C, or change B.",
+            5,
+        )
+    else:
+        for value in zeros:
             yield Finding(
-                f"the plant has a zero at {pole_text(value)}, {reason}, so no controller can make "
-                "it follow that signal (Assumption 5). Change C or B, or remove that mode.",
+                f"the plant has a zero at {pole_text(value)}, {needs[value]}, so no controller can "
+                "make it follow that signal (Assumption 5). Change C or B, or remove that mode.",
                 5,
             )

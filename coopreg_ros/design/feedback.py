@@ -8,12 +8,12 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import solve_continuous_are, solve_discrete_are
 
+from coopreg_ros.design.brief import USUAL_SPEED
 from coopreg_ros.design.placement import place
 from coopreg_ros.design.sampling import decay_of, is_stable
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
 
-DEFAULT_DECAY = 0.5  # 1/s: six decades in half a minute
 _ROUNDS = 6
 
 
@@ -54,6 +54,14 @@ def _solve(A: Array, B: Array, Q: Array, R: Array, h: float) -> tuple[Array, Arr
     return P, K, float(np.linalg.norm(terms.sum(axis=0)) / (np.linalg.norm(terms) or 1.0))
 
 
+def hurried(A: Array, B: Array, Q: Array, R: Array, h: float, decay: float) -> Array:
+    """Return the LQR gain that puts every pole left of minus ``decay``."""
+    if h:
+        growth = np.exp(min(decay * h, 50.0))
+        return riccati(growth * A, growth * B, Q, R, h)[1]
+    return riccati(A + decay * np.eye(len(A)), B, Q, R, h)[1]
+
+
 def stabilising_gain(
     A: Array,
     B: Array,
@@ -67,7 +75,7 @@ def stabilising_gain(
 ) -> Array:
     """Return K with ``A + B K`` stable; A and B are already sampled unless h is 0.
 
-    With no wish at all, this is LQR with unit weights, hurried to ``speed * DEFAULT_DECAY``
+    With no wish at all, this is LQR with unit weights, hurried to ``speed * USUAL_SPEED``
     as far as the system allows.
     """
     if poles is not None:
@@ -75,10 +83,7 @@ def stabilising_gain(
     weights = np.eye(len(A)) if Q is None else Q, np.eye(B.shape[1]) if R is None else R
 
     def lqr(decay: float) -> Array:
-        if h:
-            growth = np.exp(min(decay * h, 50.0))
-            return riccati(growth * A, growth * B, *weights, h)[1]
-        return riccati(A + decay * np.eye(len(A)), B, *weights, h)[1]
+        return hurried(A, B, *weights, h, decay)
 
     if decay_rate is not None or Q is not None or R is not None:
         return lqr(decay_rate or 0.0)
@@ -86,7 +91,7 @@ def stabilising_gain(
     with suppress(UnsolvableError):
         plain = lqr(0.0)
         reached = decay_of(A + B @ plain, h)
-    wanted = speed * min(DEFAULT_DECAY, 0.05 / h if h else np.inf)
+    wanted = speed * min(USUAL_SPEED, 0.05 / h if h else np.inf)
     for decay in wanted * np.array([1, 0.5, 0.2, 0.05]):
         if decay > reached:
             with suppress(UnsolvableError):

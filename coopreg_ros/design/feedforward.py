@@ -6,23 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.feedback import stabilising_gain
-from coopreg_ros.design.law import Law
+from coopreg_ros.design.law import Choice, Law
 from coopreg_ros.design.regulator_equations import steady_state
 from coopreg_ros.design.sampling import hold
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.settings import ControllerSettings
 from coopreg_ros.model.systems import Plant
 
 
-def design(plant: Plant, S: Array, settings: ControllerSettings, h: float, offset: bool) -> Law:
-    """Return the law, with ``K2 = U - K1 X`` from the sampled regulator equations.
-
-    A given K2 must solve the continuous equations. It is then corrected for the held input.
-    """
-    _, m, p = plant.sizes
-    K1 = settings.K1
+def wished(brief: Brief, h: float) -> Choice | None:
+    """Return the K1 that the user's gain, weights or poles lead to, if any."""
+    plant, settings, K1 = brief.plant, brief.settings, brief.settings.K1
+    if all(wish is None for wish in (K1, settings.Q, settings.R, settings.poles)):
+        return None
     if K1 is None:
         K1 = stabilising_gain(
             *hold(plant.A, plant.B, h),
@@ -32,6 +30,16 @@ def design(plant: Plant, S: Array, settings: ControllerSettings, h: float, offse
             decay_rate=settings.decay_rate,
             poles=settings.poles,
         )
+    return Choice(np.zeros((0, 0)), np.zeros((0, len(plant.C))), K1, None, None)
+
+
+def law(brief: Brief, choice: Choice, h: float) -> Law:
+    """Return the law, with ``K2 = U - K1 X`` from the sampled regulator equations.
+
+    A given K2 must solve the continuous equations. It is then corrected for the held input.
+    """
+    plant, S, settings, K1 = brief.plant, brief.S, brief.settings, choice.K
+    _, m, p = plant.sizes
     X, U = steady_state(plant, S, h) if settings.K2 is None else _near(plant, S, K1, settings.K2, h)
     K2 = U - K1 @ X
     empty = np.zeros((0, 0)), np.zeros((0, p)), np.zeros((0, m))

@@ -15,7 +15,9 @@ from coopreg_ros.design.assumptions import (
     graph_findings,
     name_list,
     plant_findings,
+    task_findings,
 )
+from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.controllers import design_controller
 from coopreg_ros.design.law import Law
 from coopreg_ros.design.observers import ObserverGains, design_observer
@@ -39,7 +41,7 @@ class FleetDesign:
     @property
     def notes(self) -> list[str]:
         """The findings that do not stop a run."""
-        return [finding.text for finding in self.findings if not finding.fatal]
+        return [finding.text for finding in self.findings if finding.text and not finding.fatal]
 
     @property
     def problems(self) -> list[str]:
@@ -64,11 +66,17 @@ def alike(scenario: Scenario, key: Callable[[Agent], Hashable]) -> list[list[Age
     return list(groups.values())
 
 
-def law_key(agent: Agent) -> Hashable:
-    """Return what an agent's law depends on. Only feedforward uses D and E."""
-    plant, settings = agent.plant, agent.controller
-    model = plant if settings.type == "feedforward" else (plant.A, plant.B, plant.C)
-    return fingerprint((model, settings, bool(agent.offset.any())))
+def brief_of(scenario: Scenario, agent: Agent) -> Brief:
+    """Return what an agent's law depends on."""
+    return Brief.of(
+        agent.plant,
+        scenario.exosystem.S,
+        agent.controller,
+        agent.limits,
+        agent.disturbances,
+        agent.offset,
+        scenario.rate,
+    )
 
 
 def design_fleet(scenario: Scenario, h: float | None = None) -> FleetDesign:
@@ -78,14 +86,16 @@ def design_fleet(scenario: Scenario, h: float | None = None) -> FleetDesign:
     design.findings += [Finding(note, fatal=False) for note in scenario.notes]
     design.findings += graph_findings(scenario)
     shared = [
-        f._replace(text=f"{scenario.place}: {f.text}") for f in exosystem_findings(exosystem, h)
+        f._replace(text=f.text and f"{scenario.place}: {f.text}")
+        for f in exosystem_findings(exosystem, h)
     ]
     design.findings += shared
     usable = not any(finding.fatal for finding in shared)
 
     def report(group: list[Agent], finding: Finding) -> None:
         who = f"agent{'s' * (len(group) > 1)} {name_list([agent.name for agent in group])}"
-        design.findings.append(finding._replace(text=f"{group[0].place}: {who}: {finding.text}"))
+        text = finding.text and f"{group[0].place}: {who}: {finding.text}"
+        design.findings.append(finding._replace(text=text))
 
     def attempt(
         group: list[Agent], into: dict[str, T], make: Callable[..., T], *args: object
@@ -97,16 +107,22 @@ def design_fleet(scenario: Scenario, h: float | None = None) -> FleetDesign:
         except (np.linalg.LinAlgError, ValueError) as error:
             report(group, Finding(f"the design failed numerically ({error}). Rescale the model."))
 
-    for group in alike(scenario, law_key):
-        plant, settings, offset = group[0].plant, group[0].controller, bool(group[0].offset.any())
-        findings = list(plant_findings(plant, exosystem, settings.type, offset))
+    unfit = defaultdict(list)
+    for agent in scenario.agents.values() if usable else ():
+        for finding in task_findings(agent.plant, exosystem, agent.controller, agent.offset):
+            unfit[finding].append(agent)
+    for finding, group in unfit.items():
+        report(group, finding)
+    for group in alike(scenario, lambda agent: fingerprint(brief_of(scenario, agent))):
+        brief = brief_of(scenario, group[0])
+        findings = list(plant_findings(brief, h if usable else 0.0))
         for finding in findings:
             report(group, finding)
-        if usable and not findings:
-            attempt(group, design.laws, design_controller, plant, exosystem.S, settings, h, offset)
+        if usable and not any(finding.fatal for finding in findings):
+            attempt(group, design.laws, design_controller, brief, h)
     for group in alike(scenario, observer_key) if usable else ():
-        observer, informed = group[0].observer, group[0].informed
-        attempt(group, design.observers, design_observer, exosystem, observer, informed, h)
+        wishes = group[0].observer, group[0].informed, h, scenario.rate
+        attempt(group, design.observers, design_observer, exosystem, *wishes)
     return design
 
 
@@ -115,4 +131,4 @@ def observer_key(agent: Agent) -> Hashable:
     settings = agent.observer
     if agent.informed:
         return fingerprint((settings.L, settings.poles, settings.decay_rate))
-    return settings.type
+    return settings.type, settings.initial_gain is None, settings.decay_rate

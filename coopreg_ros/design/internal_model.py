@@ -7,44 +7,70 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import block_diag, solve_sylvester
 
+from coopreg_ros.design.brief import USUAL_SPEED, Brief
 from coopreg_ros.design.feedback import riccati, stabilising_gain
-from coopreg_ros.design.law import Law
+from coopreg_ros.design.law import Choice, Law
 from coopreg_ros.design.p_copy import internal_model
-from coopreg_ros.design.sampling import decay_of, hold, is_stable
+from coopreg_ros.design.sampling import MARGINAL, decay_of, hold, is_stable, transition
+from coopreg_ros.design.transient import gentle_start, responses
+from coopreg_ros.design.units import natural_sizes
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.settings import ControllerSettings
 from coopreg_ros.model.systems import Plant
 
 
-def design(plant: Plant, S: Array, settings: ControllerSettings, h: float, offset: bool) -> Law:
-    """Return the law, with gains designed on the sampled plant and the sampled model."""
-    n, m, p = plant.sizes
-    G1, G2 = internal_model(settings, S, p, offset)
-    (A, B), (Gz, Ge) = hold(plant.A, plant.B, h), hold(G1, G2, h)
-    joint_A = np.block([[A, np.zeros((n, len(G1)))], [Ge @ plant.C, Gz]])
-    joint_B = np.vstack([B, np.zeros((len(G1), m))])
+def wished(brief: Brief, h: float) -> Choice | None:
+    """Return the model and the gains that the user's gains, weights or poles lead to, if any."""
+    plant, settings = brief.plant, brief.settings
+    if all(wish is None for wish in (settings.Kx, settings.Q, settings.R, settings.poles)):
+        return None
+    G1, G2 = internal_model(brief)
+    n, (A, B) = len(plant.A), _joint(plant, G1, G2, h)
     Kx, Kz = settings.Kx, settings.Kz
     if Kx is None:
+        Q, R = _weight(settings.Q, n, len(G1)), settings.R
         K = stabilising_gain(
-            joint_A,
-            joint_B,
-            h,
-            Q=_weight(settings.Q, n, len(G1)),
-            R=settings.R,
-            decay_rate=settings.decay_rate,
-            poles=settings.poles,
+            A, B, h, Q=Q, R=R, decay_rate=settings.decay_rate, poles=settings.poles
         )
-        Kx, Kz = K[:, :n], K[:, n:]
     elif Kz is None:
-        Kz = _complete(joint_A, joint_B, Kx, h)
-    elif Kz.shape[1] != len(G1):
+        K = np.hstack([Kx, _complete(A, B, Kx, h)])
+    elif Kz.shape[1] == len(G1):
+        K = np.hstack([Kx, Kz])
+    else:
         raise UnsolvableError(
             f"Kz has {Kz.shape[1]} columns, but the internal model has {len(G1)} states."
         )
-    decay = decay_of(joint_A + joint_B @ np.hstack([Kx, Kz]), h)
-    Gw = _anti_windup(Gz, Kz, decay, h) if h and decay > 0 else np.zeros((len(G1), m))
-    return Law(Kx, Kz, np.zeros((m, len(S))), Gz, Ge, Gw, {"G1": G1, "G2": G2, "Kx": Kx, "Kz": Kz})
+    return Choice(G1, G2, K, None, None)
+
+
+def law(brief: Brief, choice: Choice, h: float) -> Law:
+    """Return the law of a choice, with its anti-windup and its start."""
+    (n, m, _), (G1, G2, K, *_) = brief.plant.sizes, choice
+    (Gz, Ge), (A, B) = hold(G1, G2, h), _joint(brief.plant, G1, G2, h)
+    Kx, Kz, decay = K[:, :n], K[:, n:], decay_of(A + B @ K, h)
+    Gw, start = np.zeros((len(G1), m)), None
+    if decay > MARGINAL:
+        start = _start(brief, A + B @ K, K, h, decay, choice.speed or decay)
+        unit = choice.speed / USUAL_SPEED if choice.speed else 1.0
+        Gw = _anti_windup(Gz, Kz, decay / unit, h * unit) if h else Gw
+    gains = {"G1": G1, "G2": G2, "Kx": Kx, "Kz": Kz}
+    return Law(Kx, Kz, np.zeros((m, len(brief.S))), Gz, Ge, Gw, gains, start)
+
+
+def _joint(plant: Plant, G1: Array, G2: Array, h: float) -> tuple[Array, Array]:
+    """Return the plant followed by the internal model, over one period."""
+    (A, B), (Gz, Ge) = hold(plant.A, plant.B, h), hold(G1, G2, h)
+    joint = np.block([[A, np.zeros((len(A), len(G1)))], [Ge @ plant.C, Gz]])
+    return joint, np.vstack([B, np.zeros((len(G1), B.shape[1]))])
+
+
+def _start(brief: Brief, loop: Array, K: Array, h: float, decay: float, speed: float) -> Array:
+    (n, _, p), period = brief.plant.sizes, h or 1 / brief.rate
+    step = loop if h else transition(loop, period)
+    e = np.hstack([brief.plant.C, np.zeros((p, len(loop) - n))])
+    rows = np.vstack([e, K / natural_sizes(brief.plant, brief.speed).u[:, None]])
+    numbers, both = responses(step, rows, 8 / (decay * period))
+    return gentle_start(numbers, both[:, :p], both[:, p:], step, n, 1 / (speed * period))
 
 
 def _weight(Q: Array | None, n: int, nz: int) -> Array | None:

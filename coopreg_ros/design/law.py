@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,26 @@ from coopreg_ros.model.base import Array
 from coopreg_ros.model.systems import Plant
 
 
+class Choice(NamedTuple):
+    """An internal model, ``u = K (x, z)``, and output feedback's sampled observer gain.
+
+    ``speed`` is what the search designed them for, and None if they follow the user's wishes.
+    """
+
+    G1: Array
+    G2: Array
+    K: Array
+    L: Array | None
+    speed: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Law:
     """``u = Kx x + Kz z + Kxi xi`` and ``z+ = Gz z + Ge e``, or ``z' = ...`` if h is 0.
 
     ``Gw`` is the anti-windup gain on (applied u - wanted u). ``gains`` holds the matrices
-    under the paper's names, for people.
+    under the paper's names, for people. ``start`` gives a gentle first z from the deviation of x,
+    for the internal model's part of z. ``lift`` gives the likeliest such deviation for an error.
     """
 
     Kx: Array
@@ -25,6 +40,8 @@ class Law:
     Ge: Array
     Gw: Array
     gains: dict[str, Array]
+    start: Array | None = None
+    lift: Array | None = None
 
     def loop(self, plant: Plant) -> Array:
         """Return the closed loop's matrix on (x, z), for a plant sampled like this law."""

@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from coopreg_ros.design.law import Law
 from coopreg_ros.design.output_feedback import with_observer
 from coopreg_ros.design.sampling import hold, is_stable, poles_of
+from coopreg_ros.design.trial import unstable, wrong_plants
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.systems import Plant
 
@@ -101,6 +102,12 @@ def sampled_uncertainty(law: Law, plant: Plant, h: float, start: float, seed: in
             top = smallest or min(1e3, 100 / h)
             smallest = _first_failure(stable, max(start, 1e-9), top, 2.0) or smallest
     return smallest
+
+
+def fragility(law: Law, plant: Plant, h: float, seed: int) -> float:
+    """Return the share of draws in which errors of 1% in A and B make the loop unstable."""
+    wrong = wrong_plants(plant, h, 0.01, DIRECTIONS, seed)
+    return float(unstable([law.loop(each) for each in wrong]).mean())
 
 
 def _held(plant: Plant, h: float) -> Plant:

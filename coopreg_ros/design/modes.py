@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,9 @@ from scipy.linalg import matrix_balance, schur
 from scipy.sparse.csgraph import connected_components
 
 from coopreg_ros.design.sampling import MARGINAL
+from coopreg_ros.design.units import in_sizes, natural_sizes, own_speed, response, row_sizes
 from coopreg_ros.model.base import Array, remembered
+from coopreg_ros.model.systems import Plant
 
 _ROUNDING = 1e-13
 
@@ -93,5 +96,50 @@ def uncontrollable_mode(A: Array, B: Array, decay_rate: float = MARGINAL) -> com
     """Return a mode of A that B cannot move and that is slower than ``decay_rate``, if any."""
     for value, _ in modes_of(A):
         if value.real > -decay_rate and not has_full_row_rank(np.hstack([shifted(A, value), B])):
-            return value
+            x = row_sizes(response(A, B, abs(value) or own_speed(A), value))[:, None]
+            if not has_full_row_rank(np.hstack([shifted(A, value) * x.T, B]) / x):
+                return value
     return None
+
+
+def has_zero(plant: Plant, value: complex) -> bool:
+    """Return whether some output cannot be steered at this mode, in whatever units."""
+
+    def fails(each: Plant) -> bool:
+        corner = np.zeros((len(each.C), each.B.shape[1]))
+        return not has_full_row_rank(np.block([[shifted(each.A, value), each.B], [each.C, corner]]))
+
+    return fails(plant) and fails(
+        in_sizes(plant, natural_sizes(plant, abs(value) or own_speed(plant.A), value))
+    )
+
+
+@remembered
+def seen_part(S: Array, F: Array) -> Array:
+    """Return an orthonormal basis of the directions of v that ``F v`` shows over time."""
+    basis, new = np.zeros((len(S), 0)), F.T / row_sizes(F)
+    while new.size:
+        for _ in range(2):  # Once leaves too much of the old directions behind.
+            new = new - basis @ (basis.T @ new)
+        vectors, sizes, _ = np.linalg.svd(new, full_matrices=False)
+        new = vectors[:, sizes > 1e-11][:, : len(S) - basis.shape[1]]
+        basis, new = np.hstack([basis, new]), S.T @ new / (np.linalg.norm(S) or 1.0)
+    return basis
+
+
+@remembered
+def estimated_part(S: Array, F: Array) -> Array:
+    """Return the same for what observers must find: all of v, unless a lasting mode is hidden."""
+    return np.eye(len(S)) if uncontrollable_mode(S.T, F.T) is None else seen_part(S, F)
+
+
+def merged(*groups: Sequence[Mode]) -> tuple[Mode, ...]:
+    """Return the modes of all groups, each once and at its highest order."""
+    modes: list[Mode] = []
+    for mode in (mode for group in groups for mode in group):
+        same = [each for each in modes if abs(each.value - mode.value) <= 1e-9 * abs(mode.value)]
+        if same:
+            modes[modes.index(same[0])] = same[0]._replace(order=max(mode.order, same[0].order))
+        else:
+            modes.append(mode)
+    return tuple(sorted(modes, key=lambda mode: abs(mode.value)))

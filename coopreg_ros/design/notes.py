@@ -8,9 +8,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from coopreg_ros.design.assumptions import name_list
+from coopreg_ros.design.brief import USUAL_SPEED, fitting_speed
 from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.design.sampling import is_stable, sample_plant
+from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
+from coopreg_ros.model.graph import slowest_walk
+from coopreg_ros.model.systems import Plant
+
+_PATIENCE = 10  # time constants of the informed observer
 
 
 def notes_on(scenario: Scenario, design: FleetDesign) -> list[str]:
@@ -18,11 +24,31 @@ def notes_on(scenario: Scenario, design: FleetDesign) -> list[str]:
     notes, course = design.notes, scenario.course
     if not (course.v0.any() or course.changes is not None or scenario.leader.topic):
         notes.append("v0 is zero, so there is no reference and no disturbance.")
+    notes += [] if design.problems else _slow_graph(scenario)
     names = defaultdict(list)
     for agent in scenario.agents.values():
         for text in _doubts(agent, scenario, design):
             names[text].append(agent.name)
     return notes + [f"{name_list(each)}: {text}." for text, each in names.items()]
+
+
+def _slow_graph(scenario: Scenario) -> list[str]:
+    """At best an estimate moves one link a sample, which on two-way links is a random walk."""
+    name, samples = slowest_walk(scenario.graph)
+    seconds, wanted = samples * scenario.h, scenario.agents[name].observer.decay_rate
+    if seconds <= _PATIENCE / (wanted or fitting_speed(USUAL_SPEED, (), scenario.rate)):
+        return []
+    return [
+        f"the graph is slow at any gain: a change of the reference needs about {seconds:.3g} s to "
+        f"reach {name!r} in full. Inform more agents, add shortcuts, make two-way links one-way, "
+        "or raise the rate."
+    ]
+
+
+def _like_feedthrough(plant: Plant, F: Array) -> bool:
+    """Return whether D could be a state-space model's, and makes no output follow its signal."""
+    D, (_, m, p) = plant.D, plant.sizes
+    return bool(D.shape == (p, m) == F.shape and D.any() and (D * F >= 0).all() and (D != F).any())
 
 
 def _doubts(agent: Agent, scenario: Scenario, design: FleetDesign) -> Iterator[str]:
@@ -37,6 +63,13 @@ def _doubts(agent: Agent, scenario: Scenario, design: FleetDesign) -> Iterator[s
             yield "the uncertainty in D will leave an error, unless error is measured"
     if not (agent.true_plant.D.any() or agent.true_plant.E.any()):
         yield "D and E are zero, so v does not matter. D is how v enters the error, not feedthrough"
+    if _like_feedthrough(agent.plant, scenario.exosystem.F):
+        yield (
+            "D has the shape of a feedthrough from u to y, but here it is how v enters the error, "
+            "e = C x + D v. Leave it out to follow F v"
+        )
+    if agent.disturbances and settings.type == "feedforward":
+        yield "feedforward rejects none of its own disturbances, so an error will remain"
     noisy = not agent.informed and any(
         link.noise or scenario.agents[sender].noise for sender, link in agent.links.items()
     )

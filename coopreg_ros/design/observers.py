@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import expm
 
+from coopreg_ros.design.brief import USUAL_SPEED, fitting_speed
 from coopreg_ros.design.feedback import riccati, stabilising_gain
+from coopreg_ros.design.modes import estimated_part, modes_of
+from coopreg_ros.design.placement import place
 from coopreg_ros.design.sampling import decay_of, is_stable, pole_text, poles_of, transition
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array, remembered
 from coopreg_ros.model.settings import ObserverSettings
 from coopreg_ros.model.systems import Exosystem
+
+_PER_SAMPLE = 5.0  # d h: a sample closes all but exp(-5) of the gap to a neighbor
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,36 +25,56 @@ class ObserverGains:
     """``kind`` is informed, state or output.
 
     ``gain`` is that kind's one matrix: L over a period, P, or J. ``named`` is for people.
+    ``initial`` is the adaptive gain's start for an agent that gives none.
     """
 
     kind: str
     gain: Array
     named: dict[str, Array]
+    initial: float = 1.0
 
 
 @remembered
 def design_observer(
-    exosystem: Exosystem, settings: ObserverSettings, informed: bool, h: float
+    exosystem: Exosystem, settings: ObserverSettings, informed: bool, h: float, rate: float
 ) -> ObserverGains:
-    """Return the gains of one agent's observer, or raise UnsolvableError."""
-    S, F = exosystem.S, exosystem.F
-    identity = np.eye(len(S))
+    """Return the gains of one agent's observer, or raise UnsolvableError.
+
+    A lasting mode that F does not show is left alone.
+    """
+    if settings.type == "state" and not informed:
+        identity = np.eye(len(exosystem.S))
+        P = riccati(exosystem.S, identity, identity, identity, 0.0)[0]
+        return ObserverGains("state", P, {"P": P, "Gamma": P @ P}, max(1.0, _PER_SAMPLE * rate))
+    seen = estimated_part(exosystem.S, exosystem.F)
+    S, F = seen.T @ exosystem.S @ seen, exosystem.F @ seen
+    if not seen.size:
+        return ObserverGains("informed" if informed else "output", 0 * exosystem.F.T, {})
+    speed = fitting_speed(USUAL_SPEED, modes_of(S), rate)
     if informed:
-        L = _informed_gain(S, F, settings, h)
-        shown = L / (h or 1.0) if settings.L is None else settings.L
-        return ObserverGains("informed", L, {"L": shown})
-    if settings.type == "state":
-        P = riccati(S, identity, identity, identity, 0.0)[0]
-        return ObserverGains("state", P, {"P": P, "Gamma": P @ P})
-    P, K = riccati(S.T, F.T, identity, np.eye(len(F)), 0.0)
-    return ObserverGains("output", K.T, {"P_tilde": P, "J": K.T})
+        given = None if settings.L is None else seen.T @ settings.L
+        L = seen @ _informed_gain(S, F, replace(settings, L=given), h, speed)
+        return ObserverGains("informed", L, {"L": L / (h or 1.0) if given is None else settings.L})  # type: ignore[dict-item]
+    weights = np.eye(len(S)), np.eye(len(F))
+    P, K = riccati(S.T, F.T, *weights, 0.0)
+    # A strong coupling is only as fast as the zeros of (S, J, F), which a shift hurries.
+    slow = settings.initial_gain is None and decay_of(S.T + 1e4 * F.T @ K, 0.0) < 0.7 * speed
+    if settings.decay_rate or slow:
+        P, K = riccati(S.T + (settings.decay_rate or speed) * weights[0], F.T, *weights, 0.0)
+    J, initial = seen @ K.T, max(1.0, rate / np.linalg.norm(K @ F.T, 2))
+    return ObserverGains("output", J, {"P_tilde": seen @ P @ seen.T, "J": J}, float(initial))
 
 
-def _informed_gain(S: Array, F: Array, settings: ObserverSettings, h: float) -> Array:
+def _informed_gain(S: Array, F: Array, settings: ObserverSettings, h: float, speed: float) -> Array:
     step, L = transition(S, h), settings.L
+    if L is None and settings.poles is not None:
+        return (h or 1.0) * place(step.T, (h or 1.0) * F.T, settings.poles, h).T
     if L is None:
-        unit, decay, poles = h or 1.0, settings.decay_rate, settings.poles
-        return unit * stabilising_gain(step.T, unit * F.T, h, decay_rate=decay, poles=poles).T
+        # Time is counted in a unit in which this speed is the usual one.
+        unit = (settings.decay_rate or speed) / USUAL_SPEED
+        A, B = (step.T, unit * h * F.T) if h else (S.T / unit, F.T)
+        decay = USUAL_SPEED if settings.decay_rate else None
+        return unit * (h or 1.0) * stabilising_gain(A, B, h * unit, decay_rate=decay).T
     if not is_stable(S + L @ F, 0.0):
         raise UnsolvableError(
             f"S + L F has a pole at {pole_text(poles_of(S + L @ F, 0.0)[0])}, so the informed "

@@ -5,33 +5,32 @@ from __future__ import annotations
 import numpy as np
 
 from coopreg_ros.design import internal_model
-from coopreg_ros.design.feedback import DEFAULT_DECAY, stabilising_gain
-from coopreg_ros.design.law import Law
-from coopreg_ros.design.sampling import hold
+from coopreg_ros.design.brief import Brief
+from coopreg_ros.design.law import Choice, Law
+from coopreg_ros.design.placement import place
+from coopreg_ros.design.sampling import hold, transition
+from coopreg_ros.design.trial import reference_modes, steady_motion
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.settings import ControllerSettings
 from coopreg_ros.model.systems import Plant
 
+wished = internal_model.wished
 
-def design(plant: Plant, S: Array, settings: ControllerSettings, h: float, offset: bool) -> Law:
-    """Return the law, whose state observer runs on the sampled plant."""
-    inner = internal_model.design(plant, S, settings, h, offset)
-    A, B = hold(plant.A, plant.B, h)
+
+def wished_observer(brief: Brief, h: float) -> Array | None:
+    """Return the sampled observer gain that the user's L or poles lead to, if any."""
+    plant, settings, unit = brief.plant, brief.settings, h or 1.0
     if settings.L is not None:
-        L = hold(plant.A, settings.L, h)[1]
-    else:
-        # Scaling by h makes unit weights mean the same at every rate.
-        unit, decay = h or 1.0, settings.decay_rate
-        L = -unit * (
-            stabilising_gain(
-                A.T,
-                unit * plant.C.T,
-                h,
-                decay_rate=decay if decay and decay > 2 * DEFAULT_DECAY else None,
-                poles=settings.observer_poles,
-                speed=2.0,
-            ).T
-        )
+        return hold(plant.A, settings.L, h)[1]
+    if settings.observer_poles is None:
+        return None
+    return -unit * place(transition(plant.A, h).T, unit * plant.C.T, settings.observer_poles, h).T
+
+
+def law(brief: Brief, choice: Choice, h: float) -> Law:
+    """Return the law, whose state observer runs on the sampled plant."""
+    plant, inner, L = brief.plant, internal_model.law(brief, choice, h), choice.L
+    assert L is not None
+    A, B = hold(plant.A, plant.B, h)
     P1, P2 = with_observer(plant, L, inner.gains, inner.Gz, inner.Ge, h)
     return Law(
         Kx=np.zeros_like(inner.Kx),
@@ -42,6 +41,8 @@ def design(plant: Plant, S: Array, settings: ControllerSettings, h: float, offse
         Gw=np.vstack([B, inner.Gw]),
         # Shown as the continuous gain that would give this step, so that it can be given back.
         gains={**inner.gains, "L": np.linalg.pinv(hold(plant.A, np.eye(len(A)), h)[1]) @ L},
+        start=inner.start,
+        lift=steady_motion(plant, reference_modes(brief)[0])[0].real,
     )
 
 

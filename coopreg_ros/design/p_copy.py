@@ -8,31 +8,32 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.sparse.csgraph import connected_components
 
-from coopreg_ros.design.modes import Mode, modes_of, shifted, uncontrollable_mode
+from coopreg_ros.design.brief import Brief
+from coopreg_ros.design.modes import Mode, shifted, uncontrollable_mode
 from coopreg_ros.design.sampling import pole_text
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.settings import ControllerSettings
 
 _NEAR = 0.5  # rad/s
 MAX_SIZE = 400
 
 
-def internal_model(
-    settings: ControllerSettings, S: Array, p: int, constant: bool
-) -> tuple[Array, Array]:
+def internal_model(brief: Brief, speed: float | None = None) -> tuple[Array, Array]:
     """Return G1 and G2: checked if they are given, and built if not.
 
-    A built model also holds a constant mode if ``constant`` asks for one. When gains that
-    depend on its coordinates are given, it takes the textbook's companion form.
+    A built model also holds a constant mode for an offset, and is scaled for a loop of this
+    ``speed``. When gains that depend on its coordinates are given, it takes the textbook's
+    companion form.
     """
-    modes = list(modes_of(S))
+    modes, settings, p = list(brief.modes), brief.settings, len(brief.plant.C)
     G1, G2 = settings.G1, settings.G2
     if G1 is None:
         companion = settings.Kz is not None or G2 is not None
-        if constant and not companion and all(mode.value for mode in modes):
+        if brief.offset and not companion and all(mode.value for mode in modes):
             modes.insert(0, Mode(0j, 1))
-        beta, sigma = _companion(modes) if companion else _chains(modes)
+        unit = speed or 1.0
+        slowed = [Mode(value / unit, order) for value, order in modes]
+        beta, sigma = _companion(modes) if companion else (unit * M for M in _chains(slowed))
         G1 = np.kron(np.eye(p), beta)
     else:
         sigma = np.eye(max(1, len(G1) // p))[:, -1:]

@@ -5,11 +5,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lstsq, schur
+from scipy.linalg import schur
 
-from coopreg_ros.design.sampling import MARGINAL, sample_plant, transition
+from coopreg_ros.design.modes import modes_of
+from coopreg_ros.design.sampling import MARGINAL, hold, sample_plant, transition
+from coopreg_ros.design.units import natural_sizes, own_speed, row_sizes
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.base import Array, remembered
 from coopreg_ros.model.systems import Plant
 
 
@@ -21,21 +23,14 @@ class SteadyState(NamedTuple):
 
 
 def steady_state(plant: Plant, S: Array, h: float, near: Array | None = None) -> SteadyState:
-    """Solve the equations of the sampled plant.
+    """Solve the equations of the sampled plant, or raise UnsolvableError.
 
     With inputs to spare, the solution is the one closest to ``near`` (X over U), or to zero.
-    A decaying mode of S that the plant cannot follow is left to die out.
+    A decaying mode of S that the plant cannot follow is left to die out. With too few inputs, a
+    held one may only come close to the continuous solution, and then the closest is taken.
     """
-    step, S_step = sample_plant(plant, S, h), transition(S, h)
-    if h:  # Difference quotients keep both equations at one scale.
-        A, S_step = ((M - np.eye(len(M))) / h for M in (step.A, S_step))
-        step = Plant(A, step.B / h, step.C, step.D, step.E / h)
-    near = np.zeros((sum(plant.B.shape), len(S))) if near is None else near
-    solution = _solve(step, S_step, near, np.eye(len(S)))
-    if solution is None:
-        _, basis, persistent = schur(S, sort=lambda real, _imag: real > -1e3 * MARGINAL)
-        solution = _solve(step, S_step, near, basis[:, :persistent])
-    if solution is None:
+    solution, exact = attempt(plant, S, h, near)
+    if not (exact or (h and plant.B.shape[1] < len(plant.C) and attempt(plant, S, 0.0)[1])):
         raise UnsolvableError(
             "the regulator equations have no accurate solution, as the sampled plant has a zero "
             "at or near a mode of the exosystem. Change C, B or the rate."
@@ -43,33 +38,76 @@ def steady_state(plant: Plant, S: Array, h: float, near: Array | None = None) ->
     return solution
 
 
+def attempt(
+    plant: Plant, S: Array, h: float, near: Array | None = None
+) -> tuple[SteadyState, bool]:
+    """Return the least-squares solution, and whether it solves the equations."""
+    (n, m, p), E = plant.sizes, plant.E
+    if h and E.any():
+        E = sample_plant(plant, S, h).E / h
+    near = np.zeros((n + m, len(S))) if near is None else near
+    ways = [(m <= p, False), (True, False), (m <= p, True)]
+    for scaled, lasting in dict.fromkeys(ways):
+        system = _system(plant.A, plant.B, plant.C, S, h, scaled, lasting)
+        right = -(np.vstack([E, plant.D]) @ system.basis).ravel(order="F") / system.rows
+        start = (near @ system.basis).ravel(order="F") / system.columns
+        solution = start + system.inverse @ (right - system.left @ start)
+        solution += system.inverse @ (right - system.left @ solution)
+        miss = np.linalg.norm(system.left @ solution - right)
+        exact = bool(miss <= 1e-7 * np.linalg.norm([*right, *start]))
+        if exact:
+            break
+    both = (solution * system.columns).reshape((n + m, -1), order="F") @ system.basis.T
+    return SteadyState(both[:n], both[n:]), exact
+
+
+def constant_output(plant: Plant, output: Array) -> Plant:
+    """Return the undisturbed plant whose reference, for S = 0 and v = 1, is this output."""
+    return Plant(plant.A, plant.B, plant.C, -output[:, None], np.zeros((len(plant.A), 1)))
+
+
 def equilibrium(plant: Plant, output: Array) -> tuple[Array, Array]:
     """Return the x and u that hold the undisturbed plant at a constant output."""
     n, m, _ = plant.sizes
     if not output.any():
         return np.zeros(n), np.zeros(m)
-    constant = Plant(plant.A, plant.B, plant.C, -output[:, None], np.zeros((n, 1)))
-    X, U = steady_state(constant, np.zeros((1, 1)), 0.0)
+    X, U = steady_state(constant_output(plant, output), np.zeros((1, 1)), 0.0)
     return X[:, 0], U[:, 0]
 
 
-def _solve(plant: Plant, S: Array, near: Array, basis: Array) -> SteadyState | None:
-    """Solve on the invariant subspace of S that the orthonormal ``basis`` spans."""
-    (n, m, p), q = plant.sizes, basis.shape[1]
-    if not q:
-        return SteadyState(np.zeros((n, len(S))), np.zeros((m, len(S))))
-    system = np.block([[plant.A, plant.B], [plant.C, np.zeros((p, m))]])
+class _System(NamedTuple):
+    """The equations as one matrix, with its rows divided and its columns multiplied by sizes."""
+
+    left: Array
+    inverse: Array
+    rows: Array
+    columns: Array
+    basis: Array
+
+
+@remembered
+def _system(
+    A: Array, B: Array, C: Array, S: Array, h: float, scaled: bool, lasting: bool
+) -> _System:
+    """``scaled`` counts in natural sizes, and ``lasting`` keeps only the modes that last."""
+    (n, m), p, basis = B.shape, len(C), np.eye(len(S))
+    if lasting:
+        _, basis, count = schur(S, sort=lambda real, _imag: real > -1e3 * MARGINAL)
+        basis = basis[:, :count]
+    columns = np.ones(n + m)
+    if scaled:
+        speed = max(abs(mode.value) for mode in modes_of(S)) or own_speed(A)
+        columns = np.concatenate(natural_sizes(Plant(A, B, C, C, B), speed))
+    if h:  # Difference quotients keep both equations at one scale.
+        A, B = hold(A, B, h)
+        A, B, S = (A - np.eye(n)) / h, B / h, (transition(S, h) - np.eye(len(S))) / h
+    q, system = basis.shape[1], np.block([[A, B], [C, np.zeros((p, m))]])
     states = np.zeros_like(system)
     states[:n, :n] = np.eye(n)
-    left = np.kron(np.eye(q), system) - np.kron((basis.T @ S @ basis).T, states)
-    right = -(np.vstack([plant.E, plant.D]) @ basis).ravel(order="F")
-    # Each row of C is brought to size 1, so that the outputs' units do not decide the rank.
-    size = np.tile([*np.ones(n), *np.abs(plant.C).max(axis=1)], q)
-    size[size == 0] = 1.0
-    left, right = left / size[:, None], right / size
-    start = (near @ basis).ravel(order="F")
-    solution = start + lstsq(left, right - left @ start, cond=1e-13, lapack_driver="gelsy")[0]
-    if np.linalg.norm(left @ solution - right) > 1e-7 * np.linalg.norm([*right, *start]):
-        return None
-    both = solution.reshape((n + m, q), order="F") @ basis.T
-    return SteadyState(both[:n], both[n:])
+    columns = np.tile(columns, q)
+    left = (np.kron(np.eye(q), system) - np.kron((basis.T @ S @ basis).T, states)) * columns
+    # A row's size is that of its terms, not of what remains when they cancel.
+    terms = np.kron(np.eye(q), np.abs(system)) + np.abs(S).max() * np.kron(np.eye(q), states)
+    rows = row_sizes(terms * columns)
+    left /= rows[:, None]
+    return _System(left, np.linalg.pinv(left, rcond=1e-13), rows, columns, basis)

@@ -17,7 +17,7 @@ MARGINAL = 1e-9
 
 def hold(A: Array, B: Array, h: float) -> tuple[Array, Array]:
     """Return the matrices of ``x' = A x + B u`` over one period with u held."""
-    if not h:
+    if not (h and A.size):
         return A, B
     n, m = B.shape
     step = _exponential(np.vstack([np.hstack([A, B]), np.zeros((m, n + m))]), h)

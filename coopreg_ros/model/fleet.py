@@ -15,7 +15,7 @@ from coopreg_ros.model.settings import (
     RobotSettings,
     Safety,
 )
-from coopreg_ros.model.systems import Course, Exosystem, Leader, Plant
+from coopreg_ros.model.systems import Course, Disturbances, Exosystem, Leader, Plant
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,9 @@ class Agent:
     links: dict[str, Link]
     plant: Plant
     uncertainty: Plant | None
+    disturbances: Disturbances | None
     x0: Array
-    xi0: Array
+    xi0: Array | None
     offset: Array
     noise: float
     observer: ObserverSettings

@@ -6,11 +6,13 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.sparse import csr_matrix, identity
 
 from coopreg_ros.model.base import EXOSYSTEM
 
 Graph = Mapping[str, Sequence[str]]
 SHAPES = ("chain", "ring", "tree", "random")
+_FACTORED, _SHORT = 1000, 100
 
 
 def hops(graph: Graph) -> dict[str, int]:
@@ -27,6 +29,37 @@ def hops(graph: Graph) -> dict[str, int]:
                 distance[agent] = distance[sender] + 1
                 queue.append(agent)
     return distance
+
+
+def slowest_walk(graph: Graph) -> tuple[str, float]:
+    """Return the agent that is slowest to agree when each takes its senders' mean, and its steps.
+
+    Those are the mean and three standard deviations of a random walk back to the exosystem, which
+    must reach every agent.
+    """
+    index = {name: i for i, name in enumerate(graph)}
+    links = [
+        (1 / len(senders), index[name], index[sender])
+        for name, senders in graph.items()
+        for sender in senders
+        if sender != EXOSYSTEM
+    ]
+    shares, rows, columns = np.reshape(links, (-1, 3)).T
+    walk = csr_matrix((shares, (rows.astype(int), columns.astype(int))), shape=(len(index),) * 2)
+    # The factors of a large graph with short paths are dense, so there the walk is followed.
+    if len(index) > _FACTORED and max(hops(graph).values()) < _SHORT:
+        mean = left = np.ones(len(index))
+        for _ in range(10 * _SHORT):
+            left = walk @ left
+            mean = mean + left
+        steps = 4 * mean / max(1 - left.max(), 1e-9)
+    else:
+        from scipy.sparse.linalg import splu  # slow to import
+
+        solve = splu((identity(len(index)) - walk).tocsc()).solve
+        mean = solve(np.ones(len(index)))
+        steps = mean + 3 * np.sqrt(np.maximum(2 * solve(mean) - mean - mean**2, 0.0))
+    return list(index)[steps.argmax()], float(steps.max())
 
 
 def generate(

@@ -53,6 +53,15 @@ class Plant:
         return Plant(*(getattr(self, key) + getattr(other, key) for key in "ABCDE"))
 
 
+@dataclass(frozen=True, eq=False)
+class Disturbances:
+    """``w' = S w`` adds ``E w`` to one agent's ``x'``. Its controller is told only S."""
+
+    S: Array = setting("Matrix of the agent's own disturbances w, k x k.")
+    E: Array = setting("How w disturbs the state, n x k. Default: each entry adds to every input.")
+    v0: Array = setting("Initial w, for a simulated plant. Default: zeros.")
+
+
 def signal_generator(signals: list[tuple[str, dict[str, float]]]) -> tuple[Array, Array, Array]:
     """Return S, F and v0 such that output i of the exosystem is signal i.
 

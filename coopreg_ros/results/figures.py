@@ -26,7 +26,7 @@ def figures(trace: Trace) -> Iterator[tuple[str, str, Figure]]:
     with np.errstate(all="ignore"):
         references = {name: trace.y[name] - trace.e[name] for name in trace.y}
         misses = {
-            n: np.linalg.norm(xi - trace.v, axis=1, keepdims=True) for n, xi in trace.xi.items()
+            n: np.linalg.norm(trace.estimate_error(n), axis=1, keepdims=True) for n in trace.xi
         }
     envelopes = {name: trace.error_envelope(name)[:, None] for name in trace.e}
     gains = {

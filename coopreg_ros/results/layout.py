@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coopreg_ros.design.modes import estimated_part
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.topics import TOPICS
@@ -33,7 +34,8 @@ class Layout:
     """A row holds all e, all u, all x, all y, all xi, v and all gains, in that order.
 
     The agents of a batch are interleaved, so that the simulator writes each signal of a batch
-    as one block. ``graph`` is whom each agent hears, as far as that is known.
+    as one block. ``graph`` is whom each agent hears, as far as that is known. ``seen`` spans the
+    directions of v that can be estimated, if that is known.
     """
 
     def __init__(
@@ -50,6 +52,7 @@ class Layout:
         self.span: dict[str, slice] = {}
         self._blocks: dict[tuple[str, int], tuple[slice, tuple[int, ...]]] = {}
         self.width = 0
+        self.seen: Array | None = None
         for key, size in (("e", "p"), ("u", "m"), ("x", "n"), ("y", "p")):
             self._add(key, [(batch, getattr(shapes[batch[0]], size)) for batch in batches])
         self._add("xi", [(everyone, q)])
@@ -67,7 +70,9 @@ class Layout:
         """Return the layout of a scenario's agents, or of those named."""
         agents = {n: a for n, a in scenario.agents.items() if names is None or n in names}
         shapes = {name: shape_of(agent) for name, agent in agents.items()}
-        return cls(shapes, len(scenario.exosystem.S), scenario.graph, batches)
+        layout = cls(shapes, len(scenario.exosystem.S), scenario.graph, batches)
+        layout.seen = estimated_part(scenario.exosystem.S, scenario.exosystem.F)
+        return layout
 
     def _add(self, key: str, batches: Sequence[tuple[Sequence[str], int]]) -> None:
         first = self.width

@@ -9,7 +9,15 @@ import numpy as np
 from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.results.trace import Trace
 
-HEADINGS = ("agent", "settling time (s)", "steady error", "final error", "peak input", "final gain")
+HEADINGS = (
+    "agent",
+    "settling time (s)",
+    "steady error",
+    "final error",
+    "peak input",
+    "final gain",
+    "peak error",
+)
 _MOST_PRINTED = 50
 
 
@@ -17,10 +25,10 @@ def table_rows(trace: Trace) -> dict[str, list[str]]:
     """Return each agent's cells."""
     rows = {}
     for name, metrics in trace.metrics.items():
-        settling, *others = metrics
+        settling, *others = *metrics, metrics.peak_error
         cells = [
             "-" if value is None or math.isnan(value) else format(value, style)
-            for value, style in zip(others, (".2e", ".2e", ".4g", ".4g"), strict=True)
+            for value, style in zip(others, (".2e", ".2e", ".4g", ".4g", ".4g"), strict=True)
         ]
         rows[name] = [name, "not settled" if settling is None else f"{settling:.2f}", *cells]
     return rows
@@ -37,7 +45,7 @@ def verdict(trace: Trace) -> str:
     sentences = [f"No error was heard at the end from {name_list(silent)}."] if silent else []
     if slow:
         with np.errstate(all="ignore"):
-            miss = np.abs(trace.xi[slow[0]][-1] - trace.v[-1]).max() / np.abs(trace.v).max()
+            miss = np.abs(trace.estimate_error(slow[0])[-1]).max() / np.abs(trace.v).max()
         advice = (
             "Run longer, or look at the inputs: limits, uncertainty and noise can leave an error."
         )
@@ -45,8 +53,8 @@ def verdict(trace: Trace) -> str:
             advice = "The figures of --out show why."
         elif miss > 1e-3:
             advice = (
-                "The estimates have not converged. Run longer, look at the links, or on a large "
-                "graph raise observer.initial_gain or observer.adaptation_rate."
+                "The estimates have not converged. Run longer, look at the links and their "
+                "noise, or leave observer.initial_gain out. 'coopreg check' names a slow graph."
             )
         sentences.append(
             f"The run has not settled after {trace.t[-1]:g} s: {name_list(slow)}. {advice}"

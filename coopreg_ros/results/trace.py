@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,23 +11,55 @@ from coopreg_ros.model.base import Array
 from coopreg_ros.results.layout import Layout
 
 BAND = 0.02
-FLOOR = 1e-6
 TAIL = 0.1
+_ROBOT = 0.25  # m
 
 
-class Metrics(NamedTuple):
-    """One agent's figures, each over all its channels. NaN marks what was never heard.
-
-    ``settling_time`` is when |e| last left a band of 2% of its peak or of the reference's,
-    whichever is smaller; it is None if that was in the last tenth of the run.
-    ``steady_error`` is the largest |e| in that tenth.
-    """
-
+class _Fields(NamedTuple):
     settling_time: float | None
     steady_error: float
     final_error: float
     peak_input: float
     final_gain: float
+
+
+class Metrics(_Fields):
+    """One agent's figures, each over all its channels. NaN marks what was never heard.
+
+    ``settling_time`` is when |e| last left its ``settling_band``. It is None if that was in the
+    last tenth of the run, unless the error ``never_strayed``. ``steady_error`` is the largest |e|
+    in that tenth. ``peak_error`` is no item of the tuple, which programs unpack as five.
+    """
+
+    peak_error = np.nan
+
+    def _asdict(self) -> dict[str, Any]:
+        return {**super()._asdict(), "peak_error": self.peak_error}
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, peak_error={self.peak_error!r})"
+
+
+def settling_band(error: float, reference: float) -> float:
+    """Return 2% of the error's peak or of the reference's, whichever is smaller.
+
+    It is never so narrow that it asks for more than 1e-6, in a run of size 1 or more, or for
+    more than rounding allows.
+    """
+    size = np.fmax(error, reference)
+    floor = max(1e-6 * min(1.0, size), 1e-11 * size)
+    return float(max(floor, BAND * np.fmin(error, reference if reference > floor else np.nan)))
+
+
+def never_strayed(error: float, reference: Array, mobile: bool) -> bool:
+    """Return whether a peak error is small beside the reference's swings, or a robot's size.
+
+    Such an error has no transient to settle from. ``reference`` has a row a sample.
+    """
+    rise = reference - np.fmin.accumulate(reference)
+    fall = np.fmax.accumulate(reference) - reference
+    swing = _peak(np.fmin(np.fmax.reduce(rise), np.fmax.reduce(fall))) / 2
+    return bool(error <= BAND * np.fmax(swing, _ROBOT * mobile))
 
 
 class Trace:
@@ -52,6 +84,11 @@ class Trace:
         """Return, for each row, the agent's largest |e| since the row before."""
         return np.fmax.reduce(self._peaks[:, self.layout.columns["e"][name]], axis=1)
 
+    def estimate_error(self, name: str) -> Array:
+        """Return the agent's ``xi - v``, in the directions of v that observers can see."""
+        miss, seen = self.xi[name] - self.v, self.layout.seen
+        return miss if seen is None else miss @ seen
+
     @cached_property
     def metrics(self) -> dict[str, Metrics]:
         """Each agent's metrics."""
@@ -65,20 +102,26 @@ class Trace:
     def _metrics(self, name: str) -> Metrics:
         t, error = self.t, self.error_envelope(name)
         with np.errstate(invalid="ignore"):
-            reference = _peak(self.y[name] - self.e[name])
-        band = max(FLOOR, BAND * np.fmin(_peak(error), reference if reference > FLOOR else np.nan))
+            reference = self.y[name] - self.e[name]
+        band = settling_band(_peak(error), _peak(reference))
         tail = t >= (1 - TAIL) * t[-1]
         outside = np.flatnonzero(error > band)
+        if tail[outside].any() and never_strayed(
+            _peak(error), reference, self.layout.shapes[name].mobile
+        ):
+            outside = outside[:0]
         heard = not np.isnan(error[-1])
         settled = heard and not (len(outside) and tail[outside[-1]])
         gains = self.gain[name][~np.isnan(self.gain[name])]
-        return Metrics(
+        metrics = Metrics(
             settling_time=(float(t[outside[-1] + 1]) if len(outside) else 0.0) if settled else None,
             steady_error=_peak(error[tail]),
             final_error=_peak(self.e[name][-1]),
             peak_input=_peak(self._peaks[:, self.layout.columns["u"][name]]),
             final_gain=float(gains[-1]) if len(gains) else np.nan,
         )
+        metrics.peak_error = _peak(error)
+        return metrics
 
 
 def _peak(values: Array) -> float:

@@ -21,15 +21,17 @@ _LITTLE_ENDIAN = b"\0\1\0\0"
 _STAMP, _COUNT = struct.Struct("<iI"), struct.Struct("<I")
 _LABELS_AT = len(_LITTLE_ENDIAN) + _STAMP.size
 _NO_MORE = bytes(8)  # an empty velocity and an empty effort
+_AGED = struct.Struct("<I4xdI")  # a velocity of one value, and an empty effort
 
 
 class Vector(NamedTuple):
-    """A message's stamp in ns, its position, its frame_id and its effort."""
+    """A message's stamp in ns, its position, its frame_id, its effort and its velocity."""
 
     stamp: int
     values: Sequence[float]
     status: str
     effort: Sequence[float] = ()
+    velocity: Sequence[float] = ()
 
 
 def _labels(status: str, names: Sequence[str], size: int) -> bytes:
@@ -51,10 +53,15 @@ class VectorPublisher:
         self._status, self._labels = "", _labels("", names, len(names))
 
     def send(
-        self, stamp: int, values: Array, status: str = "", applied: Array | None = None
+        self,
+        stamp: int,
+        values: Array,
+        status: str = "",
+        applied: Array | None = None,
+        age: float | None = None,
     ) -> None:
-        """Publish float64 values that hold at a stamp in ns, with the input ``applied`` if any."""
-        rest = _NO_MORE
+        """Publish float64 values that hold at a stamp in ns, with an ``applied`` or an ``age``."""
+        rest = _NO_MORE if age is None else _AGED.pack(1, age, 0)
         if applied is not None:
             status, rest = APPLIED, struct.pack(f"<II{len(applied)}d", 0, len(applied), *applied)
         if status != self._status:
@@ -76,18 +83,25 @@ class VectorReader:
     def read(self, data: bytes) -> Vector:
         """Return the message. One that cannot be decoded has no values."""
         end = self._values_at + self._values.size
-        if (
-            data.startswith(self._labels, _LABELS_AT)
-            and data.startswith(_NO_MORE, end)
-            and data[1] == 1
-        ):
-            seconds, nanoseconds = _STAMP.unpack_from(data, len(_LITTLE_ENDIAN))
-            values = self._values.unpack_from(data, self._values_at)
-            return Vector(seconds * NANOSECONDS + nanoseconds, values, self._status)
+        if data.startswith(self._labels, _LABELS_AT) and data[1] == 1:
+            aged = len(data) >= end + _AGED.size and _AGED.unpack_from(data, end)
+            velocity = (aged[1],) if aged and aged[::2] == (1, 0) else ()
+            if velocity or data.startswith(_NO_MORE, end):
+                seconds, nanoseconds = _STAMP.unpack_from(data, len(_LITTLE_ENDIAN))
+                values = self._values.unpack_from(data, self._values_at)
+                return Vector(
+                    seconds * NANOSECONDS + nanoseconds, values, self._status, (), velocity
+                )
         try:
             message = deserialize_message(data, JointState)
         except (RuntimeError, ValueError, MemoryError):
             return Vector(0, (), "")
         header = message.header
         self._expect(header.frame_id, message.name, len(message.position))
-        return Vector(read_time(header.stamp), message.position, header.frame_id, message.effort)
+        return Vector(
+            read_time(header.stamp),
+            message.position,
+            header.frame_id,
+            message.effort,
+            message.velocity,
+        )

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from coopreg_ros.control.samples import NEVER
 from coopreg_ros.model.base import NANOSECONDS
 
 # What a message says of itself in header.frame_id. Any other text means nothing special.
@@ -39,6 +42,18 @@ def read_time(stamp: Any) -> int:
 def write_time(stamp: Any, time: int) -> None:
     """Set a ``builtin_interfaces/Time`` from ns."""
     stamp.sec, stamp.nanosec = divmod(time, NANOSECONDS)
+
+
+def age_of(stamp: int, news: int) -> float:
+    """Return an estimate's velocity field: how old the newest y_v behind it is, in s."""
+    return math.inf if news == NEVER else (stamp - news) / NANOSECONDS
+
+
+def news_of(stamp: int, velocity: Sequence[float]) -> int:
+    """Return that y_v's stamp. A sender that gives no age is taken to be up to date."""
+    if len(velocity) != 1 or not velocity[0] > 0:
+        return stamp
+    return stamp - round(velocity[0] * NANOSECONDS) if velocity[0] < 1e9 else NEVER
 
 
 def labels(letter: str, size: int) -> list[str]:

@@ -8,6 +8,7 @@ LINKS = 2_000_000
 STATES = 100  # also inputs and outputs
 EXOSYSTEM_STATES = 50
 MAGNITUDE = 1e15
+COEFFICIENT = 1e60  # an entry of a matrix: transfer functions multiply their frequencies
 RATE = (1e-3, 1e5)  # Hz
 STEPS = 100_000_000
 DELAY = 10.0  # s

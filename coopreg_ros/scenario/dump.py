@@ -61,12 +61,21 @@ def resolved_text(scenario: Scenario, duration: float = np.inf) -> str:
 
 def _agent(agent: Agent) -> dict[str, Any]:
     mobile = agent.robot is not None and agent.robot.type in MOBILE
-    vectors = {key: getattr(agent, key) for key in ("x0", "xi0", "offset")}
-    sections = ("uncertainty", "observer", "controller", "limits", "safety", "robot")
+    vectors = {key: getattr(agent, key) for key in ("x0", "offset")}
+    sections = (
+        "uncertainty",
+        "disturbances",
+        "observer",
+        "controller",
+        "limits",
+        "safety",
+        "robot",
+    )
     return _filled(
         neighbors=list(agent.links),
         plant={"D": array_text(agent.plant.D)} if mobile else plain(agent.plant),
         **{key: array_text(vector) for key, vector in vectors.items() if vector.any()},
+        xi0=None if agent.xi0 is None else array_text(agent.xi0),
         noise=agent.noise,
         **{key: plain(getattr(agent, key)) for key in sections},
     )

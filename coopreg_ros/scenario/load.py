@@ -44,6 +44,7 @@ AGENT_KEYS = (
     "neighbors",
     "plant",
     "uncertainty",
+    "disturbances",
     "x0",
     "xi0",
     "offset",
@@ -175,8 +176,11 @@ def _read_agent(
         links=links,
         plant=plant,
         uncertainty=systems.read_uncertainty(uncertainty, plant),
+        disturbances=systems.read_disturbances(
+            section.section("disturbances", systems.DISTURBANCE_KEYS), plant
+        ),
         x0=section.vector("x0", n),
-        xi0=section.vector("xi0", q),
+        xi0=section.vector("xi0", q, None),
         offset=section.vector("offset", p),
         noise=section.number("noise", 0.0),
         observer=settings.read_observer(

@@ -45,8 +45,8 @@ def _literal(text: object, entry: Entry, label: str) -> float:
         hint = " Write decimals with a point." if re.fullmatch(r"[-+]?\d+,\d+", clean) else ""
         raise entry.error(f"{label}: expected {kind}, found {brief(text)}.{hint}")
     value = float(clean)
-    if abs(value) > bounds.MAGNITUDE:
-        raise entry.error(f"{label}: {brief(text)} is beyond the limit of {bounds.MAGNITUDE:g}.")
+    if abs(value) > bounds.COEFFICIENT:
+        raise entry.error(f"{label}: {brief(text)} is beyond the limit of {bounds.COEFFICIENT:g}.")
     return value
 
 
@@ -74,8 +74,10 @@ def array(entry: Entry, label: str, draw: Draw) -> Array:
 def _array(entry: Entry, label: str, draw: Draw) -> Array:
     value = entry.value
     if isinstance(value, np.ndarray):
-        if not (np.abs(value) <= bounds.MAGNITUDE).all():
-            raise entry.error(f"{label} must hold finite numbers of at most {bounds.MAGNITUDE:g}.")
+        if not (np.abs(value) <= bounds.COEFFICIENT).all():
+            raise entry.error(
+                f"{label} must hold finite numbers of at most {bounds.COEFFICIENT:g}."
+            )
         return value
     if isinstance(value, str) and re.search(r"[\[\s;]", value.strip()):
         return _from_text(value, entry, label)

@@ -160,6 +160,10 @@ class Section:
 
         return draw
 
+    def _check_size(self, key: str, size: float) -> None:
+        if size > bounds.MAGNITUDE:
+            raise self.error(key, f"holds {size:g}, beyond the limit of {bounds.MAGNITUDE:g}.")
+
     def number(
         self, key: str, default: Any, low: float = 0.0, high: float = np.inf, *, above: bool = False
     ) -> Any:
@@ -167,6 +171,7 @@ class Section:
         if key not in self:
             return default
         value = numbers.number(self[key], self.label(key), self._draw(key))
+        self._check_size(key, abs(value))
         if value < low or (above and value == low) or value > high:
             top = f" and at most {high:g}" if high < np.inf else ""
             raise self.error(
@@ -246,6 +251,7 @@ class Section:
         if key not in self:
             return np.zeros(size) if default is ... else default
         values = self.array(key, (size,))
+        self._check_size(key, np.abs(values).max())
         if spread and values.size == 1:
             return np.full(size, values.item())
         if values.size != size or (values.ndim == 2 and 1 not in values.shape):

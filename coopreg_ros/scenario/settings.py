@@ -13,7 +13,7 @@ from coopreg_ros.scenario.section import Section, keys_of
 LIMIT_KEYS = ("input", *keys_of(Limits))
 _FOREIGN = {
     "internal_model": ("K1", "K2", "L", "observer_poles"),
-    "feedforward": ("G1", "G2", "Kx", "Kz", "L", "observer_poles"),
+    "feedforward": ("form", "G1", "G2", "Kx", "Kz", "L", "observer_poles"),
     "output_feedback": ("K1", "K2"),
 }
 
@@ -28,7 +28,7 @@ def read_observer(section: Section, exosystem: Exosystem) -> ObserverSettings:
         L=section.matrix("L", len(exosystem.S), len(exosystem.F), None),
         poles=section.poles("poles"),
         decay_rate=section.number("decay_rate", None),
-        initial_gain=section.number("initial_gain", default.initial_gain, kind == "state"),
+        initial_gain=section.number("initial_gain", None, kind == "state"),
         adaptation_rate=section.number("adaptation_rate", default.adaptation_rate),
         dead_zone=section.number("dead_zone", default.dead_zone),
         timeout=section.number("timeout", default.timeout, above=True),
@@ -50,6 +50,7 @@ def read_controller(section: Section, plant: Plant, q: int) -> ControllerSetting
     return ControllerSettings(
         type=kind,
         error=ControllerSettings.error if kind == "feedforward" else error,  # which uses no error
+        form=section.text("form", choices=("paper", "deviation")),
         decay_rate=section.number("decay_rate", None),
         Q=_weight(section, "Q", n if kind == "feedforward" else None),
         R=_weight(section, "R", m),

@@ -5,12 +5,21 @@ from __future__ import annotations
 import numpy as np
 
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.systems import SIGNALS, Course, Exosystem, Leader, Plant, signal_generator
+from coopreg_ros.model.systems import (
+    SIGNALS,
+    Course,
+    Disturbances,
+    Exosystem,
+    Leader,
+    Plant,
+    signal_generator,
+)
 from coopreg_ros.scenario import bounds
 from coopreg_ros.scenario.names import read_topic
 from coopreg_ros.scenario.section import Section, keys_of
 
 EXOSYSTEM_KEYS = (*keys_of(Exosystem), *keys_of(Course), "signals", "leader")
+DISTURBANCE_KEYS = (*keys_of(Disturbances), "signals")
 
 
 def read_exosystem(section: Section) -> tuple[Exosystem, Course]:
@@ -27,7 +36,8 @@ def read_exosystem(section: Section) -> tuple[Exosystem, Course]:
     return Exosystem(S, F), Course(section.vector("v0", len(S), v0), _changes(section, len(S)))
 
 
-def _signals(section: Section) -> tuple[Array, Array, Array]:
+def _signals(section: Section, sized: bool = True) -> tuple[Array, Array, Array]:
+    """Return S, F and v0. Unless ``sized``, a constant or a ramp needs no numbers."""
     signals = []
     for item in section.items("signals", {"type", *(k for keys in SIGNALS.values() for k in keys)}):
         kind = item.text("type", choices=SIGNALS) or item["type"].value
@@ -36,7 +46,8 @@ def _signals(section: Section) -> tuple[Array, Array, Array]:
         numbers = {}
         for key, default in SIGNALS[kind].items():
             positive = key == "frequency"
-            numbers[key] = item.number(key, default, 0 if positive else -np.inf, above=positive)
+            fallback = default if sized or positive else default or 0.0
+            numbers[key] = item.number(key, fallback, 0 if positive else -np.inf, above=positive)
             if numbers[key] is None:
                 raise item.error(key, "is missing.")
         signals.append((kind, numbers))
@@ -96,6 +107,21 @@ def read_tracking(section: Section, p: int, exosystem: Exosystem) -> Array:
             f"and F has {len(exosystem.F)} rows.",
         )
     return section.matrix("D", p, len(exosystem.S), -exosystem.F)
+
+
+def read_disturbances(section: Section, plant: Plant) -> Disturbances | None:
+    """Read an agent's own disturbances. With signals, E has a column for each."""
+    if not section:
+        return None
+    section.either(("S",), ("signals",))
+    if "signals" in section:
+        S, F, v0 = _signals(section, sized=False)
+    else:
+        S = section.square("S", bounds.EXOSYSTEM_STATES)
+        F, v0 = np.eye(len(S)), np.zeros(len(S))
+    at_inputs = plant.B @ np.ones((plant.B.shape[1], len(F)))
+    E = section.matrix("E", len(plant.A), len(F), at_inputs)
+    return Disturbances(S, E @ F, section.vector("v0", len(S), v0))
 
 
 def read_uncertainty(section: Section, plant: Plant) -> Plant | None:

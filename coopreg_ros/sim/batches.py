@@ -6,16 +6,16 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from coopreg_ros.control.observers import OBSERVERS
-from coopreg_ros.control.regulator import Regulator, Task
-from coopreg_ros.control.samples import Heard, timeout_of
+from coopreg_ros.control.regulator import Regulator
+from coopreg_ros.control.steady import Task
 from coopreg_ros.design.fleet import FleetDesign, alike, observer_key
+from coopreg_ros.design.start import start_of
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.results.layout import Layout, shape_of
-from coopreg_ros.sim.faults import Noise, heard_links, sensor_seed
-from coopreg_ros.sim.links import FaultyLinks, PerfectLinks
-from coopreg_ros.sim.world import make_bodies
+from coopreg_ros.sim.estimators import Estimators
+from coopreg_ros.sim.faults import Noise, sensor_seed
+from coopreg_ros.sim.world import Body, make_bodies
 
 
 class Loops:
@@ -29,19 +29,26 @@ class Loops:
         h: float,
         columns: slice,
     ) -> None:
-        self.columns = columns
-        self.measured = agents[0].controller.error == "measured"
-        self.bodies = make_bodies(
-            [agent.true_plant for agent in agents],
-            [agent.robot for agent in agents],
-            [agent.x0 for agent in agents],
-            [agent.offset for agent in agents],
-            scenario.exosystem.S,
-            h,
-            batched=True,
-        )
+        self.agents, self.columns, S = agents, columns, scenario.exosystem.S
+        self.measured = measured = agents[0].controller.error == "measured"
+        self.starts = [
+            start_of(
+                a.controller,
+                a.observer,
+                informed=a.informed,
+                has_xi0=a.xi0 is not None,
+                robot=a.robot is not None,
+            )
+            for a in agents
+        ]
+        bodies = [
+            Body(a.true_plant, a.robot, a.x0, a.offset, a.disturbances, a.safety.command)
+            for a in agents
+        ]
+        self.bodies = make_bodies(bodies, S, h, batched=True)
         tasks = [
-            Task(design.laws[a.name], a.plant, a.offset, self.measured, a.limits) for a in agents
+            Task(design.laws[a.name], a.plant, a.offset, measured, a.limits, S, h, start.deviation)
+            for a, start in zip(agents, self.starts, strict=True)
         ]
         self.regulator = Regulator(tasks, h, batched=True)
         self.noise = None
@@ -50,49 +57,15 @@ class Loops:
             seeds = [sensor_seed(scenario, agent) for agent in agents]
             self.noise = Noise(seeds, [agent.noise for agent in agents], n + p)
 
-
-class Estimators:
-    """Observers of one kind, with the links into them."""
-
-    def __init__(
-        self,
-        agents: Sequence[Agent],
-        scenario: Scenario,
-        design: FleetDesign,
-        column: dict[str, int],
-        faults: bool,
-    ) -> None:
-        gains, period = design.observers[agents[0].name], scenario.period
-        self.observer = OBSERVERS[gains.kind](
-            scenario.exosystem,
-            gains.gain,
-            [agent.observer for agent in agents],
-            [agent.xi0 for agent in agents],
-            period,
-            batched=True,
-        )
-        own = [column[agent.name] for agent in agents]
-        run = own == list(range(own[0], own[0] + len(own)))
-        self.columns = slice(own[0], own[-1] + 1) if run else np.array(own)
-        self._informed = agents[0].informed
-        senders = [[column.get(sender, 0) for sender in agent.links] for agent in agents]
-        speakers = 1 if self._informed else len(column)
-        links = [link for agent in agents for link in heard_links(scenario, agent)]
-        if faults and not all(link.perfect for link in links):
-            timeouts = [timeout_of(agent.observer.timeout, period) for agent in agents]
-            width = scenario.exosystem.F.shape[1 if self.observer.hears_state else 0]
-            self._links: PerfectLinks = FaultyLinks(
-                senders, speakers, links, timeouts, width, period
-            )
-        else:
-            self._links = PerfectLinks(senders, speakers)
-
-    def listen(self, step: int, v: Array, xi: Array) -> Heard:
-        """Return what these observers hear of the exosystem and of the fleet's estimates."""
-        spoken = v[:, None] if self._informed else xi
-        return self._links.deliver(
-            step, spoken if self.observer.hears_state else self.observer.F.dot(spoken)
-        )
+    def aim(self, v: Array, xi: Array) -> None:
+        """Start every regulator from exact measurements, as if it got this estimate at once."""
+        x, y, e = self.bodies.outputs(self.bodies.state, v)
+        regulator, y, first = self.regulator, e if self.measured else y, xi.copy()
+        for i, start in enumerate(self.starts):
+            if start.fits and regulator.tasks[i].law.lift is not None:
+                first[:, i] = regulator.tasks[i].guess(x[:, i], y[:, i])
+        regulator.aim(x, y, first, True, range(len(self.agents)))
+        regulator.aim(x, y, xi, False, np.flatnonzero((first != xi).any(axis=0)).tolist())
 
 
 class Batches:
@@ -100,7 +73,10 @@ class Batches:
 
     def __init__(self, scenario: Scenario, design: FleetDesign, h: float) -> None:
         def shape(agent: Agent) -> Hashable:
-            states = len(design.laws[agent.name].Gz)
+            states = (
+                len(design.laws[agent.name].Gz),
+                agent.disturbances and len(agent.disturbances.S),
+            )
             return shape_of(agent), states, agent.controller.error, agent.robot and agent.robot.type
 
         groups = alike(scenario, shape)
@@ -112,10 +88,15 @@ class Batches:
             column |= {agent.name: i for i, agent in enumerate(group, columns.start)}
         self.estimators = [
             Estimators(
-                sorted(group, key=lambda a: column[a.name]), scenario, design, column, bool(h)
+                sorted(group, key=lambda a: column[a.name]),
+                scenario,
+                design.observers[group[0].name],
+                column,
             )
             for group in alike(scenario, observer_key)
         ]
+        self.fits = np.array([start.fits for each in self.loops for start in each.starts])
+        self.joined = ~self.fits
         self.layout = Layout.of(
             scenario, batches=[[agent.name for agent in group] for group in groups]
         )

@@ -29,8 +29,16 @@ class _Equations:
 
     def __init__(self, scenario: Scenario, fleet: Batches) -> None:
         self._S, self._fleet = scenario.exosystem.S, fleet
-        parts = [scenario.course.v0]
-        parts += [part for each in fleet.loops for part in (each.bodies.x, each.regulator.z)]
+        v0 = scenario.course.v0
+        for (
+            each
+        ) in fleet.estimators:  # Over perfect links, in continuous time, a fit takes no time.
+            each.observer.xi[:, fleet.fits[each.columns]] = v0[:, None]
+            fleet.xi[:, each.columns] = each.observer.xi
+        for loops in fleet.loops:
+            loops.aim(v0, fleet.xi[:, loops.columns])
+        parts = [v0]
+        parts += [part for each in fleet.loops for part in (each.bodies.state, each.regulator.z)]
         parts += [
             part for each in fleet.estimators for part in (each.observer.xi, each.observer.gain)
         ]
@@ -50,14 +58,14 @@ class _Equations:
         for each, (xi, gain) in estimates:
             fleet.xi[:, each.columns], fleet.gain[each.columns] = xi, gain
         rates = [self._S.dot(v)]
-        for loops, view, (x, z) in zip(fleet.loops, fleet.views, pairs, strict=False):
-            y, e = loops.bodies.outputs(x, v)
+        for loops, view, (body, z) in zip(fleet.loops, fleet.views, pairs, strict=False):
+            x, y, e = loops.bodies.outputs(body, v)
             sensed = e if loops.measured else y
             u, dz = loops.regulator.evaluate(z, x, sensed, fleet.xi[:, loops.columns])
             view["x"][:], view["y"][:], view["e"][:], view["u"][:] = x, y, e, u
-            rates += [loops.bodies.evaluate(x, u, v), dz]
+            rates += [loops.bodies.evaluate(body, u, v), dz]
         for each, (xi, gain) in estimates:
-            rates += each.observer.derivative(xi, gain, each.listen(0, v, fleet.xi))
+            rates += each.observer.derivative(xi, gain, each.listen(v, fleet.xi))
         return np.concatenate([rate.ravel() for rate in rates])
 
 

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from coopreg_ros.control.samples import Heard
+from coopreg_ros.control.samples import Heard, worth_hearing
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import Link
 from coopreg_ros.sim.faults import Faults
 
-_NEVER = -(2**40)
+NO_SAMPLE = -(2**40)
 
 
 class PerfectLinks:
@@ -28,8 +28,8 @@ class PerfectLinks:
         self._listener = np.repeat(np.arange(len(senders)), counts)
         self._adjacency = _summing(self._listener, self._sender, (len(senders), speakers))
 
-    def deliver(self, step: int, spoken: Array) -> Heard:
-        """Send what is spoken at ``step``, and return what is heard by the next one."""
+    def deliver(self, spoken: Array) -> Heard:
+        """Return what is heard of what is spoken."""
         return Heard(
             spoken, self._count, lambda values: _total(self._adjacency, values), self._each
         )
@@ -39,7 +39,10 @@ class PerfectLinks:
 
 
 class FaultyLinks(PerfectLinks):
-    """Delay, reorder and lose messages. The newest stamp wins, and silent links drop out."""
+    """Delay, reorder and lose messages. The newest stamp wins, and silent links drop out.
+
+    They also carry each sender's news. Stamps and news are sample numbers here.
+    """
 
     def __init__(
         self,
@@ -53,34 +56,55 @@ class FaultyLinks(PerfectLinks):
         super().__init__(senders, speakers)
         size = len(links)
         self._faults, self._period = Faults(links, width, period), period
-
         self._sum = _summing(self._listener, np.arange(size), (len(senders), size))
+        self._first = np.searchsorted(self._listener, np.arange(len(senders)))
         self._timeout = np.array(timeouts)[self._listener] // period
         depth = self._faults.longest + 1
-        self._due_stamp, self._due = np.full((depth, size), _NEVER), np.zeros((depth, size, width))
-        self._stamp, self._arrival = np.full(size, _NEVER), np.full(size, _NEVER)
+        self._due_stamp, self._due_news = np.full((2, depth, size), NO_SAMPLE)
+        self._due = np.zeros((depth, size, width))
+        self._stamp, self._arrival, self._news = np.full((3, size), NO_SAMPLE)
         self._values = np.zeros((width, size))
+        self._fresh = self._live = self.moved = np.zeros(size, dtype=bool)
 
-    def deliver(self, step: int, spoken: Array) -> Heard:
+    def send(self, step: int, spoken: Array, news: Array, speaking: Array) -> None:
+        """Send what the senders that are ``speaking`` say at ``step``, and receive what is due."""
         lag, sent = self._faults.lag(step), spoken[:, self._sender]
         if self._faults.noise:
             sent = sent + self._faults.noise.at(step)
-        depth, kept = len(self._due), np.flatnonzero(lag)
+        depth, kept = len(self._due), np.flatnonzero(lag * speaking[self._sender])
         slot = (step + lag[kept]) % depth
         self._due_stamp[slot, kept], self._due[slot, kept] = step, sent.T[kept]
+        self._due_news[slot, kept] = news[self._sender[kept]]
 
         now = (step + 1) % depth
-        fresh = self._due_stamp[now] > self._stamp
+        self._fresh = fresh = self._due_stamp[now] > self._stamp
+        self.moved = fresh & (self._due_news[now] > self._news)
         np.copyto(self._stamp, self._due_stamp[now], where=fresh)
+        np.copyto(self._news, self._due_news[now], where=fresh)
         np.copyto(self._values, self._due[now].T, where=fresh)
         self._arrival[fresh] = step + 1
-        live = step + 1 - self._arrival <= self._timeout
-        age = (step - self._stamp) * live * self._period
+        self._live = step + 1 - self._arrival <= self._timeout
+
+    def arrivals(self, listening: Array) -> Iterator[tuple[int, int, Array]]:
+        """Yield the listener, the stamp in ns and the values of what has just come to these."""
+        for link in np.flatnonzero(self._fresh & listening[self._listener]).tolist():
+            stamp = int(self._stamp[link]) * self._period
+            yield int(self._listener[link]), stamp, self._values[:, link].copy()
+
+    def heard(self, step: int, news: Array, listening: Array, picky: bool) -> tuple[Heard, Array]:
+        """Return what those ``listening`` hear by the next sample, and every listener's news."""
+        best = np.maximum(news, np.maximum.reduceat(self._news, self._first))
+        used = self._live & listening[self._listener]
+        if picky:
+            moved = (best > news)[self._listener]
+            used &= worth_hearing(self._news, self.moved, best[self._listener], moved)
+        age = (step - self._stamp) * used * self._period
 
         def total(values: Array) -> Array:
-            return _total(self._sum, values * live)
+            return _total(self._sum, values * used)
 
-        return Heard(self._values, self._sum.dot(live), total, self._each, age)
+        late = age if age.any() else None
+        return Heard(self._values, self._sum.dot(used), total, self._each, late), best
 
 
 def _summing(rows: Array, columns: Array, shape: tuple[int, int]) -> Array:

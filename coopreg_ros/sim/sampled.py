@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.sim.batches import Batches
+from coopreg_ros.sim.links import NO_SAMPLE
+from coopreg_ros.sim.starting import Starting
 from coopreg_ros.sim.world import Source
 
 
@@ -14,25 +18,39 @@ def samples(scenario: Scenario, fleet: Batches, steps: int) -> Iterator[float]:
     """Fill ``fleet.row`` for each sample in turn, and yield its time."""
     period = scenario.period
     source = Source(scenario.exosystem.S, scenario.course, period)
+    starting = [Starting(loops, period) for loops in fleet.loops]
+    joined, news = fleet.joined, np.full(len(fleet.fits), NO_SAMPLE)
+    # Perfect links need no bookkeeping, once everyone has joined and news flows everywhere.
+    plain = joined.all() and not any(each.observer.picky for each in fleet.estimators)
     for step in range(steps + 1):
         fleet.v[:] = v = source.v
         for each in fleet.estimators:
             fleet.xi[:, each.columns] = each.observer.xi
             fleet.gain[each.columns] = each.observer.gain
-        for loops, view in zip(fleet.loops, fleet.views, strict=True):
-            bodies, regulator = loops.bodies, loops.regulator
-            x = bodies.x
-            y, e = bodies.outputs(x, v)
-            view["x"][:], view["y"][:], view["e"][:] = x, y, e
+        for loops, view, start in zip(fleet.loops, fleet.views, starting, strict=True):
+            bodies, regulator, xi = loops.bodies, loops.regulator, fleet.xi[:, loops.columns]
+            view["x"][:], view["y"][:], view["e"][:] = x, y, e = bodies.outputs(bodies.state, v)
             sensed = e if loops.measured else y
             if loops.noise:
                 noise = loops.noise.at(step)
                 x, sensed = x + noise[: len(x)], sensed + noise[len(x) :]
-            view["u"][:] = u = regulator.step(x, sensed, fleet.xi[:, loops.columns])
-            bodies.step(u, v)
+            if start.over:
+                view["u"][:] = u = regulator.step(x, sensed, xi)
+                bodies.step(u, v)
+            else:
+                u, held = start.step(step, x, sensed, xi, joined[loops.columns])
+                view["u"][:] = u
+                bodies.step(u, v, held)
             if bodies.shortfall is not None:
                 regulator.unwind(bodies.shortfall)
+        for each in () if step else fleet.estimators:
+            each.observer.xi[:] = fleet.xi[:, each.columns]  # with the guesses
         yield step * period / NANOSECONDS
+        told = (news, joined) if plain else (news.copy(), joined.copy())
         for each in fleet.estimators:
-            each.observer.step(each.listen(step, v, fleet.xi))
+            if plain and each.perfect:
+                each.observer.step(each.listen(v, fleet.xi))
+            else:
+                news[each.columns], joined[each.columns] = each.step(step, v, fleet.xi, *told)
+        plain = plain or (joined.all() and all(each.flowing for each in fleet.estimators))
         source.advance()

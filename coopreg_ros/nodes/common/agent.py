@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from coopreg_ros.model.settings import Safety
-from coopreg_ros.model.systems import Exosystem, Plant
+from coopreg_ros.model.systems import Disturbances, Exosystem, Plant
 from coopreg_ros.nodes.common.setup import Setup
 from coopreg_ros.runtime.host import Host
 from coopreg_ros.runtime.node import TIMING, FleetNode
@@ -15,6 +15,7 @@ AGENT: Table = {
     **TIMING,
     **table_of("exosystem", Exosystem),
     **table_of("plant", Plant),
+    **table_of("disturbances", Disturbances),
     **table_of("safety", Safety),
     "offset": ("", "The output's constant offset from the reference. Default: zeros."),
 }

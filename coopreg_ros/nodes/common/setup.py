@@ -6,7 +6,7 @@ import numpy as np
 
 from coopreg_ros.control.samples import timeout_of
 from coopreg_ros.model.settings import RobotSettings, Safety
-from coopreg_ros.model.systems import Exosystem, Plant
+from coopreg_ros.model.systems import Disturbances, Exosystem, Plant
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario import robots, settings, systems
 from coopreg_ros.scenario.section import Section, keys_of
@@ -21,6 +21,9 @@ class Setup:
         self.exosystem, _ = systems.read_exosystem(section("exosystem", keys_of(Exosystem)))
         self.plant = systems.read_plant(section("plant", keys_of(Plant)), self.exosystem)
         self.offset = given.vector("offset", len(self.plant.C))
+        self.disturbances = systems.read_disturbances(
+            section("disturbances", keys_of(Disturbances)), self.plant
+        )
         self.robot = robots.read_robot(section("robot", keys_of(RobotSettings)))
         robots.check_model(section("robot", keys_of(RobotSettings)), self.robot, self.plant)
         size = robots.command_size(self.robot, self.plant)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import chain
+
 from coopreg_ros.control.estimator import Estimator
 from coopreg_ros.control.fade import Fade
 from coopreg_ros.control.holding import Hold
@@ -9,12 +11,14 @@ from coopreg_ros.control.loop import Loop
 from coopreg_ros.control.measurements import Measurements
 from coopreg_ros.control.observers import OBSERVERS
 from coopreg_ros.control.pacing import ControllerPace
-from coopreg_ros.control.regulator import Regulator, Task
+from coopreg_ros.control.regulator import Regulator
 from coopreg_ros.control.samples import timeout_of
-from coopreg_ros.design.assumptions import exosystem_findings, plant_findings
+from coopreg_ros.control.steady import Task
+from coopreg_ros.design.assumptions import exosystem_findings, plant_findings, task_findings
+from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.controllers import design_controller
 from coopreg_ros.design.observers import design_observer
-from coopreg_ros.design.regulator_equations import steady_state
+from coopreg_ros.design.start import start_of
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.model.settings import ControllerSettings, ObserverSettings
@@ -35,30 +39,36 @@ def build_loop(setup: Setup, links: int) -> Loop:
     section = given.section("controller", keys_of(ControllerSettings))
     control = settings.read_controller(section, plant, q)
     limits = settings.read_limits(given.section("limits", settings.LIMIT_KEYS), m)
-    hardware, shifted = given.flag("hardware"), bool(setup.offset.any())
-    findings = (
-        *exosystem_findings(exosystem, h),
-        *plant_findings(plant, exosystem, control.type, shifted),
-    )
-    for finding in findings:
+    hardware, informed = given.flag("hardware"), given.flag("informed")
+    rate = given.number("rate", 100.0)
+    brief = Brief.of(plant, exosystem.S, control, limits, setup.disturbances, setup.offset, rate)
+    for finding in chain(
+        exosystem_findings(exosystem, h),
+        task_findings(plant, exosystem, control, setup.offset),
+        plant_findings(brief, h),
+    ):
         if finding.fatal:
             raise UnsolvableError(finding.text)
-    law = design_controller(plant, exosystem.S, control, h, shifted)
-    task = Task(law, plant, setup.offset, control.error == "measured", limits)
+    robot = hardware or given.flag("is_robot")
+    start = start_of(control, watching, informed=informed, has_xi0="xi0" in given, robot=robot)
+    law, measured = design_controller(brief, h), control.error == "measured"
+    task = Task(law, plant, setup.offset, measured, limits, exosystem.S, h, start.deviation)
 
-    gains = design_observer(exosystem, watching, given.flag("informed"), h)
+    gains = design_observer(exosystem, watching, informed, h, rate)
     observer = OBSERVERS[gains.kind](
-        exosystem, gains.gain, [watching], [given.vector("xi0", q)], period, batched=False
+        exosystem, gains, [watching], [given.vector("xi0", q)], period, batched=False
     )
-    timeout = timeout_of(watching.timeout, period)
-    estimator = Estimator(observer, links, period, timeout, joined=lockstep, careful=hardware)
+    timeout, fits = timeout_of(watching.timeout, period), start.fits or hardware
+    estimator = Estimator(
+        observer, links, period, timeout, joined=lockstep and not fits, careful=fits
+    )
 
     size = given.number("noise", 0.0) if given.flag("faults") else 0.0
     noise = Noise([given.integer("seed", 0)], [size], n + p) if size else None
     measurements = Measurements(
         plant,
         control,
-        None if control.type == "output_feedback" else steady_state(plant, exosystem.S, h).X,
+        None if control.type == "output_feedback" else task.steady.X,
         observer.flow,
         period,
         setup.timeout,
@@ -71,8 +81,9 @@ def build_loop(setup: Setup, links: int) -> Loop:
         measurements,
         Regulator([task], h, batched=False),
         ControllerPace(period, setup.timeout),
-        Hold(setup.timeout, hardware),
+        Hold(setup.timeout, hardware, start.waits),
         Fade(setup.safety.resume_time),
         setup.safe_input,
         origin=0 if lockstep else None,
+        guesses=start.fits and not robot,
     )

@@ -49,7 +49,7 @@ class Links:
 
     def _receive(self, link: int, stamp: int, values: Array, message: Vector) -> None:
         node, status, origin = self._node, message.status, self._loop.origin
-        if status == wire.JOINING or origin is None:
+        if origin is None:
             return
         if not node.plausible(self._topics[link], stamp, self._estimator.timeout, OLDEST):
             return
@@ -59,8 +59,9 @@ class Links:
             lag = int(faults.lag(sent - origin)[0])
             if faults.noise:
                 values = values + faults.noise.at(sent - origin)[:, 0]
-        if lag:
-            self._estimator.inbox.put(link, sent + lag, stamp, values, status == wire.STARTING)
+        if lag and status != wire.JOINING:
+            news, starting = wire.news_of(stamp, message.velocity), status == wire.STARTING
+            self._estimator.inbox.put(link, sent + lag, stamp, values, starting, news)
         if node.lockstep:
             self._heard()
 

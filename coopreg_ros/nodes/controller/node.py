@@ -30,7 +30,11 @@ class ControllerNode(AgentNode):
         "limits.input": ("", "Bound on the size of each input, in place of the two bounds."),
         "informed": (False, "Read y_v on 'reference', and no neighbors."),
         "neighbors": (0, "How many of 'neighbor_0', 'neighbor_1', ... to read."),
-        "xi0": ("", "Initial estimate. Default: zeros."),
+        "xi0": ("", "Initial estimate. Default: fitted to what is heard, or zeros."),
+        "is_robot": (
+            False,
+            "Start as a robot: with no xi0, send the safe input until it is fitted.",
+        ),
         "hardware": (False, "Send the safe input until the estimate is fitted to what is heard."),
         "faults": (False, "Simulate noise, and link faults from 'reference.*' or 'neighbor_0.*'."),
         "noise": (0.0, "Standard deviation of the simulated sensor noise."),
@@ -83,9 +87,9 @@ class ControllerNode(AgentNode):
         if not self.lockstep:
             loop.pace.answered(self.host.clock.now())
         status = (wire.STARTING if estimator.starting else "") if estimator.joined else wire.JOINING
-        xi = estimator.observer.xi
-        self._estimate.send(time, xi, status)
-        self._estimate_output.send(time, self.setup.exosystem.F.dot(xi), status)
+        xi, age = estimator.observer.xi, wire.age_of(time, estimator.news)
+        self._estimate.send(time, xi, status, age=age)
+        self._estimate_output.send(time, self.setup.exosystem.F.dot(xi), status, age=age)
         self._gain.send(time, estimator.observer.gain)
 
     def rewind(self) -> None:

@@ -59,8 +59,8 @@ class ExosystemNode(FleetNode):
 
     def _follow(self, leader: Leader, exosystem: Exosystem) -> None:
         settings, xi0 = ObserverSettings(), np.zeros(len(exosystem.S))
-        L = design_observer(exosystem, settings, True, self.h).gain
-        observer = InformedObserver(exosystem, L, [settings], [xi0], self.period, batched=False)
+        gains = design_observer(exosystem, settings, True, self.h, 1 / self.h)
+        observer = InformedObserver(exosystem, gains, [settings], [xi0], self.period, batched=False)
         self._timeout = timeout_of(settings.timeout, self.period)
         self._estimator = Estimator(
             observer, 1, self.period, self._timeout, joined=False, careful=True

@@ -87,7 +87,7 @@ class MonitorNode(FleetNode):
     def _on_vector(self, topic: str, reader: VectorReader, data: bytes) -> None:
         if self._recorder:
             self._recorder.write(topic, data)
-        stamp, values, _, _ = reader.read(data)
+        stamp, values, *_ = reader.read(data)
         if not self.done and (self.lockstep or is_finite(values)):
             self._assembler.add(topic, self.instant(stamp), values)
 

@@ -10,7 +10,7 @@ from coopreg_ros.nodes.common.agent import AGENT
 from coopreg_ros.nodes.common.machine import MachineNode
 from coopreg_ros.runtime.host import Host
 from coopreg_ros.runtime.parameters import table_of
-from coopreg_ros.sim.world import MobileBodies, make_bodies
+from coopreg_ros.sim.world import Body, make_bodies
 
 
 class PlantNode(MachineNode):
@@ -25,16 +25,10 @@ class PlantNode(MachineNode):
 
     def __init__(self, host: Host, **options: Any) -> None:
         super().__init__(host, "plant", **options)
-        x0 = self.settings.vector("x0", len(self.setup.plant.A))
-        self._body = make_bodies(
-            [self.setup.plant],
-            [self.setup.robot],
-            [x0],
-            [self.setup.offset],
-            self.setup.exosystem.S,
-            self.h,
-            batched=False,
-        )
+        setup = self.setup
+        x0, safe = self.settings.vector("x0", len(setup.plant.A)), setup.safety.command
+        body = Body(setup.plant, setup.robot, x0, setup.offset, setup.disturbances, safe)
+        self._body = make_bodies([body], setup.exosystem.S, self.h, batched=False)
         self._pace = PlantPace(self.period, self.setup.timeout)
 
     def on_input(self, stamp: int | None) -> None:
@@ -59,14 +53,11 @@ class PlantNode(MachineNode):
         body, period = self._body, self.period
         for past in self._pace.begin(step):
             u = self.gate.through(past * period, bool(self.fault()))
-            if u is None and isinstance(body, MobileBodies):
-                body.drive(body.base.safe_twist(self.setup.safety.command))
-                continue
-            u = self.setup.safe_input if u is None else u
-            body.step(u, self.v_at(past * period))
+            held, u = u is None, self.setup.safe_input if u is None else u
+            body.step(u, self.v_at(past * period), held)
             if body.shortfall is not None and body.shortfall.any():
                 self.gate.applied = u + body.shortfall
-        self.publish(step * period, body.x, *body.outputs(body.x, self.v_at(step * period)))
+        self.publish(step * period, *body.outputs(body.state, self.v_at(step * period)))
 
     def rewind(self) -> None:
         super().rewind()

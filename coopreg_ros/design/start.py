@@ -1,0 +1,42 @@
+"""How an agent starts, which follows from what its user has given and left out."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from coopreg_ros.model.settings import ControllerSettings, ObserverSettings
+
+
+class Start(NamedTuple):
+    """``deviation`` is the law's form.
+
+    An agent that ``fits`` takes its first estimate from what it hears. Until then it ``waits``
+    under its safe command, or else goes on as it was found.
+    """
+
+    deviation: bool
+    fits: bool
+    waits: bool
+
+
+def start_of(
+    controller: ControllerSettings,
+    observer: ObserverSettings,
+    *,
+    informed: bool,
+    has_xi0: bool,
+    robot: bool,
+) -> Start:
+    """Return an agent's start. One whose gains are all given starts as in the paper."""
+    own = (observer.L, observer.poles) if informed else (observer.initial_gain,)
+    watched = any(wish is not None for wish in own)
+    gains = controller.Kx is not None or controller.K1 is not None
+    pinned = watched and (gains or (controller.poles is not None and not robot))
+    paper = controller.form == "paper" or (
+        not controller.form and (controller.Kx is not None or pinned)
+    )
+    if robot:
+        fits = not (has_xi0 or (pinned and paper))
+    else:  # Whoever tunes an observer wants to see it converge.
+        fits = not (has_xi0 or paper or watched or observer.decay_rate)
+    return Start(not paper, fits, fits and robot)

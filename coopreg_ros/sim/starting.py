@@ -1,0 +1,38 @@
+"""A batch's first samples: each agent guesses or waits, joins, and fades in, as ``Loop`` does."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from coopreg_ros.control.batch import stack
+from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.sim.batches import Loops
+from coopreg_ros.sim.world import MobileBodies
+
+
+class Starting:
+    """Stands in for the regulators' plain step until it is ``over``."""
+
+    def __init__(self, loops: Loops, period: int) -> None:
+        self._loops, self._period, agents = loops, period, loops.agents
+        self._waits = np.array([start.waits for start in loops.starts])
+        self._fade = np.array([round(a.safety.resume_time * NANOSECONDS) for a in agents])
+        self._fade *= self._waits
+        self._engaged = np.full(len(agents), -1)  # the sample at which each joined
+        mobile, zeros = isinstance(loops.bodies, MobileBodies), np.zeros(len(loops.regulator.u))
+        commands = [None if mobile else agent.safety.command for agent in agents]
+        self._safe = stack([zeros if each is None else each for each in commands], batched=True)
+        self.over = False
+
+    def step(self, step: int, x: Array, y: Array, xi: Array, joined: Array) -> tuple[Array, Array]:
+        """Return the inputs, and who is held. At the first sample, guesses are written into xi."""
+        regulator, fresh = self._loops.regulator, joined & (self._engaged < 0)
+        if not step:
+            for i in np.flatnonzero(~joined & ~self._waits).tolist():
+                xi[:, i] = regulator.tasks[i].guess(x[:, i], y[:, i])
+        regulator.aim(x, y, xi, not step, np.flatnonzero(fresh | (not step)).tolist())
+        self._engaged[fresh] = step
+        since, held = (step - self._engaged) * self._period, self._waits & ~joined
+        share = np.where(since < self._fade, since / np.maximum(self._fade, 1), 1.0) * ~held
+        self.over = bool(joined.all() and (share == 1).all())
+        return regulator.step(x, y, xi, share, self._safe), held
