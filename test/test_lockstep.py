@@ -54,6 +54,26 @@ CASES = {
         network=WIFI,
         exosystem={**paper()["exosystem"], "changes": [{"at": 1, "v": [2, 2]}]},
     ),
+    "fitted on wifi": {
+        "exosystem": {"signals": [{"type": "ramp", "slope": 1, "value": 3}]},
+        "graph": {"type": "ring", "size": 4},
+        "defaults": {
+            "plant": {"A": "[0 1; 0 -1]", "B": [0, 1], "C": [1, 0]},
+            "x0": [2, 1],
+            "disturbances": {"signals": [{"type": "sinusoid", "frequency": 3}]},
+        },
+        "agents": {"agent3": {"controller": {"type": "output_feedback"}}},
+        "network": WIFI,
+    },
+    "robots on wifi": shipped(
+        "formation",
+        network={**WIFI, "outages": [{"to": "medium", "start": 0, "end": 1}]},
+        defaults={
+            "robot": {"type": "unicycle"},
+            "safety": {"command": [0.1, 0.2]},
+            "disturbances": {"S": 0, "v0": 0.1},
+        },
+    ),
     "output on wifi": shipped("theorem5_output_feedback", network=WIFI),
 }
 

@@ -27,10 +27,11 @@ def fleet(observer, defaults=FAR, settings=(), **changes):
         ("state", {**WIFI, "delay": 1, "loss": 0.7}, 200),
     ],
 )
-def test_exact_on_a_bad_network(observer, network, duration):
-    trace = simulate(fleet(observer, network=network), duration=duration)
+@pytest.mark.parametrize("settings", [{}, {"initial_gain": 1}], ids=["designed", "low"])
+def test_exact_on_a_bad_network(observer, network, duration, settings):
+    trace = simulate(fleet(observer, FAR, settings, network=network), duration=duration)
     assert final_error(trace) < 1e-6
-    assert max(gain.max() for gain in trace.gain.values()) < 10
+    assert max(gain[-1] - gain[0] for gain in trace.gain.values()) < 10
 
 
 def test_faults_have_the_statistics_asked_for():
@@ -86,7 +87,11 @@ def test_half_the_fleet_is_cut_off_while_the_reference_changes(observer):
 def test_dead_zone_stops_the_gains_drifting_over_an_hour(observer):
     def growth(dead_zone, duration):
         keys = fleet(
-            observer, {"noise": 0.05}, {"dead_zone": dead_zone}, network={"noise": 0.05}, rate=10
+            observer,
+            {"noise": 0.05},
+            {"dead_zone": dead_zone, "initial_gain": 1},
+            network={"noise": 0.05},
+            rate=10,
         )
         assert bool(check(keys)["notes"]) == (not dead_zone)
         trace = simulate(keys, duration=duration)

@@ -252,10 +252,10 @@ def test_wheeled_robot_reaches_its_goal_within_its_limits(robot, rate, probe):
 
     probe.node.create_timer(0.01, move)
     probe.node.create_timer(1 / rate, sense)
-    limits = {"max_linear": 0.5, "max_angular": 1}
+    limits = {"max_linear": 0.25, "max_angular": 1}
     start(scenario({"robot": robot | limits, "offset": [0, 1]}, (2, -1)), "--backend", "real")
     probe.until_small([probe.watch("/cart/error")], 3e-3)
     assert abs(body["place"] + robot.get("lookahead", 0) * np.exp(1j * body["yaw"]) - 2) < 5e-3
     twists = [getattr(command, "twist", command) for command in commands]
-    used = max(max(np.hypot(t.linear.x, t.linear.y) / 0.5, abs(t.angular.z)) for t in twists)
+    used = max(max(np.hypot(t.linear.x, t.linear.y) / 0.25, abs(t.angular.z)) for t in twists)
     assert used == pytest.approx(1)
