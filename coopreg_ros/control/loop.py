@@ -77,7 +77,7 @@ class Loop:
         share = 0.0 if self.holding else self.fade.share(time)
         x, y = measured.read(time, xi, step - (self.origin or 0))
         if not self._engaged:
-            xi = self._begin(x, y, xi)
+            xi = self._begin(x, y, xi, share)
         if not is_finite(regulator.step(x, y, xi, share, self.safe_input).tolist()):
             self.holding = "the input is not finite"
             regulator.z, regulator.u = np.zeros_like(regulator.z), self.safe_input
@@ -85,13 +85,13 @@ class Loop:
             self._measured = self._engaged = False
         return Answer(time, regulator.u, self.holding)
 
-    def _begin(self, x: Array, y: Array, xi: Array) -> Array:
-        """Aim the regulator at its first measurement, and again when it first has its way."""
+    def _begin(self, x: Array, y: Array, xi: Array, share: float) -> Array:
+        """Aim the regulator at its first measurement, and anew until it first has its way."""
         first, joined = not self._measured, self.estimator.joined
         if first and self.guesses and not joined:
             xi = self.estimator.observer.xi = self.regulator.tasks[0].guess(x, y)
-        self._measured, self._engaged = True, joined and not self.holding
-        if first or self._engaged:
+        self._measured, self._engaged = True, joined and share == 1
+        if first or joined:
             self.regulator.aim(x, y, xi, first)
         return xi
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class Regulator:
         matrices = {key: _matrix(task) for key, task in dict(zip(keys, tasks, strict=True)).items()}
         self._matrix = stack_matrices([matrices[key] for key in keys])
         self._windup = stack_matrices([task.law.Gw for task in tasks])
+        self._aims = any(task.deviation and task.law.start is not None for task in tasks)
+        self._starts: dict[bool, Array] = {}
         self._bias = None
         if np.any([task.offset for task in tasks]):
             self._bias = stack([_bias(task) for task in tasks], batched)
@@ -45,12 +47,13 @@ class Regulator:
             both += self._bias
         return both[: self._m], both[self._m :]
 
-    def aim(self, x: Array, y: Array, xi: Array, first: bool, agents: Iterable[int] = (0,)) -> None:
-        """Set these agents' z for a calm start. The paper's form starts from zero, and goes on."""
-        for i in agents:
-            task, own = self.tasks[i], (..., i) if self.z.ndim == 2 else (...,)
-            if task.deviation and task.law.start is not None:
-                self.z[own] = task.start(None if first else self.z[own], x[own], y[own], xi[own])
+    def aim(self, x: Array, y: Array, xi: Array, first: bool, agents: Array | bool = True) -> None:
+        """Set the z of these agents for a calm start."""
+        if self._aims:
+            if first not in self._starts:
+                self._starts[first] = stack_matrices([task.start(first) for task in self.tasks])
+            signals = np.concatenate((self.z, x, y, xi, np.ones_like(xi[:1])))
+            self.z = np.where(agents, apply(self._starts[first], signals), self.z)
 
     def step(
         self, x: Array, y: Array, xi: Array, share: Array | float = 1.0, safe: Array | None = None

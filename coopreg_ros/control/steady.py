@@ -58,16 +58,20 @@ class Task:
             return np.zeros(len(self.S))
         return np.linalg.lstsq(self.plant.D, self.offset - y, rcond=1e-9)[0]
 
-    def start(self, z: Array | None, x: Array, y: Array, xi: Array) -> Array:
-        """Return the z from which the loop goes home calmly. An earlier z keeps its estimate."""
-        law = self.law
-        assert law.start is not None
-        home = self.steady.X.dot(xi) + self.rest[0]
+    def start(self, first: bool) -> Array:
+        """Return the map from (z, x, y, xi, 1) to the z from which the loop goes home calmly.
+
+        Unless it is the ``first``, z keeps its estimate of x. The paper's form keeps all of z.
+        """
+        law, (n, _, p) = self.law, self.plant.sizes
+        cuts = np.cumsum([len(law.Gz), n, p, len(self.S)])
+        z, x, y, xi, one = np.split(np.eye(cuts[-1] + 1), cuts)
+        if not self.deviation or law.start is None:
+            return z
+        home = self.steady.X @ xi + self.rest[0][:, None] * one
         if law.lift is None:
-            return law.start.dot(x - home)
+            return law.start @ (x - home)
+        e = y if self.measured else y + self.plant.D @ xi - self.offset[:, None] * one
         base = home if self.estimates_x else 0.0
-        if z is None:
-            away = law.lift.dot(y if self.measured else y + self.plant.D.dot(xi) - self.offset)
-        else:
-            away = z[: len(home)] - base
-        return np.concatenate([base + away, law.start.dot(away)])
+        away = law.lift @ e if first else z[:n] - base
+        return np.vstack([base + away, law.start @ away])

@@ -101,7 +101,7 @@ def _over_time(
         curves = {name: values[:, i] for name, values in signals.items() if i < values.shape[1]}
         if log:
             axes.set_yscale("log")
-            curves = {name: np.where(c < _FLOOR, np.nan, c) for name, c in curves.items()}
+            curves = {name: np.maximum(c, _FLOOR) for name, c in curves.items()}
         if len(trace.e) <= FEW:
             for name, curve in curves.items():
                 axes.plot(trace.t, curve, color=colors[name], linewidth=1.1, label=literal(name))

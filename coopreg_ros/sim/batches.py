@@ -64,8 +64,8 @@ class Loops:
         for i, start in enumerate(self.starts):
             if start.fits and regulator.tasks[i].law.lift is not None:
                 first[:, i] = regulator.tasks[i].guess(x[:, i], y[:, i])
-        regulator.aim(x, y, first, True, range(len(self.agents)))
-        regulator.aim(x, y, xi, False, np.flatnonzero((first != xi).any(axis=0)).tolist())
+        regulator.aim(x, y, first, True)
+        regulator.aim(x, y, xi, False, (first != xi).any(axis=0))
 
 
 class Batches:

@@ -19,6 +19,7 @@ class Starting:
         self._fade = np.array([round(a.safety.resume_time * NANOSECONDS) for a in agents])
         self._fade *= self._waits
         self._engaged = np.full(len(agents), -1)  # the sample at which each joined
+        self._free = np.zeros(len(agents), dtype=bool)
         mobile, zeros = isinstance(loops.bodies, MobileBodies), np.zeros(len(loops.regulator.u))
         commands = [None if mobile else agent.safety.command for agent in agents]
         self._safe = stack([zeros if each is None else each for each in commands], batched=True)
@@ -30,9 +31,10 @@ class Starting:
         if not step:
             for i in np.flatnonzero(~joined & ~self._waits).tolist():
                 xi[:, i] = regulator.tasks[i].guess(x[:, i], y[:, i])
-        regulator.aim(x, y, xi, not step, np.flatnonzero(fresh | (not step)).tolist())
+        regulator.aim(x, y, xi, not step, (joined & ~self._free) | (not step))
         self._engaged[fresh] = step
         since, held = (step - self._engaged) * self._period, self._waits & ~joined
         share = np.where(since < self._fade, since / np.maximum(self._fade, 1), 1.0) * ~held
-        self.over = bool(joined.all() and (share == 1).all())
+        self._free = joined & (share == 1)
+        self.over = bool(self._free.all())
         return regulator.step(x, y, xi, share, self._safe), held
