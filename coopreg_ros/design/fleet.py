@@ -131,4 +131,4 @@ def observer_key(agent: Agent) -> Hashable:
     settings = agent.observer
     if agent.informed:
         return fingerprint((settings.L, settings.poles, settings.decay_rate))
-    return settings.type, settings.initial_gain is None, settings.decay_rate
+    return settings.type, settings.initial_gain is None, settings.decay_rate, not settings.dead_zone

@@ -17,7 +17,8 @@ from coopreg_ros.model.base import Array, remembered
 from coopreg_ros.model.settings import ObserverSettings
 from coopreg_ros.model.systems import Exosystem
 
-_PER_SAMPLE = 5.0  # d h: a sample closes all but exp(-5) of the gap to a neighbor
+# A sample closes all but exp(-this) of the gap to a neighbor. A dead zone tells of noise to filter.
+_STATE_STEP, _OUTPUT_STEP, _NOISY_STEP = 5.0, 1.0, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,8 @@ def design_observer(
     if settings.type == "state" and not informed:
         identity = np.eye(len(exosystem.S))
         P = riccati(exosystem.S, identity, identity, identity, 0.0)[0]
-        return ObserverGains("state", P, {"P": P, "Gamma": P @ P}, max(1.0, _PER_SAMPLE * rate))
+        initial = rate * (_NOISY_STEP if settings.dead_zone else _STATE_STEP)
+        return ObserverGains("state", P, {"P": P, "Gamma": P @ P}, max(1.0, initial))
     seen = estimated_part(exosystem.S, exosystem.F)
     S, F = seen.T @ exosystem.S @ seen, exosystem.F @ seen
     if not seen.size:
@@ -61,8 +63,9 @@ def design_observer(
     slow = settings.initial_gain is None and decay_of(S.T + 1e4 * F.T @ K, 0.0) < 0.7 * speed
     if settings.decay_rate or slow:
         P, K = riccati(S.T + (settings.decay_rate or speed) * weights[0], F.T, *weights, 0.0)
-    J, initial = seen @ K.T, max(1.0, rate / np.linalg.norm(K @ F.T, 2))
-    return ObserverGains("output", J, {"P_tilde": seen @ P @ seen.T, "J": J}, float(initial))
+    J, step = seen @ K.T, _NOISY_STEP if settings.dead_zone else _OUTPUT_STEP
+    initial = max(1.0, step * rate / float(np.linalg.norm(K @ F.T, 2)))
+    return ObserverGains("output", J, {"P_tilde": seen @ P @ seen.T, "J": J}, initial)
 
 
 def _informed_gain(S: Array, F: Array, settings: ObserverSettings, h: float, speed: float) -> Array:
