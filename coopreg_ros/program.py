@@ -6,21 +6,22 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 from coopreg_ros.errors import CoopregError, InputError, RunError
 
 # Set by a launch file to its process id. Launch leaves its children behind when it is terminated.
 PARENT = "COOPREG_PARENT"
+ROSBAGS = "rosbags>=0.11,<0.12"
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Interrupt:
     """Notes Ctrl-C and its kin, so that a loop ends where it chooses, however often they come."""
 
-    def __init__(self) -> None:
+    def __init__(self, node: bool = False) -> None:
         self._signalled = self._abrupt = False
-        self._parent = int(os.environ.get(PARENT, 0))
+        self._parent = int(os.environ.get(PARENT, 0)) or _wrapper(node)
         for number in _SIGNALS:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
                 signal.signal(number, self._note)
@@ -48,9 +49,22 @@ class Interrupt:
             self._abrupt = False
 
 
-def execute(body: Callable[[Interrupt], int]) -> int:
+def _wrapper(node: bool) -> int:
+    """Return the id of a parent that only waits for this process, or 0.
+
+    ``ros2 run`` dies of SIGTERM without passing it on, as any Python script around a node does.
+    """
+    parent = os.getppid()
+    with suppress(OSError), open(f"/proc/{parent}/cmdline", "rb") as file:
+        words = [os.path.basename(word) for word in file.read().split(b"\0")]
+        script = node and words[0].startswith(b"python") and os.getpgid(parent) == os.getpgrp()
+        return parent if script or (b"ros2" in words[:2] and b"run" in words) else 0
+    return 0
+
+
+def execute(body: Callable[[Interrupt], int], node: bool = False) -> int:
     """Run a program, and return 0 if done, 1 if it broke off, and 2 for wrong input."""
-    interrupt = Interrupt()
+    interrupt = Interrupt(node)
     # The matrices are small, and idle BLAS threads would spin on cores that nodes need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
@@ -93,4 +107,4 @@ def needing_ros() -> AbstractContextManager[None]:
 
 def needing_rosbags() -> AbstractContextManager[None]:
     """Guard the import of what reads and writes bags."""
-    return needing("the rosbags library", "bags", "Run pip install rosbags")
+    return needing("the rosbags library", "bags", f'Run pip install "{ROSBAGS}"')

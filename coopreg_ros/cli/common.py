@@ -8,10 +8,12 @@ from pathlib import Path
 from coopreg_ros.deploy.plan import BACKENDS, Deployment, split_names
 from coopreg_ros.design.fleet import FleetDesign, design_fleet
 from coopreg_ros.design.notes import notes_on
+from coopreg_ros.errors import InputError
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.program import Interrupt
 from coopreg_ros.results.outputs import print_notes
 from coopreg_ros.scenario.load import load_scenario
+from coopreg_ros.scenario.names import fleet_namespace
 
 
 def path(text: str) -> Path:
@@ -40,6 +42,18 @@ def add_results(parser: ArgumentParser) -> None:
     parser.add_argument("--csv", type=path, metavar="FILE", help="write every sample here")
 
 
+def _namespace(text: str) -> str:
+    try:
+        return fleet_namespace(text)
+    except InputError as error:
+        raise ArgumentTypeError(str(error)) from None
+
+
+def add_namespace(parser: ArgumentParser, text: str, default: str | None = "") -> None:
+    """Add the option that names a fleet."""
+    parser.add_argument("--namespace", type=_namespace, default=default, metavar="NS", help=text)
+
+
 def add_deployment(parser: ArgumentParser) -> None:
     """Add the options that choose the nodes."""
     parser.add_argument(
@@ -58,13 +72,16 @@ def add_deployment(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--use-sim-time", action="store_true", help="follow an outside simulator's /clock"
     )
+    add_namespace(parser, "put the whole fleet under /NS, so that it can share a network")
 
 
 def deployment(arguments: Namespace, scenario: Scenario, lockstep: bool = False) -> Deployment:
     """Return what those options chose."""
     if arguments.backend == "real" and not any(agent.robot for agent in scenario.agents.values()):
         print_notes(["no agent has a robot, so all stay simulated."])
-    return Deployment(lockstep, arguments.backend, arguments.only, arguments.use_sim_time)
+    return Deployment(
+        lockstep, arguments.backend, arguments.only, arguments.use_sim_time, arguments.namespace
+    )
 
 
 def solvable(

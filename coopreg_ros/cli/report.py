@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 
-from coopreg_ros.cli.common import add_results, path
+from coopreg_ros.cli.common import add_namespace, add_results, path
 from coopreg_ros.program import Interrupt, needing_rosbags
 from coopreg_ros.results.outputs import Outputs, print_notes
 
@@ -16,6 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "bag", type=path, metavar="BAG", help="a rosbag2 folder, or one .mcap or .db3 file"
     )
+    add_namespace(parser, "the fleet's namespace, if the bag holds several", None)
     add_results(parser)
 
 
@@ -26,7 +27,7 @@ def main(arguments: Namespace, interrupt: Interrupt) -> int:
     with needing_rosbags():
         from coopreg_ros.results.bag_reader import read_bag
     with interrupt.abrupt():
-        trace, notes = read_bag(arguments.bag, outputs.csv)
+        trace, notes = read_bag(arguments.bag, outputs.csv, arguments.namespace)
     print_notes(notes)
     outputs.deliver(trace)
     return 0

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 
 from coopreg_ros.cli import common
 from coopreg_ros.deploy.plan import make_plan
-from coopreg_ros.deploy.processes import free_peers, require_peers
+from coopreg_ros.deploy.processes import free_peers, processes_for, require_peers
 from coopreg_ros.deploy.watch import Watch
 from coopreg_ros.errors import RunError
 from coopreg_ros.program import Interrupt, needing_ros
@@ -43,7 +43,7 @@ def main(arguments: Namespace, interrupt: Interrupt) -> int:
     deployment = common.deployment(arguments, scenario, arguments.lockstep)
     plan = make_plan(scenario, deployment)
     duration = run_length(scenario, arguments.duration, endless=True)
-    require_peers(1, free_peers())
+    require_peers(processes_for([plan]), free_peers())
     with needing_ros():
         from coopreg_ros.nodes.fleet import run_watched
     if not run_watched(

@@ -14,7 +14,8 @@ class Estimator:
 
     If the first samples say that their senders are starting too, the observer goes on from its
     initial state, as in the paper. Otherwise, and always if ``careful``, it is fitted to them.
-    ``news`` is the stamp of the newest y_v behind the estimate.
+    ``news`` is the stamp of the newest y_v behind the estimate, and ``doubtful`` says that this
+    came with a warning not to move on it.
     """
 
     def __init__(
@@ -38,7 +39,7 @@ class Estimator:
         self.inbox = Inbox(self._links, self.width, self._period, self.timeout)
         self.live: list[Channel] = []
         self._joining = Joining(self.observer.flow, self.observer.shown, self._period)
-        self.news = NEVER
+        self.news, self.doubtful = NEVER, False
 
     @property
     def starting(self) -> bool:
@@ -52,6 +53,8 @@ class Estimator:
             self._join(live, step)
         self._starting_steps -= 1
         before, self.news = self.news, max([self.news, *(channel.news for channel in live)])
+        newest = [channel.doubtful for channel in live if channel.news == self.news]
+        self.doubtful = any(newest) if newest else self.doubtful
         if self.observer.picky:
             moved = self.news > before
             live = [c for c in live if worth_hearing(c.news, c.moved == step, self.news, moved)]

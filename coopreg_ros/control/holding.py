@@ -22,14 +22,21 @@ class Hold:
     def __init__(self, timeout: int, hardware: bool, waits: bool = False) -> None:
         self._timeout, self.hardware, self.waits = timeout, hardware, waits or hardware
         self.enabled = True
+        self.distrust: str | None = None  # what is wrong with the topics that it hears
         self._may_move_at: float | None = None
 
-    def reason(self, *, stopped: bool, age: int | None, joined: bool, wall: float) -> str | None:
+    def reason(
+        self, *, stopped: bool, age: int | None, joined: bool, wall: float, doubtful: bool = False
+    ) -> str | None:
         """Return why to hold, if at all. ``age`` is the measurement's, if one ever came."""
         if stopped:
             return STOPPED
         if not self.enabled:
             return "disabled"
+        if self.distrust:
+            return self.distrust
+        if doubtful:
+            return "the reference is in doubt: an agent upstream or the exosystem says why"
         if age is None:
             return "no measurement yet"
         if age > self._timeout:

@@ -21,8 +21,8 @@ class Channel:
     def __init__(self) -> None:
         self.stamp = self.arrival = self.news = self.moved = NEVER
         self.values: Array = np.empty(0)
-        self.starting = False
-        self.pending: list[tuple[int, int, int, Array, bool, int]] = []
+        self.starting = self.doubtful = False
+        self.pending: list[tuple[int, int, int, Array, bool, int, bool]] = []
 
 
 class Inbox:
@@ -41,9 +41,11 @@ class Inbox:
         values: Array,
         starting: bool,
         news: int | None = None,
+        doubtful: bool = False,
     ) -> None:
         """Take a sample. One that is repeated or overtaken is dropped when it falls due."""
-        sample = due, stamp, next(self._order), values, starting, stamp if news is None else news
+        news = stamp if news is None else news
+        sample = due, stamp, next(self._order), values, starting, news, doubtful
         heapq.heappush(self.channels[link].pending, sample)
 
     def live(self, step: int) -> list[Channel]:
@@ -51,11 +53,11 @@ class Inbox:
         for channel in self.channels:
             pending = channel.pending
             while pending and pending[0][0] <= step:
-                _, stamp, _, values, starting, news = heapq.heappop(pending)
+                _, stamp, _, values, starting, news, doubtful = heapq.heappop(pending)
                 if stamp > channel.stamp:
                     channel.stamp, channel.values, channel.arrival = stamp, values, step
                     channel.moved = step if news > channel.news else channel.moved
-                    channel.starting, channel.news = starting, news
+                    channel.starting, channel.news, channel.doubtful = starting, news, doubtful
         return [channel for channel in self.channels if step - channel.arrival <= self._timeout]
 
     def heard(self, live: Sequence[Channel], step: int) -> Heard:

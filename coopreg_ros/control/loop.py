@@ -65,7 +65,11 @@ class Loop:
         time, measured, regulator = step * self.period, self.measurements, self.regulator
         age = time - measured.oldest if measured.ever else None
         self.holding = self.hold.reason(
-            stopped=stopped, age=age, joined=self.estimator.joined, wall=wall
+            stopped=stopped,
+            age=age,
+            joined=self.estimator.joined,
+            wall=wall,
+            doubtful=self.estimator.doubtful,
         )
         if self.holding and (measured.ever or self.hold.hardware):
             self.fade.hold()

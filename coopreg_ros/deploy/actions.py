@@ -17,23 +17,25 @@ from launch.actions import (
     LogInfo,
     OpaqueFunction,
     RegisterEventHandler,
-    Shutdown,
 )
 from launch.event_handlers import OnProcessIO
 from launch_ros.actions import Node
 
+from coopreg_ros.deploy.including import Ending, Including
 from coopreg_ros.deploy.jobs import write_job
 from coopreg_ros.deploy.plan import Deployment, NodePlan, make_plan, split_names
 from coopreg_ros.deploy.processes import free_peers, spread
 from coopreg_ros.deploy.watch import STARTED, Watch
 from coopreg_ros.design.fleet import design_fleet
 from coopreg_ros.design.notes import notes_on
-from coopreg_ros.errors import InputError, RunError
+from coopreg_ros.errors import InputError
+from coopreg_ros.model.topics import STOPPED
 from coopreg_ros.program import PARENT, needing_rosbags
 from coopreg_ros.results.assembler import topic_columns
 from coopreg_ros.results.outputs import Outputs
 from coopreg_ros.scenario.dump import yaml_text
 from coopreg_ros.scenario.load import load_scenario, run_length
+from coopreg_ros.scenario.names import fleet_namespace
 
 ARGUMENTS = {
     "lockstep": ("false", "Publish /clock and run as fast as the slowest node, repeatably."),
@@ -49,6 +51,7 @@ ARGUMENTS = {
     "csv": ("", "Write every sample to this file."),
     "plot": ("false", "Open rqt_plot on the agents' errors."),
     "use_sim_time": ("false", "Follow an outside simulator's /clock."),
+    "namespace": ("", "Put the whole fleet under this namespace, inside any that is pushed."),
 }
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 
@@ -62,11 +65,13 @@ def describe(scenario: str | None = None) -> LaunchDescription:
     if scenario is None:
         text = "A scenario file, or the name of a shipped one."
         arguments.insert(0, DeclareLaunchArgument("scenario", description=text))
-    return LaunchDescription([*arguments, OpaqueFunction(function=_actions, args=[scenario])])
+    start = OpaqueFunction(function=_actions, args=[scenario, Including()])
+    return LaunchDescription([*arguments, start])
 
 
-def _actions(context: Any, path: str | None) -> list[Any]:
-    given = context.launch_configurations
+def _actions(context: Any, path: str | None, including: Including) -> list[Any]:
+    given = including.take(context, [*ARGUMENTS, *([] if path else ["scenario"])])
+    ending = Ending(including.top)
 
     def flag(name: str) -> bool:
         if given[name].lower() not in _FLAGS:
@@ -76,7 +81,11 @@ def _actions(context: Any, path: str | None) -> list[Any]:
     scenario = load_scenario(path or given["scenario"])
     design = design_fleet(scenario).require()
     deployment = Deployment(
-        flag("lockstep"), given["backend"], split_names(given["only"]), flag("use_sim_time")
+        flag("lockstep"),
+        given["backend"],
+        split_names(given["only"]),
+        flag("use_sim_time"),
+        _namespace(context, given["namespace"]),
     )
     try:
         duration = float(given["duration"]) if given["duration"] else None
@@ -107,76 +116,100 @@ def _actions(context: Any, path: str | None) -> list[Any]:
     context.extend_globals({scratch.name: scratch})
     folder = Path(scratch.name)
     actions: list[Any] = [LogInfo(msg=f"note: {note}") for note in notes_on(scenario, design)]
-    actions += [_process(group, folder, i, None if i else watch) for i, group in enumerate(groups)]
+    for i, group in enumerate(groups):
+        actions.append(ending.add(_process(group, folder, i, None if i else watch, ending)))
     if ros2_bag:
-        actions.append(_ros2_bag(watch, folder))
+        actions.append(ending.add(_ros2_bag(watch, folder, ending)))
     if flag("plot"):
-        actions.append(_plot(watch))
+        actions.append(_plot(watch, actions[-len(groups) - ros2_bag], ending))
     return actions
 
 
-def _process(nodes: list[NodePlan], folder: Path, number: int, watch: Watch | None) -> Node:
-    common: dict[str, Any] = {"package": "coopreg_ros", "output": "screen"}
+def _namespace(context: Any, given: str) -> str:
+    pushed = fleet_namespace(context.launch_configurations.get("ros_namespace", ""))
+    own = fleet_namespace(given)
+    # A parent that pushes its own argument "namespace" hands that on to us as well.
+    return own if given.startswith("/") and own else pushed.removesuffix(own) + own
+
+
+def _process(
+    nodes: list[NodePlan], folder: Path, number: int, watch: Watch | None, ending: Ending
+) -> Node:
+    common: dict[str, Any] = {
+        "package": "coopreg_ros",
+        "output": "screen",
+        "on_exit": ending.on_node,
+    }
     common["additional_env"] = {PARENT: str(os.getpid()), "PYTHONUNBUFFERED": "1"}
     if len(nodes) == 1 and not watch:
         node = nodes[0]
         (folder / node.file_name).write_text(node.parameter_text())
         return Node(
             executable=node.executable,
-            namespace=f"/{node.namespace}",
+            namespace=node.full_namespace,
             parameters=[str(folder / node.file_name)],
             remappings=list(node.remappings.items()),
             **common,
         )
     if watch:
         # It may have a report to write after Ctrl-C, for which launch would allow 10 s.
-        common |= {"on_exit": _end, "sigterm_timeout": "60"}
+        common |= {"on_exit": ending.on_monitor, "sigterm_timeout": "60"}
     job = write_job(folder / f"host{number}.json", nodes, watch)
     return Node(executable="host", arguments=[str(job)], **common)
-
-
-def _end(event: Any, context: Any) -> list[Any]:
-    """End the launch with the run, and with a failure if that failed."""
-    if context.is_shutdown:
-        return []
-    if event.returncode:
-        raise RunError(f"the run broke off, with exit status {event.returncode}")
-    return [Shutdown(reason="the run is over")]
 
 
 def _has_ros2_bag() -> bool:
     return bool(shutil.which("ros2") and entry_points(group="ros2bag.verb", name="record"))
 
 
-def _ros2_bag(watch: Watch, folder: Path) -> ExecuteProcess:
+def _ros2_bag(watch: Watch, folder: Path, ending: Ending) -> ExecuteProcess:
     layout = watch.layout()
-    pattern = f"^/(({'|'.join(['exosystem', *layout.shapes])})/[a-z_]+|diagnostics|stop|clock)$"
+    fleet, agents = watch.deployment.namespace, "|".join(["exosystem", *layout.shapes])
+    clock = f"{fleet * watch.deployment.lockstep}/clock"
+    # Not /stop: played back, its release would end a live stop.
+    topics = [
+        f"{fleet}/({agents})/[a-z_]+",
+        "/diagnostics",
+        clock,
+        fleet + STOPPED,
+        *watch.hardware,
+    ]
+    pattern = f"^({'|'.join(topics)})$"
     command = ["ros2", "bag", "record", "--output", str(watch.outputs.record), "--regex", pattern]
     command += ["--max-cache-size", "0"]  # A killed recorder would lose its cache.
     if watch.deployment.lockstep:
         keep = {"reliability": "reliable", "durability": "transient_local", "history": "keep_all"}
         (folder / "qos.yaml").write_text(
-            yaml_text({topic: dict(keep) for topic in topic_columns(layout)})
+            yaml_text({topic: dict(keep) for topic in topic_columns(layout, fleet=fleet)})
         )
         command += ["--qos-profile-overrides-path", str(folder / "qos.yaml")]
-    return ExecuteProcess(cmd=command, output="screen")
+    return ExecuteProcess(cmd=command, output="screen", on_exit=ending.on_recorder)
 
 
-def _plot(watch: Watch) -> Any:
+def _plot(watch: Watch, monitor: Node, ending: Ending) -> Any:
     try:
         get_package_prefix("rqt_plot")
     except PackageNotFoundError:
         distro = os.environ.get("ROS_DISTRO", "$ROS_DISTRO")
         return LogInfo(msg=f"plot:=true needs rqt_plot: sudo apt install ros-{distro}-rqt-plot")
     fields = [
-        f"/{name}/error/position[{i}]"
+        f"{watch.deployment.namespace}/{name}/error/position[{i}]"
         for name, shape in watch.layout().shapes.items()
         for i in range(shape.p)
     ]
-    waiting = [Node(package="rqt_plot", executable="rqt_plot", arguments=["--empty", *fields])]
+    waiting = [
+        Node(
+            package="rqt_plot",
+            executable="rqt_plot",
+            arguments=["--empty", *fields],
+            on_exit=ending.on_viewer,
+        )
+    ]
 
     # rqt_plot looks its topics up only once, so they must exist before it starts.
     def on_output(event: Any) -> Any:
-        return waiting.pop() if waiting and STARTED.encode() in event.text else None
+        return ending.add(waiting.pop()) if waiting and STARTED.encode() in event.text else None
 
-    return RegisterEventHandler(OnProcessIO(on_stdout=on_output, on_stderr=on_output))
+    return RegisterEventHandler(
+        OnProcessIO(target_action=monitor, on_stdout=on_output, on_stderr=on_output)
+    )

@@ -10,7 +10,7 @@ from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import EXOSYSTEM
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.scenario.dump import plain, yaml_text
+from coopreg_ros.scenario.dump import parameter_text, plain
 from coopreg_ros.scenario.numbers import array_text
 from coopreg_ros.scenario.section import suggestion
 from coopreg_ros.sim.faults import heard_links, sensor_seed
@@ -20,12 +20,16 @@ BACKENDS = ("sim", "real")
 
 @dataclass(frozen=True)
 class Deployment:
-    """How to run a scenario. ``only`` names agents, ``exosystem``, or nodes as ``AGENT/NODE``."""
+    """How to run a scenario. ``only`` names agents, ``exosystem``, or nodes as ``AGENT/NODE``.
+
+    ``namespace`` is the prefix of all the fleet's topics: empty, or with a leading slash.
+    """
 
     lockstep: bool = False
     backend: str = "sim"
     only: Sequence[str] = ()
     use_sim_time: bool = False
+    namespace: str = ""
 
 
 @dataclass(frozen=True)
@@ -39,12 +43,17 @@ class NodePlan:
 
     @property
     def name(self) -> str:
-        """The node's name, without the leading slash."""
+        """The node's name within its fleet."""
         return f"{self.namespace}/{self.executable}"
+
+    @property
+    def full_namespace(self) -> str:
+        """The node's namespace, with its fleet's."""
+        return f"{self.parameters.get('fleet', '')}/{self.namespace}"
 
     def remap_arguments(self) -> list[str]:
         """Return the remappings as ROS arguments."""
-        rules = {"__ns": f"/{self.namespace}"} | self.remappings
+        rules = {"__ns": self.full_namespace} | self.remappings
         return [word for old, new in rules.items() for word in ("-r", f"{old}:={new}")]
 
     @property
@@ -54,7 +63,7 @@ class NodePlan:
 
     def parameter_text(self) -> str:
         """Return the contents of that file."""
-        return yaml_text({f"/{self.name}": {"ros__parameters": self.parameters}})
+        return parameter_text(f"{self.full_namespace}/{self.executable}", self.parameters)
 
 
 def split_names(text: str) -> list[str]:
@@ -67,6 +76,7 @@ def make_plan(scenario: Scenario, deployment: Deployment) -> list[NodePlan]:
     _check(scenario, deployment)
     common: dict[str, Any] = {"rate": scenario.rate}
     common |= {key: True for key in ("lockstep", "use_sim_time") if getattr(deployment, key)}
+    common |= {"fleet": deployment.namespace} if deployment.namespace else {}
     common |= _flat(exosystem=scenario.exosystem)
     source = common | _flat(exosystem=scenario.course, leader=scenario.leader)
     nodes = [NodePlan(EXOSYSTEM, EXOSYSTEM, source, {})]
@@ -103,13 +113,16 @@ def _controller(scenario: Scenario, agent: Agent, own: dict[str, Any], real: boo
         parameters["xi0"] = array_text(agent.xi0)
     if agent.robot and not real:
         parameters["is_robot"] = True
+    fleet = own.get("fleet", "")
     if agent.informed:
         parameters["informed"] = True
-        remappings = {"reference": f"/{EXOSYSTEM}/output"}
+        remappings = {"reference": f"{fleet}/{EXOSYSTEM}/output"}
     else:
         parameters["neighbors"] = len(agent.links)
         topic = "estimate" if agent.observer.type == "state" else "estimate_output"
-        remappings = {f"neighbor_{i}": f"/{sender}/{topic}" for i, sender in enumerate(agent.links)}
+        remappings = {
+            f"neighbor_{i}": f"{fleet}/{sender}/{topic}" for i, sender in enumerate(agent.links)
+        }
     links = heard_links(scenario, agent)
     if real:
         parameters["hardware"] = True

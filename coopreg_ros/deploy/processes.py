@@ -10,35 +10,64 @@ from coopreg_ros.deploy.plan import NodePlan
 from coopreg_ros.errors import InputError
 
 # With discovery kept to loopback, a process looks for peers on this many ports only.
+# Cyclone DDS always does.
 LOOPBACK_PEERS = 32
+_HUMBLE_CYCLONE_PEERS = 10
 _SPARE = 4  # for the ros2 command, rqt and a recorder
 _MOST_APART = 24  # Beyond this many nodes, a process each wastes memory and start-up time.
 _NODES_A_CORE = 20
 
 
+def _cyclone() -> bool:
+    return "cyclonedds" in os.environ.get("RMW_IMPLEMENTATION", "")
+
+
+def _most_peers() -> int | None:
+    """Return how many processes of one host can find each other, or None if any number can."""
+    ranged = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "").upper()
+    local = ranged == "LOCALHOST" or os.environ.get("ROS_LOCALHOST_ONLY") == "1"
+    if not _cyclone():
+        return LOOPBACK_PEERS if local else None
+    if os.environ.get("CYCLONEDDS_URI"):
+        return None  # It may raise the limit.
+    if os.environ.get("ROS_DISTRO") == "humble":
+        return _HUMBLE_CYCLONE_PEERS if os.environ.get("ROS_LOCALHOST_ONLY") == "1" else None
+    return LOOPBACK_PEERS
+
+
 def free_peers() -> int | None:
     """Return how many more processes this domain can hold here, or None if there is no limit."""
-    ranged = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "").upper()
-    if ranged == "OFF":
+    if os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "").upper() == "OFF":
         return 1
-    if ranged != "LOCALHOST" and os.environ.get("ROS_LOCALHOST_ONLY") != "1":
-        return None
+    most = _most_peers()
+    return None if most is None else len(set(range(most)) - taken_slots())
+
+
+def taken_slots() -> set[int]:
+    """Return the numbers of this domain's DDS participants on this host, by their ports."""
     domain = os.environ.get("ROS_DOMAIN_ID", "")
     first = 7410 + 250 * (int(domain) if domain.isdigit() else 0)  # the RTPS port numbering
     table = Path("/proc/net/udp")
     sockets = table.read_text().splitlines()[1:] if table.exists() else []
-    taken = {int(line.split()[1].split(":")[1], 16) for line in sockets}
-    return len(set(range(first, first + 2 * LOOPBACK_PEERS, 2)) - taken)
+    ports = {int(line.split()[1].split(":")[1], 16) for line in sockets}
+    return {slot for slot in range(120) if first + 2 * slot in ports}
 
 
 def require_peers(count: int, free: int | None) -> None:
     """Refuse to start more processes than would hear each other."""
     if free is not None and count > free:
+        limit, remedy = "this ROS_AUTOMATIC_DISCOVERY_RANGE", "the range SUBNET"
+        if _cyclone():
+            limit, remedy = "Cyclone DDS", "a higher MaxAutoParticipantIndex in CYCLONEDDS_URI"
         raise InputError(
-            f"This needs {count} processes, but with this ROS_AUTOMATIC_DISCOVERY_RANGE only "
-            f"{free} more can find each other in this ROS_DOMAIN_ID. Use compose:=true, another "
-            "domain, or the range SUBNET."
+            f"This needs {count} processes, but with {limit} only {free} more can find each other "
+            f"in this ROS_DOMAIN_ID. Use compose:=true, another domain, or {remedy}."
         )
+
+
+def processes_for(groups: list[list[NodePlan]]) -> int:
+    """Return how many processes these groups make, with a guardian for each that drives a robot."""
+    return sum(1 + any(node.executable == "robot" for node in group) for group in groups)
 
 
 def spread(
@@ -48,9 +77,10 @@ def spread(
 
     ``compose`` None gives each node a process unless the fleet is too large for that.
     """
-    room = len(nodes) + 1 if free is None else max(1, free - _SPARE)
+    apart = [[], *([node] for node in nodes)]
+    room = processes_for(apart) if free is None else max(1, free - _SPARE)
     if compose is None:
-        compose = len(nodes) > _MOST_APART or len(nodes) >= room
+        compose = len(nodes) > _MOST_APART or processes_for(apart) > room
     if compose:
         # An agent's nodes stay together, since most messages pass between them.
         agents = [list(group) for _, group in groupby(nodes, lambda node: node.namespace)]
@@ -58,6 +88,6 @@ def spread(
         cuts = [len(agents) * i // count for i in range(count + 1)]
         groups = [[node for agent in agents[a:b] for node in agent] for a, b in pairwise(cuts)]
     else:
-        groups = [[], *([node] for node in nodes)]
-    require_peers(len(groups), free)
+        groups = apart
+    require_peers(processes_for(groups), free)
     return groups

@@ -66,15 +66,20 @@ class RobotSettings:
 
     type: str = setting("unicycle, holonomic, joints or external.", "")
     odometry: str = setting("nav_msgs/Odometry topic, in the robot's own frame.", "")
-    pose: str = setting("geometry_msgs/PoseStamped topic, in the common frame.", "")
+    pose: str = setting("Topic of a stamped pose, in the common frame.", "")
     joint_states: str = setting("sensor_msgs/JointState topic.", "")
     command: str = setting("Command topic.", "")
     stamped: bool = setting("Send TwistStamped rather than Twist.", False)
     joints: tuple[str, ...] = setting("Joint names, in the order of the model's states.", ())
     start: Array | None = setting("Start pose in the common frame: x, y in m, yaw in rad.", None)
+    start_here: bool = setting("start is where the robot stands now, not odometry's origin.", False)
     lookahead: float = setting("A unicycle regulates the point this far ahead, m.", 0.1)
     max_linear: float | None = setting("Speed limit, m/s.", None)
     max_angular: float | None = setting("Turn rate limit, rad/s.", None)
+    max_jump: float | None = setting("Largest true jump, m or rad. Default: 0.4, joints 1.", None)
+    max_yaw_jump: float = setting("Largest true jump of the heading, rad.", 0.8)
+    max_tilt: float = setting("Largest true tilt, and slope of the floor, rad.", 0.6)
+    frozen_time: float = setting("A moving robot's sensor is frozen after this long, s.", 1.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,6 +32,7 @@ class Leader:
 
     topic: str = setting("Topic of a live leader. Default: the exosystem is simulated.", "")
     type: str = setting("Its message: pose, odometry or vector (a JointState).", "pose")
+    max_jump: float = setting("A longer jump of a pose is doubted for a second, m.", 1.0)
 
 
 @dataclass(frozen=True, eq=False)

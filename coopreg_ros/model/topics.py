@@ -7,3 +7,6 @@ from coopreg_ros.model.base import EXOSYSTEM
 # Each signal's topic in an agent's namespace.
 TOPICS = {"e": "error", "u": "input", "x": "state", "y": "output", "xi": "estimate", "gain": "gain"}
 V_TOPIC = f"/{EXOSYSTEM}/state"
+# These lie in the fleet's namespace. The first two also exist at the root, for every fleet.
+STOP, STOP_RELAY = "/stop", "/coopreg/stop_state"
+ROLL, STOPPED = "/coopreg/roll", "/coopreg/stopped"

@@ -30,7 +30,10 @@ LEAN_ABOVE = 30  # nodes in a process, beyond which they have no parameter servi
 def add_nodes(
     host: Host, plans: Sequence[NodePlan], go_on: Callable[[], bool] = lambda: True
 ) -> None:
-    """Create each node with arguments of its own, so that same-named nodes stay apart."""
+    """Create each node with arguments of its own, so that same-named nodes stay apart.
+
+    The process's own arguments, such as a parent launch file's remappings, apply after those.
+    """
     full = len(plans) <= LEAN_ABOVE
     for plan in plans:
         if not go_on():
@@ -42,17 +45,19 @@ def add_nodes(
             parameter_overrides=[
                 Parameter(name, value=value) for name, value in parameters.items()
             ],
-            use_global_arguments=False,
             start_parameter_services=full,
             enable_rosout=full,
         )
         host.add(node)
 
 
-def run_watched(plans: Sequence[NodePlan], watch: Watch, interrupt: Interrupt) -> bool:
+def run_watched(
+    plans: Sequence[NodePlan], watch: Watch, interrupt: Interrupt, arguments: Sequence[str] = ()
+) -> bool:
     """Run the nodes with a monitor, deliver the results, and say if the run ended itself."""
-    with Host() as host:
+    with Host(arguments) as host:
         add_nodes(host, plans, lambda: not interrupt.requested)
+        host.refuse_duplicates()
         monitor = host.add(MonitorNode(host, watch))
         with progress(watch.duration) as show:
 
@@ -68,5 +73,5 @@ def run_watched(plans: Sequence[NodePlan], watch: Watch, interrupt: Interrupt) -
             print(
                 "The nodes did not keep up. Lower the rate, launch on more cores, or use lockstep."
             )
-    watch.outputs.deliver(monitor.collector.trace(watch.scenario.name))
+    watch.outputs.deliver(monitor.trace(watch.scenario.name))
     return monitor.done

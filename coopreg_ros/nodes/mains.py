@@ -23,6 +23,7 @@ def _node(executable: str, interrupt: Interrupt) -> int:
         return 0
     with Host(sys.argv) as process:
         process.add(NODES[executable](process))
+        process.refuse_duplicates()
         process.spin(lambda: not interrupt.requested)
     return 0
 
@@ -39,17 +40,18 @@ def _host(interrupt: Interrupt) -> int:
         return 2
     plans, watch = read_job(Path(sys.argv[1]))
     if watch:
-        fleet.run_watched(plans, watch, interrupt)
+        fleet.run_watched(plans, watch, interrupt, sys.argv)
         return 0
-    with fleet.Host() as process:
+    with fleet.Host(sys.argv) as process:
         fleet.add_nodes(process, plans, lambda: not interrupt.requested)
+        process.refuse_duplicates()
         if process.nodes:
             process.spin(lambda: not interrupt.requested)
     return 0
 
 
-exosystem = partial(execute, partial(_node, "exosystem"))
-plant = partial(execute, partial(_node, "plant"))
-robot = partial(execute, partial(_node, "robot"))
-controller = partial(execute, partial(_node, "controller"))
+exosystem = partial(execute, partial(_node, "exosystem"), node=True)
+plant = partial(execute, partial(_node, "plant"), node=True)
+robot = partial(execute, partial(_node, "robot"), node=True)
+controller = partial(execute, partial(_node, "controller"), node=True)
 host = partial(execute, _host)

@@ -14,10 +14,12 @@ _HOLD = NANOSECONDS
 _START = NANOSECONDS // 4
 
 
-def topic_columns(layout: Layout, signals: Collection[str] = tuple(TOPICS)) -> dict[str, slice]:
-    """Return the columns that each topic fills."""
-    return {V_TOPIC: layout.span["v"]} | {
-        f"/{name}/{TOPICS[key]}": layout.columns[key][name]
+def topic_columns(
+    layout: Layout, signals: Collection[str] = tuple(TOPICS), fleet: str = ""
+) -> dict[str, slice]:
+    """Return the columns that each topic of the fleet in this namespace fills."""
+    return {fleet + V_TOPIC: layout.span["v"]} | {
+        f"{fleet}/{name}/{TOPICS[key]}": layout.columns[key][name]
         for name in layout.shapes
         for key in signals
     }
@@ -51,6 +53,7 @@ class Assembler:
         self._first: int | None = None
         self._newest: int | None = None
         self._done = -(2**62)
+        self.stepped = False  # whether a jump forward is the clock's, and no gap in the run
         self.whole = False  # whether any row was complete
 
     def add(self, topic: str, stamp: int, values: Sequence[float]) -> None:
@@ -70,7 +73,8 @@ class Assembler:
             return
         self._strays[topic] = step, values
         if 2 * len(self._strays) > len(self._speakers):
-            shift = newest + 1 - step if step < newest else 0
+            shift = newest + 1 - step if step < newest or self.stepped else 0
+            self.stepped = False
             strays, self._strays, self._shift = self._strays, {}, self._shift + shift
             for name, (own, each) in strays.items():
                 if abs(own - step) <= self._wait:

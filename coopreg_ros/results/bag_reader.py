@@ -19,6 +19,7 @@ from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS
 from coopreg_ros.model.topics import TOPICS, V_TOPIC
 from coopreg_ros.results.assembler import Assembler, topic_columns
 from coopreg_ros.results.bag_files import BagFiles, natural
+from coopreg_ros.results.causes import Causes
 from coopreg_ros.results.collector import REPORT_ROWS, Collector
 from coopreg_ros.results.layout import PLANE_LABELS, Layout, Shape
 from coopreg_ros.results.outputs import STORED_SCENARIO
@@ -26,17 +27,22 @@ from coopreg_ros.results.trace import Trace
 from coopreg_ros.scenario.load import load_scenario
 
 _VECTOR, _DIAGNOSTICS = "sensor_msgs/msg/JointState", "diagnostic_msgs/msg/DiagnosticArray"
-_AGENT_TOPIC = re.compile(f"/([^/]+)/({'|'.join(TOPICS.values())})")
+_AGENT_TOPIC = re.compile(f"(.*)/([^/]+)/({'|'.join(TOPICS.values())})")
 _WAIT = 5 * NANOSECONDS  # A recorder can fall further behind on one topic than a live monitor.
 _SURVEYED = 50  # messages a topic
 
 
-def read_bag(bag: Path, csv: Path | None) -> tuple[Trace, list[str]]:
-    """Return the trace, and notes on the bag. The CSV is written on the way."""
+def read_bag(bag: Path, csv: Path | None, fleet: str | None = None) -> tuple[Trace, list[str]]:
+    """Return the trace of the fleet in this namespace, or of the only one, and notes on the bag.
+
+    The CSV is written on the way.
+    """
     with TemporaryDirectory() as scratch:
         files = BagFiles(bag, Path(scratch))
-        layout, period, present = _survey(files, bag)
-        columns = {topic: span for topic, span in topic_columns(layout).items() if topic in present}
+        fleet, causes = _only_fleet(files, bag) if fleet is None else fleet, Causes()
+        layout, period, present = _survey(files, bag, fleet, causes)
+        columns = topic_columns(layout, fleet=fleet)
+        columns = {topic: span for topic, span in columns.items() if topic[len(fleet) :] in present}
         with closing(Collector(layout, csv, REPORT_ROWS, gaps=True)) as collector:
             assembler = Assembler(columns, layout.width, period, collector.add, _WAIT)
             for topic, message in _decoded(files, set(columns), None):
@@ -47,7 +53,20 @@ def read_bag(bag: Path, csv: Path | None) -> tuple[Trace, list[str]]:
     )
     if files.unreadable:
         notes.append(f"{files.unreadable} messages could not be decoded, and are left out.")
-    return collector.trace(bag.resolve().name), notes
+    trace = collector.trace(bag.resolve().name)
+    trace.causes = causes.sentences()
+    return trace, notes
+
+
+def _only_fleet(files: BagFiles, bag: Path) -> str:
+    """Return the namespace of the bag's fleet. Of several, one without a namespace is meant."""
+    matches = (_AGENT_TOPIC.fullmatch(t) for t, kind in files.topics.items() if kind == _VECTOR)
+    fleets = {match[1] for match in matches if match and match[3] in ("error", "estimate")}
+    if len(fleets) > 1 and "" not in fleets:
+        raise InputError(
+            f"{bag}: holds the fleets {', '.join(sorted(fleets))}. Choose one with --namespace."
+        )
+    return min(fleets, default="")
 
 
 def _stamp(message: Any) -> int:
@@ -73,18 +92,20 @@ def _kind(topic: str) -> str:
     return _DIAGNOSTICS if topic == "/diagnostics" else _VECTOR
 
 
-def _survey(files: BagFiles, bag: Path) -> tuple[Layout, int, set[str]]:
-    """Return the fleet's layout, its period in ns, and the topics that have messages."""
-    candidates = {topic for topic in files.topics if _AGENT_TOPIC.fullmatch(topic)} | {
-        "/diagnostics"
-    }
+def _survey(files: BagFiles, bag: Path, fleet: str, causes: Causes) -> tuple[Layout, int, set[str]]:
+    """Return the fleet's layout, its period in ns, and its heard topics without its namespace."""
+    matches = map(_AGENT_TOPIC.fullmatch, files.topics)
+    candidates = {match[0] for match in matches if match and match[1] == fleet} | {"/diagnostics"}
     firsts: dict[str, list[Any]] = defaultdict(list)
     graph: dict[str, list[str]] = {}
     for topic, message in _decoded(files, candidates, _SURVEYED):
         if topic == "/diagnostics":
-            graph |= _senders(message)
+            own = [each for each in message.status if each.name.rsplit("/", 2)[0] == fleet]
+            graph |= _senders(own)
+            for status in own:
+                causes.add(status.name, int(status.level), status.message)
         elif len(message.position):
-            firsts[topic].append(message)
+            firsts[topic[len(fleet) :]].append(message)
     sizes = {
         topic: Counter(len(m.position) for m in each).most_common(1)[0][0]
         for topic, each in firsts.items()
@@ -119,16 +140,17 @@ def _survey(files: BagFiles, bag: Path) -> tuple[Layout, int, set[str]]:
     return Layout(shapes, q, graph | stored), period, set(sizes)
 
 
-def _senders(diagnostics: Any) -> dict[str, list[str]]:
+def _senders(statuses: list[Any]) -> dict[str, list[str]]:
     """Return whom the controllers say that they hear."""
     return {
         status.hardware_id: [
-            pair.value.strip("/").split("/")[0]
+            pair.value.rpartition("/")[0].rpartition("/")[2]
             for pair in status.values
             if re.fullmatch(r"reference|neighbor_\d+", pair.key)
         ]
-        for status in diagnostics.status
-        if status.name == f"/{status.hardware_id}/controller" and status.hardware_id != EXOSYSTEM
+        for status in statuses
+        if status.name.endswith(f"/{status.hardware_id}/controller")
+        and status.hardware_id != EXOSYSTEM
     }
 
 

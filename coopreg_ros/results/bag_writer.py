@@ -16,7 +16,7 @@ _FLUSH = 0.5  # s
 
 
 class BagWriter:
-    """Takes serialised messages for the topics, given with their types, that it was opened with."""
+    """Takes serialised messages for the topics that were added, each with its type."""
 
     def __init__(self, folder: Path, topics: Mapping[str, str]) -> None:
         try:
@@ -25,19 +25,21 @@ class BagWriter:
             self._writer.open()
         except WriterError as error:
             raise InputError(str(error)) from None
-        types = get_typestore(Stores.ROS2_JAZZY)
-        described: dict[str, Any] = {
-            kind: {
-                "msgdef": types.generate_msgdef(kind, ros_version=2)[0],
-                "rihs01": types.hash_rihs01(kind),
-            }
-            for kind in set(topics.values())
-        }
-        self._connections = {
-            topic: self._writer.add_connection(topic, kind, **described[kind])
-            for topic, kind in topics.items()
-        }
+        self._types = get_typestore(Stores.ROS2_JAZZY)
+        self._described: dict[str, Any] = {}
+        self._connections: dict[str, Any] = {}
         self._flushed, self._dirty = time.monotonic(), False
+        for topic, kind in topics.items():
+            self.add(topic, kind)
+
+    def add(self, topic: str, kind: str) -> None:
+        """Open one more topic."""
+        if kind not in self._described:
+            self._described[kind] = {
+                "msgdef": self._types.generate_msgdef(kind, ros_version=2)[0],
+                "rihs01": self._types.hash_rihs01(kind),
+            }
+        self._connections[topic] = self._writer.add_connection(topic, kind, **self._described[kind])
 
     def write(self, topic: str, time: int, data: bytes) -> None:
         """Add a message at a time in ns."""

@@ -49,7 +49,9 @@ def verdict(trace: Trace) -> str:
         advice = (
             "Run longer, or look at the inputs: limits, uncertainty and noise can leave an error."
         )
-        if np.isnan(miss):
+        if trace.causes:
+            advice = ""
+        elif np.isnan(miss):
             advice = "The figures of --out show why."
         elif miss > 1e-3:
             advice = (
@@ -57,8 +59,10 @@ def verdict(trace: Trace) -> str:
                 "noise, or leave observer.initial_gain out. 'coopreg check' names a slow graph."
             )
         sentences.append(
-            f"The run has not settled after {trace.t[-1]:g} s: {name_list(slow)}. {advice}"
+            f"The run has not settled after {trace.t[-1]:g} s: {name_list(slow)}. {advice}".strip()
         )
+    if sentences and trace.causes:
+        sentences += ["The nodes reported:", *trace.causes]
     return " ".join(sentences) or f"Every agent settled within {trace.t[-1]:g} s."
 
 

@@ -73,6 +73,7 @@ class Trace:
         self, title: str, layout: Layout, t: Array, rows: Array, peaks: Array, failure: str | None
     ) -> None:
         self.title, self.layout, self.failure, self._peaks = title, layout, failure, peaks
+        self.causes: list[str] = []  # what the nodes reported
         self.t, self.v = t, rows[:, layout.span["v"]]
         self.x, self.u, self.y, self.e, self.xi = (
             {name: rows[:, layout.columns[key][name]] for name in layout.shapes}

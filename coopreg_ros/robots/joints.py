@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import Array
+from coopreg_ros.model.settings import RobotSettings
+
+_JUMP, _VISIBLE = 1.0, 0.1  # rad or m
+_UNFORESEEN, _BRISK = 10.0, 0.1  # the same, a second
+_STEADY = 0.2  # s for which a joint is expected to keep its speed
 
 
 def joint_state(
@@ -26,3 +32,69 @@ def joint_state(
         if len(column) != len(names):
             raise InputError(f"it has {len(column)} {label} for {len(names)} joints")
     return np.array([column[names.index(joint)] for column in columns.values() for joint in joints])
+
+
+class JointJudge:
+    """Unwraps joints that turn freely, and doubts those that jump or freeze. Times are in s."""
+
+    def __init__(self, robot: RobotSettings, resume: str) -> None:
+        self._robot, self._resume = robot, resume
+        self._turns = np.zeros(len(robot.joints))
+        self.warning: str | None = None
+        self.forget()
+
+    def forget(self) -> None:
+        """Take the next positions as they are."""
+        self._last: Array | None = None  # the newest positions, true or not
+        self._last_at = 0.0
+        self._before: Array | None = None  # the last true ones, while a jump stands
+        self._speed: Array | None = None
+        self._blind, self._still = np.zeros((2, len(self._turns)))
+
+    resume = forget
+
+    def take(self, now: float, x: Array) -> Array:
+        """Return the state with its turns, or raise InputError with why it cannot be true."""
+        count, passed = len(self._turns), max(now - self._last_at, 0.0)
+        position, speed = x[:count] + self._turns, x[count:] if len(x) > count else None
+        if self._last is not None:
+            position = self._follow(position, self._last, passed, speed)
+        self._last, self._last_at = position, now
+        self._speed = self._speed if speed is None else speed
+        if self._before is not None:
+            sizes = np.abs(position - self._before)
+            raise InputError(
+                f"{self._robot.joints[sizes.argmax()]!r} jumped by {sizes.max():.3g}, which it "
+                f"cannot. If the new position is right, {self._resume}"
+            )
+        frozen = (self._still > self._robot.frozen_time) & (np.abs(self._blind) > _VISIBLE)
+        if frozen.any():
+            raise InputError(
+                f"{self._robot.joints[frozen.argmax()]!r} is frozen: its position stays the same "
+                f"while its velocity says that it moves. Mend the sensor, or {self._resume}"
+            )
+        return np.concatenate([position, x[count:]])
+
+    def _follow(self, position: Array, last: Array, passed: float, speed: Array | None) -> Array:
+        same = position == last
+        expected = 0.0 if self._speed is None else self._speed * min(passed, _STEADY)
+        allowed = (self._robot.max_jump or _JUMP) + _UNFORESEEN * passed + np.abs(self._blind)
+        miss = position - last - expected
+        turns = -np.round(miss / math.tau) * math.tau
+        # Only a reading within one turn can be a wrapped one.
+        wraps = (np.abs(miss + turns) <= allowed) & (np.abs(position - self._turns) <= math.tau)
+        turns *= wraps & (np.abs(turns) == math.tau) & ~same
+        self._turns, position, miss = self._turns + turns, position + turns, miss + turns
+        step = np.abs(position - last).max()
+        if self._before is not None:
+            if np.abs(position - self._before).max() <= 0.5 * step:
+                self._before = None
+        elif self._speed is not None and ((np.abs(miss) > allowed) & ~same).any():
+            self._before, self._speed = last, 0 * last
+        elif passed:
+            self._speed = (position - last) / passed
+        self._still = (self._still + passed) * same
+        if speed is not None:
+            self._still *= np.abs(speed) > _BRISK
+            self._blind = (self._blind + speed * passed) * (self._still > 0)
+        return position

@@ -8,27 +8,32 @@ from typing import Any
 
 from rosgraph_msgs.msg import Clock as ClockMessage
 
+from coopreg_ros.control.timeline import ToldTime, WallTime
 from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.runtime.wire import hearing, read_time
 
-_COARSEST = NANOSECONDS // 2
-
 
 class Clock:
-    """``now`` is in ns. Simulated time calls ``moved`` as it goes, with whether it went back.
+    """``now`` is in ns. ``moved`` is called as simulated time goes, and for any jump with its size.
 
-    A simulator's /clock can be coarser than its sensors, so a stamp that is a little ahead of
-    it moves time on as well.
+    The wall clock's steps show only in ``sync``, so that no callback sees time tear.
     """
 
-    def __init__(self, node: Any, moved: Callable[[bool], None]) -> None:
+    def __init__(self, node: Any, moved: Callable[[int], None]) -> None:
         self.simulated = bool(node.get_parameter("use_sim_time").value)
-        self._moved, self._now = moved, 0
-        self._told: int | None = None
-        self._moved_at = time.monotonic()
-        self.now: Callable[[], int] = (lambda: self._now) if self.simulated else time.time_ns
+        self.name = "/clock" if self.simulated else "the wall clock"
+        self._moved, self._health, self._moved_at = moved, node.health, time.monotonic()
+        self._told, self._wall = ToldTime(), WallTime(*_instant())
         if self.simulated:
             node.create_subscription(ClockMessage, "/clock", self._on_clock, hearing(False, 1))
+
+    def now(self) -> int:
+        """Return the time."""
+        return self._told.now if self.simulated else time.monotonic_ns() + self._wall.offset
+
+    def sync(self) -> int:
+        """Follow the wall clock, and return by how much it was stepped, or 0."""
+        return self._wall.sync(*_instant())
 
     @property
     def idle(self) -> float:
@@ -37,14 +42,30 @@ class Clock:
 
     def observe(self, stamp: int) -> None:
         """Take note of a message's stamp."""
-        if self._told is not None and self._now < stamp <= self._told + _COARSEST:
-            self._set(stamp)
+        before = self._told.now
+        self._told.observe(stamp)
+        self._announce(before, 0)
 
     def _on_clock(self, message: ClockMessage) -> None:
-        before, self._told = self._told, read_time(message.clock)
-        if before is None or self._told < before or self._told > self._now:
-            self._set(self._told)
+        before = self._told.now
+        jump = self._told.tell(read_time(message.clock), time.monotonic_ns())
+        if self._told.doubled:
+            self._health.warn(
+                "two clocks",
+                "/clock goes back and forth, as when it has two publishers or is bridged twice. "
+                "The later time is followed",
+            )
+        self._announce(before, jump)
 
-    def _set(self, now: int) -> None:
-        back, self._now, self._moved_at = now < self._now, now, time.monotonic()
-        self._moved(back)
+    def _announce(self, before: int, jump: int) -> None:
+        if jump or self._told.now != before:
+            self._moved_at = time.monotonic()
+            self._moved(jump)
+
+
+def _instant() -> tuple[int, int]:
+    """Return the wall clock and the steady one, read with nothing in between."""
+    while True:
+        before, wall, steady = time.monotonic_ns(), time.time_ns(), time.monotonic_ns()
+        if steady - before < NANOSECONDS // 5000:
+            return wall, steady

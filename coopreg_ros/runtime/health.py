@@ -40,7 +40,7 @@ class Health:
         return DiagnosticStatus(
             level=problems[0][0] if problems else DiagnosticStatus.OK,
             name=self._name,
-            hardware_id=self._name.split("/")[1],
+            hardware_id=self._name.split("/")[-2],
             message="; ".join(text for _, text, _ in problems) or "ok",
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )

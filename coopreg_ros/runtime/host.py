@@ -15,17 +15,20 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.signals import SignalHandlerOptions
 
+from coopreg_ros.control.timeline import jump_text
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.runtime.clock import Clock
+from coopreg_ros.runtime.guard import Guard
 from coopreg_ros.runtime.health import Health
+from coopreg_ros.runtime.roll import Roll, refuse_duplicates
 from coopreg_ros.runtime.spinning import make_executor, spin_for
 from coopreg_ros.runtime.stop import Stop
 from coopreg_ros.runtime.wire import write_time
 
 _CHORES = 20  # a second
 _NO_CLOCK = 3.0  # s
-_LINGER = 0.2  # s, for the last messages to leave
+_FAREWELLS, _FAREWELL_GAP = 10, 0.025  # s: any one message may be lost
 
 
 class Guest(Protocol):
@@ -33,17 +36,28 @@ class Guest(Protocol):
 
     period: int
     lockstep: bool
+    fleet: str
     health: Health
 
     def tick(self, step: int) -> None: ...
     def rewind(self) -> None: ...
     def watch(self) -> None: ...
+    def farewell(self) -> None: ...
     def finish(self) -> None: ...
+    def get_fully_qualified_name(self) -> str: ...
     def status(self, mixed: Container[str]) -> Any: ...
     def destroy_node(self) -> Any: ...
 
 
 NodeT = TypeVar("NodeT", bound=Guest)
+
+
+def start_ros(arguments: Sequence[str]) -> None:
+    """Start rclpy without its signal handlers, which would end it before the safe commands go."""
+    try:
+        rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"ROS 2 did not start: {error}") from None
 
 
 class Host:
@@ -53,26 +67,28 @@ class Host:
     stop: Stop
 
     def __init__(self, arguments: Sequence[str] = ()) -> None:
-        try:
-            # rclpy's own handlers would end the context before the safe commands are sent.
-            rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
-        except RuntimeError as error:
-            raise InputError(f"ROS 2 did not start: {error}") from None
+        start_ros(arguments)
         np.seterr(all="ignore")  # The nodes report what is not finite themselves.
         self.nodes: list[Guest] = []
         self._executor = make_executor()
         self._step: int | None = None
         self._chore = 0
         self._mixed: set[str] = set()
+        self.arguments, self.guard = list(arguments), Guard()
+        self._roll: Roll | None = None
 
     def __enter__(self) -> Host:
         return self
 
     def __exit__(self, *_error: object) -> None:
         try:
+            for _ in range(_FAREWELLS if self._roll else 0):  # One that never ran says nothing.
+                for node in self.nodes:
+                    node.farewell()
+                time.sleep(_FAREWELL_GAP)
+            self.guard.dismiss()
             for node in self.nodes:
                 node.finish()
-            time.sleep(_LINGER)
         finally:
             self._executor.shutdown()
             for node in self.nodes:
@@ -82,12 +98,20 @@ class Host:
     def add(self, node: NodeT) -> NodeT:
         """Take a node. The first carries the shared topics, and sets the rate and the clock."""
         if not self.nodes:
-            self._first = cast(Any, node)
+            self._first, self._since = cast(Any, node), time.monotonic()
             self.clock = Clock(node, self._advance)
-            self.stop = Stop(node, self._watch)
+            self.stop = Stop(node, node.fleet, self._watch)
             self._diagnostics = self._first.create_publisher(DiagnosticArray, "/diagnostics", 100)
         self.nodes.append(node)
         return node
+
+    def refuse_duplicates(self) -> None:
+        """Raise InputError if any of these nodes already runs. None of them has published yet."""
+        if self.nodes:
+            refuse_duplicates(self.nodes[0].fleet, self._names(), self._since)
+
+    def _names(self) -> list[str]:
+        return [node.get_fully_qualified_name() for node in self.nodes]
 
     def spin(self, go_on: Callable[[], bool]) -> None:
         """Run for as long as ``go_on()``."""
@@ -95,14 +119,16 @@ class Host:
             self._executor.add_node(node)
         gc.freeze()  # A full collection over everything imported would make a tick late.
         self.stop.listen()
+        self._roll = self._roll or Roll(self._first, self.nodes[0].fleet, self._names())
         period = self.nodes[0].period
         timed = not (self.clock.simulated or self.nodes[0].lockstep)
         chores_due = 0.0
         while go_on():
             start = time.monotonic()
             if timed:
+                jump = self.clock.sync()
                 now = self.clock.now()
-                self._advance(self._step is not None and now // period < self._step)
+                self._advance(jump)
             ticking = time.monotonic() - start
             if start >= chores_due:
                 chores_due = start + 1 / _CHORES
@@ -113,13 +139,12 @@ class Host:
             # Under overload, what a tick published must still be delivered before the next.
             spin_for(self._executor, wait if wait > 0 else max(1e-4, min(3 * ticking, 0.2)))
 
-    def _advance(self, back: bool) -> None:
+    def _advance(self, jump: int) -> None:
         step = self.clock.now() // self.nodes[0].period
-        if back:
-            for node in self.nodes:
-                node.health.warn("clock", "the clock jumped back")
-                node.rewind()
-        if back or step != self._step:
+        for node in self.nodes if jump else ():
+            node.health.warn("clock", jump_text(self.clock.name, jump))
+            node.rewind()
+        if jump or self._step is None or step > self._step:
             self._step = step
             for node in self.nodes:
                 node.tick(step)
@@ -130,7 +155,10 @@ class Host:
 
     def _chores(self) -> None:
         """Each node reports once a second, a few at a time so that no tick is held up."""
+        self.guard.beat(self.nodes[0].fleet, self.clock.now())
         self._watch()
+        if self._roll and self._chore % 2:
+            self._roll.answer([f"{ns}/" for ns, s in self.stop.switches.items() if s.memory.active])
         self._chore = (self._chore + 1) % _CHORES
         if self._chore % (_CHORES // 2) == 0:
             self.stop.repeat()
@@ -138,6 +166,8 @@ class Host:
             self.nodes[0].health.warn(
                 "no clock", "use_sim_time is set, but /clock is silent or paused"
             )
+        if self._roll and self._chore % 5 == 0:
+            self._roll.give_way()
         if self._chore == 0:  # Once for all nodes, since every query walks the whole graph.
             topics = self._first.get_topic_names_and_types()
             self._mixed = {topic for topic, types in topics if len(types) > 1}

@@ -14,14 +14,17 @@ from sensor_msgs.msg import JointState
 from coopreg_ros.model.base import NANOSECONDS, Array, is_finite, period_of
 from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.health import Health
+from coopreg_ros.runtime.hearing import OneSource, numbered
 from coopreg_ros.runtime.host import Host
 from coopreg_ros.runtime.parameters import Table, declare
 from coopreg_ros.runtime.vectors import Vector, VectorPublisher, VectorReader
 from coopreg_ros.scenario import bounds
+from coopreg_ros.scenario.names import fleet_namespace
 
 TIMING: Table = {
     "rate": (100.0, "Sampling rate, Hz."),
     "lockstep": (False, "Step when the previous sample is complete, and not by the clock."),
+    "fleet": ("", "The namespace that the whole fleet lies under. Default: none."),
 }
 _GRACE = 3.0  # s, for discovery, before a silence is worth a warning
 
@@ -34,25 +37,30 @@ class FleetNode(Node):
     def __init__(self, host: Host, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self.host = host
-        self.settings = declare(self, self.PARAMETERS)
+        self.settings = declare(self, self.PARAMETERS, host.arguments)
+        self.fleet = fleet_namespace(self.settings.text("fleet"))
         self.period = period_of(self.settings.number("rate", TIMING["rate"][0], *bounds.RATE))
         self.h = self.period / NANOSECONDS
         self.lockstep = self.settings.flag("lockstep")
         self.health = Health(self.get_fully_qualified_name(), self.get_logger())
         self._born = time.monotonic()
+        self._guarded: list[OneSource] = []
         self._typed: list[tuple[str, str, Callable[[str], list[Any]]]] = []
 
     def tick(self, step: int) -> None:
         """Do the work of a sample whose time has come; some before it may have been skipped."""
 
     def rewind(self) -> None:
-        """Forget all stamps, since the clock has jumped back."""
+        """Forget all stamps, since the clock has jumped."""
 
     def watch(self) -> None:
         """Look after what cannot wait for a sample. Called at 20 Hz of wall time."""
 
+    def farewell(self) -> None:
+        """Send the last messages. Called several times."""
+
     def finish(self) -> None:
-        """Send the last messages."""
+        """Close what is open."""
 
     def diagnose(self) -> dict[str, object]:
         """Raise the problems that stand, and return the values for ``/diagnostics``."""
@@ -71,17 +79,32 @@ class FleetNode(Node):
                 if peer.topic_type != expected:
                     text = f"{peer.node_name} uses {peer.topic_type}, not {expected}"
                     self.health.error(f"type of {topic}", f"wrong type on {topic}: {text}")
+        for guarded in self._guarded:
+            if clash := guarded.clash():
+                self.health.error(f"sources of {guarded.topic}", clash)
         return self.health.status(self.diagnose())
+
+    def one_source(self, topic: str) -> OneSource:
+        """Return the guard of a topic, by its full name, which ``clash`` then covers."""
+        self._guarded.append(OneSource(self, topic))
+        return self._guarded[-1]
+
+    def clash(self, topics: Container[str] | None = None) -> str | None:
+        """Return which of these topics has two live publishers, or of all that are guarded."""
+        for guarded in self._guarded:
+            if (topics is None or guarded.topic in topics) and guarded.clash():
+                return f"two sources on {guarded.topic}"
+        return None
 
     def expect_type(self, topic: str, kind: type, peers: Callable[[str], list[Any]]) -> None:
         """Report peers on a topic that use another type than ``kind``."""
-        self._typed.append((topic, f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}", peers))
+        self._typed.append((topic, wire.type_name(kind), peers))
 
     def listen(
         self,
         topic: str,
         kind: type,
-        callback: Callable[[Any], None],
+        callback: Callable[..., None],
         qos: Any = None,
         raw: bool = False,
     ) -> str:
@@ -98,15 +121,21 @@ class FleetNode(Node):
         callback: Callable[[int, Array, Vector], None],
         on_bad: Callable[[], None] = lambda: None,
         qos: Any = None,
+        shared: bool = False,
     ) -> str:
-        """Subscribe to a vector; the callback gets its stamp, its values and the message."""
+        """Subscribe to a vector; the callback gets its stamp, its values and the message.
+
+        Unless the topic is ``shared``, only one publisher is followed.
+        """
         read = VectorReader().read
 
-        def receive(data: bytes) -> None:
+        def receive(data: bytes, number: int | None) -> None:
             message = read(data)
             values = message.values
             if len(values) == size and is_finite(values):
-                callback(self.instant(message.stamp), np.array(values), message)
+                stamp = self.instant(message.stamp)
+                if source is None or source.admit(number, stamp):
+                    callback(stamp, np.array(values), message)
                 return
             if len(values) == size:
                 self.health.error(f"values of {name}", f"{name} is not finite")
@@ -116,7 +145,8 @@ class FleetNode(Node):
                 )
             on_bad()
 
-        name = self.listen(topic, JointState, receive, qos, raw=True)
+        name = self.listen(topic, JointState, numbered(receive), qos, raw=True)
+        source = None if shared or self.lockstep else self.one_source(name)
         return name
 
     def instant(self, stamp: int) -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, fields
 from difflib import get_close_matches
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 
 from coopreg_ros.errors import InputError
+from coopreg_ros.scenario.arguments import misplaced_files, whole_matrix
 from coopreg_ros.scenario.section import Section, flat_section, suggestion
 
 # A parameter's default and description. The default '' stands for "not given".
@@ -27,7 +28,7 @@ def table_of(name: str, settings: type) -> dict[str, tuple[Any, str]]:
     }
 
 
-def declare(node: Any, table: Table) -> Section:
+def declare(node: Any, table: Table, arguments: Sequence[str]) -> Section:
     """Declare read-only parameters of any type, and return those that differ from the default."""
     descriptors = [
         (name, default, ParameterDescriptor(description=text, read_only=True, dynamic_typing=True))
@@ -38,7 +39,12 @@ def declare(node: Any, table: Table) -> Section:
     for parameter in node.declare_parameters("", descriptors):
         value = parameter.value
         if value != table[parameter.name][0]:
-            given[parameter.name] = value.tolist() if hasattr(value, "tolist") else value
+            value = value.tolist() if hasattr(value, "tolist") else value
+            given[parameter.name] = whole_matrix(parameter.name, value, arguments)
+    if "exosystem.S" in table and "exosystem.S" not in given:
+        cause = misplaced_files(node.get_fully_qualified_name(), arguments)
+        if cause:
+            raise InputError(cause)
     return flat_section(given, f"parameters of {node.get_fully_qualified_name()}")
 
 

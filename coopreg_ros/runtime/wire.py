@@ -14,7 +14,7 @@ from coopreg_ros.model.base import NANOSECONDS
 # What a message says of itself in header.frame_id. Any other text means nothing special.
 STARTING = "starting"  # an estimate or y_v whose sender has just started with the fleet
 JOINING = "joining"  # an estimate that no one should rely on yet
-HOLD = "hold"  # an input that is the safe one
+HOLD = "hold"  # an input that is the safe one, or an estimate or y_v that no one should move on
 APPLIED = "applied"  # a measurement whose effort is the input applied, unlike the one sent
 
 DEPTH = 10
@@ -54,6 +54,11 @@ def news_of(stamp: int, velocity: Sequence[float]) -> int:
     if len(velocity) != 1 or not velocity[0] > 0:
         return stamp
     return stamp - round(velocity[0] * NANOSECONDS) if velocity[0] < 1e9 else NEVER
+
+
+def type_name(kind: type) -> str:
+    """Return a message class's name as the graph has it."""
+    return f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
 
 
 def labels(letter: str, size: int) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import fields
 from typing import Any
 
@@ -31,6 +32,18 @@ def yaml_text(data: Any) -> str:
     """Write YAML in the order given, without folding lines."""
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
     return yaml.dump(data, Dumper=dumper, sort_keys=False, width=2**30)
+
+
+def parameter_text(node: str, values: dict[str, Any]) -> str:
+    """Write a parameter file. All text is quoted, since rcl reads a bare y as true."""
+
+    def written(value: Any) -> str:
+        if isinstance(value, float):
+            return yaml_text([value]).removeprefix("- ").strip()
+        return json.dumps(value, ensure_ascii=False)
+
+    lines = [f"    {key}: {written(value)}\n" for key, value in values.items()]
+    return f"{node}:\n  ros__parameters:\n{''.join(lines)}"
 
 
 def resolved_text(scenario: Scenario, duration: float = np.inf) -> str:

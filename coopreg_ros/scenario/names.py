@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import EXOSYSTEM
 from coopreg_ros.scenario.document import Entry
 from coopreg_ros.scenario.numbers import brief
@@ -31,3 +32,16 @@ def read_topic(section: Section, key: str) -> str:
     if not re.fullmatch(f"/?{_TOKEN}(/{_TOKEN})*", topic) or "__" in topic or len(topic) > 140:
         raise section.error(key, f"is {brief(topic)}, which ROS forbids as a topic name.")
     return topic
+
+
+def fleet_namespace(text: str) -> str:
+    """Return a fleet's namespace as the prefix of its topics: with a leading slash, or empty."""
+    name = text.strip().strip("/")
+    if name and (
+        not re.fullmatch(f"{_TOKEN}(/{_TOKEN})*", name) or "__" in name or len(name) > _LONGEST
+    ):
+        raise InputError(
+            f"ROS forbids the namespace {brief(text)}. Start each part with a letter, and use at "
+            f"most {_LONGEST} ASCII letters, digits and single underscores."
+        )
+    return name and f"/{name}"

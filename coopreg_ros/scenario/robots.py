@@ -9,10 +9,11 @@ from coopreg_ros.scenario.names import read_topic
 from coopreg_ros.scenario.section import Section, keys_of
 
 _WHEELED = ("odometry", "pose", "command", "stamped", "start", "max_linear", "max_angular")
+_GUARDS = ("max_jump", "frozen_time", "max_yaw_jump", "max_tilt")
 _KEYS = {
-    "unicycle": (*_WHEELED, "lookahead"),
-    "holonomic": _WHEELED,
-    "joints": ("joint_states", "command", "joints"),
+    "unicycle": (*_WHEELED, *_GUARDS, "start_here", "lookahead"),
+    "holonomic": (*_WHEELED, *_GUARDS, "start_here"),
+    "joints": ("joint_states", "command", "joints", *_GUARDS[:2]),
     "external": (),
 }
 
@@ -29,7 +30,9 @@ def read_robot(section: Section) -> RobotSettings | None:
     def topic(key: str, default: str = "") -> str:
         return read_topic(section, key) if key in section else default
 
+    guards = {key: section.number(key, None, above=True) for key in _GUARDS if key in section}
     if kind in MOBILE:
+        section.exclude(["start_here"] * ("pose" in section), "to a pose in the common frame")
         return RobotSettings(
             type=kind,
             odometry=topic("odometry", "" if "pose" in section else "odom"),
@@ -37,9 +40,11 @@ def read_robot(section: Section) -> RobotSettings | None:
             command=topic("command", "cmd_vel"),
             stamped=section.flag("stamped"),
             start=section.vector("start", 3, None),
+            start_here=section.flag("start_here"),
             lookahead=section.number("lookahead", RobotSettings.lookahead, above=True),
             max_linear=section.number("max_linear", None, above=True),
             max_angular=section.number("max_angular", None, above=True),
+            **guards,
         )
     if kind == "joints":
         if not section.names("joints"):
@@ -49,6 +54,7 @@ def read_robot(section: Section) -> RobotSettings | None:
             joint_states=topic("joint_states", "joint_states"),
             command=read_topic(section, "command"),
             joints=tuple(section.names("joints")),
+            **guards,
         )
     return RobotSettings(type=kind)
 
@@ -72,6 +78,6 @@ def command_size(robot: RobotSettings | None, plant: Plant) -> int:
     return len(MOBILE[robot.type].axes) if robot and robot.type in MOBILE else plant.B.shape[1]
 
 
-def hardware_topic(name: str, topic: str) -> str:
+def hardware_topic(name: str, topic: str, fleet: str = "") -> str:
     """Return the full name of one of an agent's hardware topics."""
-    return topic if topic.startswith("/") else f"/{name}/{topic}"
+    return topic if topic.startswith("/") else f"{fleet}/{name}/{topic}"

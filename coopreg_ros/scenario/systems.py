@@ -84,7 +84,9 @@ def read_leader(section: Section, exosystem: Exosystem) -> Leader:
         raise section.error(
             "type", f"{kind} gives (x, y) or (x, y, z), but F has {len(exosystem.F)} rows."
         )
-    return Leader(read_topic(section, "topic"), kind)
+    return Leader(
+        read_topic(section, "topic"), kind, section.number("max_jump", Leader.max_jump, above=True)
+    )
 
 
 def read_plant(section: Section, exosystem: Exosystem) -> Plant:

@@ -6,7 +6,8 @@ from typing import Any
 
 from coopreg_ros.control.holding import Gate
 from coopreg_ros.control.samples import OLDEST, Flow
-from coopreg_ros.model.base import EXOSYSTEM, Array
+from coopreg_ros.model.base import Array
+from coopreg_ros.model.topics import V_TOPIC
 from coopreg_ros.nodes.common.agent import AgentNode
 from coopreg_ros.results.layout import PLANE_LABELS
 from coopreg_ros.runtime import wire
@@ -29,9 +30,10 @@ class MachineNode(AgentNode):
         self._error = self.vector_publisher("error", wire.labels("e", p))
         self._flow = Flow(self.setup.exosystem.S)
         qos = wire.hearing(self.lockstep, self.INPUT_DEPTH)
-        self.listen_to_vector("input", m, self._on_input, self._on_bad_input, qos)
+        # The topics on which a second publisher holds the machine.
+        self.vital = [self.listen_to_vector("input", m, self._on_input, self._on_bad_input, qos)]
         self._source = self.listen_to_vector(
-            f"/{EXOSYSTEM}/state", len(self.setup.exosystem.S), self._on_v
+            self.fleet + V_TOPIC, len(self.setup.exosystem.S), self._on_v
         )
         self.v_samples: list[tuple[int, Array]] = []  # the newest two
         timeout = None if self.lockstep else self.setup.timeout
@@ -64,7 +66,8 @@ class MachineNode(AgentNode):
 
     def fault(self) -> str | None:
         """Return why the input may not pass, if it may not."""
-        return self.gate.fault(self.host.stop.active, self.host.clock.now())
+        fault = self.gate.fault(self.host.stop.active, self.host.clock.now())
+        return fault or self.clash(self.vital)
 
     def publish(self, time: int, x: Array, y: Array, e: Array | None) -> None:
         """Publish one sample. The state goes last, since the controller acts on it."""

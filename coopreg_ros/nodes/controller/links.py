@@ -42,7 +42,9 @@ class Links:
     def _read_faults(self, name: str) -> Faults | None:
         if not self._node.settings.flag("faults"):
             return None
-        section = declare(self._node, table_of(name, Link)).section(name, keys_of(Link))
+        section = declare(self._node, table_of(name, Link), self._node.host.arguments).section(
+            name, keys_of(Link)
+        )
         outages, seed = section.matrix("outages", None, 2, None), section.integer("seed", 0)
         link = replace(read_faults(section, Link()), outages=outages, seed=seed)
         return None if link.perfect else Faults([link], self._estimator.width, self._node.period)
@@ -61,7 +63,9 @@ class Links:
                 values = values + faults.noise.at(sent - origin)[:, 0]
         if lag and status != wire.JOINING:
             news, starting = wire.news_of(stamp, message.velocity), status == wire.STARTING
-            self._estimator.inbox.put(link, sent + lag, stamp, values, starting, news)
+            self._estimator.inbox.put(
+                link, sent + lag, stamp, values, starting, news, status == wire.HOLD
+            )
         if node.lockstep:
             self._heard()
 

@@ -82,11 +82,15 @@ class ControllerNode(AgentNode):
         if step is None:
             return
         loop, estimator = self._loop, self._loop.estimator
+        loop.hold.distrust = self.clash()
         for time, u, holding in loop.advance(step, self.host.stop.active, monotonic()):
             self._input.send(time, u, wire.HOLD if holding else "")
         if not self.lockstep:
             loop.pace.answered(self.host.clock.now())
-        status = (wire.STARTING if estimator.starting else "") if estimator.joined else wire.JOINING
+        status = wire.STARTING if estimator.starting else ""
+        if estimator.doubtful or (loop.hold.distrust and self.clash(self._links.topics.values())):
+            status = wire.HOLD
+        status = status if estimator.joined else wire.JOINING
         xi, age = estimator.observer.xi, wire.age_of(time, estimator.news)
         self._estimate.send(time, xi, status, age=age)
         self._estimate_output.send(time, self.setup.exosystem.F.dot(xi), status, age=age)
@@ -95,7 +99,7 @@ class ControllerNode(AgentNode):
     def rewind(self) -> None:
         self._loop.rewind()
 
-    def finish(self) -> None:
+    def farewell(self) -> None:
         # In lockstep no time passes after the last sample, whose input must stay the last.
         if not self.lockstep:
             self._input.send(self.host.clock.now(), self.setup.safe_input, wire.HOLD)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
@@ -14,9 +13,11 @@ from coopreg_ros.control.informed_observer import InformedObserver
 from coopreg_ros.control.joining import STARTING_TIME
 from coopreg_ros.control.samples import OLDEST, timeout_of
 from coopreg_ros.design.observers import design_observer
-from coopreg_ros.model.base import EXOSYSTEM, Array, is_finite
+from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, Array
 from coopreg_ros.model.settings import ObserverSettings
 from coopreg_ros.model.systems import Course, Exosystem, Leader
+from coopreg_ros.nodes.common.poses import Sensed, parts_of
+from coopreg_ros.robots.leader import LeaderJudge
 from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.host import Host
 from coopreg_ros.runtime.node import TIMING, FleetNode
@@ -48,13 +49,19 @@ class ExosystemNode(FleetNode):
         self._age = 0
         self._estimator: Estimator | None = None
         self._new_state: Array | None = None
+        self._poses: Sensed | None = None
+        self._doubt: str | None = None  # why the leader's last message cannot be true
         if leader.topic:
             self._follow(leader, exosystem)
         else:
-            self.listen_to_vector("set_state", len(exosystem.S), self._on_set_state, qos=10)
+            self.listen_to_vector(
+                "set_state", len(exosystem.S), self._on_set_state, qos=10, shared=True
+            )
         if self.lockstep:
             self.listen(
-                "/clock", Clock, lambda told: self.tick(wire.read_time(told.clock) // self.period)
+                f"{self.fleet}/clock",
+                Clock,
+                lambda told: self.tick(wire.read_time(told.clock) // self.period),
             )
 
     def _follow(self, leader: Leader, exosystem: Exosystem) -> None:
@@ -66,29 +73,46 @@ class ExosystemNode(FleetNode):
             observer, 1, self.period, self._timeout, joined=False, careful=True
         )
         if leader.type == "vector":
-            self._leader = self.listen_to_vector(leader.topic, len(self._F), self._on_leader)
-        else:
-            kind = Odometry if leader.type == "odometry" else PoseStamped
-            self._leader = self.listen(leader.topic, kind, self._on_pose)
-
-    def _on_pose(self, message: Any) -> None:
-        point = getattr(message.pose, "pose", message.pose).position
-        values = [point.x, point.y, point.z][: len(self._F)]
-        if is_finite(values):
-            self._on_leader(
-                self.instant(wire.read_time(message.header.stamp)), np.array(values), message
+            self._leader = self.listen_to_vector(
+                leader.topic, len(self._F), self._on_vector, self._on_bad_vector
             )
         else:
-            self.health.error("leader values", f"{self._leader} is not finite")
+            kind = Odometry if leader.type == "odometry" else None
+            self._poses = Sensed(self, leader.topic, kind, self._on_pose)
+            self._leader, self._judge = self._poses.name, LeaderJudge(leader.max_jump)
+            self._one_leader = self.one_source(self._leader)
 
-    def _on_leader(self, stamp: int, values: Array, _message: Any) -> None:
-        if (
-            self._estimator
-            and self._step is not None
-            and self.plausible(self._leader, stamp, self._timeout, OLDEST)
-        ):
+    def _on_pose(self, message: Any, number: int | None) -> None:
+        stamp, (position, quaternion) = (
+            self.instant(wire.read_time(message.header.stamp)),
+            parts_of(message),
+        )
+        if self._timely(stamp) and self._one_leader.admit(number, stamp):
+            position = position[: len(self._F)]
+            self._doubt = self._judge.doubt(stamp / NANOSECONDS, position, quaternion)
+            if self._doubt:
+                self.diagnose()
+            self._relay(stamp, np.array(position))
+
+    def _on_vector(self, stamp: int, values: Array, _message: Vector) -> None:
+        if self._timely(stamp):
+            self._doubt = None
+            self._relay(stamp, values)
+
+    def _on_bad_vector(self) -> None:
+        self._doubt = "it cannot be used"
+
+    def _timely(self, stamp: int) -> bool:
+        return self._step is not None and self.plausible(self._leader, stamp, self._timeout, OLDEST)
+
+    def _relay(self, stamp: int, values: Array) -> None:
+        if self._estimator and not (self._doubt or self.clash()):
             self._estimator.inbox.put(0, stamp // self.period + 1, stamp, values, False)
             self._output.send(stamp, values)
+
+    def watch(self) -> None:
+        if self._poses:
+            self._poses.look()
 
     def _on_set_state(self, _stamp: int, values: Array, _message: Vector) -> None:
         self._new_state = values
@@ -103,6 +127,8 @@ class ExosystemNode(FleetNode):
                 self._estimator.step(step)
             if self._estimator.joined:
                 self._state.send(now, self._estimator.observer.xi)
+                if self._doubt or self.clash():
+                    self._output.send(now, self._F.dot(self._estimator.observer.xi), wire.HOLD)
             return
         self._source.advance(steps)
         if self._new_state is not None:
@@ -118,6 +144,11 @@ class ExosystemNode(FleetNode):
             self._estimator.forget()
 
     def diagnose(self) -> dict[str, object]:
-        if self._estimator and not self._estimator.live and not self.young:
+        if self._doubt:
+            self.health.error(
+                "doubt",
+                f"bad message on {self._leader}: {self._doubt}. The fleet holds meanwhile",
+            )
+        elif self._estimator and not self._estimator.live and not self.young:
             self.health.warn("leader", f"the leader on {self._leader} is silent")
         return {}

@@ -22,7 +22,9 @@ class Conductor:
     def __init__(self, node: Any, topics: list[str], leads: bool, awaits_recorder: bool) -> None:
         self._node, self._topics = node, topics
         self._publisher = (
-            node.create_publisher(Clock, "/clock", wire.sending(True)) if leads else None
+            node.create_publisher(Clock, f"{node.fleet}/clock", wire.sending(True))
+            if leads
+            else None
         )
         self._unrecorded = list(topics) if awaits_recorder else []
         self._moved_at: float | None = None
@@ -51,6 +53,8 @@ class Conductor:
         patience = PATIENCE if self.step > 0 else START_PATIENCE + 0.02 * len(self._topics)
         if time.monotonic() - self._moved_at < patience:
             return None
+        fleet = self._node.fleet
+        missing = [topic.removeprefix(fleet) for topic in missing]
         agents = {topic.split("/")[1] for topic in missing}
         plants = {
             topic.split("/")[1]
@@ -58,9 +62,11 @@ class Conductor:
             if topic.endswith(("/state", "/output", "/error"))
         }
         # A controller waits for its plant and a plant for the exosystem, so blame the first.
-        nodes = sorted(f"/{name}/{'plant' if name in plants else 'controller'}" for name in agents)
+        nodes = sorted(
+            f"{fleet}/{name}/{'plant' if name in plants else 'controller'}" for name in agents
+        )
         if V_TOPIC in missing:
-            nodes = ["/exosystem/exosystem" if self.step >= 0 else f"/{RECORDER}"]
+            nodes = [f"{fleet}/exosystem/exosystem" if self.step >= 0 else f"/{RECORDER}"]
         return (
             f"lockstep stood still for {patience:.0f} s "
             f"at t = {max(self.step, 0) * self._node.h:g} s, "

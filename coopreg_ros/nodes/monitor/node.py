@@ -9,21 +9,26 @@ from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.parameter import Parameter
-from rclpy.serialization import deserialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Bool
 from visualization_msgs.msg import MarkerArray
 
 from coopreg_ros.deploy.watch import STARTED, Watch
 from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.model.base import Array, is_finite
+from coopreg_ros.model.topics import STOPPED, V_TOPIC
 from coopreg_ros.nodes.monitor import markers
 from coopreg_ros.nodes.monitor.conductor import Conductor
 from coopreg_ros.nodes.monitor.recorder import Recorder
 from coopreg_ros.results.assembler import Assembler, topic_columns
+from coopreg_ros.results.causes import Causes
 from coopreg_ros.results.collector import REPORT_ROWS, Collector
+from coopreg_ros.results.trace import Trace
 from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.host import Host
 from coopreg_ros.runtime.node import FleetNode
+from coopreg_ros.runtime.stop import LATCHED
 from coopreg_ros.runtime.vectors import VectorReader
 from coopreg_ros.sim.run import last_step
 
@@ -39,12 +44,13 @@ class MonitorNode(FleetNode):
         given = {
             "rate": watch.scenario.rate,
             "lockstep": deployment.lockstep,
-            "use_sim_time": deployment.use_sim_time,
+            "fleet": deployment.namespace,
         }
+        given |= {"use_sim_time": True} if deployment.use_sim_time else {}
         super().__init__(
             host,
             f"monitor_{os.getpid()}" if deployment.only else "monitor",
-            namespace="coopreg",
+            cli_args=["--ros-args", "-r", f"__ns:={deployment.namespace}/coopreg"],
             parameter_overrides=[Parameter(name, value=value) for name, value in given.items()],
         )
         self._layout = layout = watch.layout()
@@ -54,11 +60,12 @@ class MonitorNode(FleetNode):
             else last_step(watch.duration, self.period) * self.h
         )
         wanted = outputs.out or outputs.csv or (outputs.record and not watch.ros2_bag)
-        columns = topic_columns(layout)
+        columns = topic_columns(layout, fleet=self.fleet)
         if not (wanted or self.lockstep or len(layout.shapes) <= _FEW):
-            columns = topic_columns(
-                layout, ["e", "x"] if any(s.mobile for s in layout.shapes.values()) else ["e"]
-            )
+            robots = any(agent.robot for agent in watch.scenario.agents.values())
+            columns = topic_columns(layout, ["e", "x"] if robots else ["e"], self.fleet)
+        self._measurements = set(topic_columns(layout, "exy", self.fleet)) & set(columns)
+        self._measurements.discard(self.fleet + V_TOPIC)
         self._assembler = Assembler(columns, layout.width, self.period, self._on_row)
         self._conductor = (
             Conductor(self, list(columns), watch.leads, watch.ros2_bag) if self.lockstep else None
@@ -75,7 +82,10 @@ class MonitorNode(FleetNode):
                 wire.hearing(self.lockstep, 200),
             )
         subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, wire.hearing(False, 100))
-        self._markers = self.create_publisher(MarkerArray, markers.TOPIC, 1)
+        self._markers = self.create_publisher(MarkerArray, self.fleet + markers.TOPIC, 1)
+        self._stopped = self.create_publisher(Bool, self.fleet + STOPPED, LATCHED)
+        self._was_stopped: bool | None = None
+        self._causes = Causes()
         self._row: Array | None = None
         self._drawn_at = 0.0
         self._step: int | None = None
@@ -112,6 +122,10 @@ class MonitorNode(FleetNode):
         if self._recorder:
             self._recorder.write("/diagnostics", data)
         for status in deserialize_message(data, DiagnosticArray).status:
+            if status.name.rsplit("/", 2)[0] != self.fleet:
+                continue
+            if not self.done:
+                self._causes.add(status.name, status.level[0], status.message)
             values = {pair.key: pair.value for pair in status.values}
             counts = values.get("late ticks", ""), values.get("ticks", "")
             if status.hardware_id in self._layout.shapes and all(map(str.isdecimal, counts)):
@@ -131,9 +145,26 @@ class MonitorNode(FleetNode):
             self.done = True
 
     def rewind(self) -> None:
-        self._step = None
+        self._step, self._assembler.stepped = None, True
+
+    def trace(self, title: str) -> Trace:
+        """Return the run, with what the nodes reported. One that heard no machine has failed."""
+        trace = self.collector.trace(title)
+        trace.causes = self._causes.sentences()
+        deaf = self._measurements and self._measurements <= set(self._assembler.unheard)
+        if deaf and not trace.failure and (self.done or self._elapsed > _START_WAIT):
+            reported = ["The nodes reported:", *trace.causes] if trace.causes else []
+            silent = name_list(list(self._layout.shapes))
+            trace.failure = " ".join([f"nothing was measured of {silent}.", *reported])
+        return trace
 
     def watch(self) -> None:
+        if self._was_stopped != self.host.stop.active:
+            self._was_stopped = self.host.stop.active
+            message = Bool(data=self._was_stopped)
+            self._stopped.publish(message)
+            if self._recorder:
+                self._recorder.write(self.fleet + STOPPED, serialize_message(message))
         conductor = self._conductor
         if conductor and not self.done:
             if conductor.step < 0 and conductor.ready():

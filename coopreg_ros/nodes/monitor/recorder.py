@@ -2,18 +2,38 @@
 
 from __future__ import annotations
 
+import time
 from functools import partial
 from typing import Any
 
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
+from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
-from std_msgs.msg import Bool
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Bool, Float64MultiArray
 
 from coopreg_ros.deploy.watch import Watch
+from coopreg_ros.errors import RunError
+from coopreg_ros.model.topics import STOP, STOPPED
 from coopreg_ros.program import needing_rosbags
 from coopreg_ros.results.outputs import STORED_SCENARIO
 from coopreg_ros.runtime.node import FleetNode
-from coopreg_ros.runtime.wire import hearing, read_time
+from coopreg_ros.runtime.wire import hearing, read_time, type_name
 from coopreg_ros.scenario.dump import resolved_text
+
+_PATIENCE = 30.0  # s
+_HARDWARE = {
+    type_name(kind): kind
+    for kind in (
+        PoseStamped,
+        PoseWithCovarianceStamped,
+        Odometry,
+        JointState,
+        Twist,
+        TwistStamped,
+        Float64MultiArray,
+    )
+}
 
 
 class Recorder:
@@ -28,15 +48,38 @@ class Recorder:
             with needing_rosbags():
                 from coopreg_ros.results.bag_writer import BagWriter
             topics = dict.fromkeys(vectors, "sensor_msgs/msg/JointState")
-            topics |= {
-                "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
-                "/stop": "std_msgs/msg/Bool",
-            }
-            topics |= {"/clock": "rosgraph_msgs/msg/Clock"} if node.lockstep else {}
+            topics |= {"/diagnostics": "diagnostic_msgs/msg/DiagnosticArray"}
+            topics |= dict.fromkeys((STOP, node.fleet + STOPPED), "std_msgs/msg/Bool")
+            topics |= {f"{node.fleet}/clock": "rosgraph_msgs/msg/Clock"} if node.lockstep else {}
             self._bag = BagWriter(self._folder, topics)
-            node.create_subscription(
-                Bool, "/stop", partial(self.write, "/stop"), hearing(False), raw=True
-            )
+            self._unheard = sorted(set(map(node.resolve_topic_name, watch.hardware)) - set(topics))
+            node.create_subscription(Bool, STOP, self._on_stop, hearing(False))
+        elif watch.outputs.csv and self._folder in watch.outputs.csv.parents:
+            self._await_folder()
+
+    def _await_folder(self) -> None:
+        """The CSV would make the folder, which ros2 bag then refuses."""
+        end = time.monotonic() + _PATIENCE
+        while not self._folder.is_dir():
+            if time.monotonic() > end:
+                raise RunError(f"ros2 bag did not make {self._folder} within {_PATIENCE:g} s.")
+            time.sleep(0.05)
+
+    def _on_stop(self, message: Bool) -> None:
+        if message.data:  # Played back, a release would end a live stop.
+            self.write(STOP, serialize_message(message))
+
+    def _look_for_hardware(self, bag: Any) -> None:
+        """Subscribe to each robot's topics once a publisher shows their type."""
+        for topic in list(self._unheard):
+            kinds = {each.topic_type for each in self._node.get_publishers_info_by_topic(topic)}
+            for name in sorted(kinds.intersection(_HARDWARE))[:1]:
+                self._unheard.remove(topic)
+                bag.add(topic, name)
+                write = partial(self.write, topic)
+                self._node.create_subscription(
+                    _HARDWARE[name], topic, write, hearing(False, 200), raw=True
+                )
 
     def write(self, topic: str, data: bytes) -> None:
         """Record a message as it came."""
@@ -48,7 +91,7 @@ class Recorder:
     def write_clock(self, message: Any) -> None:
         """Record the start of a lockstep sample."""
         self._now = read_time(message.clock)
-        self.write("/clock", serialize_message(message))
+        self.write(f"{self._node.fleet}/clock", serialize_message(message))
 
     def watch(self) -> None:
         """Flush, and store the scenario once the folder exists, which ros2 bag must make itself."""
@@ -56,6 +99,7 @@ class Recorder:
             (self._folder / STORED_SCENARIO).write_text(self._scenario)
             self._scenario = None
         if self._bag:
+            self._look_for_hardware(self._bag)
             self._bag.flush_if_due()
 
     def close(self) -> None:

@@ -65,5 +65,5 @@ class PlantNode(MachineNode):
 
     def diagnose(self) -> dict[str, object]:
         if not self.v_samples and not self.young:
-            self.health.warn("waiting", "waiting for /exosystem/state")
+            self.health.warn("waiting", f"waiting for {self._source}")
         return super().diagnose()

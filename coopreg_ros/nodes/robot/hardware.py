@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
+from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
@@ -14,34 +13,32 @@ from std_msgs.msg import Float64MultiArray
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import NANOSECONDS, Array, is_finite
 from coopreg_ros.model.settings import RobotSettings
+from coopreg_ros.nodes.common.poses import parts_of
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.robots.joints import joint_state
-from coopreg_ros.robots.mobile import compose, drive
+from coopreg_ros.robots.joints import JointJudge, joint_state
+from coopreg_ros.robots.mobile import drive
+from coopreg_ros.robots.poses import PoseJudge
 from coopreg_ros.runtime.wire import write_time
 
 
 class WheeledHardware:
-    """Odometry or a tracked pose in, a twist out."""
+    """Odometry or a tracked pose in, a twist out. ``resume`` tells a person how to go on."""
 
-    def __init__(self, robot: RobotSettings, safe_command: Array | None) -> None:
-        self.sensor = (robot.pose, PoseStamped) if robot.pose else (robot.odometry, Odometry)
+    def __init__(self, robot: RobotSettings, safe_command: Array | None, resume: str) -> None:
+        self.sensor = (robot.pose, None) if robot.pose else (robot.odometry, Odometry)
         self.command_type = TwistStamped if robot.stamped else Twist
+        self.judge = PoseJudge(robot, resume)
         self._base = MOBILE[robot.type]([robot], batched=False)
         self._safe = self._base.safe_twist(safe_command)
         self._pose, self._twist = np.zeros(3), np.zeros(3)
 
-    def read(self, message: Any) -> Array | None:
+    def concerns(self, message: Any) -> bool:
+        """Return whether a message is about this robot."""
+        return True
+
+    def read(self, message: Any, stamp: int) -> Array:
         """Return the state, or raise InputError with what is wrong with the message."""
-        relative = isinstance(message, Odometry)
-        pose = message.pose.pose if relative else message.pose
-        point, q = pose.position, pose.orientation
-        if not is_finite([point.x, point.y, q.x, q.y, q.z, q.w]):
-            raise InputError("it is not finite")
-        if math.hypot(q.x, q.y, q.z, q.w) < 1e-6:
-            raise InputError("its orientation is all zeros")
-        yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
-        read = np.array([point.x, point.y, yaw])
-        self._pose = compose(self._base.start, read) if relative else read
+        self._pose = self.judge.take(stamp / NANOSECONDS, *parts_of(message))
         return self._base.point(self._pose)
 
     def command(self, u: Array | None, now: int, age: int) -> tuple[Any, Array | None]:
@@ -53,6 +50,7 @@ class WheeledHardware:
             pose = drive(self._pose, self._twist, age / NANOSECONDS)  # the heading by now
             self._twist, shortfall = self._base.command(pose, u)
             limited = u + shortfall if shortfall.any() else None
+        self.judge.told(self._twist, now / NANOSECONDS)
         twist = Twist()
         twist.linear.x, twist.linear.y, twist.angular.z = self._twist.tolist()
         if self.command_type is Twist:
@@ -68,18 +66,21 @@ class JointHardware:
 
     command_type = Float64MultiArray
 
-    def __init__(self, robot: RobotSettings, n: int, safe_input: Array) -> None:
+    def __init__(self, robot: RobotSettings, n: int, safe_input: Array, resume: str) -> None:
         self.sensor = robot.joint_states, JointState
+        self.judge = JointJudge(robot, resume)
         self._joints, self._n, self._safe = robot.joints, n, safe_input
 
-    def read(self, message: JointState) -> Array | None:
-        """Return the state, or None for a message about some other mechanism's joints."""
-        if message.name and set(self._joints).isdisjoint(message.name):
-            return None
+    def concerns(self, message: JointState) -> bool:
+        """Return whether a message is about these joints, and not some other mechanism's."""
+        return not (message.name and set(self._joints).isdisjoint(message.name))
+
+    def read(self, message: JointState, stamp: int) -> Array:
+        """Return the state, or raise InputError with what is wrong with the message."""
         x = joint_state(self._joints, self._n, message.name, message.position, message.velocity)
         if not is_finite(x.tolist()):
             raise InputError("it is not finite")
-        return x
+        return self.judge.take(stamp / NANOSECONDS, x)
 
     def command(self, u: Array | None, now: int, age: int) -> tuple[Any, Array | None]:
         """Return the message for u, where None is the safe command."""

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+import re
+import time
 from typing import Any
 
-from rclpy.duration import Duration
+from std_srvs.srv import Trigger
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.nodes.common.agent import AGENT
 from coopreg_ros.nodes.common.machine import MachineNode
+from coopreg_ros.nodes.common.poses import Sensed
+from coopreg_ros.nodes.robot.commands import Commands
 from coopreg_ros.nodes.robot.hardware import JointHardware, WheeledHardware
+from coopreg_ros.results.causes import NO_SPEED_LIMIT
 from coopreg_ros.runtime.host import Host
 from coopreg_ros.runtime.parameters import table_of
 from coopreg_ros.runtime.wire import read_time
+
+_WARNING = 60.0  # s for which a doubt about the start is shown
 
 
 class RobotNode(MachineNode):
@@ -30,41 +37,55 @@ class RobotNode(MachineNode):
         robot = self.setup.robot
         if robot is None or robot.type == "external":
             raise self.settings.error("robot.type", "must be unicycle, holonomic or joints.")
-        self._hardware = (
-            WheeledHardware(robot, self.setup.safety.command)
-            if self.setup.mobile
-            else JointHardware(robot, len(self.setup.plant.A), self.setup.safe_input)
+        service = self.create_service(Trigger, "resume", self._on_resume).srv_name
+        resume = (
+            f"call: ros2 service call {self.resolve_service_name(service)} std_srvs/srv/Trigger"
         )
-        self._sensor = self.listen(*self._hardware.sensor, self._on_sensor)
-        kind = self._hardware.command_type
-        self._command = self.create_publisher(kind, robot.command, 1)
-        self.expect_type(self._command.topic_name, kind, self.get_subscriptions_info_by_topic)
-        self._measured: int | None = None  # the stamp of the last measurement, if it was good
+        self._hardware = hardware = (
+            WheeledHardware(robot, self.setup.safety.command, resume)
+            if self.setup.mobile
+            else JointHardware(robot, len(self.setup.plant.A), self.setup.safe_input, resume)
+        )
+        self._sensed = Sensed(self, hardware.sensor[0], hardware.sensor[1], self._on_sensor)
+        self._sensor = self._sensed.name
+        self._one_sensor = self.one_source(self._sensor)
+        safe, timeout = hardware.command(None, 0, 0)[0], self.setup.timeout / NANOSECONDS
+        self._commands = Commands(self, robot.command, safe, timeout)
+        self.vital += [self._sensor, self._commands.name]
+        self._unlimited = self.setup.mobile and robot.max_linear is None
+        self._newest: int | None = None  # the stamp of the last measurement
+        self._measured: int | None = None  # the same, if it was good
+        self._warned_at: float | None = None
         self.gate.fade.hold()
 
-    def _on_sensor(self, message: Any) -> None:
+    def _on_resume(self, _request: Any, response: Any) -> Any:
+        self._hardware.judge.resume()
+        response.success, response.message = True, f"{self._sensor} is believed again"
+        return response
+
+    def _on_sensor(self, message: Any, number: int | None) -> None:
         stamp, before = self.instant(read_time(message.header.stamp)), self._measured
-        if not self.plausible(self._sensor, stamp, self.setup.timeout, self.setup.timeout):
+        if not (
+            self._hardware.concerns(message)
+            and self.plausible(self._sensor, stamp, self.setup.timeout, self.setup.timeout)
+            and self._one_sensor.admit(number, stamp)
+            and (self._newest is None or stamp >= self._newest)
+        ):
             return
-        if before is not None and stamp < before:
-            return
+        self._newest = stamp
         try:
-            x = self._hardware.read(message)
+            x = self._hardware.read(message, stamp)
         except InputError as error:
-            self.health.error(str(error), f"bad message on {self._sensor}: {error}")
+            kind = re.sub(r"[\d.]+(e\S+)?", "", str(error))
+            self.health.error(kind, f"bad message on {self._sensor}: {error}")
             self._measured = None
             self._send()
             return
-        if x is not None:
-            self._measured = stamp
-            if before is None or stamp // self.period != before // self.period:
-                y = self.setup.plant.C.dot(x)
-                e = (
-                    y + self.setup.plant.D.dot(self.v_at(stamp)) - self.setup.offset
-                    if self.v_samples
-                    else None
-                )
-                self.publish(stamp, x, y, e)
+        self._measured = stamp
+        if before is None or stamp // self.period != before // self.period:
+            y, plant = self.setup.plant.C.dot(x), self.setup.plant
+            e = y + plant.D.dot(self.v_at(stamp)) - self.setup.offset if self.v_samples else None
+            self.publish(stamp, x, y, e)
 
     def fault(self) -> str | None:
         if self.host.clock.idle > self.setup.timeout / NANOSECONDS:
@@ -75,17 +96,18 @@ class RobotNode(MachineNode):
             return f"the measurement on {self._sensor} is stale"
         if not self.host.stop.settled:
             return "listening for a stop"
-        return super().fault()
+        return super().fault() or self._commands.fault()
 
     def on_input(self, stamp: int | None) -> None:
         self._send()
 
     def watch(self) -> None:
-        if self.fault():
-            self._send()
+        self._sensed.look()
+        self.tick(0)
 
     def tick(self, step: int) -> None:
-        self.watch()
+        if self.fault():
+            self._send()
 
     def _send(self) -> None:
         now = self.host.clock.now()
@@ -94,16 +116,24 @@ class RobotNode(MachineNode):
         message, limited = self._hardware.command(u, now, age)
         if limited is not None:
             self.gate.applied = limited
-        self._command.publish(message)
+        self._commands.publish(message)
 
     def rewind(self) -> None:
         super().rewind()
-        self._measured = None
+        self._measured = self._newest = None
+        if self.host.clock.simulated:  # A simulator that is reset puts its robots back.
+            self._hardware.judge.forget()
 
-    def finish(self) -> None:
+    def farewell(self) -> None:
         self.gate.input = None
         self._send()
 
-    def destroy_node(self) -> None:
-        self._command.wait_for_all_acked(Duration(seconds=0.2))
-        super().destroy_node()
+    def diagnose(self) -> dict[str, object]:
+        self._commands.diagnose()
+        if self._unlimited:
+            self.health.warn("unlimited", NO_SPEED_LIMIT)
+        if self._hardware.judge.warning:
+            self._warned_at = self._warned_at or time.monotonic()
+            if time.monotonic() - self._warned_at < _WARNING:
+                self.health.warn("start", self._hardware.judge.warning)
+        return super().diagnose()

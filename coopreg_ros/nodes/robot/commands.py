@@ -1,0 +1,60 @@
+"""A robot's command topic: who listens to it, who else speaks on it, and its guardian."""
+
+from __future__ import annotations
+
+import re
+import time
+from typing import Any
+
+from coopreg_ros.design.assumptions import name_list
+from coopreg_ros.runtime import wire
+from coopreg_ros.runtime.hearing import numbered
+from coopreg_ros.runtime.node import FleetNode
+from coopreg_ros.runtime.roll import full_name
+
+_ONLOOKER = re.compile(r".*/(coopreg/monitor(_\d+)?|rosbag2_recorder)")
+_GUARDIAN = re.compile(r".*/coopreg/guardian_\d+|.*_UNKNOWN_.*")
+
+
+class Commands:
+    """Publishes commands, and hears the topic to notice another publisher's."""
+
+    def __init__(self, node: FleetNode, topic: str, safe: Any, timeout: float) -> None:
+        self._node, kind = node, type(safe)
+        self._publisher = node.create_publisher(kind, topic, 1)
+        self.publish, self.name = self._publisher.publish, self._publisher.topic_name
+        node.expect_type(self.name, kind, node.get_subscriptions_info_by_topic)
+        node.create_subscription(
+            kind, topic, numbered(self._on_heard), wire.hearing(False), raw=True
+        )
+        node.host.guard.protect(self.name, safe, timeout)
+        self._source = node.one_source(self.name)
+        self._driver, self._matched, self._looked_at = False, 0, 0.0
+
+    def _on_heard(self, _data: bytes, number: int | None) -> None:
+        # Until the node has settled, its predecessor's guardian may still be speaking.
+        host = self._node.host
+        if number is not None and host.stop.settled and not host.guard.may_have_acted():
+            self._source.admit(number, 0)
+
+    def fault(self) -> str | None:
+        """Return why no command should be sent, if so."""
+        matched = self._publisher.get_subscription_count()
+        if matched != self._matched or time.monotonic() - self._looked_at > 1:
+            self._matched, self._looked_at = matched, time.monotonic()
+            names = map(full_name, self._node.get_subscriptions_info_by_topic(self.name))
+            self._driver = matched > 1 + sum(bool(_ONLOOKER.fullmatch(name)) for name in names)
+        if not self._driver:
+            return f"no driver subscribes to {self.name}. Start it, or correct robot.command"
+        return None if self._node.host.guard.ready else "waiting for the guardian process"
+
+    def diagnose(self) -> None:
+        """Name other publishers, which hold the robot only while they speak."""
+        node = self._node
+        names = set(map(full_name, node.get_publishers_info_by_topic(self.name)))
+        names.discard(node.get_fully_qualified_name())
+        others = sorted(name for name in names if not _GUARDIAN.fullmatch(name))
+        if others and not self._source.clash():
+            node.health.warn(
+                "commanders", f"{self.name} has a second publisher: {name_list(others)}"
+            )

@@ -1,0 +1,86 @@
+"""A small process that sends robots their safe command when the process that drives them cannot.
+
+Its arguments are its wards, as JSON, and its namespace. It reads a line for each sign of life,
+which holds the fleet's time in ns. An empty line dismisses it.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import select
+import signal
+import struct
+import sys
+import time
+from contextlib import suppress
+from importlib import import_module
+from typing import Any
+
+import rclpy
+from rclpy.signals import SignalHandlerOptions
+
+_REPEAT, _LAST_WORDS = 0.025, 1.0  # s
+_MATCHING = 2.0  # s
+
+
+class _Ward:
+    def __init__(
+        self, node: Any, topic: str, kind: str, data: str, stamped: bool, patience: float
+    ) -> None:
+        module, _, name = kind.rpartition(".")
+        self.publisher = node.create_publisher(getattr(import_module(module), name), topic, 1)
+        self._data, self._stamped, self.patience = bytearray.fromhex(data), stamped, patience
+
+    def send(self, now: int) -> None:
+        if self._stamped:  # The stamp follows the four bytes that name the encoding.
+            struct.pack_into("<iI", self._data, 4, *divmod(now, 10**9))
+        self.publisher.publish(bytes(self._data))
+
+
+def _guard(wards: list[_Ward]) -> None:
+    began = heard = time.monotonic()
+    ready, told, rest, gone = False, None, b"", None
+    while gone is None or time.monotonic() < gone + _LAST_WORDS:
+        if gone is not None:
+            time.sleep(_REPEAT)
+        elif select.select([0], [], [], _REPEAT)[0]:
+            data = os.read(0, 2**16)
+            *lines, rest = (rest + data).split(b"\n")
+            if b"" in lines:
+                return
+            if lines:
+                told, heard = int(lines[-1]), time.monotonic()
+            gone = None if data else time.monotonic()
+        silence = time.monotonic() - heard
+        for ward in wards:
+            if told is not None and (gone is not None or silence > ward.patience):
+                ward.send(told + round(silence * 1e9))
+        # The robot's own node listens too, so its driver is the second.
+        if not ready and gone is None:
+            matched = all(ward.publisher.get_subscription_count() > 1 for ward in wards)
+            ready = matched or time.monotonic() > began + _MATCHING
+            if ready:
+                with suppress(BrokenPipeError):
+                    os.write(1, b"ready")
+
+
+def main() -> None:
+    """Guard until dismissed, or until a second after the other process has gone."""
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
+    wards = json.loads(sys.argv[1])
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    node = rclpy.create_node(
+        f"guardian_{os.getpid()}",
+        namespace=sys.argv[2],
+        enable_rosout=False,
+        start_parameter_services=False,
+    )
+    _guard([_Ward(node, **ward) for ward in wards])
+    node.destroy_node()
+    rclpy.shutdown()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,168 @@
+"""The roll call. While anyone listens, each process says which nodes it runs, and if they stand.
+
+Only such traffic proves that a node lives: a killed one stays in the graph for a while.
+"""
+
+from __future__ import annotations
+
+import os
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+from rclpy.executors import SingleThreadedExecutor
+
+from coopreg_ros.deploy.processes import taken_slots
+from coopreg_ros.design.assumptions import name_list
+from coopreg_ros.errors import InputError
+from coopreg_ros.model.topics import ROLL
+from coopreg_ros.runtime.wire import hearing
+
+# Times in s. Discovery mostly takes a tenth of a second, but a lost message makes it take two.
+_DISCOVERY, _SLOW_DISCOVERY, _ANSWER, _YOUTH = 0.4, 3.0, 0.6, 10.0
+
+
+class Answer(NamedTuple):
+    """A process's nodes, the namespaces whose stop holds it, and the processes that it knows of.
+
+    ``born`` has one entry: when it started, in ns.
+    """
+
+    nodes: list[str]
+    stops: list[str]
+    peers: list[str]
+    born: list[str]
+
+    def message(self) -> DiagnosticStatus:
+        """Return the answer as it is sent."""
+        pairs = zip(self._fields, self, strict=True)
+        return DiagnosticStatus(values=[KeyValue(key=k, value=" ".join(v)) for k, v in pairs])
+
+    @classmethod
+    def read(cls, message: DiagnosticStatus) -> Answer:
+        """Return the answer that was sent."""
+        values = {pair.key: pair.value.split() for pair in message.values}
+        return cls(*(values.get(key, []) for key in cls._fields))
+
+
+def full_name(endpoint: Any) -> str:
+    """Return the name of an endpoint's node, as the graph has it."""
+    return f"{endpoint.node_namespace.rstrip('/')}/{endpoint.node_name}"
+
+
+def processes_on(node: Any, topic: str) -> list[str]:
+    """Return the first node of each process on a roll, the dead ones included."""
+    names = map(full_name, node.get_publishers_info_by_topic(topic))
+    return sorted(name for name in names if "_UNKNOWN_" not in name)
+
+
+class Roll:
+    """One process's part in the roll call."""
+
+    def __init__(self, node: Any, fleet: str, nodes: list[str]) -> None:
+        self._node, self._nodes = node, nodes
+        self._publisher = node.create_publisher(DiagnosticStatus, fleet + ROLL, 1)
+        self._born, self._began = [f"{time.time_ns():020}"], time.monotonic()
+        self._listening: Any = None
+        self._elders: set[str] = set()
+
+    def answer(self, stops: list[str]) -> None:
+        """Speak, if anyone listens."""
+        if self._publisher.get_subscription_count():
+            peers = processes_on(self._node, self._publisher.topic_name)
+            self._publisher.publish(Answer(self._nodes, stops, peers, self._born).message())
+
+    def give_way(self) -> None:
+        """Raise InputError if a duplicate that started earlier has been discovered only now."""
+        _refuse(self._nodes, self._elders)
+        young = time.monotonic() - self._began < _YOUTH
+        if self._listening and not young:
+            self._node.destroy_subscription(self._listening)  # which does nothing a second time
+        elif young and not self._listening:
+            names = self._node.get_node_names_and_namespaces()
+            roles = Counter(_role(f"{namespace}/{name}") for name, namespace in names)
+            if any(roles[_role(name)] > 1 for name in self._nodes):
+                self._listening = self._node.create_subscription(
+                    DiagnosticStatus,
+                    self._publisher.topic_name,
+                    self._on_answer,
+                    hearing(False, 100),
+                )
+
+    def _on_answer(self, message: DiagnosticStatus) -> None:
+        answer = Answer.read(message)
+        if answer.born < self._born and time.monotonic() - self._began < _YOUTH:
+            self._elders.update(answer.nodes)
+
+
+@contextmanager
+def caller(purpose: str) -> Iterator[tuple[Any, Callable[[float], None]]]:
+    """Give a hidden node for a roll call, and a function that spins it for a while."""
+    node = rclpy.create_node(
+        f"_coopreg_{purpose}_{os.getpid()}",
+        use_global_arguments=False,
+        enable_rosout=False,
+        start_parameter_services=False,
+    )
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+
+    def spin(seconds: float) -> None:
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            executor.spin_once(left)
+
+    try:
+        yield node, spin
+    finally:
+        executor.shutdown()
+        node.destroy_node()
+
+
+def refuse_duplicates(fleet: str, names: Sequence[str], since: float) -> None:
+    """Raise InputError if one of these nodes is alive. DDS has been looking for peers ``since``."""
+    live: set[str] = set()
+    answered: set[str] = set()
+
+    def on_answer(message: DiagnosticStatus) -> None:
+        nodes = Answer.read(message).nodes
+        answered.update(nodes[:1])
+        live.update(nodes)
+
+    with caller("scout") as (node, spin):
+        node.create_subscription(DiagnosticStatus, fleet + ROLL, on_answer, hearing(False, 100))
+        while _undiscovered(node) and time.monotonic() < since + _SLOW_DISCOVERY:
+            spin(0.05)
+        spin(max(since + _DISCOVERY - time.monotonic(), 0.05))
+        end = time.monotonic() + _ANSWER
+        while len(answered) < node.count_publishers(fleet + ROLL) and time.monotonic() < end:
+            spin(0.02)
+    _refuse(names, live)
+
+
+def _undiscovered(node: Any) -> bool:
+    """Return whether this host has more DDS participants than the graph has shown so far."""
+    publishers = (
+        p for t in ("/parameter_events", "/rosout") for p in node.get_publishers_info_by_topic(t)
+    )
+    return len({bytes(each.endpoint_gid[:12]) for each in publishers}) < len(taken_slots())
+
+
+def _refuse(names: Sequence[str], live: set[str]) -> None:
+    roles = {_role(name) for name in names if "/coopreg/monitor" not in name}
+    taken = sorted(name for name in live if _role(name) in roles)
+    if taken:
+        raise InputError(
+            f"Already running in this ROS domain: {name_list(taken)}. Two of a kind would pull the "
+            "same machines two ways, so this one ends. End the other run, or give this one "
+            "its own --namespace or ROS_DOMAIN_ID."
+        )
+
+
+def _role(name: str) -> str:
+    """A simulated plant and a real robot take the same place."""
+    return name.removesuffix("/plant") + "/robot" if name.endswith("/plant") else name
