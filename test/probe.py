@@ -10,6 +10,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.task import Future
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
+from support import COOPREG, Process
 
 from coopreg_ros.runtime.spinning import make_executor
 
@@ -66,12 +67,21 @@ class Probe:
     def hang_up(self, topic):
         self.node.destroy_publisher(self._publishers.pop(topic))
 
-    def enable(self, agent, enabled):
-        client = self.node.create_client(SetBool, f"/{agent}/enable")
+    def call(self, service, kind, **request):
+        client = self.node.create_client(kind, service)
         self.until(client.service_is_ready)
-        answer = client.call_async(SetBool.Request(data=enabled))
+        answer = client.call_async(kind.Request(**request))
         self.until(answer.done)
-        assert answer.result().success
+        return answer.result()
+
+    def run(self, *arguments):
+        """Run a verb to its end while the stand-ins go on, and return its status and output."""
+        process = Process([*COOPREG, *arguments])
+        self.until(lambda: not process.alive)
+        return process.wait(), process.output
+
+    def enable(self, agent, enabled):
+        assert self.call(f"/{agent}/enable", SetBool, data=enabled).success
 
     def spin(self, duration):
         self._executor.spin_until_future_complete(Future(), float(duration))

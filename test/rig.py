@@ -22,7 +22,7 @@ class Rig:
         given = flat_section(planned | {"hardware": True}, "the rig")
         self.loop = build_loop(Setup(given, self.period), 1)
         self.source = Source(scenario.exosystem.S, scenario.course, self.period)
-        self.informed, self.stopped = True, False
+        self.informed, self.stopped, self.doubtful = True, False, False
 
     def sample(self, state):
         """Return the answer to the next sample, at which this state is measured, or none."""
@@ -33,7 +33,7 @@ class Rig:
         answer = loop.advance(self.step, self.stopped, now / SECOND)[-1]
         if self.informed:
             heard = self.scenario.exosystem.F @ self.source.v
-            loop.estimator.inbox.put(0, self.step + 1, now, heard, False)
+            loop.estimator.inbox.put(0, self.step + 1, now, heard, False, None, self.doubtful)
         self.source.advance()
         return answer
 

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from support import Process, coopreg, csv_error, node_command, paper, write
+from support import ROOT, Process, coopreg, csv_error, node_command, paper, quick_fleet, write
 
 from coopreg_ros import InputError, build_scenario, load_scenario
 from coopreg_ros.deploy.jobs import write_job
@@ -143,3 +143,63 @@ def test_hosts_of_a_job_wait_for_an_outside_recorder(probe):
     probe.until(lambda: len(errors) == 301)
     assert first.wait() == 0
     assert load_scenario("bag/scenario.yaml").duration == 3
+
+
+PARENT = """
+from launch import LaunchDescription
+from launch.actions import ExecuteProcess, GroupAction, IncludeLaunchDescription, LogInfo
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import PushRosNamespace, SetParameter, SetRemap
+
+def fleet(**arguments):
+    return IncludeLaunchDescription({file!r}, launch_arguments=arguments.items())
+
+def generate_launch_description():
+    return LaunchDescription([
+        SetRemap("/stop", "/site/halt"),
+        SetParameter("safety.resume_time", 0.25),
+        fleet(scenario="fleet.yaml", namespace="a", duration="12", csv="a.csv"),
+        GroupAction([PushRosNamespace("b"), fleet(scenario="other.yaml", duration="inf")]),
+        LogInfo(msg=["still ", LaunchConfiguration("compose")]),
+    ])
+"""
+
+
+@needs_launch
+@pytest.mark.ros
+@pytest.mark.parametrize("compose", ["true", "false"])
+def test_two_fleets_with_the_same_names_live_in_one_parent(compose, probe):
+    from rcl_interfaces.srv import GetParameters
+    from std_msgs.msg import Bool
+
+    for name, goal in (("fleet", 1), ("other", -1)):
+        write(quick_fleet(2, exosystem={"S": 0, "v0": goal}), f"{name}.yaml")
+    Path("parent.launch.py").write_text(PARENT.format(file=str(ROOT / "launch/fleet.launch.py")))
+    parent = Process(["ros2", "launch", "parent.launch.py", f"compose:={compose}"])
+    a, b = (probe.watch(f"/{name}/agent2/output") for name in "ab")
+    probe.until(lambda: "Every agent settled" in parent.output, timeout=80)
+    assert (a[-1].position[0], b[-1].position[0]) == pytest.approx((1, -1), abs=1e-2)
+    probe.until(
+        lambda: (
+            not any(ns.startswith("/a/") for _, ns in probe.node.get_node_names_and_namespaces())
+        )
+    )
+    assert parent.alive
+    assert f"still {compose}" in parent.output
+    assert csv_error("a.csv") < 1e-2
+    fade = probe.call("/b/agent1/plant/get_parameters", GetParameters, names=["safety.resume_time"])
+    assert fade.values[0].double_value == 0.25
+    probe.send("/site/halt", Bool(data=True))
+    probe.until_told("/b/agent2/plant", "/stop is true")
+
+
+@needs_launch
+@pytest.mark.ros
+def test_second_launch_of_a_fleet_fails(probe):
+    arguments = f"scenario:={write(quick_fleet(1))}", "compose:=false"
+    first = launch("fleet", *arguments)
+    probe.until(lambda: "The run has started" in first.output)
+    second = launch("fleet", *arguments)
+    assert second.wait() == 1
+    assert "Already running" in second.output
+    assert "second publisher" not in first.output

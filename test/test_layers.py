@@ -31,7 +31,7 @@ LIBRARIES = {
     "rclpy": ROS,
     "rcl_interfaces": ROS,
     "std_srvs": ROS,
-    "launch": ("deploy/actions",),
+    "launch": ("deploy/actions", "deploy/including"),
     "launch_ros": ("deploy/actions",),
     "yaml": ("scenario",),
     "matplotlib": ("results", "api"),

@@ -68,19 +68,13 @@ def test_live_graph_has_exactly_the_scenarios_edges(name, probe):
 def test_every_parameter_is_described(probe):
     start(write(quick_fleet(1, network={"links": [{"from": "exosystem", "delay": 0.1}]})))
 
-    def call(kind, service, **request):
-        client = probe.node.create_client(kind, service)
-        probe.until(client.service_is_ready)
-        answer = client.call_async(kind.Request(**request))
-        probe.until(answer.done)
-        return answer.result()
-
     for node in ("/exosystem/exosystem", "/agent1/plant", "/agent1/controller"):
         names = sorted(
-            set(call(ListParameters, f"{node}/list_parameters").result.names) - {"use_sim_time"}
+            set(probe.call(f"{node}/list_parameters", ListParameters).result.names)
+            - {"use_sim_time"}
         )
-        descriptors = call(
-            DescribeParameters, f"{node}/describe_parameters", names=names
+        descriptors = probe.call(
+            f"{node}/describe_parameters", DescribeParameters, names=names
         ).descriptors
         assert "exosystem.S" in names
         assert all(each.description and each.read_only for each in descriptors)

@@ -5,71 +5,18 @@ import time
 
 import numpy as np
 import pytest
-from support import Process, export, lone, start, write
+from support import Process, export, start
 
 pytest.importorskip("rclpy")
-from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped
 from probe import stamped
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Bool, Float64MultiArray, String
+from stand_ins import ARM, SAFE, Arm, Rover, scenario
+from std_msgs.msg import Bool, String
 
 pytestmark = [pytest.mark.ros, pytest.mark.realtime]
-SAFE = [0.25, -0.5]
-ARM = {
-    "plant": {"A": "[0 0; 0 0]", "B": "[1 0; 0 1]", "C": "[1 0; 0 1]"},
-    "robot": {"type": "joints", "joints": ["a", "b"], "command": "commands"},
-    "safety": {"command": SAFE},
-    "limits": {"input": 2},
-}
-
-
-def scenario(agent, goal=(5, -7)):
-    keys = lone(agent.get("plant"), {"S": "[0 0; 0 0]", "v0": list(goal)}, rate=50)
-    keys["agents"]["cart"] |= agent
-    return write(keys)
-
-
-class Arm:
-    """A jammed arm far from its goal, so that any command but the safe one shows control."""
-
-    def __init__(self, probe, rate=50):
-        self.probe, self.position, self.names, self.now = probe, [0.0, 0.0], ["b", "a"], time.time
-        self.sensor = probe.node.create_publisher(
-            JointState, "/cart/joint_states", qos_profile_sensor_data
-        )
-        self.commands = probe.watch("/cart/commands", Float64MultiArray)
-        probe.node.create_timer(1 / rate, self.sense)
-
-    def sense(self):
-        if self.position:
-            self.sensor.publish(
-                stamped(JointState(name=self.names, position=self.position), self.now())
-            )
-
-    def since(self, mark):
-        return np.array([message.data for message in self.commands[mark:]]).reshape(-1, 2)
-
-    def until_driven(self):
-        mark = len(self.commands)
-        self.probe.until(lambda: (self.since(mark)[-1:] == [2, -2]).all(axis=1).any())
-
-    def assert_safe(self, within, hold=0.7):
-        """Within this time the safe command comes, and then nothing else."""
-        self.probe.spin(within)
-        mark = len(self.commands) - 1
-        self.probe.spin(hold)
-        assert len(self.since(mark)) > 3
-        assert (self.since(mark) == SAFE).all()
-
-    def assert_resumes_gently(self):
-        mark = len(self.commands) - 1
-        self.until_driven()
-        first = next(command for command in self.since(mark) if (command != SAFE).any())
-        assert np.abs(first - SAFE).max() < 0.4
-        assert len({tuple(command) for command in self.since(mark)}) > 5
 
 
 @pytest.fixture
@@ -167,14 +114,14 @@ def test_disable_and_enable(arm, probe):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_last_message_is_the_safe_command(number, arm, probe):
+def test_last_messages_are_the_safe_command(number, arm, probe):
     fleet = start(scenario(ARM), "--backend", "real")
     arm.until_driven()
     fleet.signal(number)
     probe.until(lambda: not fleet.alive)
     probe.spin(0.3)
     assert fleet.wait() == 0
-    assert arm.since(-2).tolist() == [[2, -2], SAFE]
+    assert (arm.since(-5) == SAFE).all()
 
 
 def test_wrong_types_are_reported(probe):
@@ -224,38 +171,16 @@ def test_clock_that_is_coarse_pauses_and_jumps_back(arm, probe):
 )
 def test_wheeled_robot_reaches_its_goal_within_its_limits(robot, rate, probe):
     tracked = "pose" in robot
-    kind = PoseStamped if tracked else Odometry
-    sensor = probe.node.create_publisher(
-        kind, "/cart/mocap" if tracked else "/cart/odom", qos_profile_sensor_data
-    )
-    commands = probe.watch("/cart/cmd_vel", TwistStamped if tracked else Twist)
-    body = {"place": 1 - 1j, "yaw": 2.0, "time": time.time()}
-
-    def move():
-        step, body["time"] = time.time() - body["time"], time.time()
-        twist = getattr(commands[-1], "twist", commands[-1]) if commands else Twist()
-        body["place"] += complex(twist.linear.x, twist.linear.y) * np.exp(1j * body["yaw"]) * step
-        body["yaw"] += twist.angular.z * step
-
-    def sense():
-        message = stamped(kind(), body["time"])
-        pose, place, yaw = (
-            message.pose if tracked else message.pose.pose,
-            body["place"],
-            body["yaw"],
-        )
-        if not tracked:
-            place, yaw = (place - (1 - 1j)) * np.exp(-2j), yaw - 2
-        pose.position.x, pose.position.y = place.real, place.imag
-        pose.orientation.z, pose.orientation.w = np.sin(yaw / 2), np.cos(yaw / 2)
-        sensor.publish(message)
-
-    probe.node.create_timer(0.01, move)
-    probe.node.create_timer(1 / rate, sense)
+    if tracked:
+        rover = Rover(probe, "/cart/mocap", PoseWithCovarianceStamped, TwistStamped, rate)
+    else:
+        rover = Rover(probe, rate=rate)
+        rover.lie = lambda place, yaw: ((place - (1 - 1j)) * np.exp(-2j), yaw - 2)
+    rover.place, rover.yaw = 1 - 1j, 2.0
     limits = {"max_linear": 0.25, "max_angular": 1}
     start(scenario({"robot": robot | limits, "offset": [0, 1]}, (2, -1)), "--backend", "real")
     probe.until_small([probe.watch("/cart/error")], 3e-3)
-    assert abs(body["place"] + robot.get("lookahead", 0) * np.exp(1j * body["yaw"]) - 2) < 5e-3
-    twists = [getattr(command, "twist", command) for command in commands]
+    assert abs(rover.place + robot.get("lookahead", 0) * np.exp(1j * rover.yaw) - 2) < 5e-3
+    twists = [getattr(command, "twist", command) for command in rover.commands]
     used = max(max(np.hypot(t.linear.x, t.linear.y) / 0.25, abs(t.angular.z)) for t in twists)
     assert used == pytest.approx(1)
