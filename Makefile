@@ -40,10 +40,11 @@ $(VENV)/.dev: $(VENV)/.installed requirements/dev.txt
 	touch $@
 
 # Real-time tests mostly wait, so they share the cores with each other but not with the rest.
+# The few that are busy take turns.
 # A stalled computer can fail one of them, so it gets a second try, which the summary lists.
 test: dev
-	$(BIN)/pytest -q -n 2 -m "not realtime$(SELECT)" $(NONE_IS_FINE)
-	$(BIN)/pytest -q -n 3 -m "realtime$(SELECT)" --reruns 1 -raR $(NONE_IS_FINE)
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not realtime$(SELECT)" $(NONE_IS_FINE)
+	$(BIN)/pytest -q -n 3 --dist loadgroup -m "realtime$(SELECT)" --reruns 1 -raR $(NONE_IS_FINE)
 
 .venv-oldest/.installed: setup.py requirements/oldest.txt
 	$(PYTHON) -m venv .venv-oldest

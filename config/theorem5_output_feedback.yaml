@@ -1,4 +1,5 @@
 # Theorem 5: the controllers hear only their plant's output and their neighbors' mu.
+duration: 80
 exosystem: {S: "[0 1; -2 0]", F: [0, -2], v0: [1, 0]}
 observer: {type: output, initial_gain: 1}
 graph: {type: chain, size: 4, undirected: true}

@@ -23,7 +23,10 @@ def blocks(page):
 def run_line(words):
     """Run a documented command, shortened. Those of make and ros2 must name what exists."""
     if words[0] == "coopreg":
-        coopreg(*words[1:], *(["--duration", 1] if words[1] == "run" else []))
+        unplugged = words[1] == "run" and "real" in words  # so it measures nothing, and fails
+        coopreg(
+            *words[1:], *(["--duration", 1] if words[1] == "run" else []), status=int(unplugged)
+        )
     elif words[0] == "make":
         assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
     elif words[:3] == ["ros2", "launch", "coopreg_ros"]:

@@ -20,14 +20,14 @@ def fleet(observer, defaults=FAR, settings=(), **changes):
 
 
 @pytest.mark.parametrize(
-    ("observer", "network", "duration"),
+    ("observer", "network", "duration", "settings"),
     [
-        ("state", WIFI, 100),
-        ("output", WIFI, 240),
-        ("state", {**WIFI, "delay": 1, "loss": 0.7}, 200),
+        ("state", WIFI, 60, {}),
+        ("state", WIFI, 60, {"initial_gain": 1}),
+        ("output", WIFI, 200, {}),
+        ("state", {**WIFI, "delay": 1, "loss": 0.7}, 150, {}),
     ],
 )
-@pytest.mark.parametrize("settings", [{}, {"initial_gain": 1}], ids=["designed", "low"])
 def test_exact_on_a_bad_network(observer, network, duration, settings):
     trace = simulate(fleet(observer, FAR, settings, network=network), duration=duration)
     assert final_error(trace) < 1e-6

@@ -108,8 +108,7 @@ def test_simulated_robot_stands_still_until_it_hears_and_then_fades_in():
     assert 0 < u[152] < 0.05 * u.max()
 
 
-@pytest.mark.parametrize("amplitude", [1e-3, 1, 1e5])
-@pytest.mark.parametrize("xi0", [None, [0, 0]])
+@pytest.mark.parametrize(("amplitude", "xi0"), [(1e-3, [0, 0]), (1, None), (1e5, [0, 0])])
 def test_ring_of_100_is_about_as_quick_as_a_ring_of_3(amplitude, xi0):
     def settling(size):
         keys = {

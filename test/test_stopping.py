@@ -43,7 +43,10 @@ def test_guardian_acts_when_the_process_hangs_and_is_replaced_when_it_dies(probe
     arm.until_driven()
     os.killpg(fleet.popen.pid, signal.SIGKILL)
     arm.assert_safe(0.5, hold=0.4)
-    probe.until(lambda: not any("guardian" in name for name in probe.node.get_node_names()))
+    probe.spin(1)
+    mark = len(arm.commands)
+    probe.spin(0.5)
+    assert len(arm.commands) == mark  # It has left the topic to others.
 
 
 def test_guardian_of_an_exported_line_sends_a_freshly_stamped_twist(probe):

@@ -188,6 +188,7 @@ def _guesses(free: list[str]) -> Iterator[Knobs]:
         {},
         {"hurry": -4},
         {"hurry": -4, "states": -2, "effort": 1, "even": 1, "trust": 1, "doubt": -1},
+        {"hurry": -4, "states": -3, "effort": 3},
         {"speed": 2, "effort": 1, "trust": 1},
         {"hurry": -4, "speed": -2},
         {"hurry": -4, "speed": 2, "states": -2, "even": 1},

@@ -102,7 +102,8 @@ class Trial:
     def misfit(self, gains: Gains, lag: float, enough: float) -> float:
         """Return 0 for gains that are good in every way, or stop counting at ``enough``.
 
-        Each shortfall counts by the logarithm of its ratio to what is good. ``lag`` is the time
+        Each shortfall counts by the logarithm of its ratio to what is good, and less where the
+        plant evidently allows nothing good. ``lag`` is the time
         constant that the start aims for, in s.
         """
         (n, m, p), h, speed = self._model.sizes, self._h, self._speed
@@ -142,7 +143,8 @@ class Trial:
         total = (
             3 * _over(peak, 1.3)
             + 5 * _over(peak, 2.2)
-            + 1.5 * _over(jumps.max(), 2.2)
+            + 0.5 * _over(jumps.max(), 2.2)
+            + 1.0 * min(_over(jumps.max(), 2.2), 1.5)
             + 1.2 * _over(settling * speed, 14)
             + 0.2 * _over(0.6 * speed / decay, 1)
             + 1.0 * min(_over(0.7 * speed / decay, 1), 1.2)

@@ -14,8 +14,7 @@ _DOUBT = 1.0  # s
 class LeaderJudge:
     """Doubts zeros and jumps.
 
-    A jump that lasts is a new reference, as a goal that someone moves is. A moving
-    leader that lands exactly on the origin has been lost.
+    A jump that lasts is a new reference, as a goal that someone moves is. One to zero never is.
     """
 
     def __init__(self, max_jump: float) -> None:
@@ -34,15 +33,17 @@ class LeaderJudge:
             return "it is all zeros, as when motion capture has lost its body"
         if self._good is not None:
             passed, step = max(now - self._good_at, 1e-3), math.dist(position, self._good)
-            reach = self._max_jump + (_FASTEST + 2 * self._speed) * min(
-                passed, self._doubted_at - self._good_at
-            )
-            if step > reach or (not any(position) and step > self._max_jump / 4 + self._speed):
-                if self._doubted_at == math.inf:
-                    self._doubted_at = now
-                if now - self._doubted_at < _DOUBT or (not any(position) and self._speed):
+            # The reach does not grow while the leader is in doubt.
+            sure = min(passed, self._doubted_at - self._good_at)
+            reach = self._max_jump + (_FASTEST + 2 * self._speed) * sure
+            if not any(position) and step > self._max_jump / 4 + 2 * self._speed * sure:
+                self._doubted_at = min(self._doubted_at, now)
+                return f"it jumped by {step:.3g} m to exactly zero, as when its body is lost"
+            if step > reach:
+                self._doubted_at = min(self._doubted_at, now)
+                if now - self._doubted_at < _DOUBT:
                     return f"it jumped by {step:.3g} m"
                 step = 0.0
-            self._speed = step / max(passed, 0.1)
+            self._speed = step / max(passed, 0.02)
         self._good, self._good_at, self._doubted_at = position, now, math.inf
         return None

@@ -16,6 +16,7 @@ from coopreg_ros.robots.mobile import compose, rotate
 _BRISK = np.array([0.04, 0.2])  # speeds that no dead band swallows
 _VISIBLE = np.array([0.03, 0.15])  # motions that every sensor shows
 _ZERO = np.array([0.02, 0.05])  # how near to its origin odometry is just after a reset
+_RESET = np.array([0.15, 0.4])  # a jump to that origin which no noise explains
 _JUMP = 0.4  # m
 _COASTING = 1.0  # s
 _FROM_REST, _FIRST_START = 1.5, 3.0  # factors on frozen_time, for a robot that is slow to start
@@ -135,7 +136,7 @@ class PoseJudge:
         moved = 1.5 * self._blind + passed * self._recent
         if self._before is None:
             zeroed = not self._robot.pose and (apart(pose, np.zeros(3)) <= _ZERO + moved).all()
-            if (step > moved + (3 * _ZERO if zeroed else self._jump)).any():
+            if (step > moved + (np.minimum(_RESET, self._jump) if zeroed else self._jump)).any():
                 self._before, self._was_reset = last, zeroed
                 self._reach = self._jump + moved + _COASTING * self._recent
         else:
