@@ -35,7 +35,7 @@ def random_fleet(seed, observer, kind, uncertain):
             "xi0": random.normal(size=3),
         }
     keys = {
-        "duration": 100,
+        "duration": 120,  # One of these plants is so hard that its designed loop is slow.
         "rate": 50,
         "seed": seed,
         "exosystem": {"S": "[0 0 0; 0 0 1.3; 0 -1.3 0]", "F": "[1 0 0; 0 1 0]", "v0": [1, 1, 0]},

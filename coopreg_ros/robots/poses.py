@@ -136,7 +136,9 @@ class PoseJudge:
         moved = 1.5 * self._blind + passed * self._recent
         if self._before is None:
             zeroed = not self._robot.pose and (apart(pose, np.zeros(3)) <= _ZERO + moved).all()
-            if (step > moved + (np.minimum(_RESET, self._jump) if zeroed else self._jump)).any():
+            if (step > moved + self._jump).any() or (
+                zeroed and (step > np.maximum(moved, _RESET)).any()
+            ):
                 self._before, self._was_reset = last, zeroed
                 self._reach = self._jump + moved + _COASTING * self._recent
         else:
