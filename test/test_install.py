@@ -58,7 +58,7 @@ def test_wheel_works_without_ros_and_with_the_extra_and_so_does_a_git_url(clone)
         "import coopreg_ros as c; c.plot(c.simulate(c.load_scenario('platoon')))",
     )
     assert 'pip install ".[ros]"' in run(coopreg, *EXAMPLE, status=2)
-    assert "pip install rosbags" in run(coopreg, "report", ".", status=2)
+    assert 'pip install "rosbags>=' in run(coopreg, "report", ".", status=2)
     for source in (f"{wheel}[ros]", f"coopreg_ros[ros] @ git+file://localhost{clone}"):
         run(*pip, "uninstall", "--yes", "coopreg_ros")
         run(*pip, "install", "--no-compile", source)
