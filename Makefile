@@ -8,7 +8,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Everything that make starts stays on this machine, in a ROS domain of its own.
 LOOPBACK := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=$${ROS_DOMAIN_ID:-42} \
 	$(if $(filter humble,$(ROS_DISTRO)),ROS_LOCALHOST_ONLY=1)
-# ONLY is a pytest marker expression, which may leave one half of the tests empty.
+# ONLY is a pytest marker expression, which may leave a part of the tests empty.
 SELECT := $(if $(ONLY), and ($(ONLY)))
 NONE_IS_FINE := $(if $(ONLY),|| [ $$? = 5 ])
 # The ROS wheels set this in their own environment, and it would break them in another.
@@ -40,11 +40,12 @@ $(VENV)/.dev: $(VENV)/.installed requirements/dev.txt
 	touch $@
 
 # Real-time tests mostly wait, so they share the cores with each other but not with the rest.
-# The few that are busy take turns.
+# The few that are busy get a core each.
 # A stalled computer can fail one of them, so it gets a second try, which the summary lists.
 test: dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not realtime$(SELECT)" $(NONE_IS_FINE)
-	$(BIN)/pytest -q -n 3 --dist loadgroup -m "realtime$(SELECT)" --reruns 1 -raR $(NONE_IS_FINE)
+	$(BIN)/pytest -q -n 2 -m "busy$(SELECT)" --reruns 1 -raR $(NONE_IS_FINE)
+	$(BIN)/pytest -q -n 3 --dist worksteal -m "realtime and not busy$(SELECT)" --reruns 1 -raR $(NONE_IS_FINE)
 
 .venv-oldest/.installed: setup.py requirements/oldest.txt
 	$(PYTHON) -m venv .venv-oldest

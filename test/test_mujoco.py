@@ -11,8 +11,7 @@ pytest.importorskip("mujoco")
 from geometry_msgs.msg import PoseStamped
 from probe import seconds
 
-pytestmark = [pytest.mark.ros, pytest.mark.realtime, pytest.mark.example]
-pytestmark.append(pytest.mark.xdist_group("busy"))
+pytestmark = [pytest.mark.ros, pytest.mark.realtime, pytest.mark.busy, pytest.mark.example]
 
 
 def test_three_wheeled_robots_hold_the_formation(probe):

@@ -36,7 +36,7 @@ def errors_of(probe, size):
     return [probe.watch(f"/agent{i + 1}/error") for i in range(size)]
 
 
-@pytest.mark.xdist_group("busy")
+@pytest.mark.busy
 def test_paper_example_regulates():
     result = coopreg("run", "paper_example", "--duration", 30, "--csv", "run.csv")
     assert read_csv("run.csv")["t"][-1] >= 30

@@ -19,7 +19,7 @@ from rclpy.executors import SingleThreadedExecutor
 from coopreg_ros.deploy.processes import taken_slots
 from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.topics import ROLL
+from coopreg_ros.model.topics import ROLL, STOP_RELAY
 from coopreg_ros.runtime.wire import hearing
 
 # Times in s. Discovery mostly takes a tenth of a second, but a lost message makes it take two.
@@ -29,12 +29,14 @@ _DISCOVERY, _SLOW_DISCOVERY, _ANSWER, _YOUTH = 0.4, 3.0, 0.6, 10.0
 class Answer(NamedTuple):
     """A process's nodes, the namespaces whose stop holds it, and the processes that it knows of.
 
-    ``born`` has one entry: when it started, in ns.
+    ``peers`` are those of its fleet, and ``everyone`` those of all. ``born`` has one entry:
+    when it started, in ns.
     """
 
     nodes: list[str]
     stops: list[str]
     peers: list[str]
+    everyone: list[str]
     born: list[str]
 
     def message(self) -> DiagnosticStatus:
@@ -55,9 +57,9 @@ def full_name(endpoint: Any) -> str:
 
 
 def processes_on(node: Any, topic: str) -> list[str]:
-    """Return the first node of each process on a roll, the dead ones included."""
+    """Return the first node of each process that publishes a topic, the dead ones included."""
     names = map(full_name, node.get_publishers_info_by_topic(topic))
-    return sorted(name for name in names if "_UNKNOWN_" not in name)
+    return sorted(name for name in names if "_UNKNOWN_" not in name and "/_coopreg_" not in name)
 
 
 class Roll:
@@ -74,7 +76,10 @@ class Roll:
         """Speak, if anyone listens."""
         if self._publisher.get_subscription_count():
             peers = processes_on(self._node, self._publisher.topic_name)
-            self._publisher.publish(Answer(self._nodes, stops, peers, self._born).message())
+            everyone = processes_on(self._node, STOP_RELAY)
+            self._publisher.publish(
+                Answer(self._nodes, stops, peers, everyone, self._born).message()
+            )
 
     def give_way(self) -> None:
         """Raise InputError if a duplicate that started earlier has been discovered only now."""
@@ -135,7 +140,7 @@ def refuse_duplicates(fleet: str, names: Sequence[str], since: float) -> None:
 
     with caller("scout") as (node, spin):
         node.create_subscription(DiagnosticStatus, fleet + ROLL, on_answer, hearing(False, 100))
-        while _undiscovered(node) and time.monotonic() < since + _SLOW_DISCOVERY:
+        while undiscovered(node) and time.monotonic() < since + _SLOW_DISCOVERY:
             spin(0.05)
         spin(max(since + _DISCOVERY - time.monotonic(), 0.05))
         end = time.monotonic() + _ANSWER
@@ -144,7 +149,7 @@ def refuse_duplicates(fleet: str, names: Sequence[str], since: float) -> None:
     _refuse(names, live)
 
 
-def _undiscovered(node: Any) -> bool:
+def undiscovered(node: Any) -> bool:
     """Return whether this host has more DDS participants than the graph has shown so far."""
     publishers = (
         p for t in ("/parameter_events", "/rosout") for p in node.get_publishers_info_by_topic(t)

@@ -15,11 +15,11 @@ from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.errors import RunError
 from coopreg_ros.model.topics import ROLL, STOP, STOP_RELAY
 from coopreg_ros.runtime.host import start_ros
-from coopreg_ros.runtime.roll import Answer, caller, processes_on
+from coopreg_ros.runtime.roll import Answer, caller, processes_on, undiscovered
 from coopreg_ros.runtime.stop import LATCHED, relayed
 from coopreg_ros.runtime.wire import hearing
 
-_DISCOVERY, _PATIENCE = 1.0, 5.0  # s
+_DISCOVERY, _PATIENCE = 2.5, 6.0  # s; a lost message makes discovery take two
 
 
 class _Tally:
@@ -46,7 +46,8 @@ class _Tally:
     def waiting(self, active: bool) -> list[str]:
         """Return who has not confirmed. One that hangs is known only to the others."""
         known = {name for topic in self._rolls for name in processes_on(self._node, topic)}
-        known |= {name for answer in self.answers.values() for name in answer.peers}
+        for answer in self.answers.values():
+            known.update(answer.peers if self._fleet else answer.everyone)
         for answer in self.answers.values():
             if (f"{self._fleet}/" in answer.stops) == active:
                 known -= set(answer.nodes)
@@ -72,11 +73,8 @@ def switch(fleet: str, active: bool, go_on: Callable[[], bool]) -> str:
                     relay.publish(relayed(True, time.time_ns()))
                 tally.look()
                 spin(0.05)
-                if (
-                    tally.answers
-                    and time.monotonic() > began + _DISCOVERY
-                    and not tally.waiting(active)
-                ):
+                looked = time.monotonic() > began + _DISCOVERY and not undiscovered(node)
+                if looked and tally.answers and not tally.waiting(active):
                     break
             waiting = tally.waiting(active)
     finally:
