@@ -15,6 +15,11 @@ _LASTING = 5  # reports, which come once a second
 _MOST = 4
 
 
+def kind_of(problem: str) -> str:
+    """Return a problem's text without its numbers, which change while the problem stays."""
+    return re.sub(r"[\d.]+(e\S+)?", "", problem)
+
+
 class Causes:
     """Keeps the problems that stand at the end, and those that lasted a good part of the run."""
 
@@ -28,7 +33,7 @@ class Causes:
         self._reports[node] += 1
         for text in message.split("; ") if level else ():
             if text != NO_SPEED_LIMIT:
-                key = node, re.sub(r"[\d.]+(e\S+)?", "", text)
+                key = node, kind_of(text)
                 self._counts[key] += 1
                 self._newest[key] = self._reports[node], level, text
 

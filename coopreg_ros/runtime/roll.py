@@ -10,6 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import rclpy
@@ -20,6 +21,7 @@ from coopreg_ros.deploy.processes import taken_slots
 from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.topics import ROLL, STOP_RELAY
+from coopreg_ros.runtime.spinning import spin_for
 from coopreg_ros.runtime.wire import hearing
 
 # Times in s. Discovery mostly takes a tenth of a second, but a lost message makes it take two.
@@ -115,14 +117,8 @@ def caller(purpose: str) -> Iterator[tuple[Any, Callable[[float], None]]]:
     )
     executor = SingleThreadedExecutor()
     executor.add_node(node)
-
-    def spin(seconds: float) -> None:
-        end = time.monotonic() + seconds
-        while (left := end - time.monotonic()) > 0:
-            executor.spin_once(left)
-
     try:
-        yield node, spin
+        yield node, partial(spin_for, executor)
     finally:
         executor.shutdown()
         node.destroy_node()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import time
 from typing import Any
 
@@ -16,7 +15,7 @@ from coopreg_ros.nodes.common.machine import MachineNode
 from coopreg_ros.nodes.common.poses import Sensed
 from coopreg_ros.nodes.robot.commands import Commands
 from coopreg_ros.nodes.robot.hardware import JointHardware, WheeledHardware
-from coopreg_ros.results.causes import NO_SPEED_LIMIT
+from coopreg_ros.results.causes import NO_SPEED_LIMIT, kind_of
 from coopreg_ros.runtime.host import Host
 from coopreg_ros.runtime.parameters import table_of
 from coopreg_ros.runtime.wire import read_time
@@ -76,8 +75,7 @@ class RobotNode(MachineNode):
         try:
             x = self._hardware.read(message, stamp)
         except InputError as error:
-            kind = re.sub(r"[\d.]+(e\S+)?", "", str(error))
-            self.health.error(kind, f"bad message on {self._sensor}: {error}")
+            self.health.error(kind_of(str(error)), f"bad message on {self._sensor}: {error}")
             self._measured = None
             self._send()
             return
