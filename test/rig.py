@@ -7,7 +7,7 @@ from coopreg_ros.deploy.plan import Deployment, make_plan
 from coopreg_ros.nodes.common.setup import Setup
 from coopreg_ros.nodes.controller.building import build_loop
 from coopreg_ros.scenario.section import flat_section
-from coopreg_ros.sim.world import Source
+from coopreg_ros.sim.source import Source
 
 SECOND = 10**9
 

@@ -13,6 +13,7 @@ PARTS = [
     "model",
     "design",
     "control",
+    "motion",
     "robots",
     "scenario",
     "results",

@@ -40,6 +40,11 @@ class Estimator:
         self.live: list[Channel] = []
         self._joining = Joining(self.observer.flow, self.observer.shown, self._period)
         self.news, self.doubtful = NEVER, False
+        self._told = NEVER  # the step at which the news last moved on
+
+    def resting(self, step: int) -> bool:
+        """Return whether the estimate has been brought to rest, for want of news."""
+        return self.observer.rests and step - self._told > self.timeout // self._period
 
     @property
     def starting(self) -> bool:
@@ -59,10 +64,15 @@ class Estimator:
             moved = self.news > before
             live = [c for c in live if worth_hearing(c.news, c.moved == step, self.news, moved)]
         self.observer.step(self.inbox.heard(live if self.joined else (), step))
+        self._told = step if self.news > before else self._told
+        if self.resting(step):
+            self.observer.rest()
         return self.observer.xi
 
     def coast(self, steps: int) -> None:
         """Advance on the model alone, across a gap in which no step was taken."""
+        if self.observer.rests and steps * self._period > self.timeout:
+            self.observer.rest()
         self.observer.xi = self.observer.flow.over(steps * self._period).dot(self.observer.xi)
 
     def _join(self, live: list[Channel], step: int) -> None:

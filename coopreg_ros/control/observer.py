@@ -32,6 +32,8 @@ class Observer(ABC):
         batched: bool,
     ) -> None:
         self.S, self.F, self.K = exosystem.S, exosystem.F, gains.gain
+        # A steered v soon leaves its model, which is therefore not followed without news.
+        self.rests = exosystem.steered
         self.h = period / NANOSECONDS
         self.flow = Flow(exosystem.S)
         self.advance = self.flow.over(period)
@@ -44,6 +46,10 @@ class Observer(ABC):
         self.rate = stack([each.adaptation_rate for each in settings], batched)[()]
         self._dead_zone = stack([each.dead_zone for each in settings], batched)[()]
         self._has_dead_zone = bool(np.any(self._dead_zone))
+
+    def rest(self, agents: Array | bool = True) -> None:
+        """Take these agents' formation to stand still where it is."""
+        self.xi[self.S.any(axis=0)] *= np.logical_not(agents)
 
     @property
     def shown(self) -> Array:

@@ -11,6 +11,8 @@ from coopreg_ros.control.steady import Task
 from coopreg_ros.design.sampling import transition
 from coopreg_ros.model.base import Array
 
+_SOON = 1.5  # s
+
 
 class Regulator:
     """Holds the controller's state ``z`` and the last input ``u``."""
@@ -26,6 +28,8 @@ class Regulator:
         self._windup = stack_matrices([task.law.Gw for task in tasks])
         self._aims = any(task.deviation and task.law.start is not None for task in tasks)
         self._starts: dict[bool, Array] = {}
+        self._soon: tuple[Array, Array] | None = None
+        self._senses = np.array([bool(len(task.law.Gz)) for task in tasks]).all()
         self._bias = None
         if np.any([task.offset for task in tasks]):
             self._bias = stack([_bias(task) for task in tasks], batched)
@@ -46,6 +50,16 @@ class Regulator:
         if self._bias is not None:
             both += self._bias
         return both[: self._m], both[self._m :]
+
+    def way(self, x: Array, y: Array, xi: Array) -> Array:
+        """Return the vector from a robot's regulated point to where its place will soon be."""
+        if self._soon is None:
+            ahead = transition(self.tasks[0].S, _SOON)
+            maps = [task.plant.D @ (ahead - np.eye(len(ahead)) * task.measured) for task in self.tasks]
+            offsets = [task.offset * (not task.measured) for task in self.tasks]
+            self._soon = stack_matrices(maps), stack(offsets, self.u.ndim > 1)
+        sensed = y if self._senses else x
+        return self._soon[1] - apply(self._soon[0], xi) - sensed
 
     def aim(self, x: Array, y: Array, xi: Array, first: bool, agents: Array | bool = True) -> None:
         """Set the z of these agents for a calm start."""

@@ -10,7 +10,7 @@ from coopreg_ros.design.modes import Mode, merged, modes_of, seen_part
 from coopreg_ros.design.sampling import MARGINAL
 from coopreg_ros.model.base import Array, remembered
 from coopreg_ros.model.settings import ControllerSettings, Limits
-from coopreg_ros.model.systems import Disturbances, Plant
+from coopreg_ros.model.systems import Disturbances, Exosystem, Plant
 
 USUAL_SPEED = 0.5  # 1/s: six decades in half a minute
 
@@ -20,7 +20,8 @@ class Brief:
     """Agents with equal briefs share one design, so only feedforward's plant keeps D and E.
 
     ``modes`` are those of S and of the agent's own disturbances, and ``followed`` those of the
-    reference. ``offset`` says whether there is one.
+    reference. ``offset`` says whether there is one. A ``steered`` v is fed forward, so it
+    counts as a constant. A robot that ``keeps_apart`` is often held back.
     """
 
     plant: Plant
@@ -31,24 +32,29 @@ class Brief:
     followed: tuple[Mode, ...]
     offset: bool
     rate: float
+    steered: bool = False
+    keeps_apart: bool = False
 
     @classmethod
     def of(
         cls,
         plant: Plant,
-        S: Array,
+        exosystem: Exosystem,
         settings: ControllerSettings,
         limits: Limits,
         disturbances: Disturbances | None,
         offset: Array,
         rate: float,
+        keeps_apart: bool = False,
     ) -> Brief:
         """Return an agent's brief."""
-        modes, followed = modes_of(S), _followed(S, plant.D)
+        S, steered, constant = exosystem.S, exosystem.steered, (Mode(0j, 1),)
+        modes, followed = (constant,) * 2 if steered else (modes_of(S), _followed(S, plant.D))
         if settings.type != "feedforward":
             plant = replace(plant, D=np.zeros(plant.D.shape), E=np.zeros(plant.E.shape))
             modes = modes if disturbances is None else merged(modes, modes_of(disturbances.S))
-        return cls(plant, S, settings, limits, modes, followed, bool(offset.any()), rate)
+        shifted = bool(offset.any())
+        return cls(plant, S, settings, limits, modes, followed, shifted, rate, steered, keeps_apart)
 
     @property
     def speed(self) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopreg_ros.design import feedforward, internal_model, output_feedback
+from coopreg_ros.design import feedforward, internal_model, output_feedback, servo
 from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.law import Choice, Law
 from coopreg_ros.design.modes import uncontrollable_mode
@@ -58,6 +58,8 @@ def design_controller(brief: Brief, h: float) -> Law:
 
 
 def _design(brief: Brief, h: float) -> Law:
+    if servo.suits(brief):
+        return servo.law(brief, h)
     theorem = THEOREMS[brief.settings.type]
 
     def wishes(period: float) -> tuple[Choice | None, Array | None]:

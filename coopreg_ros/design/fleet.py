@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from coopreg_ros.design.places import overlap_findings
 from coopreg_ros.design.assumptions import (
     Finding,
     exosystem_findings,
@@ -70,12 +71,13 @@ def brief_of(scenario: Scenario, agent: Agent) -> Brief:
     """Return what an agent's law depends on."""
     return Brief.of(
         agent.plant,
-        scenario.exosystem.S,
+        scenario.exosystem,
         agent.controller,
         agent.limits,
         agent.disturbances,
         agent.offset,
         scenario.rate,
+        agent.keeps_apart,
     )
 
 
@@ -85,6 +87,7 @@ def design_fleet(scenario: Scenario, h: float | None = None) -> FleetDesign:
     exosystem, design = scenario.exosystem, FleetDesign(h)
     design.findings += [Finding(note, fatal=False) for note in scenario.notes]
     design.findings += graph_findings(scenario)
+    design.findings += overlap_findings(scenario)
     shared = [
         f._replace(text=f.text and f"{scenario.place}: {f.text}")
         for f in exosystem_findings(exosystem, h)
@@ -130,5 +133,5 @@ def observer_key(agent: Agent) -> Hashable:
     """Return what an agent's observer gains depend on."""
     settings = agent.observer
     if agent.informed:
-        return fingerprint((settings.L, settings.poles, settings.decay_rate))
+        return fingerprint((settings.L, settings.poles, settings.decay_rate, not settings.dead_zone))
     return settings.type, settings.initial_gain is None, settings.decay_rate, not settings.dead_zone

@@ -48,6 +48,12 @@ def design_observer(
         P = riccati(exosystem.S, identity, identity, identity, 0.0)[0]
         initial = rate * (_NOISY_STEP if settings.dead_zone else _STATE_STEP)
         return ObserverGains("state", P, {"P": P, "Gamma": P @ P}, max(1.0, initial))
+    wishes = settings.L, settings.poles, settings.decay_rate
+    if informed and exosystem.steered and all(wish is None for wish in wishes):
+        # All of v is seen, so a sample is taken nearly as it is.
+        share = _NOISY_STEP if settings.dead_zone else _STATE_STEP
+        L = np.expm1(-share) * transition(exosystem.S, h) if h else -share * rate * exosystem.F
+        return ObserverGains("informed", L, {"L": L / (h or 1.0)})
     seen = estimated_part(exosystem.S, exosystem.F)
     S, F = seen.T @ exosystem.S @ seen, exosystem.F @ seen
     if not seen.size:

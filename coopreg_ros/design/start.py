@@ -26,14 +26,18 @@ def start_of(
     informed: bool,
     has_xi0: bool,
     robot: bool,
+    steered: bool = False,
 ) -> Start:
-    """Return an agent's start. One whose gains are all given starts as in the paper."""
+    """Return an agent's start. One whose gains are all given starts as in the paper.
+
+    Only the deviation form feeds a ``steered`` v forward, so that stays the default there.
+    """
     own = (observer.L, observer.poles) if informed else (observer.initial_gain,)
     watched = any(wish is not None for wish in own)
     gains = controller.Kx is not None or controller.K1 is not None
     pinned = watched and (gains or (controller.poles is not None and not robot))
     paper = controller.form == "paper" or (
-        not controller.form and (controller.Kx is not None or pinned)
+        not (controller.form or steered) and (controller.Kx is not None or pinned)
     )
     if robot:
         fits = not (has_xi0 or (pinned and paper))

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from coopreg_ros.model.formation import Formation
+from coopreg_ros.model.space import Path, World
 from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, Array, period_of
 from coopreg_ros.model.settings import (
     ControllerSettings,
@@ -13,6 +16,7 @@ from coopreg_ros.model.settings import (
     Link,
     ObserverSettings,
     RobotSettings,
+    Rule,
     Safety,
 )
 from coopreg_ros.model.systems import Course, Disturbances, Exosystem, Leader, Plant
@@ -37,6 +41,12 @@ class Agent:
     safety: Safety
     robot: RobotSettings | None
     place: str  # file and line, for messages
+    offsets: Array | None = None  # x, y and z in each shape, if D was built from them
+
+    @property
+    def keeps_apart(self) -> bool:
+        """Whether the agent is a robot with a radius."""
+        return self.robot is not None and self.robot.radius is not None
 
     @property
     def informed(self) -> bool:
@@ -63,6 +73,10 @@ class Scenario:
     agents: dict[str, Agent]
     place: str
     notes: list[str] = field(default_factory=list)
+    path: Path | None = None
+    formation: Formation | None = None  # with a path, or a leader that has no S
+    world: World = field(default_factory=World)
+    rules: Sequence[Rule] = ()  # of the network, for robots' positions
 
     @property
     def period(self) -> int:
@@ -78,6 +92,11 @@ class Scenario:
     def graph(self) -> dict[str, list[str]]:
         """Whom each agent hears."""
         return {name: list(agent.links) for name, agent in self.agents.items()}
+
+    @cached_property
+    def keepers(self) -> list[Agent]:
+        """The robots that keep apart."""
+        return [agent for agent in self.agents.values() if agent.keeps_apart]
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.agents)} agents at {self.rate:g} Hz>"

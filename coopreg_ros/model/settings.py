@@ -76,6 +76,9 @@ class RobotSettings:
     lookahead: float = setting("A unicycle regulates the point this far ahead, m.", 0.1)
     max_linear: float | None = setting("Speed limit, m/s.", None)
     max_angular: float | None = setting("Turn rate limit, rad/s.", None)
+    radius: float | None = setting("Of a disc that holds the body, m. It keeps apart.", None)
+    margin: float = setting("The gap that its body keeps, for errors of the pose, m.", 0.02)
+    lag: float | None = setting("How slowly it takes up a velocity, s. Default: 0.1.", None)
     max_jump: float | None = setting("Largest true jump, m or rad. Default: 0.4, joints 1.", None)
     max_yaw_jump: float = setting("Largest true jump of the heading, rad.", 0.8)
     max_tilt: float = setting("Largest true tilt, and slope of the floor, rad.", 0.6)
@@ -97,3 +100,13 @@ class Link:
     def perfect(self) -> bool:
         """Whether the link has no fault at all."""
         return not (self.delay or self.jitter or self.loss or self.noise) and self.outages is None
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Faults, or an ``outage``, between some agents. An empty group stands for all."""
+
+    senders: tuple[str, ...]
+    listeners: tuple[str, ...]
+    faults: dict[str, float]
+    outage: tuple[float, float] | None = None

@@ -16,6 +16,7 @@ class Exosystem:
 
     S: Array = setting("Exosystem matrix, q x q.")
     F: Array = setting("What informed agents see, y_v = F v, l x q. Default: identity.")
+    steered: bool = setting("v is a formation's, which is fed forward, and rests unheard.", False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class Leader:
     topic: str = setting("Topic of a live leader. Default: the exosystem is simulated.", "")
     type: str = setting("Its message: pose, odometry or vector (a JointState).", "pose")
     max_jump: float = setting("A longer jump of a pose is doubted for a second, m.", 1.0)
+    turn: bool = setting("With no S of your own, the formation turns with the leader.", False)
 
 
 @dataclass(frozen=True, eq=False)

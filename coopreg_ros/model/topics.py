@@ -10,3 +10,4 @@ V_TOPIC = f"/{EXOSYSTEM}/state"
 # These lie in the fleet's namespace. The first two also exist at the root, for every fleet.
 STOP, STOP_RELAY = "/stop", "/coopreg/stop_state"
 ROLL, STOPPED = "/coopreg/roll", "/coopreg/stopped"
+BEACONS = "/coopreg/beacons"

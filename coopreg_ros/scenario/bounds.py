@@ -12,3 +12,7 @@ COEFFICIENT = 1e60  # an entry of a matrix: transfer functions multiply their fr
 RATE = (1e-3, 1e5)  # Hz
 STEPS = 100_000_000
 DELAY = 10.0  # s
+DISTANCE = 1e7  # m, of a waypoint or an obstacle from the origin
+WAYPOINTS = 100_000
+CORNERS = 2_000  # of all obstacles together
+SHAPES = 6  # beside the formation's own

@@ -63,8 +63,8 @@ def from_python(value: Any, source: str, depth: int = 0) -> Entry:
     return Entry(value, source)
 
 
-def read_file(path: Path) -> Entry:
-    """Read one YAML document."""
+def read_text(path: Path) -> str:
+    """Read a text file, in whichever encoding."""
     source = str(path)
     try:
         with path.open("rb") as file:
@@ -73,7 +73,12 @@ def read_file(path: Path) -> Entry:
         raise InputError(f"{source}: cannot be read: {error.strerror}.") from None
     if len(data) > bounds.FILE_BYTES:
         raise InputError(f"{source}: larger than the limit of {bounds.FILE_BYTES >> 20} MiB.")
-    text = _decode(data, source)
+    return _decode(data, source)
+
+
+def read_file(path: Path) -> Entry:
+    """Read one YAML document."""
+    source, text = str(path), read_text(path)
     try:
         return _Builder(source).document(yaml.parse(text, Loader=_LOADER))
     except yaml.MarkedYAMLError as error:

@@ -48,33 +48,65 @@ def parameter_text(node: str, values: dict[str, Any]) -> str:
 
 def resolved_text(scenario: Scenario, duration: float = np.inf) -> str:
     """Return a file that runs exactly like this scenario, for ``duration`` if finite."""
-    links, outages = [], []
-    for name, agent in scenario.agents.items():
-        for sender, link in agent.links.items():
-            ends = {"from": sender, "to": name}
-            faults = {key: getattr(link, key) for key in FAULTS if getattr(link, key)}
-            links += [ends | faults] if faults else []
-            spans = [] if link.outages is None else link.outages.tolist()
-            outages += [ends | {"start": start, "end": end} for start, end in spans]
-    exosystem = (
-        plain(scenario.exosystem) | plain(scenario.course) | {"leader": plain(scenario.leader)}
-    )
+    shapes = scenario.formation.shapes if scenario.formation else ()
     return yaml_text(
         _filled(
             version=VERSION,
             duration=duration if duration < np.inf else scenario.duration,
             rate=scenario.rate,
             seed=scenario.seed,
-            exosystem=_filled(**exosystem),
-            agents={name: _agent(agent) for name, agent in scenario.agents.items()},
-            network=_filled(links=links, outages=outages),
+            exosystem=_exosystem(scenario, shapes),
+            world=plain(scenario.world),
+            agents={name: _agent(agent, shapes) for name, agent in scenario.agents.items()},
+            network=_network(scenario),
         )
     )
 
 
-def _agent(agent: Agent) -> dict[str, Any]:
+def _exosystem(scenario: Scenario, shapes: tuple[str, ...]) -> dict[str, Any]:
+    leader, path = plain(scenario.leader), scenario.path
+    if not path:
+        return _filled(**plain(scenario.exosystem), **plain(scenario.course), leader=leader)
+    rules = [
+        {"from": first, "to": last, "shape": shapes[shape - 1]}
+        for first, last, shape in ([] if path.shapes is None else path.shapes.tolist())
+    ]
+    return {"leader": leader} if leader else {"path": plain(path) | _filled(shapes=rules)}
+
+
+def _network(scenario: Scenario) -> dict[str, Any]:
+    """The rules for positions come first, so that each link's own faults replace them."""
+    links, outages = [], []
+    for rule in scenario.rules:
+        everyone = [] if len(scenario.keepers) == len(scenario.agents) else _names(scenario)
+        ends = _filled(**{"from": [*rule.senders] or everyone, "to": [*rule.listeners] or everyone})
+        if rule.outage:
+            outages.append(ends | dict(zip(("start", "end"), rule.outage, strict=True)))
+        elif any(rule.faults.values()) or links:
+            links.append(ends | rule.faults)
+    ruled = bool(links)
+    for name, agent in scenario.agents.items():
+        for sender, link in agent.links.items():
+            ends = {"from": sender, "to": name}
+            faults = {key: getattr(link, key) for key in FAULTS if ruled or getattr(link, key)}
+            links += [ends | faults] if faults else []
+            spans = [] if link.outages is None else link.outages.tolist()
+            outages += [ends | {"start": start, "end": end} for start, end in spans]
+    return _filled(links=links, outages=outages)
+
+
+def _names(scenario: Scenario) -> list[str]:
+    return [agent.name for agent in scenario.keepers]
+
+
+def _agent(agent: Agent, shapes: tuple[str, ...]) -> dict[str, Any]:
     mobile = agent.robot is not None and agent.robot.type in MOBILE
     vectors = {key: getattr(agent, key) for key in ("x0", "offset")}
+    plant, places = {"D": array_text(agent.plant.D)} if mobile else plain(agent.plant), {}
+    if agent.offsets is not None:
+        vectors["offset"], *others = agent.offsets[:, : len(agent.offset)]
+        places = dict(zip(shapes, map(array_text, others), strict=True))
+        del plant["D"]
     sections = (
         "uncertainty",
         "disturbances",
@@ -86,7 +118,8 @@ def _agent(agent: Agent) -> dict[str, Any]:
     )
     return _filled(
         neighbors=list(agent.links),
-        plant={"D": array_text(agent.plant.D)} if mobile else plain(agent.plant),
+        plant=plant,
+        shapes=places,
         **{key: array_text(vector) for key, vector in vectors.items() if vector.any()},
         xi0=None if agent.xi0 is None else array_text(agent.xi0),
         noise=agent.noise,

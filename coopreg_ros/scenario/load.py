@@ -10,6 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
+from coopreg_ros.model import space
+from coopreg_ros.model.space import World
+from coopreg_ros.scenario.paths import read_path
+from coopreg_ros.scenario.shapes import Shapes
+from coopreg_ros.scenario.world import read_world
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import EXOSYSTEM
 from coopreg_ros.model.fleet import Agent, Scenario
@@ -20,7 +25,7 @@ from coopreg_ros.model.settings import (
     RobotSettings,
     Safety,
 )
-from coopreg_ros.model.systems import Exosystem, Leader, Plant
+from coopreg_ros.model.systems import Course, Exosystem, Leader, Plant
 from coopreg_ros.model.topics import TOPICS
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario import bounds, graphs, network, robots, settings, systems
@@ -39,6 +44,7 @@ ROOT_KEYS = (
     "agents",
     "graph",
     "network",
+    "world",
 )
 AGENT_KEYS = (
     "neighbors",
@@ -48,6 +54,7 @@ AGENT_KEYS = (
     "x0",
     "xi0",
     "offset",
+    "shapes",
     "noise",
     "observer",
     "controller",
@@ -114,8 +121,11 @@ def read_scenario(document: Entry, name: str) -> Scenario:
     if duration * rate > bounds.STEPS:
         raise root.error("duration", f"at this rate is over the limit of {bounds.STEPS:,} steps.")
     source = root.section("exosystem", systems.EXOSYSTEM_KEYS)
-    exosystem, course = systems.read_exosystem(source)
-    leader = systems.read_leader(source.section("leader", keys_of(Leader)), exosystem)
+    path, leader = _read_steering(source)
+    if not path:
+        exosystem, course = systems.read_exosystem(source)
+        leader = systems.read_leader(source.section("leader", keys_of(Leader)), exosystem)
+    world = read_world(root.section("world", keys_of(World)))
 
     entries, graph = graphs.read_fleet(root)
     defaults, notes, sections = root.get("defaults"), [], {}
@@ -131,27 +141,49 @@ def read_scenario(document: Entry, name: str) -> Scenario:
             notes.append(
                 f"{entry.place}: agent {agent!r} is informed, so its other neighbors are not used."
             )
-    links = network.read_links(root.section("network", network.NETWORK_KEYS), graph)
+    shapes, formation = None, None
+    if path:
+        shapes = Shapes(source.section("path", keys_of(space.Path)), path, sections.values())
+        exosystem = shapes.formation.exosystem
     observer = root.get("observer")
     agents = {
-        agent: _read_agent(agent, sections.pop(agent), links[agent], exosystem, observer)
+        agent: _read_agent(agent, sections.pop(agent), exosystem, observer, shapes)
         for agent in entries
     }
+    keepers = dict.fromkeys(name for name, agent in agents.items() if agent.keeps_apart)
+    links, rules = network.read_links(root.section("network", network.NETWORK_KEYS), graph, keepers)
+    for agent, own in links.items():
+        agents[agent].links.update(own)
+    if shapes:
+        from coopreg_ros.motion.planning import first_state  # SciPy's splines are slow to import
+
+        path, formation = shapes.finish(agents)
+        course = Course(first_state(formation, path), None)
     _check_commands(agents)
     for (place, key), count in root.owner.passed_over.items():
         if count == len(agents):
             notes.append(f"{place}: the default {key} applies to no agent.")
     return Scenario(
-        name, duration, rate, seed, exosystem, course, leader, agents, source.entry.place, notes
+        *(name, duration, rate, seed, exosystem, course, leader, agents, source.entry.place, notes),
+        *(path, formation, world, rules),
     )
 
 
+def _read_steering(source: Section) -> tuple[space.Path | None, Leader]:
+    """Return the path if the exosystem is to be built. A leader with no S stands for one."""
+    source.either(("path",), systems.LINEAR_KEYS)
+    source.either(("path",), ("leader",))
+    if "path" in source:
+        return read_path(source.section("path", keys_of(space.Path))), Leader()
+    if "leader" not in source or any(key in source for key in systems.LINEAR_KEYS):
+        return None, Leader()
+    leader = systems.read_leader(source.section("leader", keys_of(Leader)), None)
+    origin = np.zeros((1, 2 if leader.type == "vector" else 3))
+    return space.Path(origin, turn=leader.turn, wait=0.0) if leader.topic else None, leader
+
+
 def _read_agent(
-    name: str,
-    section: Section,
-    links: dict[str, Link],
-    exosystem: Exosystem,
-    observer: Entry | None,
+    name: str, section: Section, exosystem: Exosystem, observer: Entry | None, shapes: Shapes | None
 ) -> Agent:
     q = len(exosystem.S)
     robot_section = section.section("robot", keys_of(RobotSettings))
@@ -171,9 +203,14 @@ def _read_agent(
         plant = systems.read_plant(model, exosystem)
     robots.check_model(robot_section, robot, plant)
     n, m, p = plant.sizes
+    offset = section.vector("offset", p)
+    if shapes and "D" not in model:
+        shapes.take(name, section, offset)
+    else:
+        section.exclude(["shapes"], "unless a path or a leader builds the exosystem and D")
     return Agent(
         name=name,
-        links=links,
+        links={},
         plant=plant,
         uncertainty=systems.read_uncertainty(uncertainty, plant),
         disturbances=systems.read_disturbances(
@@ -181,7 +218,7 @@ def _read_agent(
         ),
         x0=section.vector("x0", n),
         xi0=section.vector("xi0", q, None),
-        offset=section.vector("offset", p),
+        offset=offset,
         noise=section.number("noise", 0.0),
         observer=settings.read_observer(
             section.section("observer", keys_of(ObserverSettings), [observer]), exosystem
@@ -190,9 +227,7 @@ def _read_agent(
             section.section("controller", keys_of(ControllerSettings)), plant, q
         ),
         limits=settings.read_limits(section.section("limits", settings.LIMIT_KEYS), m),
-        safety=settings.read_safety(
-            section.section("safety", keys_of(Safety)), robots.command_size(robot, plant)
-        ),
+        safety=robots.read_safety(section.section("safety", keys_of(Safety)), robot, plant),
         robot=robot,
         place=section.entry.place,
     )

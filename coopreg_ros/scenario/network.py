@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from coopreg_ros.model.base import EXOSYSTEM
 from coopreg_ros.model.fleet import seed_for
-from coopreg_ros.model.settings import Link
+from coopreg_ros.model.settings import Link, Rule
 from coopreg_ros.scenario import bounds
 from coopreg_ros.scenario.section import Section, suggestion
 
@@ -25,33 +26,55 @@ def read_faults(section: Section, base: Link) -> Link:
     )
 
 
-def read_links(section: Section, graph: dict[str, list[str]]) -> dict[str, dict[str, Link]]:
-    """Return each agent's links. Only a rule that names the exosystem touches its links."""
+def read_links(
+    section: Section, graph: dict[str, list[str]], keepers: Collection[str]
+) -> tuple[dict[str, dict[str, Link]], list[Rule]]:
+    """Return each agent's links, and the rules for the positions that ``keepers`` exchange.
+
+    Only a rule that names the exosystem touches its links.
+    """
     perfect = Link()
     common = read_faults(section, perfect)
+    rules = [Rule((), (), {key: getattr(common, key) for key in FAULTS})]
     links = {
         name: {sender: perfect if sender == EXOSYSTEM else common for sender in senders}
         for name, senders in graph.items()
     }
     for rule in section.items("links", ("from", "to", *FAULTS)):
-        for sender, name in _matches(rule, graph):
+        for sender, name in _matches(rule, graph, keepers):
             links[name][sender] = read_faults(rule, links[name][sender])
+        if ends := _among(rule, keepers):
+            link = read_faults(rule, perfect)
+            rules.append(Rule(*ends, {key: getattr(link, key) for key in FAULTS if key in rule}))
     outages = defaultdict(list)
     for rule in section.items("outages", ("from", "to", "start", "end")):
         start = rule.number("start", 0.0)
         end = rule.number("end", bounds.MAGNITUDE, start, above=True)
-        for pair in _matches(rule, graph):
+        for pair in _matches(rule, graph, keepers):
             outages[pair].append([start, end])
+        if ends := _among(rule, keepers):
+            rules.append(Rule(*ends, {}, (start, end)))
     for name, senders in links.items():
         for sender, link in senders.items():
             if not link.perfect or (sender, name) in outages:
                 spans = np.array(outages[sender, name]) if (sender, name) in outages else None
                 seed = seed_for(section.owner.seed, "link", sender, name)
                 senders[sender] = replace(link, outages=spans, seed=seed)
-    return links
+    return links, rules if len(keepers) > 1 else []
 
 
-def _matches(rule: Section, graph: dict[str, list[str]]) -> list[tuple[str, str]]:
+def _among(
+    rule: Section, keepers: Collection[str]
+) -> tuple[tuple[str, ...], tuple[str, ...]] | None:
+    """Return a rule's senders and listeners among the robots that keep apart, if it has both."""
+    named = [rule.names(key) for key in ("from", "to")]
+    senders, listeners = (tuple(name for name in names if name in keepers) for names in named)
+    if len(keepers) < 2 or (named[0] and not senders) or (named[1] and not listeners):
+        return None
+    return None if len(senders) == 1 and senders == listeners else (senders, listeners)
+
+
+def _matches(rule: Section, graph: dict[str, list[str]], keepers: Collection[str]) -> list[tuple[str, str]]:
     senders, listeners = rule.names("from"), rule.names("to")
     for name, entry in (senders | listeners).items():
         if name not in graph and name != EXOSYSTEM:
@@ -62,7 +85,7 @@ def _matches(rule: Section, graph: dict[str, list[str]]) -> list[tuple[str, str]
         for sender in graph.get(name, ())
         if (sender in senders if senders else sender != EXOSYSTEM)
     ]
-    if not pairs:
+    if not (pairs or _among(rule, keepers)):
         raise rule.error(
             "to",
             "hears nothing from that sender: the graph has no such link. A link runs "

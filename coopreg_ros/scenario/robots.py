@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from coopreg_ros.model.settings import RobotSettings
+from coopreg_ros.scenario import bounds, settings
+from coopreg_ros.model.settings import RobotSettings, Safety
 from coopreg_ros.model.systems import Plant
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario.names import read_topic
 from coopreg_ros.scenario.section import Section, keys_of
 
 _WHEELED = ("odometry", "pose", "command", "stamped", "start", "max_linear", "max_angular")
+_APART = ("radius", "margin", "lag")
+_USUAL_LIMIT = 0.5  # m/s: the others must know how far a silent robot can have come
 _GUARDS = ("max_jump", "frozen_time", "max_yaw_jump", "max_tilt")
 _KEYS = {
-    "unicycle": (*_WHEELED, *_GUARDS, "start_here", "lookahead"),
-    "holonomic": (*_WHEELED, *_GUARDS, "start_here"),
+    "unicycle": (*_WHEELED, *_APART, *_GUARDS, "start_here", "lookahead"),
+    "holonomic": (*_WHEELED, *_APART, *_GUARDS, "start_here"),
     "joints": ("joint_states", "command", "joints", *_GUARDS[:2]),
     "external": (),
 }
@@ -33,6 +36,8 @@ def read_robot(section: Section) -> RobotSettings | None:
     guards = {key: section.number(key, None, above=True) for key in _GUARDS if key in section}
     if kind in MOBILE:
         section.exclude(["start_here"] * ("pose" in section), "to a pose in the common frame")
+        radius = section.number("radius", None, above=True)
+        section.exclude(() if radius else _APART, "to a robot with no radius")
         return RobotSettings(
             type=kind,
             odometry=topic("odometry", "" if "pose" in section else "odom"),
@@ -42,7 +47,10 @@ def read_robot(section: Section) -> RobotSettings | None:
             start=section.vector("start", 3, None),
             start_here=section.flag("start_here"),
             lookahead=section.number("lookahead", RobotSettings.lookahead, above=True),
-            max_linear=section.number("max_linear", None, above=True),
+            max_linear=section.number("max_linear", radius and _USUAL_LIMIT, above=True),
+            radius=radius,
+            margin=section.number("margin", RobotSettings.margin),
+            lag=section.number("lag", None, 0, bounds.DELAY),
             max_angular=section.number("max_angular", None, above=True),
             **guards,
         )
@@ -73,9 +81,14 @@ def check_model(section: Section, robot: RobotSettings | None, plant: Plant) -> 
         )
 
 
-def command_size(robot: RobotSettings | None, plant: Plant) -> int:
-    """Return the length of the agent's safe command."""
-    return len(MOBILE[robot.type].axes) if robot and robot.type in MOBILE else plant.B.shape[1]
+def read_safety(section: Section, robot: RobotSettings | None, plant: Plant) -> Safety:
+    """Read the safety settings of an agent that may be a robot."""
+    mobile = robot and robot.type in MOBILE
+    size = len(MOBILE[robot.type].axes) if robot and mobile else plant.B.shape[1]
+    safety = settings.read_safety(section, size)
+    if robot and robot.radius and safety.command is not None and safety.command.any():
+        raise section.error("command", "must be zero for a robot with a radius, to keep apart.")
+    return safety
 
 
 def hardware_topic(name: str, topic: str, fleet: str = "") -> str:

@@ -49,12 +49,15 @@ def suggestion(word: str, known: Collection[str]) -> str:
 
 
 class Section:
-    """Reads keys from the last of its layers that has them; null there takes a default back."""
+    """Reads keys from the last of its layers that has them; null there takes a default back.
+
+    With None for its ``keys``, it takes any.
+    """
 
     def __init__(
         self,
         layers: Iterable[Entry | None],
-        keys: Collection[str],
+        keys: Collection[str] | None,
         owner: Owner,
         path: str,
         parent: Entry,
@@ -70,7 +73,7 @@ class Section:
         self._entries = {key: e for key, e in self._entries.items() if e.value is not None}
         self._random: dict[str, np.random.Generator] = {}
 
-    def _keys(self, layer: Entry, keys: Collection[str]) -> dict[str, Entry]:
+    def _keys(self, layer: Entry, keys: Collection[str] | None) -> dict[str, Entry]:
         self.entry, found = layer, {}
         if layer.value is None:
             self._entries.clear()
@@ -82,7 +85,7 @@ class Section:
             )
         for written, entry in layer.value.items():
             key = _SPELLINGS.get(written) or written
-            if key not in keys:
+            if keys is not None and key not in keys:
                 raise entry.error(
                     f"{where}: unknown key {numbers.brief(key)}.{suggestion(key, keys)}"
                 )
@@ -106,6 +109,10 @@ class Section:
         """Return the entry under a key, if there is one."""
         return self._entries.get(key)
 
+    def entries(self) -> Iterable[tuple[str, Entry]]:
+        """Return every key with its entry."""
+        return self._entries.items()
+
     def label(self, key: str) -> str:
         """Return the key as messages name it."""
         return f"{self.owner.prefix}{self._path}{key}"
@@ -115,7 +122,7 @@ class Section:
         return self._entries.get(key, self.entry).error(f"{self.label(key)} {cause}")
 
     def section(
-        self, key: str, keys: Collection[str], below: Iterable[Entry | None] = ()
+        self, key: str, keys: Collection[str] | None, below: Iterable[Entry | None] = ()
     ) -> Section:
         """Return the mapping under a key, merged over all layers and over those ``below``."""
         layers = [*below, *(layer.get(key) for layer in self._layers)]

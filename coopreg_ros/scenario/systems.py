@@ -18,22 +18,25 @@ from coopreg_ros.scenario import bounds
 from coopreg_ros.scenario.names import read_topic
 from coopreg_ros.scenario.section import Section, keys_of
 
-EXOSYSTEM_KEYS = (*keys_of(Exosystem), *keys_of(Course), "signals", "leader")
+LINEAR_KEYS = ("S", "F", *keys_of(Course), "signals")
+EXOSYSTEM_KEYS = (*LINEAR_KEYS, "leader", "path")
 DISTURBANCE_KEYS = (*keys_of(Disturbances), "signals")
 
 
 def read_exosystem(section: Section) -> tuple[Exosystem, Course]:
     """Read S or the signals that stand for it, and the course of v."""
+    steered = section.flag("steered")
     section.either(("S",), ("signals",))
     if "signals" in section:
         S, F, v0 = _signals(section)
     else:
-        S = section.square("S", bounds.EXOSYSTEM_STATES)
+        S = section.square("S", bounds.STATES if steered else bounds.EXOSYSTEM_STATES)
         F, v0 = np.eye(len(S)), np.zeros(len(S))
     F = section.matrix("F", None, len(S), F)
     if len(F) > bounds.STATES:
         raise section.error("F", f"has more rows than the limit of {bounds.STATES}.")
-    return Exosystem(S, F), Course(section.vector("v0", len(S), v0), _changes(section, len(S)))
+    course = Course(section.vector("v0", len(S), v0), _changes(section, len(S)))
+    return Exosystem(S, F, steered), course
 
 
 def _signals(section: Section, sized: bool = True) -> tuple[Array, Array, Array]:
@@ -75,18 +78,19 @@ def _changes(section: Section, q: int) -> Array | None:
     return np.array(sorted(rows, key=lambda row: row[0])) if rows else None
 
 
-def read_leader(section: Section, exosystem: Exosystem) -> Leader:
-    """Read the outside topic that supplies y_v."""
+def read_leader(section: Section, exosystem: Exosystem | None) -> Leader:
+    """Read the outside topic that supplies y_v, or with no exosystem the formation's pose."""
     if not section:
         return Leader()
     kind = section.text("type", Leader.type, ("pose", "odometry", "vector"))
-    if kind != "vector" and len(exosystem.F) not in (2, 3):
+    if exosystem and section.flag("turn"):
+        raise section.error("turn", "needs a built exosystem. Leave S, F and signals out.")
+    if exosystem and kind != "vector" and len(exosystem.F) not in (2, 3):
         raise section.error(
             "type", f"{kind} gives (x, y) or (x, y, z), but F has {len(exosystem.F)} rows."
         )
-    return Leader(
-        read_topic(section, "topic"), kind, section.number("max_jump", Leader.max_jump, above=True)
-    )
+    max_jump = section.number("max_jump", Leader.max_jump, above=True)
+    return Leader(read_topic(section, "topic"), kind, max_jump, section.flag("turn"))
 
 
 def read_plant(section: Section, exosystem: Exosystem) -> Plant:
@@ -101,7 +105,11 @@ def read_plant(section: Section, exosystem: Exosystem) -> Plant:
 
 
 def read_tracking(section: Section, p: int, exosystem: Exosystem) -> Array:
-    """Read D, which by default makes the output follow ``F v``."""
+    """Read D, which by default makes the output follow ``F v``. A formation builds it later."""
+    if exosystem.steered and "D" not in section:
+        if p > 3:
+            raise section.error("D", f"is needed: a place has at most 3 outputs, not {p}.")
+        return np.zeros((p, len(exosystem.S)))
     if "D" not in section and p != len(exosystem.F):
         raise section.error(
             "D",

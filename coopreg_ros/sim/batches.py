@@ -38,6 +38,7 @@ class Loops:
                 informed=a.informed,
                 has_xi0=a.xi0 is not None,
                 robot=a.robot is not None,
+ steered=scenario.exosystem.steered,
             )
             for a in agents
         ]
@@ -77,7 +78,8 @@ class Batches:
                 len(design.laws[agent.name].Gz),
                 agent.disturbances and len(agent.disturbances.S),
             )
-            return shape_of(agent), states, agent.controller.error, agent.robot and agent.robot.type
+            robot = agent.robot and agent.robot.type, agent.keeps_apart
+            return shape_of(agent), states, agent.controller.error, robot
 
         groups = alike(scenario, shape)
         self.loops: list[Loops] = []

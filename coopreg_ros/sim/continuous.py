@@ -16,7 +16,7 @@ from coopreg_ros.errors import RunError
 from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.sim.batches import Batches
-from coopreg_ros.sim.world import steps_in
+from coopreg_ros.sim.source import steps_in
 
 # The state observer is stiff while estimates disagree, but a stiff solver needs a dense Jacobian.
 _STIFF_UP_TO = 1500

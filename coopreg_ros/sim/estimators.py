@@ -13,7 +13,7 @@ from coopreg_ros.design.observers import ObserverGains
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.sim.faults import heard_links
-from coopreg_ros.sim.links import FaultyLinks, PerfectLinks
+from coopreg_ros.sim.links import NO_SAMPLE, FaultyLinks, PerfectLinks
 
 
 class Estimators:
@@ -44,12 +44,14 @@ class Estimators:
         speakers = 1 if self._informed else len(column)
         links = [link for agent in agents for link in heard_links(scenario, agent)]
         self.perfect = all(link.perfect for link in links)
+        timeouts = [timeout_of(agent.observer.timeout, period) for agent in agents]
+        self._patience, self._told = np.array(timeouts) // period, np.full(len(agents), NO_SAMPLE)
         self._direct = PerfectLinks(senders, speakers)
         self._make_links = lambda: FaultyLinks(
             senders,
             speakers,
             links,
-            [timeout_of(agent.observer.timeout, period) for agent in agents],
+            timeouts,
             len(self._shown),
             period,
         )
@@ -83,6 +85,9 @@ class Estimators:
                 del self._joining[i]
         heard, newest = links.heard(step, news[self.columns], ready, self.observer.picky)
         self.observer.step(heard)
+        if self.observer.rests:
+            self._told[newest > news[self.columns]] = step + 1
+            self.observer.rest(step + 1 - self._told > self._patience)
         return newest, ready
 
     @property

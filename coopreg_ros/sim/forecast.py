@@ -16,7 +16,7 @@ from coopreg_ros.results.layout import shape_of
 from coopreg_ros.results.trace import never_strayed, settling_band
 from coopreg_ros.sim.batches import Batches, Loops
 from coopreg_ros.sim.sampled import samples
-from coopreg_ros.sim.world import Source, steps_in
+from coopreg_ros.sim.source import Source, steps_in
 
 _SIMULATED = 150  # samples, beyond the time that robots take to fade in
 _DENSITY = 64

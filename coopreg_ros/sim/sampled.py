@@ -6,22 +6,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coopreg_ros.model.base import NANOSECONDS
+from coopreg_ros.sim.crowd import Crowd
+from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.sim.batches import Batches
 from coopreg_ros.sim.links import NO_SAMPLE
 from coopreg_ros.sim.starting import Starting
-from coopreg_ros.sim.world import Source
+from coopreg_ros.sim.source import source_of
 
 
 def samples(scenario: Scenario, fleet: Batches, steps: int) -> Iterator[float]:
     """Fill ``fleet.row`` for each sample in turn, and yield its time."""
     period = scenario.period
-    source = Source(scenario.exosystem.S, scenario.course, period)
+    source = source_of(scenario)
     starting = [Starting(loops, period) for loops in fleet.loops]
+    crowd = Crowd(scenario, fleet.loops) if scenario.keepers else None
     joined, news = fleet.joined, np.full(len(fleet.fits), NO_SAMPLE)
     # Perfect links need no bookkeeping, once everyone has joined and news flows everywhere.
-    plain = joined.all() and not any(each.observer.picky for each in fleet.estimators)
+    picky = any(each.observer.picky or each.observer.rests for each in fleet.estimators)
+    plain = joined.all() and not picky
     for step in range(steps + 1):
         fleet.v[:] = v = source.v
         for each in fleet.estimators:
@@ -34,15 +37,20 @@ def samples(scenario: Scenario, fleet: Batches, steps: int) -> Iterator[float]:
             if loops.noise:
                 noise = loops.noise.at(step)
                 x, sensed = x + noise[: len(x)], sensed + noise[len(x) :]
+            held: Array | bool = False
             if start.over:
-                view["u"][:] = u = regulator.step(x, sensed, xi)
-                bodies.step(u, v)
+                u = regulator.step(x, sensed, xi)
             else:
                 u, held = start.step(step, x, sensed, xi, joined[loops.columns])
-                view["u"][:] = u
-                bodies.step(u, v, held)
+            view["u"][:] = u
+            if crowd and loops in crowd:
+                crowd.ask(loops, u, regulator.way(x, sensed, xi))
+                continue
+            bodies.step(u, v, held)
             if bodies.shortfall is not None:
                 regulator.unwind(bodies.shortfall)
+        if crowd:
+            crowd.move(step, v)
         for each in () if step else fleet.estimators:
             each.observer.xi[:] = fleet.xi[:, each.columns]  # with the guesses
         yield step * period / NANOSECONDS

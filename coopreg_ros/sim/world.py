@@ -1,4 +1,4 @@
-"""The exosystem and the plants, stepped exactly from one sample to the next."""
+"""The plants, stepped exactly from one sample to the next."""
 
 from __future__ import annotations
 
@@ -16,29 +16,6 @@ from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.model.systems import Course, Disturbances, Plant
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.robots.mobile import drive
-
-
-def steps_in(seconds: float, period: int) -> int:
-    """Return the number of the first sample at or after a time."""
-    return math.ceil(round(seconds * NANOSECONDS) / period)
-
-
-class Source:
-    """The exosystem's state ``v``. A change takes effect at the first sample from its time on."""
-
-    def __init__(self, S: Array, course: Course, period: int) -> None:
-        self._flow, self._period, self._step = Flow(S), period, 0
-        rows = [] if course.changes is None else list(course.changes)
-        self._changes = [(steps_in(row[0], period), row[1:]) for row in reversed(rows)]
-        self.v = course.v0
-        self.advance(0)
-
-    def advance(self, steps: int = 1) -> None:
-        """Move on by whole periods."""
-        start, self._step = self._step, self._step + steps
-        while self._changes and self._changes[-1][0] <= self._step:
-            start, self.v = self._changes.pop()
-        self.v = self._flow.over((self._step - start) * self._period).dot(self.v)
 
 
 class Body(NamedTuple):
@@ -112,9 +89,13 @@ class MobileBodies(Bodies):
         twist, self.shortfall = self.base.command(self.pose, u)
         if held is not False:
             twist = np.where(held, self._safe, twist)
+        self.move(twist, v)
+
+    def move(self, twist: Array, v: Array) -> None:
+        """Advance one period under this twist."""
         self.pose = drive(self.pose, twist, self._h)
         if len(self.state) > 2:
-            drifted = self.evaluate(self.state, 0 * u, v)
+            drifted = self.evaluate(self.state, 0 * twist[:2], v)
             self.pose[:2] += drifted[:2] - self.state[:2]
             self.state = np.concatenate([self.base.point(self.pose), drifted[2:]])
         else:

@@ -26,8 +26,7 @@ class Setup:
         )
         self.robot = robots.read_robot(section("robot", keys_of(RobotSettings)))
         robots.check_model(section("robot", keys_of(RobotSettings)), self.robot, self.plant)
-        size = robots.command_size(self.robot, self.plant)
-        self.safety = settings.read_safety(section("safety", keys_of(Safety)), size)
+        self.safety = robots.read_safety(section("safety", keys_of(Safety)), self.robot, self.plant)
         self.timeout = timeout_of(self.safety.timeout, period)
         self.mobile = self.robot is not None and self.robot.type in MOBILE
         command = None if self.mobile else self.safety.command

@@ -41,7 +41,7 @@ def build_loop(setup: Setup, links: int) -> Loop:
     limits = settings.read_limits(given.section("limits", settings.LIMIT_KEYS), m)
     hardware, informed = given.flag("hardware"), given.flag("informed")
     rate = given.number("rate", 100.0)
-    brief = Brief.of(plant, exosystem.S, control, limits, setup.disturbances, setup.offset, rate)
+    brief = Brief.of(plant, exosystem, control, limits, setup.disturbances, setup.offset, rate, given.flag("keeps_apart"))
     for finding in chain(
         exosystem_findings(exosystem, h),
         task_findings(plant, exosystem, control, setup.offset),
@@ -50,7 +50,7 @@ def build_loop(setup: Setup, links: int) -> Loop:
         if finding.fatal:
             raise UnsolvableError(finding.text)
     robot = hardware or given.flag("is_robot")
-    start = start_of(control, watching, informed=informed, has_xi0="xi0" in given, robot=robot)
+    start = start_of(control, watching, informed=informed, has_xi0="xi0" in given, robot=robot, steered=exosystem.steered)
     law, measured = design_controller(brief, h), control.error == "measured"
     task = Task(law, plant, setup.offset, measured, limits, exosystem.S, h, start.deviation)
 

@@ -25,7 +25,7 @@ from coopreg_ros.runtime.parameters import table_of
 from coopreg_ros.runtime.vectors import Vector
 from coopreg_ros.scenario.section import keys_of
 from coopreg_ros.scenario.systems import EXOSYSTEM_KEYS, read_exosystem, read_leader
-from coopreg_ros.sim.world import Source
+from coopreg_ros.sim.source import Source
 
 
 class ExosystemNode(FleetNode):

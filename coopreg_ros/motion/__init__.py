@@ -1,0 +1,1 @@
+"""How a formation moves: along waypoints, to goals, under a teleop, and between shapes."""

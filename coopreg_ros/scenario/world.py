@@ -1,0 +1,51 @@
+"""Read the bounds and the obstacles, for scenario files and node parameters alike."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from coopreg_ros.model.base import Array
+from coopreg_ros.model.space import World
+from coopreg_ros.scenario import bounds
+from coopreg_ros.scenario.section import Section
+
+
+def read_points(section: Section, key: str, widths: tuple[int, ...] = (2, 3)) -> Array:
+    """Read points, a row each."""
+    return checked_points(section, key, np.atleast_2d(section.array(key)), widths)
+
+
+def checked_points(section: Section, key: str, points: Array, widths: tuple[int, ...]) -> Array:
+    """Refuse points of another width, or too far away to compute with."""
+    if points.shape[1] not in widths:
+        wanted = " or ".join(map(str, widths))
+        raise section.error(key, f"must have {wanted} columns, but has {points.shape[1]}.")
+    if np.abs(points).max() > bounds.DISTANCE:
+        raise section.error(key, f"lies beyond the limit of {bounds.DISTANCE:g} m.")
+    return points
+
+
+def read_world(section: Section) -> World:
+    """Read the world."""
+    corners = read_points(section, "bounds") if "bounds" in section else None
+    if corners is not None and (len(corners) != 2 or (corners[0] >= corners[1]).any()):
+        raise section.error("bounds", "must be the lower corner, and then the upper one.")
+    if "obstacles" in section and isinstance(section["obstacles"].value, str):
+        return World(corners, section.matrix("obstacles", None, 4))
+    rows = []
+    for number, item in enumerate(section.items("obstacles", ("center", "radius", "polygon"))):
+        item.either(("center",), ("polygon",))
+        if "polygon" in item:
+            points = read_points(item, "polygon", (2,))
+            points = points[(points != np.roll(points, -1, axis=0)).any(axis=1)]
+            if len(points) < 2:
+                raise item.error("polygon", "needs three corners, or two for a thin wall.")
+        else:
+            points = checked_points(item, "center", item.matrix("center", 1, 2), (2,))
+            if "radius" not in item:
+                raise item.error("radius", "is missing.")
+        radius = item.number("radius", 0.0, 0, bounds.DISTANCE, above="center" in item)
+        rows += [[number, x, y, radius] for x, y in points]
+    if len(rows) > bounds.CORNERS:
+        raise section.error("obstacles", f"have over the limit of {bounds.CORNERS:,} corners.")
+    return World(corners, np.array(rows) if rows else None)

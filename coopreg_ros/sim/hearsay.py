@@ -1,0 +1,100 @@
+"""Seeded faults on the beacons between any two robots, the same in the simulator and the nodes.
+
+There are too many pairs to keep a generator for each, so a draw is a hash of its pair and sample.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.fleet import Scenario, seed_for
+from coopreg_ros.scenario.network import FAULTS
+
+_DEVIATIONS = 5.0  # of a noisy position that are allowed for
+
+
+class PairFaults(NamedTuple):
+    """Arrays with an entry a pair. ``outages`` has a row each: the entry, start and end in s."""
+
+    delay: Array
+    jitter: Array
+    loss: Array
+    noise: Array
+    seed: Array
+    outages: Array
+
+    def lag(self, step: int | Array, period: int) -> Array:
+        """Return after how many samples each beacon can be used, or 0 if it is lost."""
+        delay = self.delay
+        if self.jitter.any():
+            delay = delay + self.jitter * (2 * self._draw(step, 0) - 1)
+        lag = np.maximum(1, np.ceil(np.round(delay * NANOSECONDS) / period)).astype(int)
+        if self.loss.any():
+            lag *= self._draw(step, 1) >= self.loss
+        if len(self.outages):
+            (pair, start, end), time = self.outages.T, step * period / NANOSECONDS
+            lag[pair[(start <= time) & (time < end)].astype(int)] = 0
+        return lag
+
+    def error(self, step: int | Array) -> Array:
+        """Return the noise on each position, as rows of x and y."""
+        size = self.noise * np.sqrt(-2 * np.log1p(-self._draw(step, 2)))
+        angle = 2 * np.pi * self._draw(step, 3)
+        return np.array([size * np.cos(angle), size * np.sin(angle)])
+
+    @property
+    def blur(self) -> Array:
+        """How wrong each position is taken to be at most."""
+        return _DEVIATIONS * self.noise
+
+    def _draw(self, step: int | Array, kind: int) -> Array:
+        """Return numbers that are uniform on [0, 1), by the mixing function of SplitMix64."""
+        count = np.atleast_1d(4 * step + kind + 1).astype(np.uint64)
+        x = self.seed + count * np.uint64(0x9E3779B97F4A7C15)
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            x = (x ^ (x >> np.uint64(shift))) * np.uint64(factor)
+        return ((x ^ (x >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+class Hearsay:
+    """A scenario's rules, for the robots that keep apart by their numbers."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        agents = scenario.keepers
+        index = {agent.name: i for i, agent in enumerate(agents)}
+        self._seeds = [
+            np.array([seed_for(scenario.seed, role, name) for name in index], dtype=np.uint64)
+            for role in ("beacon from", "beacon to")
+        ]
+        self.rules = [
+            (rule, *(np.isin(list(index), names or list(index)) for names in (rule.senders, rule.listeners)))
+            for rule in scenario.rules
+        ]
+        # A pair that is also a link of the graph has that link's faults.
+        links = {
+            index[sender] * len(index) + index[agent.name]: [getattr(link, key) for key in FAULTS]
+            for agent in agents
+            for sender, link in agent.links.items()
+            if sender in index
+        }
+        self._keys = np.array([*sorted(links), len(index) ** 2])
+        self.linked = np.array([links[key] for key in sorted(links)]).reshape(-1, len(FAULTS))
+
+    def between(self, senders: Array, listeners: Array) -> PairFaults:
+        """Return the faults of these pairs."""
+        values, outages = np.zeros((len(FAULTS), len(senders))), [np.zeros((0, 3))]
+        for rule, speaks, hears in self.rules:
+            matched = np.flatnonzero(speaks[senders] & hears[listeners])
+            for key, value in rule.faults.items():
+                values[FAULTS.index(key), matched] = value
+            if rule.outage:
+                outages.append(np.column_stack([matched, np.tile(rule.outage, (len(matched), 1))]))
+        keys = senders * len(self._seeds[0]) + listeners
+        found = np.searchsorted(self._keys, keys)
+        linked = self._keys[found] == keys
+        values[:, linked] = self.linked[found[linked]].T
+        seeds = self._seeds[0][senders] ^ self._seeds[1][listeners]
+        return PairFaults(*values, seeds, np.vstack(outages))  # type: ignore[call-arg]

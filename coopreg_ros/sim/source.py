@@ -1,0 +1,69 @@
+"""The exosystem's state from sample to sample."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from coopreg_ros.control.samples import Flow
+from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.fleet import Scenario
+from coopreg_ros.model.space import Path
+from coopreg_ros.model.systems import Course
+from coopreg_ros.robots import MOBILE
+
+if TYPE_CHECKING:
+    from coopreg_ros.motion.guide import Guide
+
+_USUAL_SPEED = 0.5  # m/s
+_LONGEST_WAIT = 15.0  # s
+
+
+def steps_in(seconds: float, period: int) -> int:
+    """Return the number of the first sample at or after a time."""
+    return math.ceil(round(seconds * NANOSECONDS) / period)
+
+
+class Source:
+    """The exosystem's state ``v``. A change takes effect at the first sample from its time on."""
+
+    def __init__(self, S: Array, course: Course, period: int) -> None:
+        self._flow, self._period, self._step = Flow(S), period, 0
+        rows = [] if course.changes is None else list(course.changes)
+        self._changes = [(steps_in(row[0], period), row[1:]) for row in reversed(rows)]
+        self.v = course.v0
+        self.advance(0)
+
+    def advance(self, steps: int = 1) -> None:
+        """Move on by whole periods."""
+        start, self._step = self._step, self._step + steps
+        while self._changes and self._changes[-1][0] <= self._step:
+            start, self.v = self._changes.pop()
+        self.v = self._flow.over((self._step - start) * self._period).dot(self.v)
+
+
+def source_of(scenario: Scenario) -> Source | Guide:
+    """Return what gives a scenario's v."""
+    if not (scenario.formation and scenario.path):
+        return Source(scenario.exosystem.S, scenario.course, scenario.period)
+    from coopreg_ros.motion.guide import Guide  # SciPy's splines are slow to import
+
+    return Guide(scenario.formation, with_wait(scenario, scenario.path), scenario.period)
+
+
+def with_wait(scenario: Scenario, path: Path, start_up: float = 0.0) -> Path:
+    """Return a path that, unless told otherwise, waits for the robots to come to their places."""
+    if path.wait is not None:
+        return path
+    longest = 0.0
+    for agent in scenario.agents.values():
+        if agent.robot and agent.robot.type in MOBILE:
+            base = MOBILE[agent.robot.type]([agent.robot], batched=False)
+            place = agent.offset - agent.plant.D @ scenario.course.v0
+            way = float(np.linalg.norm(base.point(base.start) - place))
+            travel = 1.5 * way / (agent.robot.max_linear or _USUAL_SPEED)
+            longest = max(longest, agent.safety.resume_time + travel)
+    return replace(path, wait=start_up + min(longest, _LONGEST_WAIT))
