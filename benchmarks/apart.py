@@ -3,7 +3,6 @@
 import numpy as np
 import pyrvo
 
-from benchmarks import crowds
 from benchmarks.crowds import ARRIVED, RATE, Task
 
 

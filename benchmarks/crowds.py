@@ -70,7 +70,13 @@ def keys_of(task: Task) -> dict[str, Any]:
             "robot": robot | {"start": [start.real, start.imag, yaws[i]]},
         }
     still = {"S": np.zeros((2, 2))}
-    return {"rate": RATE, "seed": task.seed, "exosystem": still, "agents": agents, "network": task.network}
+    return {
+        "rate": RATE,
+        "seed": task.seed,
+        "exosystem": still,
+        "agents": agents,
+        "network": task.network,
+    }
 
 
 def least_gap(positions: np.ndarray, radii: np.ndarray) -> float:

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from coopreg_ros.deploy.plan import BACKENDS, Deployment, split_names
 from coopreg_ros.design.fleet import FleetDesign, design_fleet
-from coopreg_ros.design.notes import notes_on
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.program import Interrupt
 from coopreg_ros.results.outputs import print_notes
 from coopreg_ros.scenario.load import load_scenario
 from coopreg_ros.scenario.names import fleet_namespace
+from coopreg_ros.sim.survey import all_notes
 
 
 def path(text: str) -> Path:
@@ -91,5 +91,5 @@ def solvable(
     with interrupt.abrupt():
         scenario = load_scenario(arguments.scenario)
         design = design_fleet(scenario, h).require()
-        print_notes(notes_on(scenario, design))
+        print_notes(all_notes(scenario, design))
     return scenario, design

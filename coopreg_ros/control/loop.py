@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ class Loop:
     """``origin`` is the step from which simulated faults are timed, and None before the first.
 
     One that ``guesses`` takes its plant's first state for the reference until it has joined.
+    One that ``keeps_apart`` also gives the ``way`` to its place.
     """
 
     period: int
@@ -41,6 +43,8 @@ class Loop:
     safe_input: Array
     origin: int | None = None
     guesses: bool = False
+    keeps_apart: bool = False
+    way: Sequence[float] = ()
     holding: str | None = None
     _measured: bool = False
     _engaged: bool = False
@@ -82,6 +86,8 @@ class Loop:
         x, y = measured.read(time, xi, step - (self.origin or 0))
         if not self._engaged:
             xi = self._begin(x, y, xi, share)
+        if self.keeps_apart:
+            self.way = regulator.way(x, y, xi).tolist()
         if not is_finite(regulator.step(x, y, xi, share, self.safe_input).tolist()):
             self.holding = "the input is not finite"
             regulator.z, regulator.u = np.zeros_like(regulator.z), self.safe_input

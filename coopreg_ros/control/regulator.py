@@ -55,7 +55,9 @@ class Regulator:
         """Return the vector from a robot's regulated point to where its place will soon be."""
         if self._soon is None:
             ahead = transition(self.tasks[0].S, _SOON)
-            maps = [task.plant.D @ (ahead - np.eye(len(ahead)) * task.measured) for task in self.tasks]
+            maps = [
+                task.plant.D @ (ahead - np.eye(len(ahead)) * task.measured) for task in self.tasks
+            ]
             offsets = [task.offset * (not task.measured) for task in self.tasks]
             self._soon = stack_matrices(maps), stack(offsets, self.u.ndim > 1)
         sensed = y if self._senses else x

@@ -27,7 +27,6 @@ from coopreg_ros.deploy.plan import Deployment, NodePlan, make_plan, split_names
 from coopreg_ros.deploy.processes import free_peers, spread
 from coopreg_ros.deploy.watch import STARTED, Watch
 from coopreg_ros.design.fleet import design_fleet
-from coopreg_ros.design.notes import notes_on
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.topics import STOPPED
 from coopreg_ros.program import PARENT, needing_rosbags
@@ -36,6 +35,7 @@ from coopreg_ros.results.outputs import Outputs
 from coopreg_ros.scenario.dump import yaml_text
 from coopreg_ros.scenario.load import load_scenario, run_length
 from coopreg_ros.scenario.names import fleet_namespace
+from coopreg_ros.sim.survey import all_notes
 
 ARGUMENTS = {
     "lockstep": ("false", "Publish /clock and run as fast as the slowest node, repeatably."),
@@ -115,7 +115,7 @@ def _actions(context: Any, path: str | None, including: Including) -> list[Any]:
     scratch = TemporaryDirectory(prefix="coopreg_")
     context.extend_globals({scratch.name: scratch})
     folder = Path(scratch.name)
-    actions: list[Any] = [LogInfo(msg=f"note: {note}") for note in notes_on(scenario, design)]
+    actions: list[Any] = [LogInfo(msg=f"note: {note}") for note in all_notes(scenario, design)]
     for i, group in enumerate(groups):
         actions.append(ending.add(_process(group, folder, i, None if i else watch, ending)))
     if ros2_bag:

@@ -6,16 +6,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import EXOSYSTEM
 from coopreg_ros.model.fleet import Agent, Scenario
+from coopreg_ros.model.space import World
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario.dump import parameter_text, plain
+from coopreg_ros.scenario.network import FAULTS
 from coopreg_ros.scenario.numbers import array_text
+from coopreg_ros.scenario.paths import with_wait
 from coopreg_ros.scenario.section import suggestion
 from coopreg_ros.sim.faults import heard_links, sensor_seed
+from coopreg_ros.sim.hearsay import Hearsay
 
 BACKENDS = ("sim", "real")
+_START_UP = 3.0  # s that a path waits longer for real robots, whose nodes first listen for a stop
 
 
 @dataclass(frozen=True)
@@ -78,8 +85,8 @@ def make_plan(scenario: Scenario, deployment: Deployment) -> list[NodePlan]:
     common |= {key: True for key in ("lockstep", "use_sim_time") if getattr(deployment, key)}
     common |= {"fleet": deployment.namespace} if deployment.namespace else {}
     common |= _flat(exosystem=scenario.exosystem)
-    source = common | _flat(exosystem=scenario.course, leader=scenario.leader)
-    nodes = [NodePlan(EXOSYSTEM, EXOSYSTEM, source, {})]
+    nodes = [NodePlan(EXOSYSTEM, EXOSYSTEM, common | _source(scenario, deployment), {})]
+    apart = _apart(scenario, deployment.backend == "sim")
     for name, agent in scenario.agents.items():
         real = deployment.backend == "real" and agent.robot is not None
         own = common | _flat(plant=agent.plant, disturbances=agent.disturbances)
@@ -88,9 +95,9 @@ def make_plan(scenario: Scenario, deployment: Deployment) -> list[NodePlan]:
             own["offset"] = array_text(agent.offset)
         if not real:
             true = _flat(plant=agent.true_plant) | {"x0": array_text(agent.x0)}
-            nodes.append(NodePlan("plant", name, own | true, {}))
+            nodes.append(NodePlan("plant", name, own | true | apart.get(name, {}), {}))
         elif agent.robot and agent.robot.type != "external":
-            nodes.append(NodePlan("robot", name, own, {}))
+            nodes.append(NodePlan("robot", name, own | apart.get(name, {}), {}))
         nodes.append(_controller(scenario, agent, own, real))
     known = {name for node in nodes for name in (node.namespace, node.name)}
     for name in deployment.only:
@@ -100,6 +107,32 @@ def make_plan(scenario: Scenario, deployment: Deployment) -> list[NodePlan]:
             )
     only = set(deployment.only or known)
     return [node for node in nodes if node.namespace in only or node.name in only]
+
+
+def _source(scenario: Scenario, deployment: Deployment) -> dict[str, Any]:
+    parameters = _flat(leader=scenario.leader)
+    if not scenario.path:
+        return _flat(exosystem=scenario.course) | parameters
+    path = with_wait(scenario, scenario.path, _START_UP * (deployment.backend == "real"))
+    bounds = World(scenario.world.bounds)
+    return parameters | _flat(path=path, formation=scenario.formation, world=bounds)
+
+
+def _apart(scenario: Scenario, simulated: bool) -> dict[str, dict[str, Any]]:
+    """Return what each robot with a radius is told of the world and of the others."""
+    names, world = [agent.name for agent in scenario.keepers], _flat(world=scenario.world)
+    if len(names) < 2:
+        return dict.fromkeys(names, world)
+    result, hearsay = {}, Hearsay(scenario)
+    for i, name in enumerate(names):
+        others = (i + np.arange(1, len(names))) % len(names)
+        result[name] = own = world | {"others.names": [names[j] for j in others]}
+        faults = hearsay.between(others, np.full_like(others, i))
+        if simulated and np.any(values := np.transpose(faults[: len(FAULTS)])):
+            own |= {"others.faults": array_text(values), "others.seed": scenario.seed}
+        if simulated and len(faults.outages):
+            own["others.outages"] = array_text(faults.outages)
+    return result
 
 
 def _controller(scenario: Scenario, agent: Agent, own: dict[str, Any], real: bool) -> NodePlan:
@@ -113,6 +146,8 @@ def _controller(scenario: Scenario, agent: Agent, own: dict[str, Any], real: boo
         parameters["xi0"] = array_text(agent.xi0)
     if agent.robot and not real:
         parameters["is_robot"] = True
+    if agent.keeps_apart:
+        parameters["keeps_apart"] = True
     fleet = own.get("fleet", "")
     if agent.informed:
         parameters["informed"] = True

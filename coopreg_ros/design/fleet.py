@@ -9,7 +9,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from coopreg_ros.design.places import overlap_findings
 from coopreg_ros.design.assumptions import (
     Finding,
     exosystem_findings,
@@ -22,6 +21,7 @@ from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.controllers import design_controller
 from coopreg_ros.design.law import Law
 from coopreg_ros.design.observers import ObserverGains, design_observer
+from coopreg_ros.design.places import overlap_findings
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import fingerprint
 from coopreg_ros.model.fleet import Agent, Scenario
@@ -133,5 +133,7 @@ def observer_key(agent: Agent) -> Hashable:
     """Return what an agent's observer gains depend on."""
     settings = agent.observer
     if agent.informed:
-        return fingerprint((settings.L, settings.poles, settings.decay_rate, not settings.dead_zone))
+        return fingerprint(
+            (settings.L, settings.poles, settings.decay_rate, not settings.dead_zone)
+        )
     return settings.type, settings.initial_gain is None, settings.decay_rate, not settings.dead_zone

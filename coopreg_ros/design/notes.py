@@ -22,7 +22,8 @@ _PATIENCE = 10  # time constants of the informed observer
 def notes_on(scenario: Scenario, design: FleetDesign) -> list[str]:
     """Return the design's notes, and those on what no controller knows."""
     notes, course = design.notes, scenario.course
-    if not (course.v0.any() or course.changes is not None or scenario.leader.topic or scenario.path or any(a.offset.any() for a in scenario.keepers)):
+    sent = scenario.leader.topic or scenario.path or any(a.offset.any() for a in scenario.keepers)
+    if not (course.v0.any() or course.changes is not None or sent):
         notes.append("v0 is zero, so there is no reference and no disturbance.")
     notes += [] if design.problems else _slow_graph(scenario)
     names = defaultdict(list)

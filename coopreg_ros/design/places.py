@@ -36,7 +36,9 @@ def arrangements(scenario: Scenario) -> dict[str, Array]:
     """Return states of v that show each lasting arrangement, by the words that name it."""
     formation, course = scenario.formation, scenario.course
     if formation:
-        poses = np.eye(formation.size)[[0, *range(formation.size - len(formation.shapes), formation.size)]]
+        poses = np.eye(formation.size)[
+            [0, *range(formation.size - len(formation.shapes), formation.size)]
+        ]
         names = ["", *(f" in the shape {name!r}" for name in formation.shapes)]
         states = [formation.state(np.outer(np.eye(ORDER, 1), pose))[None] for pose in poses]
         return dict(zip(names, states, strict=True))

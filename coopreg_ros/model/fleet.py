@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from coopreg_ros.model.formation import Formation
-from coopreg_ros.model.space import Path, World
 from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, Array, period_of
+from coopreg_ros.model.formation import Formation
 from coopreg_ros.model.settings import (
     ControllerSettings,
     Limits,
@@ -19,6 +18,7 @@ from coopreg_ros.model.settings import (
     Rule,
     Safety,
 )
+from coopreg_ros.model.space import Path, World
 from coopreg_ros.model.systems import Course, Disturbances, Exosystem, Leader, Plant
 
 

@@ -4,7 +4,7 @@ Its *pose* is x, y, z, the heading, and a weight for each shape beside its own. 
 is the origin plus its turned offset, which is a mix of its offsets in the shapes. That is linear
 in these channels, and v holds each of them with its first three derivatives:
 
-    x, y, z if the path has it;  cos, sin if it turns;  for each shape w, and if it turns w cos, w sin
+    x, y and maybe z;  cos and sin if it turns;  each shape's w, and if it turns w cos and w sin
 """
 
 from __future__ import annotations

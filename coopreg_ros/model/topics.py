@@ -6,8 +6,11 @@ from coopreg_ros.model.base import EXOSYSTEM
 
 # Each signal's topic in an agent's namespace.
 TOPICS = {"e": "error", "u": "input", "x": "state", "y": "output", "xi": "estimate", "gain": "gain"}
-V_TOPIC = f"/{EXOSYSTEM}/state"
+SIGNALS = TOPICS | {"body": "body"}  # Only a robot with a radius has the last.
+BODY = ["x", "y", "z", "yaw", "radius"]
+V_TOPIC, ROUTE = f"/{EXOSYSTEM}/state", f"/{EXOSYSTEM}/route"
+FRAME = "map"
 # These lie in the fleet's namespace. The first two also exist at the root, for every fleet.
 STOP, STOP_RELAY = "/stop", "/coopreg/stop_state"
 ROLL, STOPPED = "/coopreg/roll", "/coopreg/stopped"
-BEACONS = "/coopreg/beacons"
+BEACONS, PARKED = "/coopreg/beacons", "/coopreg/parked"

@@ -127,7 +127,9 @@ def _knots(waypoints: Array) -> tuple[Array, Array, Array, list[int]]:
     for i, (length, leg) in enumerate(zip(lengths, legs, strict=True)):
         askew = np.linalg.norm(tangents[i : i + 2] - leg, axis=1)
         first, last = 2 * _BULGE / np.maximum(askew, 1e-9)
-        reaches = [(first, first)] * int(first < length) + [(last, length - last)] * int(last < length)
+        reaches = [(first, first)] * int(first < length) + [(last, length - last)] * int(
+            last < length
+        )
         if sum(reach for reach, _ in reaches) < 0.8 * length:
             knots += [(waypoints[i] + along * leg, leg) for _, along in reaches]
         given.append(len(knots))

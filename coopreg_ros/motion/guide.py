@@ -29,6 +29,7 @@ class Guide:
     """``v`` is the exosystem's state. Its clock stands still while it is ``stopped``.
 
     ``plans`` counts the commands that changed its way, and ``leader`` is added to its pose.
+    ``arrival`` is when its own path ends, or the first lap of that.
     """
 
     def __init__(
@@ -44,6 +45,8 @@ class Guide:
         self._steps, self._t, self.stopped, self.plans = 0, 0.0, False, 0
         self.leader: Array | float = 0.0
         self._queue([copy(move) for move in moves or self._lap], path.wait or 0.0)
+        last = self._moves[-1] if self._moves else None
+        self.arrival = last.start + last.lap + self._pace.fade if last else 0.0
         self.advance(0)
 
     def advance(self, steps: int = 1) -> None:
@@ -120,7 +123,10 @@ class Guide:
 
     def _queue(self, moves: Sequence[Move], start: float) -> None:
         for move in moves:
-            move.start, start = start, start + move.end - move.done + self._pace.fade * (not move.blends)
+            move.start, start = (
+                start,
+                start + move.end - move.done + self._pace.fade * (not move.blends),
+            )
             self._moves.append(move)
         self._free_at = start
 
@@ -142,7 +148,9 @@ class Guide:
     def _ahead(self, points: Array, start: Array) -> Array:
         """Drop the start of a planner's path, which the formation has passed by now."""
         if len(points) < 3:
-            return points[int(len(points) == 2 and math.dist(points[0], self.pose[0, :3]) < _JOIN) :]
+            return points[
+                int(len(points) == 2 and math.dist(points[0], self.pose[0, :3]) < _JOIN) :
+            ]
         along, away = distances(points), np.linalg.norm(points - start, axis=1)
         lead = math.dist(start, self.pose[0, :HEADING])
         if math.dist(points[0], self.pose[0, :HEADING]) > 1.0 + lead:

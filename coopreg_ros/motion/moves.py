@@ -45,7 +45,9 @@ class Move:
     Unless it ``blends``, the next waits until it has come to rest.
     """
 
-    def __init__(self, times: Array, poses: Array, fade: float, repeats: bool = False, blends: bool = True) -> None:
+    def __init__(
+        self, times: Array, poses: Array, fade: float, repeats: bool = False, blends: bool = True
+    ) -> None:
         self.blends, self.lap = blends, float(times[-1])
         self._fade, self._repeats = fade, repeats
         self._drift = (poses[-1] - poses[0]) / times[-1]

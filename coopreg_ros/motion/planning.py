@@ -87,14 +87,17 @@ def _poses(curve: Curve, marks: Array, weights: Weights, askew: float, along: Ar
     """``marks`` are the waypoints' distances along the legs. The heading starts ``askew``."""
     fading = 1 - smoothstep(np.minimum(along / min(_SWING, curve.length), 1.0)) * curve.level
     heading = curve.heading(along) + askew * fading
-    return np.column_stack([curve.at(along), heading, weights(np.interp(along, curve.marks, marks))])
+    return np.column_stack(
+        [curve.at(along), heading, weights(np.interp(along, curve.marks, marks))]
+    )
 
 
 def _legs(
     pace: Pace, points: Array, along: Array, weights: Weights, heading: float | None
 ) -> tuple[Array, list[Move], Array]:
     """Return the first pose, the moves and the last pose. At a sharp corner it stops and turns."""
-    moves, ends = [], []
+    moves: list[Move] = []
+    ends: list[Array] = []
     for first, last in pairwise([0, *sharp_corners(points), len(points) - 1]):
         curve = Curve(points[first : last + 1])
         poses_at = partial(_poses, curve, along[first : last + 1], weights)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 
 from coopreg_ros.model.base import NANOSECONDS, Array
-from coopreg_ros.model.topics import TOPICS, V_TOPIC
+from coopreg_ros.model.topics import SIGNALS, V_TOPIC
 from coopreg_ros.results.layout import Layout
 
 _HOLD = NANOSECONDS
@@ -15,13 +15,14 @@ _START = NANOSECONDS // 4
 
 
 def topic_columns(
-    layout: Layout, signals: Collection[str] = tuple(TOPICS), fleet: str = ""
+    layout: Layout, signals: Collection[str] = tuple(SIGNALS), fleet: str = ""
 ) -> dict[str, slice]:
     """Return the columns that each topic of the fleet in this namespace fills."""
     return {fleet + V_TOPIC: layout.span["v"]} | {
-        f"{fleet}/{name}/{TOPICS[key]}": layout.columns[key][name]
+        f"{fleet}/{name}/{SIGNALS[key]}": layout.columns[key][name]
         for name in layout.shapes
         for key in signals
+        if name in layout.columns[key]
     }
 
 

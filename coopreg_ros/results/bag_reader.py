@@ -16,7 +16,8 @@ from rosbags.typesys import Stores, get_typestore
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS
-from coopreg_ros.model.topics import TOPICS, V_TOPIC
+from coopreg_ros.model.fleet import Scenario
+from coopreg_ros.model.topics import BODY, SIGNALS, V_TOPIC
 from coopreg_ros.results.assembler import Assembler, topic_columns
 from coopreg_ros.results.bag_files import BagFiles, natural
 from coopreg_ros.results.causes import Causes
@@ -27,7 +28,7 @@ from coopreg_ros.results.trace import Trace
 from coopreg_ros.scenario.load import load_scenario
 
 _VECTOR, _DIAGNOSTICS = "sensor_msgs/msg/JointState", "diagnostic_msgs/msg/DiagnosticArray"
-_AGENT_TOPIC = re.compile(f"(.*)/([^/]+)/({'|'.join(TOPICS.values())})")
+_AGENT_TOPIC = re.compile(f"(.*)/([^/]+)/({'|'.join(SIGNALS.values())})")
 _WAIT = 5 * NANOSECONDS  # A recorder can fall further behind on one topic than a live monitor.
 _SURVEYED = 50  # messages a topic
 
@@ -119,7 +120,8 @@ def _survey(files: BagFiles, bag: Path, fleet: str, causes: Causes) -> tuple[Lay
             "it has no JointState on any /NAME/error or "
             "/NAME/estimate. It holds:\n" + ("\n".join(held) or "  no topics")
         )
-    stored = _stored_graph(files.folder)
+    scenario = _stored(files.folder)
+    stored = scenario.graph if scenario else {}
     shapes = {}
     for name in dict.fromkeys(
         [*(name for name in stored if name in names), *sorted(names, key=natural)]
@@ -127,9 +129,9 @@ def _survey(files: BagFiles, bag: Path, fleet: str, causes: Causes) -> tuple[Lay
         n, m, p, y = (
             sizes.get(f"/{name}/{topic}", 0) for topic in ("state", "input", "error", "output")
         )
-        shapes[name] = Shape(
-            n, m, p or y or 1, n == 2 and firsts[f"/{name}/state"][0].name == PLANE_LABELS
-        )
+        mobile = n == 2 and firsts[f"/{name}/state"][0].name == PLANE_LABELS
+        body = f"/{name}/body" in sizes and firsts[f"/{name}/body"][0].name == BODY
+        shapes[name] = Shape(n, m, p or y or 1, mobile, len(BODY) * body)
     q = sizes.get(V_TOPIC) or max(sizes.get(f"/{name}/estimate", 0) for name in names)
     # Controllers and the exosystem publish on the grid, which a robot's sensors need not.
     gridded = [
@@ -137,7 +139,10 @@ def _survey(files: BagFiles, bag: Path, fleet: str, causes: Causes) -> tuple[Lay
     ] or sizes
     gaps = Counter(_stamp(b) - _stamp(a) for topic in gridded for a, b in pairwise(firsts[topic]))
     period = next((gap for gap, _ in gaps.most_common() if gap > 0), NANOSECONDS // 100)
-    return Layout(shapes, q, graph | stored), period, set(sizes)
+    layout = Layout(shapes, q, graph | stored)
+    if scenario:
+        layout.world, layout.steered = scenario.world, scenario.exosystem.steered
+    return layout, period, set(sizes)
 
 
 def _senders(statuses: list[Any]) -> dict[str, list[str]]:
@@ -154,8 +159,8 @@ def _senders(statuses: list[Any]) -> dict[str, list[str]]:
     }
 
 
-def _stored_graph(folder: Path) -> dict[str, list[str]]:
-    """Return the graph of a scenario beside the bag, which also gives the agents' order."""
+def _stored(folder: Path) -> Scenario | None:
+    """Return the scenario beside the bag, for the graph, the agents' order and the world."""
     with suppress(InputError):
-        return load_scenario(folder / STORED_SCENARIO).graph
-    return {}
+        return load_scenario(folder / STORED_SCENARIO)
+    return None

@@ -9,6 +9,7 @@ from typing import TextIO
 import numpy as np
 
 from coopreg_ros.model.base import Array
+from coopreg_ros.results.approach import Approaches
 from coopreg_ros.results.layout import Layout
 from coopreg_ros.results.trace import Trace
 
@@ -41,6 +42,7 @@ class Collector:
         self._stride, self._scale = 1, 1.0
         self._last: tuple[float, Array] | None = None
         self.failure: str | None = None
+        self._approaches = Approaches(layout) if layout.columns["body"] else None
         self._csv: TextIO | None = None
         if csv_path is not None:
             headings, self._order = layout.csv_columns()
@@ -57,6 +59,8 @@ class Collector:
         """Take the next row, which must stay as it is until the next. False if it diverged."""
         if self._csv:
             self._csv.write(",".join(map(repr, [t, *row[self._order].tolist()])) + "\n")
+        if self._approaches:
+            self._approaches.add(t, row)
         size = np.abs(row[: len(self._size)], out=self._size)
         np.fmax(self._peak, size, out=self._peak)
         if not self._count:
@@ -105,9 +109,11 @@ class Collector:
         if self._last is not None:
             self._keep(*self._last)
         kept = slice(self._kept)
-        return Trace(
+        trace = Trace(
             title, self._layout, self._t[kept], self._rows[kept], self._peaks[kept], self.failure
         )
+        trace.closest = self._approaches.closest() if self._approaches else {}
+        return trace
 
 
 def _as_text(heading: str) -> str:

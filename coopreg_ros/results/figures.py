@@ -11,7 +11,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from coopreg_ros.model.base import EXOSYSTEM, Array
+from coopreg_ros.model.space import World
 from coopreg_ros.results.drawing import COLORS, FEW, draw_graph, literal
+from coopreg_ros.results.scene import outlines
 from coopreg_ros.results.trace import Trace
 
 _MOST_PANELS = 6
@@ -155,14 +157,27 @@ def _distinct(curves: list[Array]) -> list[Array]:
 def _paths(trace: Trace, names: list[str], references: Mapping[str, Array]) -> Figure:
     figure, colors, few = _figure(5.0), _colors(trace), len(trace.e) <= FEW
     axes = figure.subplots()
+    _draw_world(axes, trace.layout.world)
     for name in names[:: 1 + len(names) // _MOST_CURVES]:
-        path = trace.x[name][np.isfinite(trace.x[name]).all(axis=1)]
+        path = trace.x[name][np.isfinite(trace.x[name]).all(axis=1), :2]
         style: dict[str, Any] = {"color": colors[name], "alpha": 1.0 if few else 0.3}
         axes.plot(*path.T, linewidth=1.1, label=literal(name) if few else None, **style)
         axes.plot(*path[:1].T, "o", fillstyle="none", **style)
         axes.plot(*path[-1:].T, "o", **style)
         if few:
-            axes.plot(*references[name].T, "k--", linewidth=0.6, label="reference")
+            axes.plot(*references[name].T[:2], "k--", linewidth=0.6, label="reference")
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
     return _finish(figure)
+
+
+def _draw_world(axes: Axes, world: World) -> None:
+    if world.bounds is not None:
+        (a, b), (c, d) = world.bounds[:, :2]
+        axes.plot([a, c, c, a, a], [b, b, d, d, b], color="0.3", linewidth=1.2)
+    for corners, radius in outlines(world):
+        axes.fill(*corners.T, color="0.7", linewidth=1)
+        for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True) if radius else ():
+            angles = np.arctan2(*(end - start)[::-1]) + np.linspace(-0.5, 0.5, 25) * np.pi
+            arc = radius * np.column_stack([np.cos(angles), np.sin(angles)])
+            axes.fill(*np.vstack([end + arc, start - arc]).T, color="0.7", linewidth=0)

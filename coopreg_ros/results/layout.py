@@ -10,32 +10,38 @@ import numpy as np
 from coopreg_ros.design.modes import estimated_part
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
-from coopreg_ros.model.topics import TOPICS
+from coopreg_ros.model.space import World
+from coopreg_ros.model.topics import BODY, SIGNALS
 from coopreg_ros.robots import MOBILE
 
 PLANE_LABELS = ["x", "y"]  # These labels on a state mark a robot that moves in the plane.
 
 
 class Shape(NamedTuple):
-    """An agent's numbers of states, inputs and outputs, and whether it is a wheeled robot."""
+    """An agent's numbers of states, inputs and outputs, and whether it is a mobile robot.
+
+    ``body`` is the length of its body's signal: 0 unless it has a radius.
+    """
 
     n: int
     m: int
     p: int
     mobile: bool
+    body: int = 0
 
 
 def shape_of(agent: Agent) -> Shape:
     """Return an agent's shape."""
-    return Shape(*agent.plant.sizes, bool(agent.robot and agent.robot.type in MOBILE))
+    mobile = bool(agent.robot and agent.robot.type in MOBILE)
+    return Shape(*agent.plant.sizes, mobile, len(BODY) * agent.keeps_apart)
 
 
 class Layout:
-    """A row holds all e, all u, all x, all y, all xi, v and all gains, in that order.
+    """A row holds all e, all u, all x, all y, all xi, v, all gains and all bodies, in that order.
 
     The agents of a batch are interleaved, so that the simulator writes each signal of a batch
     as one block. ``graph`` is whom each agent hears, as far as that is known. ``seen`` spans the
-    directions of v that can be estimated, if that is known.
+    directions of v that can be estimated, if that is known. A ``steered`` v is a formation's.
     """
 
     def __init__(
@@ -48,17 +54,20 @@ class Layout:
         self.shapes, self.q, self.graph = dict(shapes), q, graph
         batches = batches or [[name] for name in shapes]
         everyone = [name for batch in batches for name in batch]
-        self.columns: dict[str, dict[str, slice]] = {key: {} for key in TOPICS}
+        self.columns: dict[str, dict[str, slice]] = {key: {} for key in SIGNALS}
         self.span: dict[str, slice] = {}
         self._blocks: dict[tuple[str, int], tuple[slice, tuple[int, ...]]] = {}
         self.width = 0
         self.seen: Array | None = None
+        self.world, self.steered = World(), False
         for key, size in (("e", "p"), ("u", "m"), ("x", "n"), ("y", "p")):
             self._add(key, [(batch, getattr(shapes[batch[0]], size)) for batch in batches])
         self._add("xi", [(everyone, q)])
         self.span["v"] = slice(self.width, self.width + q)
         self.width += q
         self._add("gain", [(everyone, 1)])
+        self._add("body", [(batch, shapes[batch[0]].body) for batch in batches])
+        self.columns["body"] = {n: self.columns["body"][n] for n in shapes if shapes[n].body}
 
     @classmethod
     def of(
@@ -72,6 +81,7 @@ class Layout:
         shapes = {name: shape_of(agent) for name, agent in agents.items()}
         layout = cls(shapes, len(scenario.exosystem.S), scenario.graph, batches)
         layout.seen = estimated_part(scenario.exosystem.S, scenario.exosystem.F)
+        layout.world, layout.steered = scenario.world, scenario.exosystem.steered
         return layout
 
     def _add(self, key: str, batches: Sequence[tuple[Sequence[str], int]]) -> None:
@@ -109,4 +119,7 @@ class Layout:
                     f"{name}.{key}{'' if key == 'gain' else i}" for i in range(len(columns))
                 ]
                 order += columns
+        for name, span in self.columns["body"].items():
+            headings += [f"{name}.body_{label}" for label in BODY]
+            order += every[span]
         return headings, np.array(order)

@@ -8,7 +8,9 @@ from pathlib import Path
 
 import matplotlib as mpl
 
+from coopreg_ros.results import movie, player
 from coopreg_ros.results.figures import figures
+from coopreg_ros.results.scene import scene_of
 from coopreg_ros.results.table import HEADINGS, table_rows, verdict
 from coopreg_ros.results.trace import BAND, TAIL, Trace
 
@@ -25,9 +27,15 @@ tr > :first-child { text-align: left } small { color: #555 }
 
 
 def write_report(trace: Trace, folder: Path) -> Path:
-    """Write ``report.html`` and each figure as PNG and PDF, and return the page's path."""
+    """Write ``report.html`` and each figure as PNG and PDF, and return the page's path.
+
+    Robots with a radius or on a path also get ``motion.gif``.
+    """
     folder.mkdir(parents=True, exist_ok=True)
-    parts = []
+    scene = scene_of(trace, player.FRAMES)
+    parts = [player.player(scene)] if scene else []
+    if (trace.body or trace.layout.steered) and (short := scene_of(trace, movie.FRAMES)):
+        movie.write_movie(short, folder / "motion.gif")
     # Journals reject the Type 3 fonts that are the default.
     with mpl.rc_context({"pdf.fonttype": 42, "agg.path.chunksize": 10_000}):
         for name, caption, figure in figures(trace):

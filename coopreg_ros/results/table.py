@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from coopreg_ros.design.assumptions import name_list
+from coopreg_ros.results.approach import Approach
 from coopreg_ros.results.trace import Trace
 
 HEADINGS = (
@@ -35,7 +36,19 @@ def table_rows(trace: Trace) -> dict[str, list[str]]:
 
 
 def verdict(trace: Trace) -> str:
-    """Say whether the fleet settled."""
+    """Say whether the fleet settled, and how close its robots came."""
+    return " ".join([_settling(trace), *map(_approach, trace.closest.items())])
+
+
+def _approach(item: tuple[str, Approach]) -> str:
+    kind, (gap, t, first, second) = item
+    what = "Closest approach" if kind == "robots" else "Closest to the world"
+    size = f"{gap:.3f} m" if gap >= 0 else f"AN OVERLAP of {-gap:.3f} m"
+    second = repr(second) if kind == "robots" else second
+    return f"{what}: {size} between {first!r} and {second}, at {t:.1f} s."
+
+
+def _settling(trace: Trace) -> str:
     if trace.failure:
         return f"The run broke off: {trace.failure}"
     if not trace.metrics:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopreg_ros.model.base import Array
+from coopreg_ros.results.approach import Approach
 from coopreg_ros.results.layout import Layout
 
 BAND = 0.02
@@ -66,20 +67,24 @@ class Trace:
     """The result of a run.
 
     ``t`` is the time and ``v`` the exosystem's state. ``x``, ``u``, ``y``, ``e`` and ``xi`` map
-    each agent's name to an array with a row a sample, and ``gain`` to a flat one.
+    each agent's name to an array with a row a sample, and ``gain`` to a flat one. ``body`` has
+    x, y, z, yaw and radius of each robot that has a radius, and ``closest`` their closest
+    approach to other ``robots`` and to the ``world``.
     """
 
     def __init__(
         self, title: str, layout: Layout, t: Array, rows: Array, peaks: Array, failure: str | None
     ) -> None:
         self.title, self.layout, self.failure, self._peaks = title, layout, failure, peaks
-        self.causes: list[str] = []  # what the nodes reported
+        self.causes: list[str] = []  # what the nodes or the robots reported
         self.t, self.v = t, rows[:, layout.span["v"]]
         self.x, self.u, self.y, self.e, self.xi = (
             {name: rows[:, layout.columns[key][name]] for name in layout.shapes}
             for key in ("x", "u", "y", "e", "xi")
         )
         self.gain = {name: rows[:, layout.columns["gain"][name].start] for name in layout.shapes}
+        self.body = {name: rows[:, span] for name, span in layout.columns["body"].items()}
+        self.closest: dict[str, Approach] = {}
 
     def error_envelope(self, name: str) -> Array:
         """Return, for each row, the agent's largest |e| since the row before."""

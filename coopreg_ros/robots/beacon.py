@@ -5,11 +5,12 @@ Points and velocities in the plane are complex numbers, x + jy.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.base import Array, is_finite
 
 FIELDS = ("x", "y", "vx", "vy", "radius", "max_speed", "speed", "way_x", "way_y", "urge")
 SPEED_UP = 0.6  # s: no robot takes less from rest to its top speed
@@ -36,6 +37,14 @@ class Beacon(NamedTuple):
         x, y, vx, vy, radius, top, speed, way_x, way_y, urge = values
         return cls(x + 1j * y, vx + 1j * vy, radius, top, speed, way_x + 1j * way_y, urge)
 
+    @staticmethod
+    def sound(values: Sequence[float]) -> bool:
+        """Return whether a message's values can be a beacon's."""
+        if len(values) != len(FIELDS) or not is_finite(values):
+            return False
+        radius, top, speed, _, _, urge = values[4:]
+        return radius > 0 and 0 <= speed <= top and urge >= 0
+
     def values(self) -> Array:
         """Return the ``FIELDS``, a row each."""
         point, velocity, way = ((each.real, each.imag) for each in (self[0], self[1], self.way))
@@ -44,7 +53,9 @@ class Beacon(NamedTuple):
     def reach(self, age: Array) -> Array:
         """Return how far the robot can have moved in this many seconds."""
         rising = np.minimum(age, SPEED_UP * (1 - self.speed / np.maximum(self.top, 1e-9)))
-        return rising * (self.speed + self.top * rising / (2 * SPEED_UP)) + (age - rising) * self.top
+        return (
+            rising * (self.speed + self.top * rising / (2 * SPEED_UP)) + (age - rising) * self.top
+        )
 
 
 class Seen(NamedTuple):

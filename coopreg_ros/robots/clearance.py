@@ -41,7 +41,9 @@ class Hazards(NamedTuple):
     speed: Array
 
     @classmethod
-    def of_robots(cls, offset: Array, radii: Array, reach: Array, gap: Array, time: Array) -> Hazards:
+    def of_robots(
+        cls, offset: Array, radii: Array, reach: Array, gap: Array, time: Array
+    ) -> Hazards:
         """Return those of robots that are within ``reach`` of where they were last heard."""
         distance = np.abs(offset)
         sine = reach / (distance + _TINY)
@@ -50,17 +52,12 @@ class Hazards(NamedTuple):
         cos = np.where(distance + reach < radii, 1.0, cos)
         return cls(offset / (distance + _TINY), cos, np.maximum(gap, 0.0) / time)
 
-    def rows(self, robots: Array) -> Hazards:
-        """Return those of some of the robots."""
-        return Hazards(*(each[robots] for each in self))
-
-    def allowed(self, directions: Array) -> Array:
-        """Return the speed that each hazard allows, for each of each robot's unit directions."""
-        toward, cos, speed = (each[:, None] for each in self)
-        turned = directions[..., None] * toward.conj()
-        sine = np.sqrt(1 - cos**2)
-        nearing = np.where(turned.real >= cos, 1.0, turned.real * cos + np.abs(turned.imag) * sine)
-        return np.where(nearing > 1e-9, speed / np.maximum(nearing, 1e-9), np.inf)
+    def allowed(self, direction: Array) -> Array:
+        """Return the speed that each hazard allows its robot, along a unit direction."""
+        turned, cos = direction[:, None] * self.toward.conj(), self.cos
+        askew = turned.real * cos + np.abs(turned.imag) * np.sqrt(1 - cos**2)
+        nearing = np.where(turned.real >= cos, 1.0, askew)
+        return np.where(nearing > 1e-9, self.speed / np.maximum(nearing, 1e-9), np.inf)
 
 
 def together(*groups: Hazards) -> Hazards:

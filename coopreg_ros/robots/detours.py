@@ -15,7 +15,7 @@ _MOST_EDGES = 60  # that one search heeds
 
 
 class Detours:
-    """A search heeds only the obstacles that turn out to be in the way, so a large world is cheap."""
+    """A search heeds only the obstacles that prove to be in the way, so a large world is cheap."""
 
     def __init__(self, obstacles: Obstacles) -> None:
         self._obstacles, self._graph = obstacles, lru_cache(maxsize=256)(self._build)
@@ -24,7 +24,9 @@ class Detours:
         """Return the edges that are in each disc's straight way."""
         return self._obstacles.clearances(starts, goals) < radii[:, None]
 
-    def first_corner(self, start: complex, goal: complex, radius: float, room: float) -> complex | None:
+    def first_corner(
+        self, start: complex, goal: complex, radius: float, room: float
+    ) -> complex | None:
         """Return where to head for, or None if no way leads to the goal.
 
         Corners are rounded with ``room`` to spare, where the obstacles leave that much.
@@ -39,7 +41,8 @@ class Detours:
             edges = np.flatnonzero(heeded)
             corners, lengths, before = self._graph(tuple(edges.tolist()), radius, room)
             ends = np.array([[start], [goal]])
-            clear = obstacles.clearances(*np.broadcast_arrays(ends, corners), edges).min(axis=2)
+            near, far = np.broadcast_arrays(ends, corners)
+            clear = obstacles.clearances(near, far, edges).min(axis=2)
             first, last = _cost(np.abs(corners - ends), clear, radius, room)
             first[np.abs(corners - start) < 0.5 * room] = np.inf
             total = first[:, None] + lengths + last

@@ -34,6 +34,11 @@ def drive(pose: Array, twist: Array, h: float) -> Array:
     return compose(pose, np.concatenate([chord, turn]))
 
 
+def body_of(pose: Array, radius: Array | float) -> Array:
+    """Return the values of a ``body`` topic."""
+    return np.array([pose[0], pose[1], 0 * pose[0], pose[2], radius])
+
+
 class MobileBase(ABC):
     """The kinematics of one robot, or of a batch."""
 

@@ -63,7 +63,9 @@ class Obstacles:
         if self._bounds is None:
             return toward, distance
         sides = ((self._bounds - points[:, None]) * _SIDES.conj()).real
-        return np.hstack([toward, np.broadcast_to(_SIDES, sides.shape)]), np.hstack([distance, sides])
+        return np.hstack([toward, np.broadcast_to(_SIDES, sides.shape)]), np.hstack(
+            [distance, sides]
+        )
 
     def _enclosing(self, points: Array) -> Array:
         """Return, if any point is inside a polygon, that polygon's edges for each point."""

@@ -27,6 +27,12 @@ def apart(a: Array, b: Array) -> Array:
     return np.array([math.hypot(*(a - b)[:2]), abs(math.remainder(a[2] - b[2], math.tau))])
 
 
+def yaw_of(quaternion: Sequence[float]) -> float:
+    """Return the heading of (x, y, z, w)."""
+    x, y, z, w = quaternion
+    return math.atan2(2 * (w * z + x * y), w**2 + x**2 - y**2 - z**2)
+
+
 def attitude(position: Sequence[float], quaternion: Sequence[float]) -> tuple[float, float]:
     """Return the yaw and the tilt of (x, y, z, w), or raise InputError for what is no pose."""
     x, y, z, w = quaternion
@@ -34,8 +40,7 @@ def attitude(position: Sequence[float], quaternion: Sequence[float]) -> tuple[fl
         raise InputError("it is not finite")
     if math.hypot(*quaternion) < 1e-6:
         raise InputError("its orientation is all zeros")
-    yaw = math.atan2(2 * (w * z + x * y), w**2 + x**2 - y**2 - z**2)
-    return yaw, 2 * math.atan2(math.hypot(x, y), math.hypot(z, w))
+    return yaw_of(quaternion), 2 * math.atan2(math.hypot(x, y), math.hypot(z, w))
 
 
 def _frame_for(pose: Array, place: Array) -> Array:

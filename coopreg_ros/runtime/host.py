@@ -75,6 +75,7 @@ class Host:
         self._chore = 0
         self._mixed: set[str] = set()
         self.arguments, self.guard = list(arguments), Guard()
+        self.shared: dict[str, Any] = {}  # what several nodes hear through one subscription
         self._roll: Roll | None = None
 
     def __enter__(self) -> Host:

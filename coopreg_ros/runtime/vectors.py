@@ -21,7 +21,9 @@ _LITTLE_ENDIAN = b"\0\1\0\0"
 _STAMP, _COUNT = struct.Struct("<iI"), struct.Struct("<I")
 _LABELS_AT = len(_LITTLE_ENDIAN) + _STAMP.size
 _NO_MORE = bytes(8)  # an empty velocity and an empty effort
-_AGED = struct.Struct("<I4xdI")  # a velocity of one value, and an empty effort
+_FEW = 8
+# A velocity of so many values, and an empty effort.
+_VELOCITIES = {size: struct.Struct(f"<I4x{size}dI") for size in range(1, _FEW)}
 
 
 class Vector(NamedTuple):
@@ -45,6 +47,12 @@ def _labels(status: str, names: Sequence[str], size: int) -> bytes:
     return data + bytes(-len(data) % 8)
 
 
+def status_bytes(data: bytes) -> bytes:
+    """Return a message's frame_id as it is written, which tells a shared topic's senders apart."""
+    start = _LABELS_AT + _COUNT.size
+    return data[start : start + int.from_bytes(data[_LABELS_AT:start], "little")]
+
+
 class VectorPublisher:
     """Publishes vectors whose entries have these names."""
 
@@ -58,10 +66,11 @@ class VectorPublisher:
         values: Array,
         status: str = "",
         applied: Array | None = None,
-        age: float | None = None,
+        velocity: Sequence[float] = (),
     ) -> None:
-        """Publish float64 values that hold at a stamp in ns, with an ``applied`` or an ``age``."""
-        rest = _NO_MORE if age is None else _AGED.pack(1, age, 0)
+        """Publish float64 values that hold at a stamp in ns, with one of the other two."""
+        size = len(velocity)
+        rest = _VELOCITIES[size].pack(size, *velocity, 0) if size else _NO_MORE
         if applied is not None:
             status, rest = APPLIED, struct.pack(f"<II{len(applied)}d", 0, len(applied), *applied)
         if status != self._status:
@@ -84,8 +93,9 @@ class VectorReader:
         """Return the message. One that cannot be decoded has no values."""
         end = self._values_at + self._values.size
         if data.startswith(self._labels, _LABELS_AT) and data[1] == 1:
-            aged = len(data) >= end + _AGED.size and _AGED.unpack_from(data, end)
-            velocity = (aged[1],) if aged and aged[::2] == (1, 0) else ()
+            form = _VELOCITIES.get(int.from_bytes(data[end : end + _COUNT.size], "little"))
+            rest = form.unpack_from(data, end) if form and len(data) >= end + form.size else (1,)
+            velocity = () if rest[-1] else rest[1:-1]
             if velocity or data.startswith(_NO_MORE, end):
                 seconds, nanoseconds = _STAMP.unpack_from(data, len(_LITTLE_ENDIAN))
                 values = self._values.unpack_from(data, self._values_at)

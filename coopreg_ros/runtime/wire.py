@@ -44,9 +44,9 @@ def write_time(stamp: Any, time: int) -> None:
     stamp.sec, stamp.nanosec = divmod(time, NANOSECONDS)
 
 
-def age_of(stamp: int, news: int) -> float:
+def age_of(stamp: int, news: int) -> tuple[float]:
     """Return an estimate's velocity field: how old the newest y_v behind it is, in s."""
-    return math.inf if news == NEVER else (stamp - news) / NANOSECONDS
+    return (math.inf if news == NEVER else (stamp - news) / NANOSECONDS,)
 
 
 def news_of(stamp: int, velocity: Sequence[float]) -> int:

@@ -76,7 +76,8 @@ def _exosystem(scenario: Scenario, shapes: tuple[str, ...]) -> dict[str, Any]:
 
 def _network(scenario: Scenario) -> dict[str, Any]:
     """The rules for positions come first, so that each link's own faults replace them."""
-    links, outages = [], []
+    links: list[dict[str, Any]] = []
+    outages = []
     for rule in scenario.rules:
         everyone = [] if len(scenario.keepers) == len(scenario.agents) else _names(scenario)
         ends = _filled(**{"from": [*rule.senders] or everyone, "to": [*rule.listeners] or everyone})

@@ -10,29 +10,29 @@ from pathlib import Path
 
 import numpy as np
 
-from coopreg_ros.model import space
-from coopreg_ros.model.space import World
-from coopreg_ros.scenario.paths import read_path
-from coopreg_ros.scenario.shapes import Shapes
-from coopreg_ros.scenario.world import read_world
 from coopreg_ros.errors import InputError
+from coopreg_ros.model import space
 from coopreg_ros.model.base import EXOSYSTEM
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.settings import (
     ControllerSettings,
-    Link,
     ObserverSettings,
     RobotSettings,
     Safety,
 )
+from coopreg_ros.model.space import World
 from coopreg_ros.model.systems import Course, Exosystem, Leader, Plant
-from coopreg_ros.model.topics import TOPICS
+from coopreg_ros.model.topics import SIGNALS, TOPICS
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario import bounds, graphs, network, robots, settings, systems
 from coopreg_ros.scenario.document import Entry, read_file
+from coopreg_ros.scenario.paths import read_path, travel_time
 from coopreg_ros.scenario.section import Owner, Section, keys_of, suggestion
+from coopreg_ros.scenario.shapes import Shapes
+from coopreg_ros.scenario.world import read_world
 
 VERSION = 1
+_TO_SETTLE = 1.15  # A run with no duration lasts this much longer than its path.
 ROOT_KEYS = (
     "version",
     "duration",
@@ -163,10 +163,14 @@ def read_scenario(document: Entry, name: str) -> Scenario:
     for (place, key), count in root.owner.passed_over.items():
         if count == len(agents):
             notes.append(f"{place}: the default {key} applies to no agent.")
-    return Scenario(
+    scenario = Scenario(
         *(name, duration, rate, seed, exosystem, course, leader, agents, source.entry.place, notes),
         *(path, formation, world, rules),
     )
+    if path and "duration" not in root:
+        whole = min(np.ceil(_TO_SETTLE * travel_time(scenario)), bounds.STEPS // rate)
+        scenario = replace(scenario, duration=max(duration, float(whole)))
+    return scenario
 
 
 def _read_steering(source: Section) -> tuple[space.Path | None, Leader]:
@@ -238,7 +242,8 @@ def _check_commands(agents: dict[str, Agent]) -> None:
     for name, agent in agents.items():
         if agent.robot and agent.robot.command:
             topic = robots.hardware_topic(name, agent.robot.command)
-            if topic in {f"/{name}/{own}" for own in (*TOPICS.values(), "estimate_output")}:
+            own_topics = SIGNALS if agent.keeps_apart else TOPICS
+            if topic in {f"/{name}/{own}" for own in (*own_topics.values(), "estimate_output")}:
                 raise InputError(
                     f"{agent.place}: agent {name!r}: robot.command must not be its own {topic}."
                 )

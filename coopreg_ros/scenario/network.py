@@ -74,7 +74,9 @@ def _among(
     return None if len(senders) == 1 and senders == listeners else (senders, listeners)
 
 
-def _matches(rule: Section, graph: dict[str, list[str]], keepers: Collection[str]) -> list[tuple[str, str]]:
+def _matches(
+    rule: Section, graph: dict[str, list[str]], keepers: Collection[str]
+) -> list[tuple[str, str]]:
     senders, listeners = rule.names("from"), rule.names("to")
     for name, entry in (senders | listeners).items():
         if name not in graph and name != EXOSYSTEM:

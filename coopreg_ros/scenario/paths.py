@@ -5,18 +5,22 @@ from __future__ import annotations
 import os
 import pathlib
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from coopreg_ros.model.base import Array
+from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.model.formation import Formation
 from coopreg_ros.model.space import Path
+from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario import bounds
 from coopreg_ros.scenario.section import Section
 from coopreg_ros.scenario.waypoints import read_waypoints
 from coopreg_ros.scenario.world import checked_points, read_points
 
-_SLOWEST = 1e-4  # m/s
+_SLOWEST, _USUAL_SPEED = 1e-4, 0.5  # m/s
+_LONGEST_WAIT = 15.0  # s
 
 
 def read_path(section: Section) -> Path:
@@ -29,6 +33,15 @@ def read_path(section: Section) -> Path:
         wait=section.number("wait", None),
         frame=section.text("frame"),
     )
+
+
+def read_told_path(section: Section, formation: Formation) -> Path:
+    """Read a path as a node is told it, with its shapes by number."""
+    path, rules = read_path(section), section.matrix("shapes", None, 3, None)
+    last, shapes = len(path.waypoints) - 1, len(formation.shapes)
+    if rules is not None and ((rules < 0) | (rules > [last, last, shapes])).any():
+        raise section.error("shapes", "must number waypoints of the path, and shapes that exist.")
+    return replace(path, speed=path.speed or _USUAL_SPEED, shapes=rules)
 
 
 def _waypoints(section: Section) -> Array:
@@ -55,3 +68,27 @@ def read_formation(section: Section) -> Formation:
         shapes,
         section.matrix("members", None, 5 + 3 * len(shapes), None),
     )
+
+
+def with_wait(scenario: Scenario, path: Path, start_up: float = 0.0) -> Path:
+    """Return a path that, unless told otherwise, waits for the robots to come to their places."""
+    if path.wait is not None:
+        return path
+    longest = 0.0
+    for agent in scenario.agents.values():
+        if agent.robot and agent.robot.type in MOBILE:
+            base = MOBILE[agent.robot.type]([agent.robot], batched=False)
+            place = agent.offset - agent.plant.D @ scenario.course.v0
+            way = float(np.linalg.norm(base.point(base.start) - place))
+            travel = 1.5 * way / (agent.robot.max_linear or _USUAL_SPEED)
+            longest = max(longest, agent.safety.resume_time + travel)
+    return replace(path, wait=start_up + min(longest, _LONGEST_WAIT))
+
+
+def travel_time(scenario: Scenario) -> float:
+    """Return when the formation has come to the end of its path, or of its first lap."""
+    if not (scenario.formation and scenario.path):
+        return 0.0
+    from coopreg_ros.motion.guide import Guide  # SciPy's splines are slow to import
+
+    return Guide(scenario.formation, with_wait(scenario, scenario.path), scenario.period).arrival

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from coopreg_ros.scenario import bounds, settings
 from coopreg_ros.model.settings import RobotSettings, Safety
 from coopreg_ros.model.systems import Plant
 from coopreg_ros.robots import MOBILE
+from coopreg_ros.scenario import bounds, settings
 from coopreg_ros.scenario.names import read_topic
 from coopreg_ros.scenario.section import Section, keys_of
 

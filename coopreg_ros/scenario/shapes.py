@@ -11,7 +11,6 @@ from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent
 from coopreg_ros.model.formation import OWN_SHAPE, Formation
 from coopreg_ros.model.space import Path
-from coopreg_ros.robots import MOBILE
 from coopreg_ros.robots.clearance import following_gap
 from coopreg_ros.scenario import bounds
 from coopreg_ros.scenario.section import Section, suggestion

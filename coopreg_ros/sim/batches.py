@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Loops:
                 informed=a.informed,
                 has_xi0=a.xi0 is not None,
                 robot=a.robot is not None,
- steered=scenario.exosystem.steered,
+                steered=scenario.exosystem.steered,
             )
             for a in agents
         ]
@@ -78,8 +78,7 @@ class Batches:
                 len(design.laws[agent.name].Gz),
                 agent.disturbances and len(agent.disturbances.S),
             )
-            robot = agent.robot and agent.robot.type, agent.keeps_apart
-            return shape_of(agent), states, agent.controller.error, robot
+            return shape_of(agent), states, agent.controller.error, agent.robot and agent.robot.type
 
         groups = alike(scenario, shape)
         self.loops: list[Loops] = []
@@ -107,5 +106,7 @@ class Batches:
             self.layout.block(self.row, key) for key in ("v", "xi", "gain")
         )
         self.views = [
-            {key: self.layout.block(self.row, key, i) for key in "euxy"} for i in range(len(groups))
+            {key: self.layout.block(self.row, key, i) for key in ("e", "u", "x", "y", "body")}
+            for i in range(len(groups))
         ]
+        self.complaints: Callable[[], dict[str, str]] = dict  # of robots that are held up

@@ -12,12 +12,12 @@ from coopreg_ros.design.assumptions import ASSUMPTIONS, name_list
 from coopreg_ros.design.fleet import alike, brief_of, design_fleet, observer_key
 from coopreg_ros.design.law import Law
 from coopreg_ros.design.modes import estimated_part
-from coopreg_ros.design.notes import notes_on
 from coopreg_ros.design.observers import ObserverGains
 from coopreg_ros.design.sampling import poles_of, sample_plant, transition
 from coopreg_ros.model.base import Array, fingerprint
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.sim.forecast import forecasts
+from coopreg_ros.sim.survey import all_notes
 
 _WILD = 3
 _FRAGILE = (
@@ -73,7 +73,7 @@ def check_scenario(scenario: Scenario) -> dict[str, Any]:
         "solvable": not design.problems,
         "rate": scenario.rate,
         "problems": design.problems,
-        "notes": notes_on(scenario, design)
+        "notes": all_notes(scenario, design)
         + [f"{name_list(names)}: {text}." for text, names in doubts.items()],
         "assumptions": {str(number): holds[number] for number in ASSUMPTIONS},
         "agents": agents,

@@ -6,17 +6,18 @@ Links are perfect, and there are no limits, noise or kinematics: a robot is its 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy.integrate import LSODA, RK45
+from scipy.interpolate import make_interp_spline
 
 from coopreg_ros.errors import RunError
 from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.sim.batches import Batches
-from coopreg_ros.sim.source import steps_in
+from coopreg_ros.sim.source import source_of, steps_in
 
 # The state observer is stiff while estimates disagree, but a stiff solver needs a dense Jacobian.
 _STIFF_UP_TO = 1500
@@ -27,12 +28,12 @@ _RESERVE, _ALLOWANCE = 2000, 5
 class _Equations:
     """The fleet's state as one vector: v, then x and z by batch, then xi and gain by batch."""
 
-    def __init__(self, scenario: Scenario, fleet: Batches) -> None:
+    def __init__(self, scenario: Scenario, fleet: Batches, steps: int) -> None:
         self._S, self._fleet = scenario.exosystem.S, fleet
+        self._steered = _steered(scenario, steps) if scenario.formation else None
         v0 = scenario.course.v0
-        for (
-            each
-        ) in fleet.estimators:  # Over perfect links, in continuous time, a fit takes no time.
+        # Over perfect links, in continuous time, a fit takes no time.
+        for each in fleet.estimators:
             each.observer.xi[:, fleet.fits[each.columns]] = v0[:, None]
             fleet.xi[:, each.columns] = each.observer.xi
         for loops in fleet.loops:
@@ -48,13 +49,13 @@ class _Equations:
         ]
         self.start = np.concatenate([part.ravel() for part in parts])
 
-    def __call__(self, _t: float, state: Array) -> Array:
+    def __call__(self, t: float, state: Array) -> Array:
         """Return the state's rate of change, and leave its signals in the fleet's row."""
         fleet = self._fleet
         v, *parts = (state[start:end].reshape(shape) for start, end, shape in self._cuts)
         pairs = list(zip(parts[::2], parts[1::2], strict=True))
         estimates = list(zip(fleet.estimators, pairs[len(fleet.loops) :], strict=True))
-        fleet.v[:] = v
+        fleet.v[:] = v = self._steered(t) if self._steered else v
         for each, (xi, gain) in estimates:
             fleet.xi[:, each.columns], fleet.gain[each.columns] = xi, gain
         rates = [self._S.dot(v)]
@@ -69,9 +70,18 @@ class _Equations:
         return np.concatenate([rate.ravel() for rate in rates])
 
 
+def _steered(scenario: Scenario, steps: int) -> Callable[[float], Array]:
+    """Return a formation's v at any time, since S does not tell it."""
+    source, rows = source_of(scenario), []
+    for _ in range(steps + 6):
+        rows.append(source.v)
+        source.advance()
+    return make_interp_spline(np.arange(len(rows)) * scenario.h, rows, 5)
+
+
 def samples(scenario: Scenario, fleet: Batches, steps: int) -> Iterator[float]:
     """Fill ``fleet.row`` at each of the scenario's sample times, and yield that time."""
-    equations, period = _Equations(scenario, fleet), scenario.period
+    equations, period = _Equations(scenario, fleet, steps), scenario.period
     rows = () if scenario.course.changes is None else scenario.course.changes
     changes = {steps_in(row[0], period): row[1:] for row in rows}
     state = equations.start

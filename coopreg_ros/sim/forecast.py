@@ -15,10 +15,12 @@ from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.results.layout import shape_of
 from coopreg_ros.results.trace import never_strayed, settling_band
 from coopreg_ros.sim.batches import Batches, Loops
+from coopreg_ros.sim.run import run
 from coopreg_ros.sim.sampled import samples
 from coopreg_ros.sim.source import Source, steps_in
 
 _SIMULATED = 150  # samples, beyond the time that robots take to fade in
+_AFFORDABLE = 10_000  # samples of a small fleet, which take some seconds
 _DENSITY = 64
 _MOST_CHANGES = 20
 _BEYOND = 16  # times the run's duration
@@ -42,6 +44,8 @@ def forecasts(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
 
     From there on every agent learns v as an informed one does, with no limits, noise or faults.
     """
+    if scenario.formation or scenario.keepers:
+        return _simulated(scenario, design)
     fleet, first = Batches(scenario, design, scenario.h), _first_samples(scenario)
     found: dict[str, Forecast] = {}
     with np.errstate(all="ignore"):
@@ -69,6 +73,20 @@ def forecasts(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
                 scenario, loops.agents, maps, state, np.array(head).transpose(2, 0, 1)
             )
     return found
+
+
+def _simulated(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
+    """A path, and robots that keep apart, are not linear. A short run of them is made in full."""
+    steps = scenario.duration * scenario.rate
+    if steps * (1 + len(scenario.agents) / 40) > _AFFORDABLE or scenario.leader.topic:
+        return {}
+    trace = run(scenario, design, scenario.duration)
+    if trace.failure:
+        return dict.fromkeys(scenario.agents, Forecast(None, None, None, None))
+    return {
+        name: Forecast(each.peak_error, each.peak_input, each.settling_time, None)
+        for name, each in trace.metrics.items()
+    }
 
 
 def _first_samples(scenario: Scenario) -> int:

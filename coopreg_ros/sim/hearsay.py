@@ -5,6 +5,7 @@ There are too many pairs to keep a generator for each, so a draw is a hash of it
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,18 +60,24 @@ class PairFaults(NamedTuple):
         return ((x ^ (x >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
+def seeds_of(seed: int, senders: Sequence[str], listeners: Sequence[str]) -> list[Array]:
+    """Return the senders' seeds and the listeners'. A pair's is the exclusive or of its two."""
+    return [
+        np.array([seed_for(seed, role, name) for name in names], dtype=np.uint64)
+        for role, names in (("beacon from", senders), ("beacon to", listeners))
+    ]
+
+
 class Hearsay:
     """A scenario's rules, for the robots that keep apart by their numbers."""
 
     def __init__(self, scenario: Scenario) -> None:
         agents = scenario.keepers
         index = {agent.name: i for i, agent in enumerate(agents)}
-        self._seeds = [
-            np.array([seed_for(scenario.seed, role, name) for name in index], dtype=np.uint64)
-            for role in ("beacon from", "beacon to")
-        ]
+        self._seeds = seeds_of(scenario.seed, list(index), list(index))
+        names = list(index)
         self.rules = [
-            (rule, *(np.isin(list(index), names or list(index)) for names in (rule.senders, rule.listeners)))
+            (rule, np.isin(names, rule.senders or names), np.isin(names, rule.listeners or names))
             for rule in scenario.rules
         ]
         # A pair that is also a link of the graph has that link's faults.

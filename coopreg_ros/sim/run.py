@@ -12,6 +12,7 @@ from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.errors import RunError
 from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.model.fleet import Scenario
+from coopreg_ros.results.causes import Causes
 from coopreg_ros.results.collector import Collector
 from coopreg_ros.results.layout import shape_of
 from coopreg_ros.results.trace import Trace
@@ -28,7 +29,10 @@ def left_out(scenario: Scenario, continuous: bool) -> list[str]:
     """Return notes on what the scenario asks for and the simulation cannot give."""
     notes = []
     if scenario.leader.topic:
-        notes.append("the live leader is replaced by the exosystem's model, from v0.")
+        stand_in = (
+            "one that stands at 0" if scenario.formation else "the exosystem's model, from v0"
+        )
+        notes.append(f"the live leader is replaced by {stand_in}.")
     if continuous and any(
         agent.noise
         or shape_of(agent).mobile
@@ -37,6 +41,8 @@ def left_out(scenario: Scenario, continuous: bool) -> list[str]:
         for agent in scenario.agents.values()
     ):
         notes.append("the paper's equations have no limits, noise, network faults or kinematics.")
+    if continuous and scenario.keepers:
+        notes.append("in the paper's equations robots do not keep apart.")
     return notes
 
 
@@ -63,4 +69,8 @@ def run(
                     break
         except RunError as error:
             collector.failure = str(error)
-    return collector.trace(scenario.name)
+    trace, causes = collector.trace(scenario.name), Causes()
+    for name, text in fleet.complaints().items():
+        causes.add(name, 1, text)
+    trace.causes = causes.sentences()
+    return trace

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coopreg_ros.sim.crowd import Crowd
 from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.sim.batches import Batches
+from coopreg_ros.sim.crowd import Crowd
 from coopreg_ros.sim.links import NO_SAMPLE
-from coopreg_ros.sim.starting import Starting
 from coopreg_ros.sim.source import source_of
+from coopreg_ros.sim.starting import Starting
 
 
 def samples(scenario: Scenario, fleet: Batches, steps: int) -> Iterator[float]:
@@ -21,6 +21,7 @@ def samples(scenario: Scenario, fleet: Batches, steps: int) -> Iterator[float]:
     source = source_of(scenario)
     starting = [Starting(loops, period) for loops in fleet.loops]
     crowd = Crowd(scenario, fleet.loops) if scenario.keepers else None
+    fleet.complaints = crowd.complaints if crowd else dict
     joined, news = fleet.joined, np.full(len(fleet.fits), NO_SAMPLE)
     # Perfect links need no bookkeeping, once everyone has joined and news flows everywhere.
     picky = any(each.observer.picky or each.observer.rests for each in fleet.estimators)
@@ -44,7 +45,8 @@ def samples(scenario: Scenario, fleet: Batches, steps: int) -> Iterator[float]:
                 u, held = start.step(step, x, sensed, xi, joined[loops.columns])
             view["u"][:] = u
             if crowd and loops in crowd:
-                crowd.ask(loops, u, regulator.way(x, sensed, xi))
+                crowd.ask(loops, u, regulator.way(x, sensed, xi), held)
+                view["body"][:] = crowd.body(loops)
                 continue
             bodies.step(u, v, held)
             if bodies.shortfall is not None:

@@ -9,7 +9,7 @@ from collections import deque
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.robots.beacon import FIELDS, Beacon, Seen
 from coopreg_ros.robots.keeper import Keeper
@@ -32,7 +32,9 @@ class Sight:
         rules = [rule for rule, _, _ in self._hearsay.rules]
         delay, jitter, loss, self._noise = (
             max([0.0, *(rule.faults.get(key, 0.0) for rule in rules), *column])
-            for key, column in zip(("delay", "jitter", "loss", "noise"), self._hearsay.linked.T, strict=True)
+            for key, column in zip(
+                ("delay", "jitter", "loss", "noise"), self._hearsay.linked.T, strict=True
+            )
         )
         self._depth = int((delay + jitter) / self._h) + 3
         losses = np.log(_NEVER) / np.log(loss) if 0 < loss < 1 else _LONGEST * loss
@@ -51,10 +53,14 @@ class Sight:
         self._told.append(beacons.values())
         shape, values = self.senders.shape, self._values
         if self._noise:
-            values = np.vstack([values[:2] + self._faults.error(np.maximum(self._stamp, 0)), values[2:]])
+            values = np.vstack(
+                [values[:2] + self._faults.error(np.maximum(self._stamp, 0)), values[2:]]
+            )
         heard = (self._stamp > NO_SAMPLE).reshape(shape)
         blind = (self._real & ~heard).any(axis=1) if self._unheard is None else step < self._unheard
-        age = ((step - self._stamp) * self._h).reshape(shape) * heard
+        age = (
+            (step - np.maximum(self._stamp, 0)).reshape(shape) * self._period / NANOSECONDS * heard
+        )
         blur = self._faults.blur.reshape(shape)
         return Seen(Beacon.read(values.reshape(-1, *shape)), age, blur, heard & self._real, blind)
 
@@ -66,8 +72,9 @@ class Sight:
     def _choose(self, step: int, positions: Array) -> None:
         """Choose the pairs to follow, and replay for them what has been told of late."""
         own = np.arange(self._count)[:, None]
-        self.senders = (own + np.arange(1, max(2, self._count))) % self._count
-        if not self._dense:
+        if self._dense:
+            self.senders = (own + np.arange(1, max(2, self._count))) % self._count
+        else:
             self.senders = self._near(positions)
         self._real = self.senders != own
         self._from = self.senders.ravel()
@@ -80,7 +87,10 @@ class Sight:
                 break
             lag = self._faults.lag(step - back, self._period)
             fresh = np.flatnonzero((lag > 0) & (lag <= back) & (self._stamp == NO_SAMPLE))
-            self._stamp[fresh], self._values[:, fresh] = step - back, self._told[-back][:, self._from[fresh]]
+            self._stamp[fresh], self._values[:, fresh] = (
+                step - back,
+                self._told[-back][:, self._from[fresh]],
+            )
             late = np.flatnonzero(lag > back)
             slot = (step - back + lag[late]) % self._depth
             self._due[slot, late] = np.maximum(self._due[slot, late], step - back)

@@ -3,23 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from coopreg_ros.control.samples import Flow
 from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
-from coopreg_ros.model.space import Path
 from coopreg_ros.model.systems import Course
-from coopreg_ros.robots import MOBILE
+from coopreg_ros.scenario.paths import with_wait
 
 if TYPE_CHECKING:
     from coopreg_ros.motion.guide import Guide
-
-_USUAL_SPEED = 0.5  # m/s
-_LONGEST_WAIT = 15.0  # s
 
 
 def steps_in(seconds: float, period: int) -> int:
@@ -52,18 +45,3 @@ def source_of(scenario: Scenario) -> Source | Guide:
     from coopreg_ros.motion.guide import Guide  # SciPy's splines are slow to import
 
     return Guide(scenario.formation, with_wait(scenario, scenario.path), scenario.period)
-
-
-def with_wait(scenario: Scenario, path: Path, start_up: float = 0.0) -> Path:
-    """Return a path that, unless told otherwise, waits for the robots to come to their places."""
-    if path.wait is not None:
-        return path
-    longest = 0.0
-    for agent in scenario.agents.values():
-        if agent.robot and agent.robot.type in MOBILE:
-            base = MOBILE[agent.robot.type]([agent.robot], batched=False)
-            place = agent.offset - agent.plant.D @ scenario.course.v0
-            way = float(np.linalg.norm(base.point(base.start) - place))
-            travel = 1.5 * way / (agent.robot.max_linear or _USUAL_SPEED)
-            longest = max(longest, agent.safety.resume_time + travel)
-    return replace(path, wait=start_up + min(longest, _LONGEST_WAIT))

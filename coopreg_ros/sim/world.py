@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from coopreg_ros.control.batch import apply, stack, stack_matrices
-from coopreg_ros.control.samples import Flow
 from coopreg_ros.design.sampling import step_matrices
-from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import RobotSettings
-from coopreg_ros.model.systems import Course, Disturbances, Plant
+from coopreg_ros.model.systems import Disturbances, Plant
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.robots.mobile import drive
 

@@ -2,17 +2,34 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from coopreg_ros.control.holding import Gate
 from coopreg_ros.control.samples import OLDEST, Flow
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.base import Array, is_finite
+from coopreg_ros.model.settings import RobotSettings
+from coopreg_ros.model.space import World
 from coopreg_ros.model.topics import V_TOPIC
-from coopreg_ros.nodes.common.agent import AgentNode
+from coopreg_ros.nodes.common.agent import AGENT, AgentNode
 from coopreg_ros.results.layout import PLANE_LABELS
 from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.host import Host
+from coopreg_ros.runtime.parameters import Table, table_of
 from coopreg_ros.runtime.vectors import Vector
+
+if TYPE_CHECKING:
+    from coopreg_ros.nodes.common.apart import Apart
+
+
+MACHINE: Table = {
+    **AGENT,
+    **table_of("robot", RobotSettings),
+    **table_of("world", World),
+    "others.names": ("", "The other robots with a radius. It waits until it has heard them all."),
+}
 
 
 class MachineNode(AgentNode):
@@ -38,6 +55,15 @@ class MachineNode(AgentNode):
         self.v_samples: list[tuple[int, Array]] = []  # the newest two
         timeout = None if self.lockstep else self.setup.timeout
         self.gate = Gate(self.setup.safe_input, timeout, self.setup.safety.resume_time)
+        self.way: Array | None = None  # to the robot's place, as the last input gave it
+        self.apart: Apart | None = None
+
+    def keep_apart(self, heard: Callable[[], None], simulated: bool) -> None:
+        """Set up ``apart``, if the machine is a robot with a radius."""
+        if self.setup.robot and self.setup.robot.radius:
+            from coopreg_ros.nodes.common.apart import Apart  # No other node should load it.
+
+            self.apart = Apart(self, self.setup.robot, heard, simulated)
 
     def on_input(self, stamp: int | None) -> None:
         """React to a new input, whose stamp is None if it is not valid."""
@@ -48,6 +74,9 @@ class MachineNode(AgentNode):
     def _on_input(self, stamp: int, u: Array, message: Vector) -> None:
         if self.plausible("input", stamp, self.setup.timeout, self.setup.timeout):
             self.gate.put(u, message.status == wire.HOLD, self.host.clock.now())
+            if self.apart:
+                told = len(message.velocity) == len(u) and is_finite(message.velocity)
+                self.way = np.array(message.velocity) if told else None
             self.on_input(stamp)
 
     def _on_bad_input(self) -> None:
@@ -79,9 +108,15 @@ class MachineNode(AgentNode):
     def rewind(self) -> None:
         self.v_samples, self.gate.input = [], None
         self.gate.fade.hold()
+        if self.apart:
+            self.apart.rewind()
+
+    def watch(self) -> None:
+        if self.apart:
+            self.apart.watch()
 
     def diagnose(self) -> dict[str, object]:
         fault = self.fault()
         if fault and not (self.young or (self.lockstep and self.gate.input is None)):
             self.health.warn(fault, f"safe command: {fault}")
-        return {}
+        return self.apart.diagnose() if self.apart else {}

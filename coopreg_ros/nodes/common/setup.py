@@ -8,7 +8,7 @@ from coopreg_ros.control.samples import timeout_of
 from coopreg_ros.model.settings import RobotSettings, Safety
 from coopreg_ros.model.systems import Disturbances, Exosystem, Plant
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.scenario import robots, settings, systems
+from coopreg_ros.scenario import robots, systems
 from coopreg_ros.scenario.section import Section, keys_of
 
 

@@ -41,7 +41,16 @@ def build_loop(setup: Setup, links: int) -> Loop:
     limits = settings.read_limits(given.section("limits", settings.LIMIT_KEYS), m)
     hardware, informed = given.flag("hardware"), given.flag("informed")
     rate = given.number("rate", 100.0)
-    brief = Brief.of(plant, exosystem, control, limits, setup.disturbances, setup.offset, rate, given.flag("keeps_apart"))
+    brief = Brief.of(
+        plant,
+        exosystem,
+        control,
+        limits,
+        setup.disturbances,
+        setup.offset,
+        rate,
+        given.flag("keeps_apart"),
+    )
     for finding in chain(
         exosystem_findings(exosystem, h),
         task_findings(plant, exosystem, control, setup.offset),
@@ -50,7 +59,14 @@ def build_loop(setup: Setup, links: int) -> Loop:
         if finding.fatal:
             raise UnsolvableError(finding.text)
     robot = hardware or given.flag("is_robot")
-    start = start_of(control, watching, informed=informed, has_xi0="xi0" in given, robot=robot, steered=exosystem.steered)
+    start = start_of(
+        control,
+        watching,
+        informed=informed,
+        has_xi0="xi0" in given,
+        robot=robot,
+        steered=exosystem.steered,
+    )
     law, measured = design_controller(brief, h), control.error == "measured"
     task = Task(law, plant, setup.offset, measured, limits, exosystem.S, h, start.deviation)
 
@@ -86,4 +102,5 @@ def build_loop(setup: Setup, links: int) -> Loop:
         setup.safe_input,
         origin=0 if lockstep else None,
         guesses=start.fits and not robot,
+        keeps_apart=brief.keeps_apart,
     )

@@ -36,6 +36,7 @@ class ControllerNode(AgentNode):
             "Start as a robot: with no xi0, send the safe input until it is fitted.",
         ),
         "hardware": (False, "Send the safe input until the estimate is fitted to what is heard."),
+        "keeps_apart": (False, "The robot has a radius: design for that, and send it the way."),
         "faults": (False, "Simulate noise, and link faults from 'reference.*' or 'neighbor_0.*'."),
         "noise": (0.0, "Standard deviation of the simulated sensor noise."),
         "seed": (0, "Seed of that noise."),
@@ -84,7 +85,7 @@ class ControllerNode(AgentNode):
         loop, estimator = self._loop, self._loop.estimator
         loop.hold.distrust = self.clash()
         for time, u, holding in loop.advance(step, self.host.stop.active, monotonic()):
-            self._input.send(time, u, wire.HOLD if holding else "")
+            self._input.send(time, u, wire.HOLD if holding else "", velocity=loop.way)
         if not self.lockstep:
             loop.pace.answered(self.host.clock.now())
         status = wire.STARTING if estimator.starting else ""
@@ -92,8 +93,8 @@ class ControllerNode(AgentNode):
             status = wire.HOLD
         status = status if estimator.joined else wire.JOINING
         xi, age = estimator.observer.xi, wire.age_of(time, estimator.news)
-        self._estimate.send(time, xi, status, age=age)
-        self._estimate_output.send(time, self.setup.exosystem.F.dot(xi), status, age=age)
+        self._estimate.send(time, xi, status, velocity=age)
+        self._estimate_output.send(time, self.setup.exosystem.F.dot(xi), status, velocity=age)
         self._gain.send(time, estimator.observer.gain)
 
     def rewind(self) -> None:
@@ -112,6 +113,8 @@ class ControllerNode(AgentNode):
         self._reported = pace.ticks, pace.late
         if late > 0.1 * ticks and not self.young:
             self.health.warn("late", f"{late} of the last {ticks} ticks were late")
+        if self._loop.estimator.joined and self._loop.estimator.resting(pace.step or 0):
+            self.health.warn("resting", "no news of the formation comes, so it is taken to stand")
         return self._links.diagnose() | {
             "enabled": self._loop.hold.enabled,
             "ticks": pace.ticks,

@@ -6,8 +6,10 @@ import math
 import os
 import time
 from functools import partial
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Path
 from rclpy.parameter import Parameter
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
@@ -17,7 +19,7 @@ from visualization_msgs.msg import MarkerArray
 from coopreg_ros.deploy.watch import STARTED, Watch
 from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.model.base import Array, is_finite
-from coopreg_ros.model.topics import STOPPED, V_TOPIC
+from coopreg_ros.model.topics import ROUTE, STOPPED, V_TOPIC
 from coopreg_ros.nodes.monitor import markers
 from coopreg_ros.nodes.monitor.conductor import Conductor
 from coopreg_ros.nodes.monitor.recorder import Recorder
@@ -63,7 +65,7 @@ class MonitorNode(FleetNode):
         columns = topic_columns(layout, fleet=self.fleet)
         if not (wanted or self.lockstep or len(layout.shapes) <= _FEW):
             robots = any(agent.robot for agent in watch.scenario.agents.values())
-            columns = topic_columns(layout, ["e", "x"] if robots else ["e"], self.fleet)
+            columns = topic_columns(layout, ["e", "x", "body"] if robots else ["e"], self.fleet)
         self._measurements = set(topic_columns(layout, "exy", self.fleet)) & set(columns)
         self._measurements.discard(self.fleet + V_TOPIC)
         self._assembler = Assembler(columns, layout.width, self.period, self._on_row)
@@ -83,6 +85,10 @@ class MonitorNode(FleetNode):
             )
         subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, wire.hearing(False, 100))
         self._markers = self.create_publisher(MarkerArray, self.fleet + markers.TOPIC, 1)
+        self._scenery = markers.world_markers(layout.world)
+        self._route: list[Any] = []
+        if layout.steered:
+            self.create_subscription(Path, self.fleet + ROUTE, self._on_route, LATCHED)
         self._stopped = self.create_publisher(Bool, self.fleet + STOPPED, LATCHED)
         self._was_stopped: bool | None = None
         self._causes = Causes()
@@ -100,6 +106,9 @@ class MonitorNode(FleetNode):
         stamp, values, *_ = reader.read(data)
         if not self.done and (self.lockstep or is_finite(values)):
             self._assembler.add(topic, self.instant(stamp), values)
+
+    def _on_route(self, route: Path) -> None:
+        self._route = [markers.route_marker(route)]
 
     def _on_row(self, t: float, row: Array) -> None:
         if self.done:
@@ -176,7 +185,8 @@ class MonitorNode(FleetNode):
         due = time.monotonic() - self._drawn_at > max(0.09, 0.005 * len(self._layout.shapes))
         if due and self._row is not None and self._markers.get_subscription_count():
             self._drawn_at = time.monotonic()
-            self._markers.publish(markers.fleet_markers(self._layout, self._row))
+            fleet = markers.fleet_markers(self._layout, self._row)
+            self._markers.publish(MarkerArray(markers=[*fleet, *self._scenery, *self._route]))
 
     def finish(self) -> None:
         self.collector.close()

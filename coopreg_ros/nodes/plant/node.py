@@ -5,20 +5,20 @@ from __future__ import annotations
 from typing import Any
 
 from coopreg_ros.control.pacing import PlantPace
-from coopreg_ros.model.settings import RobotSettings
-from coopreg_ros.nodes.common.agent import AGENT
-from coopreg_ros.nodes.common.machine import MachineNode
+from coopreg_ros.model.base import Array
+from coopreg_ros.nodes.common.machine import MACHINE, MachineNode
 from coopreg_ros.runtime.host import Host
-from coopreg_ros.runtime.parameters import table_of
-from coopreg_ros.sim.world import Body, make_bodies
+from coopreg_ros.sim.world import Body, MobileBodies, make_bodies
 
 
 class PlantNode(MachineNode):
     """Starts when it first hears v. An input counts from the sample that it answers."""
 
     PARAMETERS = {
-        **AGENT,
-        **table_of("robot", RobotSettings),
+        **MACHINE,
+        "others.faults": ("", "Of their beacons, a row each: delay, jitter, loss and noise."),
+        "others.outages": ("", "A row each: the number of one of the names, start and end in s."),
+        "others.seed": (0, "Seed of those faults."),
         "x0": ("", "Initial state. Default: zeros."),
     }
     INPUT_DEPTH = 100  # for all that comes during a stall
@@ -30,6 +30,7 @@ class PlantNode(MachineNode):
         body = Body(setup.plant, setup.robot, x0, setup.offset, setup.disturbances, safe)
         self._body = make_bodies([body], setup.exosystem.S, self.h, batched=False)
         self._pace = PlantPace(self.period, self.setup.timeout)
+        self.keep_apart(self.on_v, simulated=True)
 
     def on_input(self, stamp: int | None) -> None:
         if stamp is not None:
@@ -41,7 +42,9 @@ class PlantNode(MachineNode):
 
     def on_v(self) -> None:
         if self.lockstep and self.v_samples:
-            self._advance(self._pace.in_lockstep(self.v_samples[-1][0]))
+            stamp = self.v_samples[-1][0]
+            if not self.apart or self.apart.has_heard(stamp - 2 * self.period):
+                self._advance(self._pace.in_lockstep(stamp))
 
     def tick(self, step: int) -> None:
         if self.v_samples:
@@ -53,11 +56,22 @@ class PlantNode(MachineNode):
         body, period = self._body, self.period
         for past in self._pace.begin(step):
             u = self.gate.through(past * period, bool(self.fault()))
-            held, u = u is None, self.setup.safe_input if u is None else u
-            body.step(u, self.v_at(past * period), held)
-            if body.shortfall is not None and body.shortfall.any():
-                self.gate.applied = u + body.shortfall
+            shortfall = self._move(past * period, u)
+            if shortfall is not None and shortfall.any():
+                self.gate.applied = (self.setup.safe_input if u is None else u) + shortfall
+        if self.apart and isinstance(body, MobileBodies):
+            self.apart.tell(step * period, body.pose)
         self.publish(step * period, *body.outputs(body.state, self.v_at(step * period)))
+
+    def _move(self, time: int, u: Array | None) -> Array | None:
+        """Advance one period under u or the safe command, and return what limits took from it."""
+        body, v = self._body, self.v_at(time)
+        if self.apart and isinstance(body, MobileBodies):
+            twist, shortfall = self.apart.command(time, body.pose, u, self.way)
+            body.move(twist, v)
+            return shortfall
+        body.step(self.setup.safe_input if u is None else u, v, u is None)
+        return body.shortfall
 
     def rewind(self) -> None:
         super().rewind()

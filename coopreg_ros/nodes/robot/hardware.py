@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,12 @@ from coopreg_ros.runtime.wire import write_time
 
 
 class WheeledHardware:
-    """Odometry or a tracked pose in, a twist out. ``resume`` tells a person how to go on."""
+    """Odometry or a tracked pose in, a twist out. ``resume`` tells a person how to go on.
+
+    ``limit`` takes the place of the speed limits, for a robot that keeps apart.
+    """
+
+    limit: Callable[[int, Array, Array | None, float], tuple[Array, Array]] | None = None
 
     def __init__(self, robot: RobotSettings, safe_command: Array | None, resume: str) -> None:
         self.sensor = (robot.pose, None) if robot.pose else (robot.odometry, Odometry)
@@ -30,7 +36,7 @@ class WheeledHardware:
         self.judge = PoseJudge(robot, resume)
         self._base = MOBILE[robot.type]([robot], batched=False)
         self._safe = self._base.safe_twist(safe_command)
-        self._pose, self._twist = np.zeros(3), np.zeros(3)
+        self.pose, self._twist = np.zeros(3), np.zeros(3)
 
     def concerns(self, message: Any) -> bool:
         """Return whether a message is about this robot."""
@@ -38,18 +44,19 @@ class WheeledHardware:
 
     def read(self, message: Any, stamp: int) -> Array:
         """Return the state, or raise InputError with what is wrong with the message."""
-        self._pose = self.judge.take(stamp / NANOSECONDS, *parts_of(message))
-        return self._base.point(self._pose)
+        self.pose = self.judge.take(stamp / NANOSECONDS, *parts_of(message))
+        return self._base.point(self.pose)
 
     def command(self, u: Array | None, now: int, age: int) -> tuple[Any, Array | None]:
         """Return the message for u (None is the safe command), and u as limited, if it is."""
-        limited = None
-        if u is None:
-            self._twist = self._safe
-        else:
-            pose = drive(self._pose, self._twist, age / NANOSECONDS)  # the heading by now
+        seconds = max(age, 0) / NANOSECONDS
+        pose = drive(self.pose, self._twist, age / NANOSECONDS)  # by now
+        if self.limit:
+            self._twist, shortfall = self.limit(now, pose, u, seconds)
+        elif u is not None:
             self._twist, shortfall = self._base.command(pose, u)
-            limited = u + shortfall if shortfall.any() else None
+        self._twist = self._safe if u is None else self._twist
+        limited = u + shortfall if u is not None and shortfall.any() else None
         self.judge.told(self._twist, now / NANOSECONDS)
         twist = Twist()
         twist.linear.x, twist.linear.y, twist.angular.z = self._twist.tolist()

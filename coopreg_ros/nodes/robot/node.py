@@ -8,16 +8,13 @@ from typing import Any
 from std_srvs.srv import Trigger
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import NANOSECONDS
-from coopreg_ros.model.settings import RobotSettings
-from coopreg_ros.nodes.common.agent import AGENT
-from coopreg_ros.nodes.common.machine import MachineNode
+from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.nodes.common.machine import MACHINE, MachineNode
 from coopreg_ros.nodes.common.poses import Sensed
 from coopreg_ros.nodes.robot.commands import Commands
 from coopreg_ros.nodes.robot.hardware import JointHardware, WheeledHardware
 from coopreg_ros.results.causes import NO_SPEED_LIMIT, kind_of
 from coopreg_ros.runtime.host import Host
-from coopreg_ros.runtime.parameters import table_of
 from coopreg_ros.runtime.wire import read_time
 
 _WARNING = 60.0  # s for which a doubt about the start is shown
@@ -29,7 +26,7 @@ class RobotNode(MachineNode):
     It hears v only to publish the error for people; control does not depend on that.
     """
 
-    PARAMETERS = {**AGENT, **table_of("robot", RobotSettings)}
+    PARAMETERS = MACHINE
 
     def __init__(self, host: Host, **options: Any) -> None:
         super().__init__(host, "robot", **options)
@@ -56,6 +53,15 @@ class RobotNode(MachineNode):
         self._measured: int | None = None  # the same, if it was good
         self._warned_at: float | None = None
         self.gate.fade.hold()
+        self.keep_apart(lambda: None, simulated=False)
+        if self.apart and isinstance(hardware, WheeledHardware):
+            hardware.limit = self._keep_apart
+
+    def _keep_apart(
+        self, now: int, pose: Array, u: Array | None, age: float
+    ) -> tuple[Array, Array]:
+        assert self.apart
+        return self.apart.command(now, pose, u, self.way, age)
 
     def _on_resume(self, _request: Any, response: Any) -> Any:
         self._hardware.judge.resume()
@@ -83,6 +89,9 @@ class RobotNode(MachineNode):
         if before is None or stamp // self.period != before // self.period:
             y, plant = self.setup.plant.C.dot(x), self.setup.plant
             e = y + plant.D.dot(self.v_at(stamp)) - self.setup.offset if self.v_samples else None
+            if self.apart and isinstance(self._hardware, WheeledHardware):
+                age = max(self.host.clock.now() - stamp, 0) / NANOSECONDS
+                self.apart.tell(stamp, self._hardware.pose, age)
             self.publish(stamp, x, y, e)
 
     def fault(self) -> str | None:
@@ -100,11 +109,12 @@ class RobotNode(MachineNode):
         self._send()
 
     def watch(self) -> None:
+        super().watch()
         self._sensed.look()
         self.tick(0)
 
     def tick(self, step: int) -> None:
-        if self.fault():
+        if self.fault() or (self.apart and self.apart.overdue(self.host.clock.now())):
             self._send()
 
     def _send(self) -> None:

@@ -1,0 +1,93 @@
+"""How close bodies came to each other and to the world, over every sample of a run."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coopreg_ros.model.base import Array
+from coopreg_ros.results.layout import Layout
+from coopreg_ros.robots.obstacles import Obstacles
+
+_FEW = 40  # Of up to this many bodies every pair is measured.
+_AT_ONCE = 4096  # positions
+
+
+class Approach(NamedTuple):
+    """The ``gap`` in m between two things' surfaces at time ``t``. Below 0 they overlapped."""
+
+    gap: float
+    t: float
+    first: str
+    second: str
+
+
+class Approaches:
+    """Takes rows, and measures them a block at a time. A body that was not heard is left out."""
+
+    def __init__(self, layout: Layout) -> None:
+        spans, every = layout.columns["body"], range(layout.width)
+        self._names, self._obstacles = list(spans), Obstacles(layout.world)
+        self._columns = np.array([every[span] for span in spans.values()]).T
+        self._times: list[float] = []
+        self._rows: list[Array] = []
+        self._closest: dict[str, Approach] = {}
+
+    def add(self, t: float, row: Array) -> None:
+        """Take the next row."""
+        self._times.append(t)
+        self._rows.append(row[self._columns])
+        if len(self._rows) * len(self._names) * max(1, len(self._obstacles.names) // 16) > _AT_ONCE:
+            self.closest()
+
+    def closest(self) -> dict[str, Approach]:
+        """Return the closest approach so far among the ``robots``, and to the ``world``."""
+        if self._rows:
+            x, y, _, _, radii = np.moveaxis(np.array(self._rows), 1, 0)
+            with np.errstate(all="ignore"):
+                self._measure(x + 1j * y, radii)
+            self._times, self._rows = [], []
+        return self._closest
+
+    def _measure(self, points: Array, radii: Array) -> None:
+        names, count = self._names, len(self._names)
+        if count > _FEW:
+            for k, (row, sizes) in enumerate(zip(points, radii, strict=True)):
+                i, j = _near_pairs(row, sizes)
+                self._among(points[k : k + 1], radii[k : k + 1], i, j, k)
+        else:
+            self._among(points, radii, *np.triu_indices(count, 1))
+        if self._obstacles.names:
+            gaps = self._obstacles.around(points.ravel())[1] - radii.reshape(-1, 1)
+            gap, (k, i, edge) = _least(gaps.reshape(*points.shape, -1))
+            self._note(
+                "world", Approach(gap, self._times[k], names[i], self._obstacles.names[edge])
+            )
+
+    def _among(self, points: Array, radii: Array, i: Array, j: Array, first: int = 0) -> None:
+        if len(i):
+            gap, (k, pair) = _least(np.abs(points[:, i] - points[:, j]) - radii[:, i] - radii[:, j])
+            names = self._names[i[pair]], self._names[j[pair]]
+            self._note("robots", Approach(gap, self._times[first + k], *names))
+
+    def _note(self, kind: str, approach: Approach) -> None:
+        if approach.gap < (self._closest[kind].gap if kind in self._closest else np.inf):
+            self._closest[kind] = approach
+
+
+def _least(gaps: Array) -> tuple[float, tuple[int, ...]]:
+    gaps = np.where(np.isnan(gaps), np.inf, gaps)
+    return float(gaps.min()), tuple(map(int, np.unravel_index(gaps.argmin(), gaps.shape)))
+
+
+def _near_pairs(points: Array, radii: Array) -> Array:
+    """Return pairs among which the closest must be."""
+    from scipy.spatial import cKDTree  # slow to import
+
+    heard = np.flatnonzero(np.isfinite(points + radii))
+    if len(heard) < 2:
+        return np.zeros((2, 0), dtype=int)
+    tree = cKDTree(np.column_stack([points[heard].real, points[heard].imag]))
+    reach = tree.query(tree.data, 2)[0][:, 1].min() + 2 * np.ptp(radii[heard]) + 1e-9
+    return heard[tree.query_pairs(reach, output_type="ndarray").T]

@@ -1,0 +1,160 @@
+"""Chooses the velocities that lead robots round obstacles and each other, to their places."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from coopreg_ros.model.base import Array
+from coopreg_ros.robots.clearance import Hazards
+from coopreg_ros.robots.detours import Detours
+from coopreg_ros.robots.obstacles import Obstacles
+from coopreg_ros.robots.steering import (
+    Others,
+    Q,
+    along,
+    compromise,
+    giving_way,
+    keeping_clear,
+    passing,
+    unit,
+)
+
+_REPLAN = 0.2  # s
+_ROOM = 0.3  # s: corners are rounded at the distance that the robot covers in this time
+
+
+class Pilot:
+    """Every array has an entry a robot. ``size`` is each one's radius with its margin.
+
+    One that is held up turns right, and asks the others ever more strongly to leave its way.
+    """
+
+    def __init__(self, names: Sequence[str], size: Array, top: Array, obstacles: Obstacles) -> None:
+        self._size, self._top, self._obstacles = size, top, obstacles
+        self._detours = Detours(obstacles) if len(obstacles.start) else None
+        self._corner, self._planned = np.full(len(top), np.nan, dtype=complex), np.inf
+        # Settles who gives way when two are stuck at the same instant.
+        self._rank = np.array([1 + 0.2 * zlib.crc32(name.encode()) / 2**32 for name in names])
+        self.way, self.swerve, self._plan = np.zeros((3, len(top)), dtype=complex)
+        self.urge, self._held, self._turn = np.zeros((3, len(top)))
+
+    def round_obstacles(
+        self,
+        position: Array,
+        wanted: Array,
+        aim: Array,
+        lookahead: Array,
+        clearance: Array,
+        passed: float,
+    ) -> tuple[Array, Array]:
+        """Return the velocities and aims that lead round the obstacles, to where there is room."""
+        size, speed = self._size, np.abs(wanted)
+        goal = self._obstacles.freed(position + aim, size)
+        # A place just beyond reach may still be met by turning, which moves no body.
+        barred = (np.abs(goal - position - aim) > 1e-9) & (np.abs(aim) > 2 * lookahead)
+        self._planned += passed
+        if self._detours and self._planned > _REPLAN - 1e-6:
+            self._planned, self._corner[:] = 0.0, np.nan
+            tight = np.minimum(size, clearance) - 1e-6
+            for i in np.flatnonzero(self._detours.blocked(position, goal, tight).any(axis=1)):
+                start = self._obstacles.freed(position[i : i + 1], size[i : i + 1])[0]
+                room = _ROOM * self._top[i]
+                corner = self._detours.first_corner(start, goal[i], size[i] - 1e-6, room)
+                self._corner[i] = np.nan if corner is None else corner
+        turning = ~np.isnan(self._corner)
+        way = np.where(turning, self._corner, goal) - position
+        length = np.abs(way) + 1e-12
+        speed = np.where(turning, speed, np.minimum(speed, 2 * length))
+        wanted = np.where(turning | (barred & (speed > 0)), way / length * speed, wanted)
+        return wanted, np.where(turning, way * np.maximum(1, self._top / length), way)
+
+    def round_robots(
+        self,
+        wanted: Array,
+        aim: Array,
+        velocity: Array,
+        others: Others,
+        hazards: Hazards,
+        stalled: Array,
+        passed: float,
+    ) -> Array:
+        """Return the velocities that pass the other robots, or leave their way."""
+        asked = wanted
+        wanted, aim = _short_of_parked(wanted, aim, others)
+        speed, mine = np.abs(wanted) + 1e-9, self.urge[:, None]
+        turned = wanted * np.exp(-1j * Q["TM"] * self._turn)
+        passes = passing(turned, self._plan, aim, others)
+        passes = passes._replace(weight=passes.weight / (1 + Q["SU"] * mine))
+        urges = others.urge / (1 + (Q["PW"] * mine / (others.urge + 1e-9)) ** Q["PE"])
+        gives = giving_way(others._replace(urge=urges), self._top)
+        best = compromise(
+            turned,
+            self._plan,
+            passes,
+            gives._replace(weight=Q["KY"] * gives.weight),
+            *keeping_clear(hazards, speed, Q["GS"], Q["BK"], Q["KG"]),
+        )
+        kept = np.abs(best) / speed
+        best *= np.maximum(1 / (kept + 1e-9), 1) ** (Q["RS"] * np.minimum(2 * kept, 1))
+        self.swerve = _eased(self.swerve, best - asked, passed / Q["EA"])
+        plan = asked + self.swerve
+        plan = compromise(
+            plan, plan, *keeping_clear(hazards, np.abs(plan), Q["G2"], Q["B2"], Q["K2"])
+        )
+        self._plan = plan / np.maximum(np.abs(plan) / self._top, 1.0)
+
+        blocked = (1 - along(velocity, unit(wanted)) / speed) * (np.abs(self.swerve) > 0.1 * speed)
+        blocked, distance = np.clip(blocked, 0, 1), np.abs(aim)
+        still = np.maximum(1 - np.abs(velocity) / speed, 0.0) ** Q["TD"]
+        turn = _beyond(blocked, Q["TH"]) * np.minimum(distance / Q["FA"], 1.0) * still
+        self._turn = _eased(self._turn, turn, passed / Q["TT"])
+        held = _beyond(blocked, Q["UH"]) * np.minimum(distance / Q["NE"], 1.0)
+        self._held = _eased(self._held, held, passed / Q["UT"])
+        far = (
+            np.minimum(distance / (Q["UF"] * self._top), 1.0)
+            * np.minimum(speed / self._top, 1.0)
+            * (distance > 0.1)
+        )
+        self.urge = (Q["UB"] * far + self._held * (1 + Q["KI"] * stalled)) * self._rank
+        self.way = unit(wanted) * np.minimum(distance, Q["WL"] * self._top)
+        pushes = gives.weight * np.clip(-3 * gives.most / self._top[:, None], 0.0, 1.0)
+        passed_on = Q["IN"] * pushes.max(axis=1)
+        escape = unit(-(pushes * gives.normal).sum(axis=1)) * Q["IL"] * self._top
+        self.way = np.where(passed_on > self.urge, escape, self.way)
+        self.urge = np.maximum(self.urge, passed_on)
+        return self._plan
+
+    def halt(self, robots: Array) -> None:
+        """Note which robots stand still, whatever was planned."""
+        self.swerve[robots] = 0.0
+        self.wait(robots)
+
+    def wait(self, robots: Array) -> None:
+        """Note which robots only wait, for one that is silent. They ask nothing of the others."""
+        for state in (self._turn, self._held, self.urge):
+            state[robots] = 0.0
+
+
+def _short_of_parked(wanted: Array, aim: Array, others: Others) -> tuple[Array, Array]:
+    """Return the velocities and aims that end beside a parked robot that stands on the place."""
+    taken = others.parked & (np.abs(aim[:, None] - others.offset) < others.contact)
+    if not taken.any():
+        return wanted, aim
+    room = np.where(taken, np.abs(others.offset) - others.contact, np.inf).min(axis=1)
+    room = np.maximum(room - 0.05, 0.0)
+    return unit(wanted) * np.minimum(np.abs(wanted), room), unit(aim) * np.minimum(
+        np.abs(aim), room
+    )
+
+
+def _beyond(share: Array, threshold: float) -> Array:
+    return np.maximum(share - threshold, 0.0) / (1 - threshold)
+
+
+def _eased(value: Array, target: Array, elapsed: float) -> Array:
+    """Return a value that has moved towards its target. One that dies away ends at exactly 0."""
+    value = value - (target - value) * np.expm1(-elapsed)
+    return value * (np.abs(value) > 1e-9)
