@@ -66,7 +66,7 @@ def _settling(trace: Trace) -> str:
             advice = ""
         elif np.isnan(miss):
             advice = "The figures of --out show why."
-        elif miss > 1e-3:
+        elif miss > (0.1 if trace.layout.steered else 1e-3):
             advice = (
                 "The estimates have not converged. Run longer, look at the links and their "
                 "noise, or leave observer.initial_gain out. 'coopreg check' names a slow graph."

@@ -15,7 +15,7 @@ from coopreg_ros.robots.beacon import SILENT, SPEED_UP, Beacon, Seen
 from coopreg_ros.robots.clearance import Hazards, closing_time, together
 from coopreg_ros.robots.obstacles import Obstacles
 from coopreg_ros.robots.pilot import Pilot
-from coopreg_ros.robots.steering import HORIZON, Others, Q, along, unit
+from coopreg_ros.robots.steering import HORIZON, Others, along, unit
 
 STUCK = 4.0  # s without progress
 _SLOW = 0.3  # Less of the wanted speed is no progress.
@@ -123,7 +123,7 @@ class Keeper:
         hazards = Hazards.of_robots(offset, radii, reach, gap, self._closing[:, None])
         parked = near & (beacons.top == 0)
         silent = near & (seen.age > SILENT) & ~parked
-        offset, contact = offset + beacons.velocity * seen.age, contact + Q["RC"] * reach
+        offset, contact = offset + beacons.velocity * seen.age, contact + reach / 2
         way, urge = beacons.way, beacons.urge
         return (
             hazards,

@@ -84,7 +84,11 @@ class Lookout:
         age = np.maximum(now - self._stamps, 0) / NANOSECONDS * heard
         beacons = Beacon.read(self._values[:, None])
         return Seen(
-            beacons, age, self._blur[None], heard & (beacons.radius > 0), ~np.all(heard, keepdims=True)[0]
+            beacons,
+            age,
+            self._blur[None],
+            heard & (beacons.radius > 0),
+            ~np.all(heard, keepdims=True)[0],
         )
 
     @property

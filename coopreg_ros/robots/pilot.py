@@ -13,7 +13,7 @@ from coopreg_ros.robots.detours import Detours
 from coopreg_ros.robots.obstacles import Obstacles
 from coopreg_ros.robots.steering import (
     Others,
-    Q,
+    Wishes,
     along,
     compromise,
     giving_way,
@@ -24,6 +24,13 @@ from coopreg_ros.robots.steering import (
 
 _REPLAN = 0.2  # s
 _ROOM = 0.3  # s: corners are rounded at the distance that the robot covers in this time
+# These were chosen for quick, calm arrivals on seeded crowds. None of them bears on safety.
+_SOFT, _STIFF = 6.0, 80.0  # weights of the wish to keep clear, before and after easing
+_FAR_URGE, _HELD_URGE, _RANKING = 35.0, 5.0, 2.5
+_EASING, _PATIENCE = 0.17, 1.0  # s
+_WAY, _FAR = 0.75, 3.5  # s of travel: what a robot asks to have free, and what counts as far
+_NEAR = 0.3  # m
+_TURN = 0.9  # rad
 
 
 class Pilot:
@@ -82,50 +89,53 @@ class Pilot:
         passed: float,
     ) -> Array:
         """Return the velocities that pass the other robots, or leave their way."""
-        asked = wanted
-        wanted, aim = _short_of_parked(wanted, aim, others)
-        speed, mine = np.abs(wanted) + 1e-9, self.urge[:, None]
-        turned = wanted * np.exp(-1j * Q["TM"] * self._turn)
-        passes = passing(turned, self._plan, aim, others)
-        passes = passes._replace(weight=passes.weight / (1 + Q["SU"] * mine))
-        urges = others.urge / (1 + (Q["PW"] * mine / (others.urge + 1e-9)) ** Q["PE"])
+        asked, (wanted, aim) = wanted, _short_of_parked(wanted, aim, others)
+        speed = np.abs(wanted) + 1e-9
+        # Only a clearly stronger urge than its own moves a robot, so that no two push each other.
+        urges = others.urge / (1 + (_RANKING * self.urge[:, None] / (others.urge + 1e-9)) ** 6)
         gives = giving_way(others._replace(urge=urges), self._top)
         best = compromise(
-            turned,
+            wanted * np.exp(-1j * self._turn),
             self._plan,
-            passes,
-            gives._replace(weight=Q["KY"] * gives.weight),
-            *keeping_clear(hazards, speed, Q["GS"], Q["BK"], Q["KG"]),
+            passing(speed, self._plan, aim, others),
+            gives,
+            *keeping_clear(hazards, 0.1 * speed, _SOFT),
         )
-        kept = np.abs(best) / speed
-        best *= np.maximum(1 / (kept + 1e-9), 1) ** (Q["RS"] * np.minimum(2 * kept, 1))
-        self.swerve = _eased(self.swerve, best - asked, passed / Q["EA"])
+        kept = np.abs(best) / speed  # One that is only turned aside keeps its speed.
+        best *= np.maximum(1 / (kept + 1e-9), 1) ** np.minimum(2 * kept, 1)
+        self.swerve = _eased(self.swerve, best - asked, passed / _EASING)
         plan = asked + self.swerve
-        plan = compromise(
-            plan, plan, *keeping_clear(hazards, np.abs(plan), Q["G2"], Q["B2"], Q["K2"])
-        )
+        plan = compromise(plan, plan, *keeping_clear(hazards, 0.05 * np.abs(plan), _STIFF))
         self._plan = plan / np.maximum(np.abs(plan) / self._top, 1.0)
-
-        blocked = (1 - along(velocity, unit(wanted)) / speed) * (np.abs(self.swerve) > 0.1 * speed)
-        blocked, distance = np.clip(blocked, 0, 1), np.abs(aim)
-        still = np.maximum(1 - np.abs(velocity) / speed, 0.0) ** Q["TD"]
-        turn = _beyond(blocked, Q["TH"]) * np.minimum(distance / Q["FA"], 1.0) * still
-        self._turn = _eased(self._turn, turn, passed / Q["TT"])
-        held = _beyond(blocked, Q["UH"]) * np.minimum(distance / Q["NE"], 1.0)
-        self._held = _eased(self._held, held, passed / Q["UT"])
-        far = (
-            np.minimum(distance / (Q["UF"] * self._top), 1.0)
-            * np.minimum(speed / self._top, 1.0)
-            * (distance > 0.1)
-        )
-        self.urge = (Q["UB"] * far + self._held * (1 + Q["KI"] * stalled)) * self._rank
-        self.way = unit(wanted) * np.minimum(distance, Q["WL"] * self._top)
-        pushes = gives.weight * np.clip(-3 * gives.most / self._top[:, None], 0.0, 1.0)
-        passed_on = Q["IN"] * pushes.max(axis=1)
-        escape = unit(-(pushes * gives.normal).sum(axis=1)) * Q["IL"] * self._top
-        self.way = np.where(passed_on > self.urge, escape, self.way)
-        self.urge = np.maximum(self.urge, passed_on)
+        self._insist(wanted, np.abs(aim), velocity, stalled, passed)
+        self._pass_on(gives)
         return self._plan
+
+    def _insist(
+        self, wanted: Array, distance: Array, velocity: Array, stalled: Array, passed: float
+    ) -> None:
+        """Have robots turn and urge, as far as they are held up and away from their places."""
+        speed, moving = np.abs(wanted) + 1e-9, np.abs(velocity)
+        blocked = np.clip(1 - along(velocity, unit(wanted)) / speed, 0.0, 1.0)
+        blocked *= (np.abs(self.swerve) > 0.1 * speed) * np.minimum(distance / _NEAR, 1.0)
+        still = np.sqrt(np.maximum(1 - moving / speed, 0.0))
+        self._turn = _eased(self._turn, _TURN * blocked * still, passed / _EASING)
+        self._held = _eased(self._held, blocked, passed / _PATIENCE)
+        # A robot on a moving place has that much way ahead, and must ask nothing for it.
+        far = np.clip((distance - 2 * moving - _NEAR / 2) / (_FAR * self._top), 0.0, 1.0)
+        far *= np.minimum(speed / self._top, 1.0)
+        self.urge = (_FAR_URGE * far + _HELD_URGE * self._held * (1 + 0.15 * stalled)) * self._rank
+        self.way = unit(wanted) * np.minimum(distance, _WAY * self._top)
+
+    def _pass_on(self, gives: Wishes) -> None:
+        """Have a robot that gives way ask for room to do so, with a part of the other's urge."""
+        pushes = gives.weight * np.clip(-3 * gives.most / self._top[:, None], 0.0, 1.0)
+        urge = pushes.max(axis=1, initial=0.0) / _RANKING
+        escape = unit(-(pushes * gives.normal).sum(axis=1)) * _WAY * self._top
+        self.way, self.urge = (
+            np.where(urge > self.urge, escape, self.way),
+            np.maximum(self.urge, urge),
+        )
 
     def halt(self, robots: Array) -> None:
         """Note which robots stand still, whatever was planned."""
@@ -148,10 +158,6 @@ def _short_of_parked(wanted: Array, aim: Array, others: Others) -> tuple[Array, 
     return unit(wanted) * np.minimum(np.abs(wanted), room), unit(aim) * np.minimum(
         np.abs(aim), room
     )
-
-
-def _beyond(share: Array, threshold: float) -> Array:
-    return np.maximum(share - threshold, 0.0) / (1 - threshold)
 
 
 def _eased(value: Array, target: Array, elapsed: float) -> Array:

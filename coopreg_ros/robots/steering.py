@@ -14,47 +14,11 @@ from coopreg_ros.model.base import Array
 from coopreg_ros.robots.clearance import Hazards
 from coopreg_ros.robots.obstacles import to_segments
 
-Q = dict(
-    HZ=2.5,
-    CF=0.2,
-    KP=6.0,
-    BI=0.15,
-    SH=0.3,
-    MX=0.5,
-    KG=30.0,
-    GS=0.9,
-    KY=8.0,
-    YR=0.3,
-    YS=2.0,
-    WL=1.3,
-    EA=0.15,
-    TM=1.3,
-    TT=0.8,
-    TD=0.8,
-    TH=0.3,
-    RC=0.7,
-    UT=0.5,
-    UH=0.3,
-    AL=0.3,
-    PW=1.0,
-    KI=0.3,
-    SU=0.5,
-    RS=0.5,
-    FL=0.3,
-    FA=0.3,
-    NE=0.1,
-    BK=0.1,
-    UB=0.2,
-    UF=5.0,
-    PS=0.3,
-    K2=300.0,
-    IN=0.7,
-    PE=4.0,
-    IL=1.0,
-    G2=0.95,
-    B2=0.02,
-)
-HORIZON = 3.0  # s
+HORIZON = 2.4  # s ahead that a meeting is foreseen
+_COMFORT, _ROOM = 0.6, 0.45  # s of travel that are left as room, in passing and in giving way
+_PASSING = 3.0  # the weight of that wish, where the wanted velocity has 1
+_KEEP_RIGHT = 0.2  # Others are passed on the right, unless the left is this much nearer.
+_DODGE = 1.2  # 1/s
 _TINY = 1e-12
 
 
@@ -103,52 +67,38 @@ def compromise(wanted: Array, start: Array, *groups: Wishes) -> Array:
     return velocity
 
 
-def keeping_clear(hazards: Hazards, speed: Array, share, back, stiffness) -> list[Wishes]:
-    """Return the wishes to slide along hazards, rather than be stopped by them."""
+def keeping_clear(hazards: Hazards, retreat: Array, weight: float) -> list[Wishes]:
+    """Return the wishes to slide along hazards, with ``retreat`` to spare, and not be stopped."""
     edge = hazards.cos + 1j * np.sqrt(1 - hazards.cos**2)
-    most, weight = (
-        np.minimum(share * hazards.speed, 1e6) - back * speed[:, None],
-        np.full(edge.shape, stiffness),
-    )
-    return [Wishes(hazards.toward * side, most, weight) for side in (edge, edge.conj())]
+    most, weights = np.minimum(hazards.speed, 1e6) - retreat[:, None], np.full(edge.shape, weight)
+    return [Wishes(hazards.toward * side, most, weights) for side in (edge, edge.conj())]
 
 
-def passing(wanted: Array, velocity: Array, aim: Array, others: Others) -> Wishes:
+def passing(speed: Array, velocity: Array, aim: Array, others: Others) -> Wishes:
     """Return the wishes to pass each other on one side, the stronger the sooner they would meet.
 
     Nothing counts beyond the robot's ``aim``, and it may pass as near as that lies.
     """
-    speed, offset, distance = np.abs(wanted)[:, None] + _TINY, others.offset, np.abs(others.offset)
+    speed, offset, distance = speed[:, None], others.offset, np.abs(others.offset)
     until = np.abs(aim)[:, None] / speed
     at_aim = np.abs(offset + others.velocity * np.minimum(until, HORIZON) - aim[:, None])
-    near = np.minimum(others.contact + Q["CF"] * speed, 0.95 * at_aim)
-    sine = np.minimum(near / (distance + _TINY), 0.99)
-    toward = unit(offset)
-    closing = ((1 - Q["MX"]) * wanted + Q["MX"] * velocity)[:, None] - others.velocity
-    closing = closing * toward.conj()
-    # Head on, both keep right.
-    side = np.where(closing.imag > Q["BI"] * sine * np.abs(closing), 1, -1)
+    near = np.minimum(others.contact + _COMFORT * speed, 0.95 * at_aim)
+    sine, toward = np.minimum(near / (distance + _TINY), 0.99), unit(offset)
+    closing = (velocity[:, None] - others.velocity) * toward.conj()
+    side = np.where(closing.imag > _KEEP_RIGHT * sine * np.abs(closing), 1, -1)
     normal = toward * (sine - 1j * side * np.sqrt(1 - sine**2))
     when = np.maximum(distance - near, 0.0) / np.maximum(closing.real, _TINY)
-    weight = (
-        Q["KP"] * np.maximum(1 - when / Q["HZ"], 0.0) ** 2 * (closing.real > 0) * (when < until)
-    )
-    moving = np.minimum(np.abs(others.velocity) / speed, 1.0)
-    share, weight = (
-        Q["SH"] * moving,
-        weight * (Q["PS"] + (1 - Q["PS"]) * np.maximum(moving, others.parked)),
-    )
-    apex = others.velocity + share * (velocity[:, None] - others.velocity)
-    return Wishes(normal, along(apex, normal), weight * others.heeded)
+    counts = others.heeded & (closing.real > 1e-6) & (when < until)
+    weight = _PASSING * np.maximum(1 - when / HORIZON, 0.0) ** 2 * counts
+    return Wishes(normal, along(others.velocity, normal), weight)
 
 
 def giving_way(others: Others, top: Array) -> Wishes:
     """Return the wishes to leave the ways of others, as strongly as they urge."""
     forward = unit(others.way)
     aside = -to_segments(np.zeros(1), others.offset, others.offset + others.way)
-    depth = others.contact + Q["YR"] * top[:, None] - np.abs(aside)
-    ahead = np.clip(-along(unit(others.offset), forward) * 3 + Q["FL"], 0.0, 1.0)
-    # From right on the way, to its left, since the other keeps right.
-    away = unit(unit(aside + 0.01j * forward) + Q["AL"] * forward)
-    weight = others.urge * ahead * others.heeded * np.clip(depth * 20 + 1, 0, 1)
-    return Wishes(-away, -np.minimum(Q["YS"] * depth, top[:, None]), weight)
+    depth = others.contact + _ROOM * top[:, None] - np.abs(aside)
+    ahead = np.clip(0.2 - 3 * along(unit(others.offset), forward), 0.0, 1.0)
+    away = unit(aside + 0.01j * forward)  # From right on the way, to its left: it keeps right.
+    weight = others.urge * ahead * others.heeded * np.clip(20 * depth + 1, 0.0, 1.0)
+    return Wishes(-away, -np.minimum(_DODGE * depth, top[:, None]), weight)

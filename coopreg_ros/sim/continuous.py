@@ -64,6 +64,11 @@ class _Equations:
             sensed = e if loops.measured else y
             u, dz = loops.regulator.evaluate(z, x, sensed, fleet.xi[:, loops.columns])
             view["x"][:], view["y"][:], view["e"][:], view["u"][:] = x, y, e, u
+            if len(view["body"]):  # It has no heading here, and lies around the regulated point.
+                view["body"][:2], view["body"][-1] = (
+                    y[:2],
+                    [a.robot and a.robot.radius for a in loops.agents],
+                )
             rates += [loops.bodies.evaluate(body, u, v), dz]
         for each, (xi, gain) in estimates:
             rates += each.observer.derivative(xi, gain, each.listen(v, fleet.xi))
