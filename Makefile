@@ -14,11 +14,14 @@ NONE_IS_FINE := $(if $(ONLY),|| [ $$? = 5 ])
 # The ROS wheels set this in their own environment, and it would break them in another.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo setup dev test test-oldest lint mujoco bench
+.PHONY: demo tour setup dev test test-oldest lint mujoco bench
 
 demo: setup
 	$(LOOPBACK) $(BIN)/coopreg run paper_example --lockstep --out results/demo
 	@echo "Figure: results/demo/errors.png"
+
+tour: setup
+	$(LOOPBACK) $(BIN)/coopreg run tour --lockstep --out results/tour
 
 setup: $(VENV)/.installed
 

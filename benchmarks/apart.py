@@ -1,9 +1,14 @@
 """Keeping apart: beside ORCA, over many fleets, and as the fleet grows."""
 
+from concurrent.futures import ProcessPoolExecutor
+
 import numpy as np
 import pyrvo
 
+from benchmarks import crowds
+from benchmarks.common import best_of
 from benchmarks.crowds import ARRIVED, RATE, Task
+from coopreg_ros import build_scenario, simulate
 
 
 def orca(task: Task, longest: float = 150.0) -> tuple[float, np.ndarray]:
@@ -37,3 +42,63 @@ def orca(task: Task, longest: float = 150.0) -> tuple[float, np.ndarray]:
             velocities[i] = complex(*world.get_agent_velocity(i).to_tuple())
         told.append((positions + velocities / RATE, velocities))
     return np.inf, np.array([each for each, _ in told])
+
+
+def _both(task: Task) -> list[float]:
+    runs = crowds.drive(task), orca(task, 100)
+    return [each for time, bodies in runs for each in (time, crowds.least_gap(bodies, task.radii))]
+
+
+def bench_orca() -> str:
+    """Holonomic robots, since ORCA has no others. A fleet that never arrives counts as slowest."""
+    lines = []
+    for name, swap in (("random starts and goals", False), ("swaps", True)):
+        tasks = [crowds.draw(seed, swap, unicycles=False) for seed in range(60)]
+        with ProcessPoolExecutor() as pool:
+            ours, gaps, theirs, their_gaps = np.transpose(list(pool.map(_both, tasks)))
+        both = np.isfinite(ours + theirs)
+        lines.append(
+            f"\n  {name}: median {np.median(ours):.1f} s, ORCA {np.median(theirs):.1f} s; "
+            f"where both arrive {np.median(ours[both]):.1f} s and {np.median(theirs[both]):.1f} s; "
+            f"arrived {np.isfinite(ours).sum()} and {np.isfinite(theirs).sum()} of {len(tasks)}; "
+            f"least gap {gaps.min():.3f} m and {their_gaps.min():.3f} m"
+        )
+    return "".join(lines)
+
+
+def _ours(task: Task) -> tuple[float, float]:
+    time, bodies = crowds.drive(task, 30 if "outages" in task.network else 150)
+    return time, crowds.least_gap(bodies, task.radii)
+
+
+def bench_arrivals() -> str:
+    """Half of the robots are unicycles."""
+    kinds = {
+        "random starts and goals": [crowds.draw(seed, False) for seed in range(200)],
+        "swaps": [crowds.draw(seed, True) for seed in range(100)],
+        "30 s of any loss and outages": [crowds.hostile(seed) for seed in range(100)],
+    }
+    with ProcessPoolExecutor() as pool:
+        results = {name: np.transpose(list(pool.map(_ours, each))) for name, each in kinds.items()}
+    return "".join(
+        f"\n  {name}: {np.isfinite(times).sum()} of {len(times)} arrived, "
+        f"the slowest in {times.max():.0f} s; least gap {gaps.min():.3f} m"
+        for name, (times, gaps) in results.items()
+    )
+
+
+def bench_crowd() -> str:
+    """1,000 robots against 100, for 10 s."""
+
+    def seconds(count: int, network: dict[str, float]) -> float:
+        scenario = build_scenario(**crowds.field(count) | {"network": network})
+        return best_of(2, lambda: simulate(scenario, duration=10))[0]
+
+    lines = []
+    for network in ({}, {"delay": 0.1, "loss": 0.2}):
+        small, large = seconds(100, network), seconds(1000, network)
+        lines.append(
+            f"\n  {network or 'perfect links'}: "
+            f"{large / small:.1f} times ({large:.1f} s, {small:.2f} s)"
+        )
+    return "".join(lines)

@@ -96,3 +96,25 @@ def drive(task: Task, longest: float = 150.0, **changes: Any) -> tuple[float, np
         if all((np.hypot(*view["e"]) < ARRIVED).all() for view in fleet.views):
             return t, np.array(positions)
     return np.inf, np.array(positions)
+
+
+def hostile(seed: int) -> Task:
+    """Return a task with any loss, jitter, and outages of single robots and of all."""
+    task, random = draw(seed, bool(seed % 2)), np.random.default_rng([seed, 2])
+    outages = [
+        {"start": start, "end": start + random.uniform(0.2, 4)} for start in random.uniform(1, 8, 3)
+    ]
+    for outage, end in zip(outages, ("from", "to"), strict=False):
+        outage[end] = f"r{random.integers(len(task.radii))}"
+    delay = random.uniform(0, 0.3)
+    network = {"delay": delay, "jitter": min(delay, 0.3 - delay), "loss": random.uniform(0, 0.95)}
+    return task._replace(network=network | {"outages": outages})
+
+
+def field(count: int) -> dict[str, Any]:
+    """Return robots on a grid of 1.2 m, of which each two neighbors swap places."""
+    index, ones = np.arange(count), np.ones(count)
+    side = 2 * int(np.ceil(np.sqrt(count) / 2))
+    starts = 1.2 * (index % side + 1j * (index // side))
+    radii = np.random.default_rng(0).uniform(0.1, 0.2, count)
+    return keys_of(Task(starts, starts[index ^ 1], radii, 0.3 * ones, 0.1 * (index % 3 > 0), {}, 0))

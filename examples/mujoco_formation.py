@@ -1,4 +1,7 @@
-"""Drive three wheeled robots in MuJoCo as if they were real. Options go to ``coopreg run``."""
+"""Drive wheeled robots in MuJoCo as if they were real.
+
+A first argument may be ``tour`` or ``swap``. Options go to ``coopreg run``.
+"""
 
 import signal
 import subprocess
@@ -6,8 +9,9 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-WORLD = [sys.executable, str(Path(__file__).with_name("mujoco_world.py")), "formation"]
-FLEET = [sys.executable, "-m", "coopreg_ros", "run", "formation", "--backend", "real"]
+NAME = sys.argv.pop(1) if sys.argv[1:2] in (["tour"], ["swap"]) else "formation"
+WORLD = [sys.executable, str(Path(__file__).with_name("mujoco_world.py")), NAME]
+FLEET = [sys.executable, "-m", "coopreg_ros", "run", NAME, "--backend", "real"]
 
 
 def main() -> int:

@@ -1,7 +1,8 @@
 """Machines in MuJoCo that speak only ROS's standard topics, as hardware would.
 
-Nothing here imports coopreg_ros. ``formation`` holds three differential drives, and
-``mechanism`` a two-axis gantry. Simulated time is published on /clock.
+Nothing here imports coopreg_ros. ``formation`` holds three differential drives, ``swap`` and
+``tour`` those and a holonomic puck, and ``mechanism`` a two-axis gantry. Simulated time is
+published on /clock, and whatever touches on /contacts.
 """
 
 from __future__ import annotations
@@ -22,28 +23,44 @@ from rclpy.qos import qos_profile_sensor_data as SENSOR
 from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64MultiArray, String
 
 TIMESTEP = 0.002
 STEPS = 5  # between two messages
 
 
 class Rover(NamedTuple):
-    """A differential drive's build, in m and kg, and where it starts."""
+    """A differential drive's build, in m and kg, and where it starts. A puck has no wheel."""
 
     name: str
     wheel: float
     track: float
     mass: float
-    start: tuple[float, float, float]
     stamped: bool = False
+    start: tuple[float, float, float] = (0, 0, 0)
 
 
 ROVERS = (
-    Rover("small", 0.033, 0.16, 1.0, (0.7, 0.4, 1.0)),
-    Rover("medium", 0.05, 0.28, 4.0, (0.1, -0.8, 1.57), stamped=True),
-    Rover("large", 0.09, 0.42, 15.0, (1.8, -0.9, 2.0)),
+    Rover("small", 0.033, 0.16, 1.0),
+    Rover("medium", 0.05, 0.28, 4.0, stamped=True),
+    Rover("large", 0.09, 0.42, 15.0),
+    Rover("puck", 0.0, 0.32, 3.0),
 )
+STARTS = {
+    "formation": [(0.7, 0.4, 1.0), (0.1, -0.8, 1.57), (1.8, -0.9, 2.0)],
+    "swap": [(1.5, 0, 3.14), (0, 1.5, -1.57), (-1.5, 0, 0), (0, -1.5, 0)],
+    "tour": [(-1.1, 1.7, 3), (-0.3, 0.7, 2.5), (0.45, 1.4, 3.1), (-0.3, 2.3, 0)],
+}
+FLOOR = '<worldbody><light pos="0 0 5"/><geom type="plane" size="6 6 .1"/></worldbody>'
+ROOMS = """
+<worldbody><geom type="cylinder" pos="-1.6 0 .3" size=".35 .3"/>
+  <geom type="box" pos="1 -2.35 .3" size=".1 .35 .3"/>
+  <geom type="box" pos="1 .85 .3" size=".1 1.85 .3"/>
+  <geom type="box" pos="-4.6 0 .3" size=".1 2.9 .3"/>
+  <geom type="box" pos="5.3 0 .3" size=".1 2.9 .3"/>
+  <geom type="box" pos=".35 -2.8 .3" size="5 .1 .3"/>
+  <geom type="box" pos=".35 2.8 .3" size="5 .1 .3"/>
+</worldbody>"""
 
 GANTRY = """
 <worldbody><light pos="0 0 2"/>
@@ -57,7 +74,15 @@ GANTRY = """
 
 def rover_xml(rover: Rover) -> str:
     """Return a chassis on two driven wheels, with a frictionless caster behind them."""
-    name, r, track, mass, (x, y, yaw), _ = rover
+    name, r, track, mass, _, (x, y, yaw) = rover
+    if not r:
+        return f"""
+        <worldbody><body name="{name}" pos="{x} {y} .05">
+          <joint name="{name}_x" type="slide" axis="1 0 0"/>
+          <joint name="{name}_y" type="slide" axis="0 1 0"/>
+          <geom type="cylinder" size="{track / 2} .04" mass="{mass}"/></body></worldbody>
+        <actuator><velocity name="{name}_x" joint="{name}_x" kv="{20 * mass}"/>
+          <velocity name="{name}_y" joint="{name}_y" kv="{20 * mass}"/></actuator>"""
     inertia = mass * r * r
     wheels = "".join(
         f"""<body pos="0 {side * track / 2} 0">
@@ -97,7 +122,10 @@ class RoverTopics:
 
     def _on_command(self, message: Any) -> None:
         twist, rover = getattr(message, "twist", message), self._rover
-        for side in (1, -1):
+        if not rover.wheel:
+            self._data.actuator(f"{rover.name}_x").ctrl = twist.linear.x
+            self._data.actuator(f"{rover.name}_y").ctrl = twist.linear.y
+        for side in (1, -1) if rover.wheel else ():
             speed = twist.linear.x - side * twist.angular.z * rover.track / 2
             self._data.actuator(f"{rover.name}_{side}").ctrl = speed / rover.wheel
 
@@ -135,17 +163,24 @@ class GantryTopics:
         self._states.publish(message)
 
 
+def touching(model: Any, data: Any) -> set[str]:
+    """Return the pairs of machines and walls that are in contact. The floor is geom 0."""
+    pairs = [pair for pair in data.contact.geom.tolist() if 0 not in pair]
+    roots = [set(model.body_rootid[model.geom_bodyid[pair]]) for pair in pairs]
+    return {" ".join(sorted(model.body(i).name for i in ids)) for ids in roots if len(ids) > 1}
+
+
 def main() -> None:
     """Run a world in real time until a signal comes."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("world", choices=("formation", "mechanism"))
-    wheeled = parser.parse_args().world == "formation"
+    parser.add_argument("world", choices=(*STARTS, "mechanism"))
+    name = parser.parse_args().world
+    rovers = [r._replace(start=at) for r, at in zip(ROVERS, STARTS.get(name, ()), strict=False)]
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _frame: signals.append(number))
 
-    floor = '<worldbody><light pos="0 0 5"/><geom type="plane" size="5 5 .1"/></worldbody>'
-    world = floor + "".join(map(rover_xml, ROVERS)) if wheeled else GANTRY
+    world = FLOOR + ROOMS * (name == "tour") + "".join(map(rover_xml, rovers)) if rovers else GANTRY
     model = mujoco.MjModel.from_xml_string(
         f'<mujoco><compiler angle="radian"/><option timestep="{TIMESTEP}" integrator="implicitfast"'
         f' cone="elliptic"/>{world}</mujoco>'
@@ -154,12 +189,14 @@ def main() -> None:
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node, executor = rclpy.create_node("mujoco"), SingleThreadedExecutor()
     executor.add_node(node)
-    machines = (
-        [RoverTopics(node, data, r) for r in ROVERS] if wheeled else [GantryTopics(node, data)]
-    )
+    machines = [RoverTopics(node, data, r) for r in rovers] or [GantryTopics(node, data)]
+    contacts = node.create_publisher(String, "/contacts", 10)
     clock, due = node.create_publisher(Clock, "/clock", 10), time.monotonic()
     while not signals:
-        mujoco.mj_step(model, data, STEPS)
+        for _ in range(STEPS):
+            mujoco.mj_step(model, data)
+            for pair in touching(model, data):
+                contacts.publish(String(data=pair))
         mujoco.mj_kinematics(model, data)
         seconds, milliseconds = divmod(round(data.time * 1000), 1000)
         stamp = Time(sec=seconds, nanosec=milliseconds * 1_000_000)

@@ -10,7 +10,7 @@ import pytest
 import yaml
 from support import ROOT, Process, coopreg, quick_fleet, write
 
-from coopreg_ros.model import settings, systems
+from coopreg_ros.model import settings, space, systems
 from coopreg_ros.scenario import graphs, load, network
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -79,13 +79,16 @@ def test_links_lead_somewhere():
 def test_every_scenario_key_is_in_the_reference():
     classes = [
         each
-        for module in (settings, systems)
+        for module in (settings, space, systems)
         for each in vars(module).values()
-        if hasattr(each, "__dataclass_fields__")
+        if hasattr(each, "__dataclass_fields__") and each is not settings.Rule
     ]
     keys = {field.name for each in classes for field in fields(each)}
     keys |= {*load.ROOT_KEYS, *load.AGENT_KEYS, *graphs.GRAPH_KEYS, *network.NETWORK_KEYS}
-    assert keys - set(re.findall(r"`(\w+)`", (ROOT / "docs/scenario.md").read_text())) == set()
+    text = "".join(
+        (ROOT / f"docs/{name}.md").read_text() for name in ("scenario", "formations", "apart")
+    )
+    assert keys - set(re.findall(r"`(\w+)`", text)) == {"steered"}  # which only nodes are told
 
 
 @pytest.mark.ros

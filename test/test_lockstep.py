@@ -74,6 +74,11 @@ CASES = {
             "disturbances": {"S": 0, "v0": 0.1},
         },
     ),
+    "tour": shipped("tour"),
+    "swap on wifi": shipped(
+        "swap",
+        network={**WIFI, "outages": [{"from": "large", "to": "small", "start": 1, "end": 2}]},
+    ),
     "output on wifi": shipped("theorem5_output_feedback", network=WIFI),
 }
 

@@ -1,5 +1,6 @@
 """Against MuJoCo in another process, judged by MuJoCo's own state."""
 
+import signal
 import sys
 
 import numpy as np
@@ -8,8 +9,9 @@ from support import ROOT, Process, shipped, start
 
 pytest.importorskip("rclpy")
 pytest.importorskip("mujoco")
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, Twist, Vector3
 from probe import seconds
+from std_msgs.msg import String
 
 pytestmark = [pytest.mark.ros, pytest.mark.realtime, pytest.mark.busy, pytest.mark.example]
 
@@ -44,3 +46,71 @@ def test_mechanism_heavier_than_its_model_tracks_a_sinusoid(probe):
     miss = np.abs([rail / 0.2 - np.sin(phase), carriage / 0.1 - np.cos(phase)]).max()
     print(miss)
     assert miss < 0.01
+
+
+class Floor:
+    """A world, with a process for each robot and one for the exosystem."""
+
+    def __init__(self, probe, name):
+        self.probe, self.agents = probe, shipped(name)["agents"]
+        self.contacts = probe.watch("/contacts", String)
+        self.poses = {
+            n: probe.watch(f"/{n}/pose", PoseStamped, best_effort=True) for n in self.agents
+        }
+        Process([sys.executable, ROOT / "examples/mujoco_world.py", name])
+        common = name, "--backend", "real", "--use-sim-time", "--only"
+        self.robots = {agent: start(*common, agent) for agent in self.agents}
+        probe.until(lambda: all(probe.statuses[f"/{agent}/robot"] for agent in self.agents), 60)
+        start(*common, "exosystem")
+
+    def at(self, name, back=1):
+        position = self.poses[name][-back].pose.position
+        return complex(position.x, position.y)
+
+    def until_there(self, places, timeout):
+        """A body lies its look-ahead from its place."""
+
+        def there(name):
+            ahead = self.agents[name]["robot"].get("lookahead", 0)
+            return abs(self.at(name) - places[name]) < ahead + 0.03
+
+        self.probe.until(lambda: all(map(there, places)), timeout)
+
+    def kill_and_park(self, name):
+        self.robots[name].signal(signal.SIGKILL)
+        for other in self.agents.keys() - {name}:
+            self.probe.until_told(f"/{other}/robot", f"waits for '{name}'")
+        status, output = self.probe.run("park", name)
+        assert (status, "3 of 3 robots confirm" in output) == (0, True), output
+        assert abs(self.at(name) - self.at(name, 100)) < 0.005
+
+
+def test_swap_has_no_contact_though_a_robot_is_killed_halfway(probe):
+    floor = Floor(probe, "swap")
+    probe.until(lambda: floor.poses["large"] and floor.at("large").real > -0.7)
+    floor.kill_and_park("large")
+    floor.until_there(
+        {n: complex(*floor.agents[n]["offset"]) for n in ("small", "medium", "puck")}, 40
+    )
+    assert not floor.contacts
+
+
+@pytest.mark.parametrize("killed", [None, "puck"])
+def test_tour_has_no_contact(probe, killed):
+    floor = Floor(probe, "tour")
+    if killed:
+        probe.until(lambda: floor.poses[killed] and floor.at(killed).imag < -1.3, 90)
+        floor.kill_and_park(killed)
+    ends = {
+        n: 3.9 + 1.2j + 1j * complex(*a["offset"]) for n, a in floor.agents.items() if n != killed
+    }
+    floor.until_there(ends, 150)
+    assert not floor.contacts
+
+
+def test_the_world_does_tell_a_contact(probe):
+    contacts = probe.watch("/contacts", String)
+    Process([sys.executable, ROOT / "examples/mujoco_world.py", "tour"])
+    probe.send("/puck/cmd_vel", Twist(linear=Vector3(y=1.0)))
+    probe.until(lambda: contacts)
+    assert contacts[0].data == "puck world"
