@@ -11,6 +11,7 @@ from coopreg_ros.model.base import Array
 from coopreg_ros.robots.obstacles import Obstacles
 
 _AROUND = np.exp(2j * np.pi * np.arange(8) / 8) / np.cos(np.pi / 8)  # an octagon round a circle
+_LOYALTY = 0.1  # m of detour for each rad that the robot need not turn
 _MOST_EDGES = 60  # that one search heeds
 
 
@@ -25,11 +26,12 @@ class Detours:
         return self._obstacles.clearances(starts, goals) < radii[:, None]
 
     def first_corner(
-        self, start: complex, goal: complex, radius: float, room: float
-    ) -> complex | None:
-        """Return where to head for, or None if no way leads to the goal.
+        self, start: complex, goal: complex, radius: float, room: float, last: complex
+    ) -> complex:
+        """Return where to head for, or NaN if the goal is in sight or no way leads to it.
 
-        Corners are rounded with ``room`` to spare, where the obstacles leave that much.
+        Corners are rounded with ``room`` to spare, where the obstacles leave that much. The
+        side of the ``last`` answer is preferred, so that the robot does not dither.
         """
         obstacles, way = self._obstacles, np.array([start, goal])
         heeded = np.zeros(len(obstacles.start), dtype=bool)
@@ -43,17 +45,19 @@ class Detours:
             ends = np.array([[start], [goal]])
             near, far = np.broadcast_arrays(ends, corners)
             clear = obstacles.clearances(near, far, edges).min(axis=2)
-            first, last = _cost(np.abs(corners - ends), clear, radius, room)
+            first, final = _cost(np.abs(corners - ends), clear, radius, room)
             first[np.abs(corners - start) < 0.5 * room] = np.inf
-            total = first[:, None] + lengths + last
+            if not np.isnan(last):
+                first += _LOYALTY * np.abs(np.angle((corners - start) * np.conj(last - start)))
+            total = first[:, None] + lengths + final
             if not np.isfinite(total).any():
-                return None
+                return np.nan
             i, j = np.unravel_index(total.round(9).argmin(), total.shape)
             steps = [j]
             while steps[-1] != i:
                 steps.append(before[i, steps[-1]])
             way = np.array([start, *corners[steps[::-1]], goal])
-        return complex(way[1])
+        return complex(way[1]) if len(way) > 2 else np.nan
 
     def _build(self, edges: tuple[int, ...], radius: float, room: float) -> tuple[Array, ...]:
         """Return the free corners around these edges, and the ways between them."""

@@ -87,18 +87,21 @@ class Keeper:
         wanted = asked / np.maximum(np.abs(asked) / self.top, 1.0)
         blur = age * self.beacon(position, age).speed if age else np.zeros(len(position))
         hazards, others, silent = self._robots(position, seen, blur)
+        direct = wanted, aim
         advice = hazards._replace(speed=np.where(silent, np.inf, hazards.speed))
         if self.obstacles.names:
             toward, distance = self.obstacles.around(position)
             gap = np.maximum(distance - (self.size + blur)[:, None], 0.0)
             walls = Hazards(toward, np.ones(gap.shape), gap / self._closing[:, None])
             hazards, advice = together(hazards, walls), together(advice, walls)
-            lookahead, clearance = self._steers * self._lookahead, distance.min(axis=1)
-            wanted, aim = pilot.round_obstacles(position, wanted, aim, lookahead, clearance, passed)
+            ahead, clearance = self._steers * self._lookahead * heading, distance.min(axis=1)
+            wanted, aim = pilot.round_obstacles(position, wanted, aim, ahead, clearance, passed)
         plan = pilot.round_robots(wanted, aim, self._velocity, others, advice, self.stalled, passed)
         pilot.halt(held | seen.blind)
         twist = self._safe_twist(plan * ~(held | seen.blind), heading, hazards, passed)
         applied = heading * (twist[0] + 1j * (twist[1] + self._lookahead * twist[2]))
+        # One that has come as near as the world lets it is stuck, though it aims no further.
+        wanted, aim = np.where(np.abs(aim) < 0.05, direct, (wanted, aim))
         self._note_progress(wanted, aim, applied, hazards, silent, passed)
         shortfall = np.where(np.abs(applied - asked) > 1e-12, applied - asked, 0.0)
         return twist, np.array([shortfall.real, shortfall.imag])

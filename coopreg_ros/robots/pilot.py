@@ -53,24 +53,29 @@ class Pilot:
         position: Array,
         wanted: Array,
         aim: Array,
-        lookahead: Array,
+        ahead: Array,
         clearance: Array,
         passed: float,
     ) -> tuple[Array, Array]:
-        """Return the velocities and aims that lead round the obstacles, to where there is room."""
-        size, speed = self._size, np.abs(wanted)
-        goal = self._obstacles.freed(position + aim, size)
+        """Return the velocities and aims that lead round the obstacles, to where there is room.
+
+        ``ahead`` leads from each body to its regulated point.
+        """
+        speed, goal = np.abs(wanted), self._obstacles.freed(position + aim, self._size)
         # A place just beyond reach may still be met by turning, which moves no body.
-        barred = (np.abs(goal - position - aim) > 1e-9) & (np.abs(aim) > 2 * lookahead)
+        barred = (np.abs(goal - position - aim) > 1e-9) & (np.abs(aim) > 2 * np.abs(ahead))
         self._planned += passed
         if self._detours and self._planned > _REPLAN - 1e-6:
-            self._planned, self._corner[:] = 0.0, np.nan
-            tight = np.minimum(size, clearance) - 1e-6
-            for i in np.flatnonzero(self._detours.blocked(position, goal, tight).any(axis=1)):
-                start = self._obstacles.freed(position[i : i + 1], size[i : i + 1])[0]
-                room = _ROOM * self._top[i]
-                corner = self._detours.first_corner(start, goal[i], size[i] - 1e-6, room)
-                self._corner[i] = np.nan if corner is None else corner
+            tight = np.minimum(self._size, clearance) - 1e-6
+            blocked = self._detours.blocked(position, goal, tight).any(axis=1)
+            self._planned, self._corner[~blocked] = 0.0, np.nan
+            for i in np.flatnonzero(blocked):
+                ends = np.array([position[i], position[i] + ahead[i] + aim[i]])
+                start, end = self._obstacles.freed(ends, self._size[[i, i]])
+                radius, room = self._size[i] - 1e-6, _ROOM * self._top[i]
+                self._corner[i] = self._detours.first_corner(
+                    start, end, radius, room, self._corner[i]
+                )
         turning = ~np.isnan(self._corner)
         way = np.where(turning, self._corner, goal) - position
         length = np.abs(way) + 1e-12
