@@ -6,7 +6,14 @@ from setuptools import find_packages, setup
 
 NAME = "coopreg_ros"
 BAGS = ["rosbags>=0.11,<0.12"]
-MESSAGES = ["diagnostic-msgs", "nav-msgs", "sensor-msgs", "std-srvs", "visualization-msgs"]
+MESSAGES = [
+    "diagnostic-msgs",
+    "nav-msgs",
+    "sensor-msgs",
+    "std-srvs",
+    "trajectory-msgs",
+    "visualization-msgs",
+]
 
 setup(
     name=NAME,

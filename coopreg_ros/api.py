@@ -86,8 +86,9 @@ def _with_matrices(agent: Any, who: str) -> Any:
         raise InputError(
             f"{who}: a plant is a mapping or a StateSpace, not a {type(system).__name__}."
         )
-    if getattr(system, "dt", None):
-        raise InputError(f"{who}: the plant must be in continuous time, but has dt = {system.dt}.")
+    if getattr(system, "dt", None) is True and "dt" not in rest:
+        raise InputError(f"{who}: the plant is in discrete time, but its dt is not given.")
+    rest = {"dt": getattr(system, "dt", None) or None} | rest
     if np.any(system.D):
         raise InputError(
             f"{who}: the system feeds u straight through to y, which a plant here may not."

@@ -63,21 +63,22 @@ def test_no_bodies_overlap_on_any_network(seed):
 def test_robots_that_brake_slowly_and_are_driven_at_each_other_and_at_a_wall_never_touch(kind, lag):
     robot = RobotSettings(type=kind, radius=0.15, max_linear=1.0, lag=lag)
     world, names, h = World(np.array([[-2.0, -2], [2, 2]])), "abc", 0.05
-    keepers = [Keeper([name], [robot], world, h) for name in names]
+    keepers = [Keeper([name], [robot], [0.0], world, h) for name in names]
     lookouts = [Lookout(names.replace(name, ""), np.zeros(2)) for name in names]
     poses, twists, rows = np.array([[-1.5, 1.5, 0], [0, 0, 1.5], [0, 3, 1]]), np.zeros((3, 3)), []
     for step in range(300):
         now, points = step * SECOND // 20, poses[0] + 1j * poses[1]
+        stances = np.vstack([poses[:2], np.full((3, 3), 0.15), poses[2]])
         for i, keeper in enumerate(keepers):
             for j in {0, 1, 2} - {i}:
                 lookouts[j].put(
-                    names[i], now, keeper.beacon(points[[i]]).values()[:, 0], now + SECOND // 5
+                    names[i], now, keeper.beacon(stances[:, [i]]).values()[:, 0], now + SECOND // 5
                 )
             way = 50 * (points[(i + 1) % 3] - points[i] if step < 180 else 1 + 1j)
-            u, free = np.array([[way.real], [way.imag]]), np.array([False])
-            told, _ = keeper.command(poses[:, [i]], u, u, free, lookouts[i].seen(now), h)
+            u, free = np.array([[way.real], [way.imag], [0]]), np.array([False])
+            told, _ = keeper.command(stances[:, [i]], u, u, free, lookouts[i].seen(now), h)
             for _ in range(2):
-                twists[:, i] += (told[:, 0] - twists[:, i]) * -np.expm1(-h / 2 / lag)
+                twists[:, i] += (told[[0, 1, 3], 0] - twists[:, i]) * -np.expm1(-h / 2 / lag)
                 poses[:, i] = drive(poses[:, i], twists[:, i], h / 2)
         rows.append(points)
     assert crowds.least_gap(np.array(rows), np.full(3, 0.15)) > 0
@@ -163,7 +164,7 @@ def test_a_robot_waits_for_a_silent_one_says_so_and_goes_on_when_it_speaks(start
 def test_a_declaration_stands_until_the_robot_speaks_again():
     lookout, beacon = (
         Lookout(["a", "b"], np.zeros(2)),
-        np.array([1, 2, 0, 0, 0.2, 0.5, 0.5, 0, 0, 0]),
+        np.array([1, 2, 0, 0, 0.2, 0.5, 0.5, 0, 0, 0, 0.2, 0.2, 0]),
     )
     lookout.put("a", SECOND, beacon)
     assert lookout.seen(9 * SECOND).blind

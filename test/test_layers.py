@@ -38,7 +38,7 @@ LIBRARIES = {
     "matplotlib": ("results", "api"),
     "tqdm": ("results",),
     "rosbags": ("results", "deploy/actions"),
-    **dict.fromkeys(("control", "networkx", "mujoco", "mcap"), ()),
+    **dict.fromkeys(("control", "networkx", "mujoco", "mcap", "pyrvo", "rotorpy"), ()),
 }
 
 

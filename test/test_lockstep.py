@@ -74,6 +74,33 @@ CASES = {
             "disturbances": {"S": 0, "v0": 0.1},
         },
     ),
+    "drones": shipped("air_and_ground", network=WIFI | {"outages": []}),
+    "late and discrete": {
+        "rate": 20,
+        "exosystem": {"signals": [{"type": "sinusoid", "frequency": 1}]},
+        "graph": {"type": "chain"},
+        "defaults": {"plant": {"delay": 0.12}, "uncertainty": {"delay": 0.04}, "offset": 1},
+        "agents": {
+            "arm": {
+                "robot": {
+                    "type": "joints",
+                    "joints": "a",
+                    "command": "c",
+                    "interface": "position",
+                    "max_speed": 0.2,
+                }
+            },
+            "fit": {
+                "plant": {"A": "[0.9 1; 0 0]", "B": [0, 0.1], "C": [1, 0], "dt": 0.05},
+                "controller": {"type": "output_feedback"},
+            },
+            "rover": {
+                "robot": {"type": "unicycle"},
+                "plant": {"D": "[-1 0; 0 -1]"},
+                "offset": [1, 1],
+            },
+        },
+    },
     "tour": shipped("tour"),
     "swap on wifi": shipped(
         "swap",

@@ -76,11 +76,12 @@ class Floor:
 
         self.probe.until(lambda: all(map(there, places)), timeout)
 
-    def kill_and_park(self, name):
+    def kill_and_park(self, name, located=False):
         self.robots[name].signal(signal.SIGKILL)
         for other in self.agents.keys() - {name}:
             self.probe.until_told(f"/{other}/robot", f"waits for '{name}'")
-        status, output = self.probe.run("park", name)
+        where = ["--at", f"{self.at(name).real:f}", f"{self.at(name).imag:f}"] * located
+        status, output = self.probe.run("park", name, *where)
         assert (status, "3 of 3 robots confirm" in output) == (0, True), output
         assert abs(self.at(name) - self.at(name, 100)) < 0.005
 
@@ -88,7 +89,7 @@ class Floor:
 def test_swap_has_no_contact_though_a_robot_is_killed_halfway(probe):
     floor = Floor(probe, "swap")
     probe.until(lambda: floor.poses["large"] and floor.at("large").real > -0.7)
-    floor.kill_and_park("large")
+    floor.kill_and_park("large", located=True)
     floor.until_there(
         {n: complex(*floor.agents[n]["offset"]) for n in ("small", "medium", "puck")}, 40
     )

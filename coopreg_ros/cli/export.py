@@ -10,7 +10,7 @@ from coopreg_ros.cli import common
 from coopreg_ros.deploy.plan import make_plan
 from coopreg_ros.errors import InputError
 from coopreg_ros.program import Interrupt
-from coopreg_ros.results.causes import NO_SPEED_LIMIT
+from coopreg_ros.results.causes import NO_JOINT_LIMIT, NO_SPEED_LIMIT
 from coopreg_ros.results.outputs import Outputs
 from coopreg_ros.robots import MOBILE
 
@@ -35,9 +35,12 @@ def main(arguments: Namespace, interrupt: Interrupt) -> int:
     scenario, _ = common.solvable(arguments, interrupt)
     nodes = make_plan(scenario, common.deployment(arguments, scenario))
     for node in nodes:
-        wheeled = node.executable == "robot" and node.parameters["robot.type"] in MOBILE
-        if wheeled and "robot.max_linear" not in node.parameters:
+        mobile = node.executable == "robot" and node.parameters["robot.type"] in MOBILE
+        if mobile and "robot.max_linear" not in node.parameters:
             print(f"warning: {node.namespace!r}: {NO_SPEED_LIMIT}.", file=sys.stderr)
+        servos = node.executable == "robot" and "robot.interface" in node.parameters
+        if servos and "robot.max_speed" not in node.parameters:
+            print(f"warning: {node.namespace!r}: {NO_JOINT_LIMIT}.", file=sys.stderr)
     files = {folder / node.file_name: node.parameter_text() for node in nodes}
     for file, text in files.items():
         if file.exists() and not arguments.force and file.read_bytes() != text.encode():

@@ -29,7 +29,7 @@ class Regulator:
         self._aims = any(task.deviation and task.law.start is not None for task in tasks)
         self._starts: dict[bool, Array] = {}
         self._soon: tuple[Array, Array] | None = None
-        self._senses = np.array([bool(len(task.law.Gz)) for task in tasks]).all()
+        self._senses = "X" not in law.gains  # Feedforward reads only the state.
         self._bias = None
         if np.any([task.offset for task in tasks]):
             self._bias = stack([_bias(task) for task in tasks], batched)
@@ -60,7 +60,7 @@ class Regulator:
             ]
             offsets = [task.offset * (not task.measured) for task in self.tasks]
             self._soon = stack_matrices(maps), stack(offsets, self.u.ndim > 1)
-        sensed = y if self._senses else x
+        sensed = y if self._senses else x[: len(y)]
         return self._soon[1] - apply(self._soon[0], xi) - sensed
 
     def aim(self, x: Array, y: Array, xi: Array, first: bool, agents: Array | bool = True) -> None:
@@ -105,28 +105,33 @@ class Regulator:
 
 def _key(task: Task) -> Hashable:
     plant = task.plant
-    return id(task.law), plant.D.tobytes(), task.measured, task.deviation and plant.E.tobytes()
+    steady = task.deviation or task.delayed
+    return id(task.law), plant.D.tobytes(), task.measured, steady and plant.E.tobytes()
 
 
 def _matrix(task: Task) -> Array:
     """Return the map from (z, x, y, xi) to (u, next z)."""
     law, (n, m, p) = task.law, task.plant.sizes
     to_u, to_z = law.Kxi, law.Ge @ (0 * task.plant.D if task.measured else task.plant.D)
-    if task.deviation:
-        to_u = task.steady.U - law.Kx @ task.steady.X
-    if task.estimates_x:
-        X = task.steady.X
-        to_u, to_z = to_u - law.Kz[:, :n] @ X, to_z - law.Gz[:, :n] @ X
-        to_z[:n] += X @ transition(task.S, task.h)
+    if task.deviation or (task.delayed and "X" in law.gains):
+        Z = task.home[0]
+        to_u = task.steady.U - law.Kx @ task.steady.X - law.Kz @ Z
+        if Z.any():
+            to_z = to_z + Z @ transition(task.S, task.h) - law.Gz @ Z
     upper = np.hstack([law.Kz, law.Kx, np.zeros((m, p)), to_u])
-    return np.vstack([upper, np.hstack([law.Gz, np.zeros((len(to_z), n)), law.Ge, to_z])])
+    lower = np.hstack([law.Gz, np.zeros((len(to_z), n)), law.Ge, to_z])
+    if law.queue:
+        lower[-m:] = upper
+    return np.vstack([upper, lower])
 
 
 def _bias(task: Task) -> Array:
     """Return the constant terms that shift the loop to the offset's equilibrium."""
     law, (x, u) = task.law, task.rest
     to_u, to_z = u - law.Kx @ x, -law.Ge @ (0 * task.offset if task.measured else task.offset)
-    if task.estimates_x:
-        to_u, to_z = to_u - law.Kz[:, : len(x)] @ x, to_z - law.Gz[:, : len(x)] @ x
-        to_z[: len(x)] += x * bool(task.h)
+    if task.estimates_x or law.queue:
+        z = task.home[1]
+        to_u, to_z = to_u - law.Kz @ z, to_z + z * bool(task.h) - law.Gz @ z
+    if law.queue:
+        to_z[-len(u) :] = to_u
     return np.concatenate([to_u, to_z])

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import expm
 
 from coopreg_ros.design.law import Law
+from coopreg_ros.design.predictor import delayed_steady_state
 from coopreg_ros.design.regulator_equations import SteadyState, equilibrium, steady_state
 from coopreg_ros.model.base import Array, remembered
 from coopreg_ros.model.settings import Limits
 from coopreg_ros.model.systems import Plant
 
-_steady_state = remembered(steady_state)
+_steady_state, _delayed_steady_state = remembered(steady_state), remembered(delayed_steady_state)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,8 @@ class Task:
     def steady(self) -> SteadyState:
         """The part of the steady state that goes with v."""
         gains = self.law.gains
+        if self.delayed:
+            return _delayed_steady_state(self.plant, self.S, self.h)
         if "X" in gains:
             return SteadyState(gains["X"], gains["U"])
         return _steady_state(self.plant, self.S, self.h)
@@ -44,6 +48,26 @@ class Task:
     def rest(self) -> tuple[Array, Array]:
         """The x and u that go with the offset."""
         return equilibrium(self.plant, self.offset)
+
+    @property
+    def delayed(self) -> bool:
+        """Whether the law runs against an input delay."""
+        return bool(self.plant.delay and self.h)
+
+    @cached_property
+    def home(self) -> tuple[Array, Array]:
+        """The steady z: its map from v, and the part that goes with the offset."""
+        law, (n, m, _) = self.law, self.plant.sizes
+        Z, z = np.zeros((len(law.Gz), len(self.S))), np.zeros(len(law.Gz))
+        if self.estimates_x:
+            Z[:n], z[:n] = self.steady.X, self.rest[0]
+        if law.queue:
+            ages = range(law.queue // m, 0, -1)
+            Z[-law.queue :] = np.vstack(
+                [self.steady.U @ expm(-age * self.h * self.S) for age in ages]
+            )
+            z[-law.queue :] = np.tile(self.rest[1], len(ages))
+        return Z, z
 
     @property
     def estimates_x(self) -> bool:
@@ -69,9 +93,11 @@ class Task:
         if not self.deviation or law.start is None:
             return z
         home = self.steady.X @ xi + self.rest[0][:, None] * one
+        last = slice(len(z) - law.queue, None)
+        sent = z[last] - self.home[0][last] @ xi - self.home[1][last, None] * one
         if law.lift is None:
-            return law.start @ (x - home)
+            return np.vstack([law.start @ np.vstack([x - home, sent]), z[last]])
         e = y if self.measured else y + self.plant.D @ xi - self.offset[:, None] * one
         base = home if self.estimates_x else 0.0
         away = law.lift @ e if first else z[:n] - base
-        return np.vstack([base + away, law.start @ away])
+        return np.vstack([base + away, law.start @ np.vstack([away, sent]), z[last]])

@@ -13,7 +13,7 @@ from coopreg_ros.model.base import EXOSYSTEM
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.space import World
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.scenario.dump import parameter_text, plain
+from coopreg_ros.scenario.dump import parameter_text, plain, systems_of
 from coopreg_ros.scenario.network import FAULTS
 from coopreg_ros.scenario.numbers import array_text
 from coopreg_ros.scenario.paths import with_wait
@@ -89,12 +89,15 @@ def make_plan(scenario: Scenario, deployment: Deployment) -> list[NodePlan]:
     apart = _apart(scenario, deployment.backend == "sim")
     for name, agent in scenario.agents.items():
         real = deployment.backend == "real" and agent.robot is not None
-        own = common | _flat(plant=agent.plant, disturbances=agent.disturbances)
+        systems = systems_of(agent)
+        own = common | _flat(plant=systems["plant"], disturbances=systems["disturbances"])
         own |= _flat(safety=agent.safety, robot=agent.robot)
         if agent.offset.any():
             own["offset"] = array_text(agent.offset)
         if not real:
-            true = _flat(plant=agent.true_plant) | {"x0": array_text(agent.x0)}
+            true = _flat(plant=systems["true_plant"]) | {"x0": array_text(agent.x0)}
+            if agent.uncertainty and agent.uncertainty.delay:
+                true |= {"plant.delay": agent.true_plant.delay, "stated_delay": agent.plant.delay}
             nodes.append(NodePlan("plant", name, own | true | apart.get(name, {}), {}))
         elif agent.robot and agent.robot.type != "external":
             nodes.append(NodePlan("robot", name, own | apart.get(name, {}), {}))

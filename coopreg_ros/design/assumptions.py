@@ -17,8 +17,9 @@ from coopreg_ros.design.modes import (
     uncontrollable_mode,
 )
 from coopreg_ros.design.regulator_equations import attempt, constant_output
-from coopreg_ros.design.sampling import pole_text
+from coopreg_ros.design.sampling import held, pole_text
 from coopreg_ros.design.units import own_speed
+from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.model.graph import hops
@@ -144,6 +145,12 @@ def plant_findings(brief: Brief, h: float) -> Iterator[Finding]:
     """Test Assumptions 3 and 5, and what output feedback and an offset need besides."""
     plant, kind = brief.plant, brief.settings.type
     A, B, C = plant.A, plant.B, plant.C
+    if plant.dt and h:
+        try:
+            held(plant, h)
+        except UnsolvableError as error:
+            yield Finding(str(error))
+            return
     stuck = uncontrollable_mode(A, B)
     if stuck is not None:
         yield Finding(

@@ -61,7 +61,7 @@ class Brief:
         """The speed to aim for, in 1/s. A plant that is stable and slow is not hurried much."""
         if self.settings.decay_rate:
             return self.settings.decay_rate
-        speed, poles = USUAL_SPEED, np.linalg.eigvals(self.plant.A)
+        speed, poles = USUAL_SPEED / max(1.0, self.plant.delay), np.linalg.eigvals(self.plant.A)
         if poles.real.max() < -MARGINAL:
             sizes = np.abs(poles)
             speed = min(speed, max(0.01 * self.rate, 5 * sizes.min()), 10 * sizes.max())

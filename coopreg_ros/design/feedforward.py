@@ -10,7 +10,7 @@ from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.feedback import stabilising_gain
 from coopreg_ros.design.law import Choice, Law
 from coopreg_ros.design.regulator_equations import steady_state
-from coopreg_ros.design.sampling import hold
+from coopreg_ros.design.sampling import held
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.systems import Plant
@@ -23,7 +23,7 @@ def wished(brief: Brief, h: float) -> Choice | None:
         return None
     if K1 is None:
         K1 = stabilising_gain(
-            *hold(plant.A, plant.B, h),
+            *held(plant, h),
             h,
             Q=settings.Q,
             R=settings.R,

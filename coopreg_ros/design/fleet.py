@@ -119,6 +119,8 @@ def design_fleet(scenario: Scenario, h: float | None = None) -> FleetDesign:
     for group in alike(scenario, lambda agent: fingerprint(brief_of(scenario, agent))):
         brief = brief_of(scenario, group[0])
         findings = list(plant_findings(brief, h if usable else 0.0))
+        if brief.plant.dt and not h:
+            findings.append(Finding("a plant in discrete time has no differential equations."))
         for finding in findings:
             report(group, finding)
         if usable and not any(finding.fatal for finding in findings):

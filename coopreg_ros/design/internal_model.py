@@ -11,7 +11,7 @@ from coopreg_ros.design.brief import USUAL_SPEED, Brief
 from coopreg_ros.design.feedback import riccati, stabilising_gain
 from coopreg_ros.design.law import Choice, Law
 from coopreg_ros.design.p_copy import internal_model
-from coopreg_ros.design.sampling import MARGINAL, decay_of, hold, is_stable, transition
+from coopreg_ros.design.sampling import MARGINAL, decay_of, held, hold, is_stable, transition
 from coopreg_ros.design.transient import gentle_start, responses
 from coopreg_ros.design.units import natural_sizes
 from coopreg_ros.errors import UnsolvableError
@@ -59,7 +59,7 @@ def law(brief: Brief, choice: Choice, h: float) -> Law:
 
 def _joint(plant: Plant, G1: Array, G2: Array, h: float) -> tuple[Array, Array]:
     """Return the plant followed by the internal model, over one period."""
-    (A, B), (Gz, Ge) = hold(plant.A, plant.B, h), hold(G1, G2, h)
+    (A, B), (Gz, Ge) = held(plant, h), hold(G1, G2, h)
     joint = np.block([[A, np.zeros((len(A), len(G1)))], [Ge @ plant.C, Gz]])
     return joint, np.vstack([B, np.zeros((len(G1), B.shape[1]))])
 

@@ -31,6 +31,9 @@ class Law:
     ``Gw`` is the anti-windup gain on (applied u - wanted u). ``gains`` holds the matrices
     under the paper's names, for people. ``start`` gives a gentle first z from the deviation of x,
     for the internal model's part of z. ``lift`` gives the likeliest such deviation for an error.
+
+    A law for a delayed plant is built on the ``prompt`` one. Its z ends with a ``queue`` of that
+    many entries: the inputs that are under way, oldest first. u itself joins them at each step.
     """
 
     Kx: Array
@@ -42,9 +45,20 @@ class Law:
     gains: dict[str, Array]
     start: Array | None = None
     lift: Array | None = None
+    queue: int = 0
+    prompt: Law | None = None
+
+    @property
+    def to_plant(self) -> Array:
+        """The map from (x, z) to the input that reaches the plant now."""
+        K = np.hstack([self.Kx, self.Kz])
+        return np.eye(len(K), K.shape[1], K.shape[1] - self.queue) if self.queue else K
 
     def loop(self, plant: Plant) -> Array:
         """Return the closed loop's matrix on (x, z), for a plant sampled like this law."""
-        return np.block(
-            [[plant.A + plant.B @ self.Kx, plant.B @ self.Kz], [self.Ge @ plant.C, self.Gz]]
-        )
+        (n, m, _), nz = plant.sizes, len(self.Gz)
+        loop = np.block([[plant.A, np.zeros((n, nz))], [self.Ge @ plant.C, self.Gz]])
+        loop[:n] += plant.B @ self.to_plant
+        if self.queue:
+            loop[-m:] = np.hstack([self.Kx, self.Kz])
+        return loop

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from coopreg_ros.design.law import Law
 from coopreg_ros.design.output_feedback import with_observer
-from coopreg_ros.design.sampling import hold, is_stable, poles_of
+from coopreg_ros.design.sampling import held, hold, is_stable, poles_of
 from coopreg_ros.design.trial import unstable, wrong_plants
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.systems import Plant
@@ -25,6 +26,10 @@ def slowest_rate(law: Law, plant: Plant, h: float) -> float | None:
     def stable(period: float) -> bool:
         return is_stable(resampled(law, plant, period).loop(_held(plant, period)), period)
 
+    if plant.dt and (whole := h / plant.dt) > 0.999 and abs(whole - round(whole)) < 1e-3:
+        counts = np.unique(np.geomspace(whole, max(100 / plant.dt, 2 * whole), 120).round())
+        good = list(takewhile(stable, counts * plant.dt))
+        return None if len(good) == len(counts) else 1 / max([h, *good])
     edge = _first_failure(stable, h, max(100.0, 2 * h), 1.1)
     return None if edge is None else 1 / edge
 
@@ -37,7 +42,7 @@ def delay_margin(law: Law, plant: Plant, h: float) -> float | None:
     """
     step = _held(plant, h)
     B = np.vstack([step.B, np.zeros((len(law.Gz), step.B.shape[1]))])
-    K = np.hstack([law.Kx, law.Kz])
+    K = law.to_plant
     opened = law.loop(step) - B @ K
 
     def gains(omega: float) -> Array:
@@ -67,7 +72,7 @@ def guaranteed_uncertainty(law: Law, plant: Plant, h: float) -> float:
     n, nz = len(plant.A), len(law.Gz)
     loop = law.loop(_held(plant, h))
     into = block_diag(h * np.eye(n), law.Ge)
-    out = np.block([[np.eye(n), np.zeros((n, nz))], [law.Kx, law.Kz]])
+    out = np.vstack([np.eye(n, n + nz), law.to_plant])
     radius = 1 / _peak_gain(loop, into, out, h)
     size = np.linalg.norm(np.hstack([plant.A, plant.B]), 2) * h
 
@@ -111,18 +116,18 @@ def fragility(law: Law, plant: Plant, h: float, seed: int) -> float:
 
 
 def _held(plant: Plant, h: float) -> Plant:
-    A, B = hold(plant.A, plant.B, h)
+    A, B = held(plant, h)
     return replace(plant, A=A, B=B)
 
 
 def resampled(law: Law, plant: Plant, h: float) -> Law:
-    """Return the same gains at another period."""
-    gains = law.gains
+    """Return the same gains at another period, for the plant without its delay."""
+    law, gains = law.prompt or law, law.gains
     if "G1" not in gains:
         return law
     Gz, Ge = hold(gains["G1"], gains["G2"], h)
     if "L" in gains:
-        Gz, Ge = with_observer(plant, hold(plant.A, gains["L"], h)[1], gains, Gz, Ge, h)
+        Gz, Ge = with_observer(plant, hold(plant.A, gains["L"], h, plant.dt)[1], gains, Gz, Ge, h)
     return replace(law, Gz=Gz, Ge=Ge)
 
 

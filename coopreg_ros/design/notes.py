@@ -10,6 +10,8 @@ import numpy as np
 from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.design.brief import USUAL_SPEED, fitting_speed
 from coopreg_ros.design.fleet import FleetDesign
+from coopreg_ros.design.law import Law
+from coopreg_ros.design.margins import delay_margin
 from coopreg_ros.design.sampling import is_stable, sample_plant
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
@@ -52,12 +54,19 @@ def _like_feedthrough(plant: Plant, F: Array) -> bool:
     return bool(D.shape == (p, m) == F.shape and D.any() and (D * F >= 0).all() and (D != F).any())
 
 
+def _too_late(agent: Agent, law: Law, h: float) -> bool:
+    more = agent.uncertainty.delay if agent.uncertainty and h else 0.0
+    return more > 0 and more > (delay_margin(law, agent.true_plant, h) or np.inf)
+
+
 def _doubts(agent: Agent, scenario: Scenario, design: FleetDesign) -> Iterator[str]:
     law, settings, limits = design.laws.get(agent.name), agent.controller, agent.limits
     if law and agent.uncertainty:
         true = sample_plant(agent.true_plant, scenario.exosystem.S, design.h)
         if not is_stable(law.loop(true), design.h):
             yield "with its uncertainty the loop is unstable, so a run will diverge"
+        elif _too_late(agent, law, design.h):
+            yield "the error in its delay is more than the loop tolerates, so a run may diverge"
         elif settings.type == "feedforward":
             yield "feedforward rejects no uncertainty, so an error will remain"
         elif agent.uncertainty.D.any() and settings.error != "measured":

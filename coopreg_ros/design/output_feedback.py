@@ -8,7 +8,7 @@ from coopreg_ros.design import internal_model
 from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.law import Choice, Law
 from coopreg_ros.design.placement import place
-from coopreg_ros.design.sampling import hold, transition
+from coopreg_ros.design.sampling import held, hold
 from coopreg_ros.design.trial import reference_modes, steady_motion
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.systems import Plant
@@ -20,17 +20,17 @@ def wished_observer(brief: Brief, h: float) -> Array | None:
     """Return the sampled observer gain that the user's L or poles lead to, if any."""
     plant, settings, unit = brief.plant, brief.settings, h or 1.0
     if settings.L is not None:
-        return hold(plant.A, settings.L, h)[1]
+        return hold(plant.A, settings.L, h, plant.dt)[1]
     if settings.observer_poles is None:
         return None
-    return -unit * place(transition(plant.A, h).T, unit * plant.C.T, settings.observer_poles, h).T
+    return -unit * place(held(plant, h)[0].T, unit * plant.C.T, settings.observer_poles, h).T
 
 
 def law(brief: Brief, choice: Choice, h: float) -> Law:
     """Return the law, whose state observer runs on the sampled plant."""
     plant, inner, L = brief.plant, internal_model.law(brief, choice, h), choice.L
     assert L is not None
-    A, B = hold(plant.A, plant.B, h)
+    A, B = held(plant, h)
     P1, P2 = with_observer(plant, L, inner.gains, inner.Gz, inner.Ge, h)
     return Law(
         Kx=np.zeros_like(inner.Kx),
@@ -40,7 +40,10 @@ def law(brief: Brief, choice: Choice, h: float) -> Law:
         Ge=P2,
         Gw=np.vstack([B, inner.Gw]),
         # Shown as the continuous gain that would give this step, so that it can be given back.
-        gains={**inner.gains, "L": np.linalg.pinv(hold(plant.A, np.eye(len(A)), h)[1]) @ L},
+        gains={
+            **inner.gains,
+            "L": np.linalg.pinv(hold(plant.A, np.eye(len(A)), h, plant.dt)[1]) @ L,
+        },
         start=inner.start,
         lift=steady_motion(plant, reference_modes(brief)[0])[0].real,
     )
@@ -50,6 +53,6 @@ def with_observer(
     plant: Plant, L: Array, gains: dict[str, Array], Gz: Array, Ge: Array, h: float
 ) -> tuple[Array, Array]:
     """Return the paper's P1 and P2, from a sampled L and a sampled internal model."""
-    A, B = hold(plant.A, plant.B, h)
+    A, B = held(plant, h)
     estimate = [A + B @ gains["Kx"] - L @ plant.C, B @ gains["Kz"]]
     return np.block([estimate, [np.zeros((len(Gz), len(A))), Gz]]), np.vstack([L, Ge])

@@ -11,24 +11,29 @@ from coopreg_ros.design.assumptions import Finding
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.formation import ORDER
+from coopreg_ros.model.space import gaps_between
 
 _INSTANTS = 7
 
 
 def places_at(agents: list[Agent], v: Array) -> Array:
-    """Return x + jy of these robots' places, with a row for each row of v."""
-    D, offsets = np.array([a.plant.D[:2] for a in agents]), np.array([a.offset[:2] for a in agents])
-    return offsets @ [1, 1j] - v @ (D[:, 0] + 1j * D[:, 1]).T
+    """Return x, y and z of these robots' places, each with a row for each row of v."""
+    D = np.array([np.eye(3, len(a.offset)) @ a.plant.D for a in agents])
+    offsets = np.array([np.eye(3, len(a.offset)) @ a.offset for a in agents])
+    return offsets.T[:, None] - v @ D.transpose(1, 2, 0)
 
 
-def close_pairs(points: Array, radii: Array) -> dict[tuple[int, int], float]:
-    """Return the pairs of discs that overlap, with the distance of their centres."""
+def close_pairs(
+    agents: list[Agent], points: Array, spare: Array | float = 0.0
+) -> dict[tuple[int, int], float]:
+    """Return the robots that overlap at these x, y and z, with the distance of their centres."""
     from scipy.spatial import cKDTree  # slow to import
 
-    tree = cKDTree(np.column_stack([points.real, points.imag]))
-    i, j = tree.query_pairs(2 * radii.max(), output_type="ndarray").T
-    apart = np.abs(points[i] - points[j])
-    near = np.flatnonzero(apart < radii[i] + radii[j] - 1e-9)
+    sizes = np.array([(a.robot.radius, *a.robot.extent) for a in agents if a.robot]).T
+    bodies = np.vstack([points, 0 * sizes[0], sizes[0] + spare, points[2] + sizes[1:]])
+    i, j = cKDTree(points[:2].T).query_pairs(2 * bodies[4].max(), output_type="ndarray").T
+    apart = np.linalg.norm(points[:, i] - points[:, j], axis=0)
+    near = np.flatnonzero(gaps_between(bodies[:, i], bodies[:, j]) < -1e-9)
     return dict(sorted(((int(i[k]), int(j[k])), float(apart[k])) for k in near))
 
 
@@ -58,11 +63,14 @@ def overlap_findings(scenario: Scenario) -> Iterator[Finding]:
         return
     radii = np.array([agent.robot and agent.robot.radius for agent in agents])
     for words, states in arrangements(scenario).items():
-        first, *later = (close_pairs(row, radii) for row in places_at(agents, states))
+        first, *later = (close_pairs(agents, at) for at in places_at(agents, states).swapaxes(0, 1))
         pairs = [pair for pair in first if all(pair in each for each in later)]
         for i, j in pairs[:3]:
+            downwash = ", with more needed above and below" * (
+                len(agents[i].offset) + len(agents[j].offset) > 4
+            )
             yield Finding(
                 f"{agents[j].place}: the places of {agents[i].name!r} and {agents[j].name!r} "
                 f"overlap{words}: they are {first[i, j]:.3g} m apart, and their radii add up to "
-                f"{radii[i] + radii[j]:.3g} m. Move an offset."
+                f"{radii[i] + radii[j]:.3g} m{downwash}. Move an offset."
             )

@@ -48,7 +48,7 @@ def attempt(
     near = np.zeros((n + m, len(S))) if near is None else near
     ways = [(m <= p, False), (True, False), (m <= p, True)]
     for scaled, lasting in dict.fromkeys(ways):
-        system = _system(plant.A, plant.B, plant.C, S, h, scaled, lasting)
+        system = _system(plant.A, plant.B, plant.C, S, h, plant.dt, scaled, lasting)
         right = -(np.vstack([E, plant.D]) @ system.basis).ravel(order="F") / system.rows
         start = (near @ system.basis).ravel(order="F") / system.columns
         solution = start + system.inverse @ (right - system.left @ start)
@@ -87,7 +87,7 @@ class _System(NamedTuple):
 
 @remembered
 def _system(
-    A: Array, B: Array, C: Array, S: Array, h: float, scaled: bool, lasting: bool
+    A: Array, B: Array, C: Array, S: Array, h: float, dt: float, scaled: bool, lasting: bool
 ) -> _System:
     """``scaled`` counts in natural sizes, and ``lasting`` keeps only the modes that last."""
     (n, m), p, basis = B.shape, len(C), np.eye(len(S))
@@ -99,7 +99,7 @@ def _system(
         speed = max(abs(mode.value) for mode in modes_of(S)) or own_speed(A)
         columns = np.concatenate(natural_sizes(Plant(A, B, C, C, B), speed))
     if h:  # Difference quotients keep both equations at one scale.
-        A, B = hold(A, B, h)
+        A, B = hold(A, B, h, dt)
         A, B, S = (A - np.eye(n)) / h, B / h, (transition(S, h) - np.eye(len(S))) / h
     q, system = basis.shape[1], np.block([[A, B], [C, np.zeros((p, m))]])
     states = np.zeros_like(system)

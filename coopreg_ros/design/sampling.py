@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import expm
+from scipy.linalg import expm, fractional_matrix_power
 
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
@@ -15,13 +15,23 @@ from coopreg_ros.model.systems import Plant
 MARGINAL = 1e-9
 
 
-def hold(A: Array, B: Array, h: float) -> tuple[Array, Array]:
-    """Return the matrices of ``x' = A x + B u`` over one period with u held."""
+def hold(A: Array, B: Array, h: float, dt: float = 0.0) -> tuple[Array, Array]:
+    """Return the matrices of ``x' = A x + B u`` over one period with u held. See ``Plant.dt``."""
     if not (h and A.size):
         return A, B
     n, m = B.shape
-    step = _exponential(np.vstack([np.hstack([A, B]), np.zeros((m, n + m))]), h)
+    step = _exponential(np.vstack([np.hstack([A, B]), np.zeros((m, n + m))]), h, dt)
     return step[:n, :n], step[:n, n:]
+
+
+def held(plant: Plant, h: float) -> tuple[Array, Array]:
+    """Return a plant's A and B over one period, without its delay."""
+    return hold(plant.A, plant.B, h, plant.dt)
+
+
+def rates(S: Array, dt: float) -> Array:
+    """Return the matrix of ``v' = S v`` as a plant with this dt would have it."""
+    return (transition(S, dt) - np.eye(len(S))) / dt if dt else S
 
 
 def transition(S: Array, h: float) -> Array:
@@ -37,12 +47,12 @@ def sample_plant(plant: Plant, S: Array, h: float) -> Plant:
 
 
 def step_matrices(plants: Sequence[Plant], S: Array, h: float) -> Array:
-    """Return ``[A B E]`` over one period for each of several plants of one shape."""
-    n, m, _ = plants[0].sizes
+    """Return ``[A B E]`` over one period for each of several plants of one shape and dt."""
+    (n, m, _), dt = plants[0].sizes, plants[0].dt
     joint = np.zeros((len(plants), n + m + len(S), n + m + len(S)))
     joint[:, :n] = np.concatenate([[getattr(plant, key) for plant in plants] for key in "ABE"], 2)
-    joint[:, n + m :, n + m :] = S
-    return (_exponential(joint, h) if h else joint)[:, :n]
+    joint[:, n + m :, n + m :] = rates(S, dt)
+    return (_exponential(joint, h, dt) if h else joint)[:, :n]
 
 
 def poles_of(loop: Array, h: float) -> Array:
@@ -70,9 +80,25 @@ def pole_text(pole: complex) -> str:
     return f"{real}±{abs(pole.imag):.4g}j" if abs(pole.imag) > tiny else real or "0"
 
 
-def _exponential(A: Array, h: float) -> Array:
+def _power(A: Array, h: float, dt: float) -> Array:
+    """Return a discrete model's matrix over h. Between its samples it is taken to be smooth."""
+    step, count = np.eye(len(A)) + dt * A, h / dt
+    if round(count) and abs(count - round(count)) < 1e-6 * count:
+        return np.linalg.matrix_power(step, round(count))
+    for pole in np.linalg.eigvals(step):
+        if abs(pole) < 1e-6 or abs(np.angle(pole)) > 3.1:
+            raise UnsolvableError(
+                f"the discrete plant has a pole at z = {pole_text(pole)}, so it says nothing "
+                f"between its samples. Set the rate to {1 / dt:.9g} Hz, or to a whole part of that."
+            )
+    return fractional_matrix_power(step, count).real
+
+
+def _exponential(A: Array, h: float, dt: float = 0.0) -> Array:
+    if A.ndim > 2:
+        return np.array([_exponential(each, h, dt) for each in A])
     with np.errstate(all="ignore"):
-        step = expm(A * h) if A.ndim == 2 else np.array([expm(each) for each in A * h])
+        step = _power(A, h, dt) if dt else expm(A * h)
     if not np.isfinite(step).all():
         raise UnsolvableError(
             f"a mode overflows within one period at {1 / h:g} Hz. Raise the rate."

@@ -14,7 +14,7 @@ from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.feedback import hurried
 from coopreg_ros.design.law import Choice
 from coopreg_ros.design.p_copy import internal_model
-from coopreg_ros.design.sampling import hold
+from coopreg_ros.design.sampling import held, hold
 from coopreg_ros.design.trial import Gains, Trial, reference_modes, steady_motion
 from coopreg_ros.design.units import Sizes, in_sizes, natural_sizes, response, row_sizes
 from coopreg_ros.errors import UnsolvableError
@@ -134,7 +134,7 @@ class Search:
         sizes = natural_sizes(self._brief.plant, self._pace(steps))
         plant = in_sizes(self._brief.plant, sizes)
         effect = plant.C @ response(plant.A, plant.B, self._pace(steps))
-        return sizes, *hold(plant.A, plant.B, h), plant.C, effect
+        return sizes, *held(plant, h), plant.C, effect
 
     def _design_feedback(self, knobs: Knobs, h: float) -> Choice:
         brief, speed = self._brief, self._pace(knobs.speed)

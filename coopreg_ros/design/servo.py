@@ -13,7 +13,7 @@ from coopreg_ros.design.brief import USUAL_SPEED, Brief
 from coopreg_ros.design.feedback import stabilising_gain
 from coopreg_ros.design.law import Law
 from coopreg_ros.design.p_copy import internal_model
-from coopreg_ros.design.sampling import hold
+from coopreg_ros.design.sampling import held, hold
 
 _SPEED, _A_SAMPLE = 2.0, 0.15  # 1/s, and the most that the rate allows
 
@@ -29,9 +29,9 @@ def suits(brief: Brief) -> bool:
 def law(brief: Brief, h: float) -> Law:
     """Return the law."""
     plant, (n, m, _) = brief.plant, brief.plant.sizes
-    speed, unit = min(_SPEED, _A_SAMPLE * brief.rate), h or 1.0
+    speed, unit = min(_SPEED, _A_SAMPLE * brief.rate) / max(1.0, 4 * plant.delay), h or 1.0
     G1, G2 = internal_model(brief, speed / 4)
-    (A, B), (Gz, Ge) = hold(plant.A, plant.B, h), hold(G1, G2, h)
+    (A, B), (Gz, Ge) = held(plant, h), hold(G1, G2, h)
     K1 = stabilising_gain(A, B, h, Q=speed**2 * plant.C.T @ plant.C)
     M = solve_sylvester(Gz, -(A + B @ K1), Ge @ plant.C)
     size = np.linalg.norm(M @ B, 2) / unit / (speed / 8)

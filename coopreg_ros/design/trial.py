@@ -11,7 +11,7 @@ import numpy as np
 from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.modes import Mode
 from coopreg_ros.design.regulator_equations import attempt
-from coopreg_ros.design.sampling import MARGINAL, decay_of, hold
+from coopreg_ros.design.sampling import MARGINAL, decay_of, held, hold
 from coopreg_ros.design.transient import gentle_start, responses
 from coopreg_ros.design.units import Sizes, in_sizes
 from coopreg_ros.model.base import Array
@@ -73,7 +73,7 @@ def wrong_plants(plant: Plant, h: float, size: float, count: int, seed: int) -> 
     (n, m, _), plants = plant.sizes, []
     for error in np.random.default_rng(seed).normal(0.0, size, (count // 2, n, n + m)):
         for factor in (1 + error, 1 - error):
-            A, B = hold(plant.A * factor[:, :n], plant.B * factor[:, n:], h)
+            A, B = hold(plant.A * factor[:, :n], plant.B * factor[:, n:], h, plant.dt)
             plants.append(Plant(A, B, plant.C, plant.D, plant.E))
     return plants
 
@@ -88,7 +88,7 @@ class Trial:
 
     def __init__(self, brief: Brief, speed: float, sizes: Sizes) -> None:
         plant, self._h, self._speed = in_sizes(brief.plant, sizes), 1 / brief.rate, speed
-        self._model = Plant(*hold(plant.A, plant.B, self._h), plant.C, plant.D, plant.E)
+        self._model = Plant(*held(plant, self._h), plant.C, plant.D, plant.E)
         self._wrong = cache(lambda i: wrong_plants(plant, self._h, _ERRORS[i][0], _DRAWS, i))
         modes = reference_modes(brief)
         motions = [steady_motion(brief.plant, mode, speed / 50) for mode in modes]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,8 @@ def natural_sizes(plant: Plant, speed: float, near: complex = 0j) -> Sizes:
 def in_sizes(plant: Plant, sizes: Sizes) -> Plant:
     """Return the plant with its states and inputs counted in these sizes."""
     x, down = sizes.x, sizes.x[:, None]
-    return Plant(plant.A * x / down, plant.B * sizes.u / down, plant.C * x, plant.D, plant.E / down)
+    A, B = plant.A * x / down, plant.B * sizes.u / down
+    return replace(plant, A=A, B=B, C=plant.C * x, E=plant.E / down)
 
 
 def own_speed(A: Array) -> float:

@@ -64,25 +64,42 @@ class Safety:
 class RobotSettings:
     """A robot's kind, topics and speed limits."""
 
-    type: str = setting("unicycle, holonomic, joints or external.", "")
+    type: str = setting("unicycle, holonomic, drone, joints or external.", "")
     odometry: str = setting("nav_msgs/Odometry topic, in the robot's own frame.", "")
     pose: str = setting("Topic of a stamped pose, in the common frame.", "")
     joint_states: str = setting("sensor_msgs/JointState topic.", "")
     command: str = setting("Command topic.", "")
     stamped: bool = setting("Send TwistStamped rather than Twist.", False)
     joints: tuple[str, ...] = setting("Joint names, in the order of the model's states.", ())
-    start: Array | None = setting("Start pose in the common frame: x, y in m, yaw in rad.", None)
+    interface: str = setting("position or velocity, to have the joints' model built.", "")
+    trajectory: bool = setting("Send positions as JointTrajectory rather than an array.", False)
+    min_position: Array | None = setting("Lower limit of each joint.", None)
+    max_position: Array | None = setting("Upper limit of each joint.", None)
+    max_speed: Array | None = setting("Speed limit of each joint.", None)
+    frame: str = setting("Of a drone's commanded velocity: world or body.", "world")
+    start: Array | None = setting("Start pose in the common frame: x, y, a drone's z, yaw.", None)
     start_here: bool = setting("start is where the robot stands now, not odometry's origin.", False)
     lookahead: float = setting("A unicycle regulates the point this far ahead, m.", 0.1)
     max_linear: float | None = setting("Speed limit, m/s.", None)
     max_angular: float | None = setting("Turn rate limit, rad/s.", None)
     radius: float | None = setting("Of a disc that holds the body, m. It keeps apart.", None)
     margin: float = setting("The gap that its body keeps, for errors of the pose, m.", 0.02)
-    lag: float | None = setting("How slowly it takes up a velocity, s. Default: 0.1.", None)
+    lag: float | None = setting("How slowly it takes up a command, s. Default: by type.", None)
+    height: float | None = setting("Of a wheeled robot, for drones above it, m.", None)
+    downwash: float | None = setting(
+        "Radii that a drone keeps above and below. Default: 2.5.", None
+    )
     max_jump: float | None = setting("Largest true jump, m or rad. Default: 0.4, joints 1.", None)
     max_yaw_jump: float = setting("Largest true jump of the heading, rad.", 0.8)
     max_tilt: float = setting("Largest true tilt, and slope of the floor, rad.", 0.6)
     frozen_time: float = setting("A moving robot's sensor is frozen after this long, s.", 1.0)
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The heights, from its pose, between which no other robot may come."""
+        if self.downwash:
+            return -self.downwash * (self.radius or 0.0), self.downwash * (self.radius or 0.0)
+        return 0.0, self.height or 2 * (self.radius or 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from coopreg_ros.model.base import Array, setting
 
 
@@ -30,3 +32,15 @@ class World:
 
     bounds: Array | None = setting("The lower and the upper corner, m.", None)
     obstacles: Array | None = setting("A row a corner: the obstacle's number, x, y, radius.", None)
+
+
+def gaps_between(a: Array, b: Array) -> Array:
+    """Return the gaps between upright cylinders, given as the rows of a ``body`` topic.
+
+    Where they overlap, it is minus the least way out.
+    """
+    across = np.hypot(a[0] - b[0], a[1] - b[1]) - a[4] - b[4]
+    up = np.maximum(a[5] - b[6], b[5] - a[6])
+    level = (a[5] == a[2]) & (b[5] == b[2])  # Neither can leave the floor.
+    both = np.where(np.minimum(across, up) > 0, np.hypot(across, up), np.maximum(across, up))
+    return np.where(level, across, both)

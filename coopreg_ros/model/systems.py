@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -39,13 +39,19 @@ class Leader:
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """``x' = A x + B u + E v``, ``y = C x``, ``e = y + D v``."""
+    """``x' = A x + B u + E v``, ``y = C x``, ``e = y + D v``, where u is ``delay`` seconds old.
+
+    With a ``dt``, x' stands for ``(x(t + dt) - x(t)) / dt``. So the matrices of a discrete plant
+    read like a continuous one's, wherever a likeness is enough.
+    """
 
     A: Array = setting("State matrix, n x n.")
     B: Array = setting("Input matrix, n x m.")
     C: Array = setting("Output matrix, p x n.")
     D: Array = setting("How v enters the error, p x q. Default: -F.")
     E: Array = setting("How v disturbs the state, n x q. Default: zeros.")
+    delay: float = setting("The input takes effect this much later, s.", 0.0)
+    dt: float = setting("The period of a plant in discrete time, x+ = A x + B u + E v, s.", 0.0)
 
     @property
     def sizes(self) -> tuple[int, int, int]:
@@ -53,7 +59,8 @@ class Plant:
         return len(self.A), self.B.shape[1], len(self.C)
 
     def __add__(self, other: Plant) -> Plant:
-        return Plant(*(getattr(self, key) + getattr(other, key) for key in "ABCDE"))
+        sums = {key: getattr(self, key) + getattr(other, key) for key in (*"ABCDE", "delay")}
+        return replace(self, **sums)
 
 
 @dataclass(frozen=True, eq=False)

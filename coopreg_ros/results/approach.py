@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.model.base import Array
+from coopreg_ros.model.space import gaps_between
 from coopreg_ros.results.layout import Layout
 from coopreg_ros.robots.obstacles import Obstacles
 
@@ -44,30 +45,29 @@ class Approaches:
     def closest(self) -> dict[str, Approach]:
         """Return the closest approach so far among the ``robots``, and to the ``world``."""
         if self._rows:
-            x, y, _, _, radii = np.moveaxis(np.array(self._rows), 1, 0)
             with np.errstate(all="ignore"):
-                self._measure(x + 1j * y, radii)
+                self._measure(np.moveaxis(np.array(self._rows), 1, 0))
             self._times, self._rows = [], []
         return self._closest
 
-    def _measure(self, points: Array, radii: Array) -> None:
-        names, count = self._names, len(self._names)
-        if count > _FEW:
-            for k, (row, sizes) in enumerate(zip(points, radii, strict=True)):
-                i, j = _near_pairs(row, sizes)
-                self._among(points[k : k + 1], radii[k : k + 1], i, j, k)
+    def _measure(self, bodies: Array) -> None:
+        names, obstacles, (x, y, z, _, radii, bottom, _) = self._names, self._obstacles, bodies
+        if len(names) > _FEW:
+            for k in range(len(x)):
+                self._among(bodies[:, k : k + 1], *_near_pairs(bodies[:, k]), first=k)
         else:
-            self._among(points, radii, *np.triu_indices(count, 1))
-        if self._obstacles.names:
-            gaps = self._obstacles.around(points.ravel())[1] - radii.reshape(-1, 1)
-            gap, (k, i, edge) = _least(gaps.reshape(*points.shape, -1))
-            self._note(
-                "world", Approach(gap, self._times[k], names[i], self._obstacles.names[edge])
-            )
+            self._among(bodies, *np.triu_indices(len(names), 1))
+        if obstacles.names:
+            gaps = obstacles.around((x + 1j * y).ravel())[1] - radii.reshape(-1, 1)
+            headroom = np.where(bottom < z, obstacles.headroom(z, radii).min(axis=0), np.inf)
+            gaps[:, -1] = np.minimum(gaps[:, -1], headroom.ravel())
+            gap, (k, i, edge) = _least(gaps.reshape(*x.shape, -1))
+            self._note("world", Approach(gap, self._times[k], names[i], obstacles.names[edge]))
 
-    def _among(self, points: Array, radii: Array, i: Array, j: Array, first: int = 0) -> None:
+    def _among(self, bodies: Array, *pairs: Array, first: int = 0) -> None:
+        i, j = pairs
         if len(i):
-            gap, (k, pair) = _least(np.abs(points[:, i] - points[:, j]) - radii[:, i] - radii[:, j])
+            gap, (k, pair) = _least(gaps_between(bodies[..., i], bodies[..., j]))
             names = self._names[i[pair]], self._names[j[pair]]
             self._note("robots", Approach(gap, self._times[first + k], *names))
 
@@ -81,13 +81,15 @@ def _least(gaps: Array) -> tuple[float, tuple[int, ...]]:
     return float(gaps.min()), tuple(map(int, np.unravel_index(gaps.argmin(), gaps.shape)))
 
 
-def _near_pairs(points: Array, radii: Array) -> Array:
+def _near_pairs(bodies: Array) -> Array:
     """Return pairs among which the closest must be."""
     from scipy.spatial import cKDTree  # slow to import
 
-    heard = np.flatnonzero(np.isfinite(points + radii))
+    heard = np.flatnonzero(np.isfinite(bodies).all(axis=0))
     if len(heard) < 2:
         return np.zeros((2, 0), dtype=int)
-    tree = cKDTree(np.column_stack([points[heard].real, points[heard].imag]))
-    reach = tree.query(tree.data, 2)[0][:, 1].min() + 2 * np.ptp(radii[heard]) + 1e-9
-    return heard[tree.query_pairs(reach, output_type="ndarray").T]
+    bodies = bodies[:, heard]
+    tree = cKDTree(bodies[:2].T)
+    nearest = tree.query(tree.data, 2)[1]
+    reach = gaps_between(*(bodies[:, each] for each in nearest.T)).min() + 2 * bodies[4].max()
+    return heard[tree.query_pairs(max(reach, 0.0) + 1e-9, output_type="ndarray").T]

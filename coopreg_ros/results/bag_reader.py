@@ -22,9 +22,10 @@ from coopreg_ros.results.assembler import Assembler, topic_columns
 from coopreg_ros.results.bag_files import BagFiles, natural
 from coopreg_ros.results.causes import Causes
 from coopreg_ros.results.collector import REPORT_ROWS, Collector
-from coopreg_ros.results.layout import PLANE_LABELS, Layout, Shape
+from coopreg_ros.results.layout import Layout, Shape
 from coopreg_ros.results.outputs import STORED_SCENARIO
 from coopreg_ros.results.trace import Trace
+from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario.load import load_scenario
 
 _VECTOR, _DIAGNOSTICS = "sensor_msgs/msg/JointState", "diagnostic_msgs/msg/DiagnosticArray"
@@ -129,7 +130,9 @@ def _survey(files: BagFiles, bag: Path, fleet: str, causes: Causes) -> tuple[Lay
         n, m, p, y = (
             sizes.get(f"/{name}/{topic}", 0) for topic in ("state", "input", "error", "output")
         )
-        mobile = n == 2 and firsts[f"/{name}/state"][0].name == PLANE_LABELS
+        mobile = n > 1 and any(
+            firsts[f"/{name}/state"][0].name == b.labels for b in MOBILE.values()
+        )
         body = f"/{name}/body" in sizes and firsts[f"/{name}/body"][0].name == BODY
         shapes[name] = Shape(n, m, p or y or 1, mobile, len(BODY) * body)
     q = sizes.get(V_TOPIC) or max(sizes.get(f"/{name}/estimate", 0) for name in names)

@@ -11,6 +11,9 @@ NO_SPEED_LIMIT = (
     "NO SPEED LIMIT: a wrong pose or a far goal can drive this robot at any speed. "
     "Set robot.max_linear"
 )
+NO_JOINT_LIMIT = (
+    "NO SPEED LIMIT: a far goal can drive these joints at any speed. Set robot.max_speed"
+)
 _LASTING = 5  # reports, which come once a second
 _MOST = 4
 
@@ -32,7 +35,7 @@ class Causes:
         """Take a node's status."""
         self._reports[node] += 1
         for text in message.split("; ") if level else ():
-            if text != NO_SPEED_LIMIT:
+            if text not in (NO_SPEED_LIMIT, NO_JOINT_LIMIT):
                 key = node, kind_of(text)
                 self._counts[key] += 1
                 self._newest[key] = self._reports[node], level, text

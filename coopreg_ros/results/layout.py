@@ -14,8 +14,6 @@ from coopreg_ros.model.space import World
 from coopreg_ros.model.topics import BODY, SIGNALS
 from coopreg_ros.robots import MOBILE
 
-PLANE_LABELS = ["x", "y"]  # These labels on a state mark a robot that moves in the plane.
-
 
 class Shape(NamedTuple):
     """An agent's numbers of states, inputs and outputs, and whether it is a mobile robot.

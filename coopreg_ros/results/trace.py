@@ -68,7 +68,7 @@ class Trace:
 
     ``t`` is the time and ``v`` the exosystem's state. ``x``, ``u``, ``y``, ``e`` and ``xi`` map
     each agent's name to an array with a row a sample, and ``gain`` to a flat one. ``body`` has
-    x, y, z, yaw and radius of each robot that has a radius, and ``closest`` their closest
+    the ``body`` topic of each robot that has a radius, and ``closest`` their closest
     approach to other ``robots`` and to the ``world``.
     """
 

@@ -2,8 +2,19 @@
 
 from __future__ import annotations
 
+from coopreg_ros.model.base import Array
+from coopreg_ros.model.settings import RobotSettings
+from coopreg_ros.robots.drone import Drone
 from coopreg_ros.robots.holonomic import Holonomic
 from coopreg_ros.robots.mobile import MobileBase
+from coopreg_ros.robots.servos import Servos
 from coopreg_ros.robots.unicycle import Unicycle
 
-MOBILE: dict[str, type[MobileBase]] = {"unicycle": Unicycle, "holonomic": Holonomic}
+MOBILE: dict[str, type[MobileBase]] = {"unicycle": Unicycle, "holonomic": Holonomic, "drone": Drone}
+
+
+def model_of(robot: RobotSettings) -> tuple[Array, Array, Array] | None:
+    """Return a robot's A, B and C, unless its user gives them."""
+    if robot.type in MOBILE:
+        return MOBILE[robot.type].model(robot)
+    return Servos.model(robot) if robot.interface else None

@@ -12,7 +12,19 @@ import numpy as np
 
 from coopreg_ros.model.base import Array, is_finite
 
-FIELDS = ("x", "y", "vx", "vy", "radius", "max_speed", "speed", "way_x", "way_y", "urge")
+FIELDS: tuple[str, ...] = (
+    "x",
+    "y",
+    "vx",
+    "vy",
+    "radius",
+    "max_speed",
+    "speed",
+    "way_x",
+    "way_y",
+    "urge",
+)
+FIELDS += ("z", "half_height", "flies")
 SPEED_UP = 0.6  # s: no robot takes less from rest to its top speed
 SILENT = 1.0  # s
 
@@ -20,7 +32,9 @@ SILENT = 1.0  # s
 class Beacon(NamedTuple):
     """``speed`` bounds the robot's speed at this instant, and ``top`` for ever.
 
-    One that is stuck asks the others to leave its ``way``, and ``urge`` is for how long it has.
+    One that is stuck asks the others to leave its ``way``, and ``urge`` is how strongly.
+    It is a cylinder that reaches ``half`` its height above and below ``z``. Only one that
+    ``flies`` can change that.
     """
 
     position: Array
@@ -30,25 +44,28 @@ class Beacon(NamedTuple):
     speed: Array
     way: Array
     urge: Array
+    z: Array
+    half: Array
+    flies: Array
 
     @classmethod
     def read(cls, values: Array) -> Beacon:
         """Return the beacons whose ``FIELDS`` are these rows."""
-        x, y, vx, vy, radius, top, speed, way_x, way_y, urge = values
-        return cls(x + 1j * y, vx + 1j * vy, radius, top, speed, way_x + 1j * way_y, urge)
+        x, y, vx, vy, radius, top, speed, way_x, way_y, *rest = values
+        return cls(x + 1j * y, vx + 1j * vy, radius, top, speed, way_x + 1j * way_y, *rest)
 
     @staticmethod
     def sound(values: Sequence[float]) -> bool:
         """Return whether a message's values can be a beacon's."""
         if len(values) != len(FIELDS) or not is_finite(values):
             return False
-        radius, top, speed, _, _, urge = values[4:]
-        return radius > 0 and 0 <= speed <= top and urge >= 0
+        radius, top, speed, _, _, urge, _, half, flies = values[4:]
+        return radius > 0 and 0 <= speed <= top and min(urge, half) >= 0 and flies in (0, 1)
 
     def values(self) -> Array:
         """Return the ``FIELDS``, a row each."""
         point, velocity, way = ((each.real, each.imag) for each in (self[0], self[1], self.way))
-        return np.array([*point, *velocity, self.radius, self.top, self.speed, *way, self.urge])
+        return np.array([*point, *velocity, self.radius, self.top, self.speed, *way, *self[6:]])
 
     def reach(self, age: Array) -> Array:
         """Return how far the robot can have moved in this many seconds."""

@@ -11,23 +11,23 @@ import numpy as np
 
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import RobotSettings
+from coopreg_ros.robots import MOBILE
 
-USUAL_LAG = 0.1  # s
 _USUAL_AGE = 0.3  # s, of news on a poor network
 _TINY = 1e-12
 
 
-def closing_time(robot: RobotSettings, h: float = 0.0) -> float:
+def closing_time(robot: RobotSettings, delay: float, h: float = 0.0) -> float:
     """Return the least time in which a robot may close a gap, at the speed that it has.
 
     Two that meet close theirs in half of that. Four lags is where it stops overshooting.
     """
-    return max(8 * (USUAL_LAG if robot.lag is None else robot.lag), 4 * h, 0.4)
+    return max(8 * (MOBILE[robot.type].unforeseen_lag(robot) + delay), 4 * h, 0.4)
 
 
-def following_gap(robot: RobotSettings, speed: float) -> float:
+def following_gap(robot: RobotSettings, delay: float, speed: float) -> float:
     """Return the gap at which a robot can follow another at this speed without being slowed."""
-    return robot.margin + speed * (closing_time(robot) + 2 * _USUAL_AGE)
+    return robot.margin + speed * (closing_time(robot, delay) + 2 * _USUAL_AGE)
 
 
 class Hazards(NamedTuple):

@@ -54,7 +54,10 @@ class JointJudge:
     resume = forget
 
     def take(self, now: float, x: Array) -> Array:
-        """Return the state with its turns, or raise InputError with why it cannot be true."""
+        """Return the state with its turns, or raise InputError with why it cannot be true.
+
+        Under a built model, the velocities are the commanded ones.
+        """
         count, passed = len(self._turns), max(now - self._last_at, 0.0)
         position, speed = x[:count] + self._turns, x[count:] if len(x) > count else None
         if self._last is not None:
@@ -71,9 +74,23 @@ class JointJudge:
         if frozen.any():
             raise InputError(
                 f"{self._robot.joints[frozen.argmax()]!r} is frozen: its position stays the same "
-                f"while its velocity says that it moves. Mend the sensor, or {self._resume}"
+                f"while it should be moving. Mend the sensor, free the joint, or {self._resume}"
             )
+        if not self._robot.interface:
+            self._check_limits(position)
         return np.concatenate([position, x[count:]])
+
+    def _check_limits(self, position: Array) -> None:
+        """No command of a model that is not ours can be known to respect them, so they hold it."""
+        robot, speed = self._robot, np.abs(0 * position if self._speed is None else self._speed)
+        for key, value, sign in (
+            ("min_position", position, -1),
+            ("max_position", position, 1),
+            ("max_speed", speed, 1),
+        ):
+            limit = getattr(robot, key)
+            if limit is not None and (beyond := sign * (value - limit) > 0).any():
+                raise InputError(f"{robot.joints[beyond.argmax()]!r} is beyond its {key}")
 
     def _follow(self, position: Array, last: Array, passed: float, speed: Array | None) -> Array:
         same = position == last

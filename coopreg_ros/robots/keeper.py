@@ -6,69 +6,74 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.model.space import World
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.robots.beacon import SILENT, SPEED_UP, Beacon, Seen
 from coopreg_ros.robots.clearance import Hazards, closing_time, together
+from coopreg_ros.robots.levels import Levels
 from coopreg_ros.robots.obstacles import Obstacles
 from coopreg_ros.robots.pilot import Pilot
-from coopreg_ros.robots.steering import HORIZON, Others, along, unit
+from coopreg_ros.robots.progress import Motion, Progress
+from coopreg_ros.robots.steering import HORIZON, Others, unit
 
-STUCK = 4.0  # s without progress
-_SLOW = 0.3  # Less of the wanted speed is no progress.
-
-
-def unheard_text(names: Sequence[str]) -> str:
-    """Say why a robot that is blind stands still."""
-    return (
-        f"waits for {name_list(names) if names else 'some robots'}, never heard so far. Start "
-        f"them, or if one is not on the floor: coopreg park {names[0] if names else 'NAME'} --gone"
-    )
+_LEVEL = 0.05  # m: a drone steers round those that are less than this above or below it
+_UPWARD = 0.7  # of what a hazard allows may go into climbing, which leaves some to move across
+_TINY = 1e-100
 
 
 class Keeper:
     """One robot, or a whole fleet's in any mix of types. Every array has an entry a robot.
 
-    ``stalled`` is for how long each has made no progress, and ``hindrance`` the column of what
-    slows it most: one of those that it has seen, then the obstacles' edges and the bounds. It is
-    ``waiting`` if that is a silent robot.
+    A *stance* has the rows of ``MobileBase.stance``. ``progress`` says who is held up.
     """
 
     def __init__(
-        self, names: Sequence[str], robots: Sequence[RobotSettings], world: World, h: float
+        self,
+        names: Sequence[str],
+        robots: Sequence[RobotSettings],
+        delays: Sequence[float],
+        world: World,
+        h: float,
     ) -> None:
         def each(key: str) -> Array:
             return np.array([getattr(robot, key) or np.inf for robot in robots])
 
-        self._h, count = h, len(robots)
-        self.radius, self.top, self._max_turn = map(each, ("radius", "max_linear", "max_angular"))
-        self.size = self.radius + [robot.margin for robot in robots]
-        self._closing = np.array([closing_time(robot, h) for robot in robots])
-        self._steers = np.array([1 not in MOBILE[robot.type].axes for robot in robots])
-        self._lookahead = each("lookahead")
-        self.obstacles = Obstacles(world)
-        self._pilot = Pilot(names, self.size, self.top, self.obstacles)
+        self._h, count, types = h, len(robots), [MOBILE[robot.type] for robot in robots]
+        self._radius, self.top, self._max_turn = map(each, ("radius", "max_linear", "max_angular"))
+        self._margin, self._lookahead = np.array([r.margin for r in robots]), each("lookahead")
+        self._closing = np.array(
+            [closing_time(*each, h) for each in zip(robots, delays, strict=True)]
+        )
+        self._steers = np.array([1 not in base.axes for base in types])
+        self._flies = np.array([base.dimensions == 3 for base in types])
+        # The largest that each one's cylinder gets, with its margin.
+        self.size = self._radius + self._margin + self.top * np.where(self._flies, each("lag"), 0)
+        self._spare = np.array([robot.extent[1] for robot in robots]) - self._radius
+        self._obstacles = Obstacles(world)
+        self._pilot = Pilot(names, self._radius + self._margin, self.top, self._obstacles)
         self._velocity, self._speed = np.zeros(count, dtype=complex), np.zeros(count)
-        self.stalled, self.hindrance = np.zeros(count), np.zeros(count, dtype=int)
-        self.waiting = np.zeros(count, dtype=bool)
+        turning = np.where(self._steers, self._lookahead * self._max_turn, np.inf)
+        self.progress = Progress(turning, self._obstacles.names)
 
     def sight(self, top: Array) -> Array:
         """Return the gap beyond which a robot of this top speed makes no difference to each."""
         return np.maximum(HORIZON, self._closing)[:, None] * (self.top[:, None] + top)
 
-    def beacon(self, position: Array, age: float = 0.0) -> Beacon:
+    def beacon(self, stance: Array, age: float = 0.0) -> Beacon:
         """Return what each tells the others, for where it was ``age`` seconds ago."""
+        x, y, z, radius, half, _ = stance
+        told = self._promise(age), self._pilot.way, self._pilot.urge
+        return Beacon(x + 1j * y, self._velocity, radius, self.top, *told, z, half, self._flies)
+
+    def _promise(self, age: float) -> Array:
         speed = self._speed * np.exp(np.minimum(8 * age / self._closing, 50))
-        speed = np.minimum(speed + 2 * self._h * self.top / SPEED_UP, self.top)
-        way, urge = self._pilot.way, self._pilot.urge
-        return Beacon(position, self._velocity, self.radius, self.top, speed, way, urge)
+        return np.minimum(speed + 2 * self._h * self.top / SPEED_UP, self.top)
 
     def command(
         self,
-        pose: Array,
+        stance: Array,
         u: Array,
         aim: Array,
         held: Array,
@@ -76,101 +81,105 @@ class Keeper:
         passed: float,
         age: float = 0.0,
     ) -> tuple[Array, Array]:
-        """Return the twists, and what they take from u. Rows of ``pose`` are x, y and yaw.
+        """Return the twists, and what they take from u. All have three dimensions.
 
         ``aim`` leads from each regulated point to where its place will soon be. Those ``held``
-        stand still. The last command was ``passed`` seconds ago, and the pose was reckoned on from
-        one ``age`` seconds old.
+        stand still. The last command was ``passed`` seconds ago, and the stance was reckoned on
+        from one ``age`` seconds old.
         """
-        position, heading, pilot = pose[0] + 1j * pose[1], np.exp(1j * pose[2]), self._pilot
-        asked, aim, passed = u[0] + 1j * u[1], aim[0] + 1j * aim[1], min(passed, 2 * self._h)
-        wanted = asked / np.maximum(np.abs(asked) / self.top, 1.0)
-        blur = age * self.beacon(position, age).speed if age else np.zeros(len(position))
-        hazards, others, silent = self._robots(position, seen, blur)
-        direct = wanted, aim
+        position, heading, pilot = stance[0] + 1j * stance[1], np.exp(1j * stance[5]), self._pilot
+        slower = np.maximum(np.linalg.norm(u, axis=0) / self.top, 1.0)
+        asked, passed, still = u[0] + 1j * u[1], min(passed, 2 * self._h), held | seen.blind
+        blur = age * self._promise(age) if age else np.zeros(len(position))
+        hazards, others, silent, levels = self._robots(stance, aim[2], seen, blur)
+        direct = wanted, way = asked / slower, aim[0] + 1j * aim[1]
         advice = hazards._replace(speed=np.where(silent, np.inf, hazards.speed))
-        if self.obstacles.names:
-            toward, distance = self.obstacles.around(position)
-            gap = np.maximum(distance - (self.size + blur)[:, None], 0.0)
+        if self._obstacles.names:
+            toward, distance = self._obstacles.around(position)
+            gap = np.maximum(distance - (stance[3] + self._margin + blur)[:, None], 0.0)
             walls = Hazards(toward, np.ones(gap.shape), gap / self._closing[:, None])
             hazards, advice = together(hazards, walls), together(advice, walls)
             ahead, clearance = self._steers * self._lookahead * heading, distance.min(axis=1)
-            wanted, aim = pilot.round_obstacles(position, wanted, aim, ahead, clearance, passed)
-        plan = pilot.round_robots(wanted, aim, self._velocity, others, advice, self.stalled, passed)
-        pilot.halt(held | seen.blind)
-        twist = self._safe_twist(plan * ~(held | seen.blind), heading, hazards, passed)
-        applied = heading * (twist[0] + 1j * (twist[1] + self._lookahead * twist[2]))
+            wanted, way = pilot.round_obstacles(position, wanted, way, ahead, clearance, passed)
+        stalled = self.progress.stalled
+        plan = pilot.round_robots(wanted, way, self._velocity, others, advice, stalled, passed)
+        pilot.halt(still)
+        climb, climbing = self._climb(stance, u[2] / slower * ~still, levels, blur, hazards.speed)
+        twist = self._safe_twist(plan * ~still, climb, heading, hazards, climbing, passed)
+        applied = heading * (twist[0] + 1j * (twist[1] + self._lookahead * twist[3]))
         # One that has come as near as the world lets it is stuck, though it aims no further.
-        wanted, aim = np.where(np.abs(aim) < 0.05, direct, (wanted, aim))
-        self._note_progress(wanted, aim, applied, hazards, silent, passed)
-        shortfall = np.where(np.abs(applied - asked) > 1e-12, applied - asked, 0.0)
-        return twist, np.array([shortfall.real, shortfall.imag])
+        wanted, way = np.where(np.abs(way) < 0.05, direct, (wanted, way))
+        motion = Motion(wanted, way, applied, pilot.swerve, u[2] / slower, aim[2], twist[2])
+        self.progress.note(motion, hazards.allowed(unit(wanted)), climbing, silent, passed)
+        pilot.wait(self.progress.waiting)
+        shortfall = np.array([applied.real, applied.imag, twist[2]]) - u
+        return twist, shortfall * (np.abs(shortfall) > 1e-12)
 
-    def complaint(self, robot: int, others: Sequence[str]) -> str | None:
-        """Say what holds a robot up, if anything does. ``others`` names those that it has seen."""
-        if not (self.waiting[robot] or self.stalled[robot] > STUCK):
-            return None
-        name = [*others, *self.obstacles.names][self.hindrance[robot]]
-        if self.waiting[robot]:
-            return f"waits for {name!r}, which is silent. If that stands still: coopreg park {name}"
-        return f"is stuck behind {name!r}" if name in others else f"is stuck at {name}"
-
-    def _robots(self, position: Array, seen: Seen, blur: Array) -> tuple[Hazards, Others, Array]:
+    def _robots(
+        self, stance: Array, climb: Array, seen: Seen, blur: Array
+    ) -> tuple[Hazards, Others, Array, Levels | None]:
         """Return the other robots as hazards and as things to steer round, and which are silent."""
-        beacons, radii = seen.beacons, self.radius[:, None] + seen.beacons.radius
-        offset, contact = beacons.position - position[:, None], self.size[:, None] + beacons.radius
+        (x, y, z, radius, half, _), margin = stance[..., None], self._margin[:, None]
+        beacons, radii = seen.beacons, radius + seen.beacons.radius
+        offset = beacons.position - (x + 1j * y)
         reach = beacons.reach(seen.age + self._h) + seen.blur + blur[:, None]
-        gap = np.abs(offset) - reach - contact
+        gap = np.abs(offset) - reach - radii - margin
         near = seen.known & (gap < self.sight(beacons.top))
-        gap = np.where(near, gap, np.inf)
+        gap, level, levels, barring = np.where(near, gap, np.inf), near, None, None
+        if self._flies.any() or beacons.flies.any():
+            lift = reach * beacons.flies + (blur * self._flies)[:, None] * (1 - beacons.flies)
+            levels = Levels.of(gap, reach, beacons.z - z, half + beacons.half + margin, lift)
+            gap, level = levels.across, near & (levels.clear < _LEVEL * self._flies[:, None])
+            barring = levels.in_the_way(climb) * np.sign(levels.rise) * near
         hazards = Hazards.of_robots(offset, radii, reach, gap, self._closing[:, None])
-        parked = near & (beacons.top == 0)
-        silent = near & (seen.age > SILENT) & ~parked
-        offset, contact = offset + beacons.velocity * seen.age, contact + reach / 2
-        way, urge = beacons.way, beacons.urge
-        return (
-            hazards,
-            Others(offset, beacons.velocity, contact, near & ~silent, parked, way, urge),
-            silent,
+        silent = near & (seen.age > SILENT) & (beacons.top > 0)
+        others = Others(
+            offset + beacons.velocity * seen.age,
+            beacons.velocity,
+            radii + margin + reach / 2,
+            level & ~silent,
+            level & (beacons.top == 0),
+            beacons.way,
+            beacons.urge,
+            None if barring is None else barring * ~silent,
         )
+        return hazards, others, silent, levels
+
+    def _climb(
+        self, stance: Array, wanted: Array, levels: Levels | None, blur: Array, like: Array
+    ) -> tuple[Array, Array]:
+        """Return the speeds up, and what each hazard allows of them. The last are the bounds."""
+        allowed = np.full(like.shape, np.inf)
+        if levels is None:
+            return np.zeros(len(wanted)), allowed
+        rising = wanted > 0
+        allowed[:, : levels.up.shape[1]] = np.where(rising[:, None], levels.up, levels.down)
+        if self._obstacles.heights is not None:
+            gap = self._obstacles.headroom(stance[2], stance[4] - self._spare + self._margin + blur)
+            allowed[:, -1] = np.maximum(np.where(rising, gap[1], gap[0]), 0.0)
+        allowed /= self._closing[:, None]
+        most = _UPWARD * allowed.min(axis=1, initial=np.inf)
+        return np.clip(wanted, -most, most), allowed
 
     def _safe_twist(
-        self, velocity: Array, heading: Array, hazards: Hazards, passed: float
+        self,
+        velocity: Array,
+        climb: Array,
+        heading: Array,
+        hazards: Hazards,
+        climbing: Array,
+        passed: float,
     ) -> Array:
         """Return the twists for these velocities, slowed until each body obeys the rule."""
         own = velocity * heading.conj()
         turn = np.where(self._steers, own.imag / self._lookahead, 0.0)
         scale = 1 / np.maximum(np.abs(turn) / self._max_turn, 1.0)
         own, turn = np.where(self._steers, own.real, own) * scale, turn * scale
-        chord = heading * own * np.exp(0.5j * turn * self._h)
-        most = hazards.allowed(unit(chord)).min(axis=1, initial=np.inf)
-        most = np.minimum(most, self._speed + passed * self.top / SPEED_UP)
-        share = np.minimum(most / (np.abs(own) + 1e-12), 1.0)
+        chord, speed = heading * own * np.exp(0.5j * turn * self._h), np.hypot(np.abs(own), climb)
+        load = np.abs(own)[:, None] / (hazards.allowed(unit(chord)) + _TINY)
+        load += np.abs(climb)[:, None] / (climbing + _TINY)
+        most = np.minimum(self._speed + passed * self.top / SPEED_UP, self.top)
+        share = 1 / np.maximum(load.max(axis=1, initial=1.0), speed / (most + _TINY))
         self._velocity, own = chord * share, own * share
-        self._speed = np.maximum(np.abs(own), self._speed * np.exp(-8 * passed / self._closing))
-        return np.array([own.real, own.imag, turn])
-
-    def _note_progress(
-        self,
-        wanted: Array,
-        aim: Array,
-        applied: Array,
-        hazards: Hazards,
-        silent: Array,
-        passed: float,
-    ) -> None:
-        speed, forward = np.abs(wanted), unit(wanted)
-        allowed = hazards.allowed(forward)
-        slowed = allowed.min(axis=1, initial=np.inf) < speed
-        hindered = (slowed | (np.abs(self._pilot.swerve) > 0.1 * speed)) & (speed > 0)
-        turning = np.where(self._steers, self._lookahead * self._max_turn, np.inf)
-        progress = along(applied, forward) / (_SLOW * np.minimum(speed, turning) + 1e-12)
-        growth = np.where(hindered & (np.abs(aim) > 0.02), np.clip(1 - progress, -3, 3), -3.0)
-        self.stalled = np.clip(self.stalled + passed * growth, 0.0, 1.5 * STUCK)
-        if allowed.size:
-            self.hindrance = allowed.argmin(axis=1)
-            slowing = np.where(silent, allowed[:, : silent.shape[1]], np.inf)
-            self.waiting = slowing.min(axis=1, initial=np.inf) < speed
-            if self.waiting.any():
-                self.hindrance = np.where(self.waiting, slowing.argmin(axis=1), self.hindrance)
-                self._pilot.wait(self.waiting)
+        self._speed = np.maximum(speed * share, self._speed * np.exp(-8 * passed / self._closing))
+        return np.array([own.real, own.imag, climb * share, turn])

@@ -16,7 +16,8 @@ from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.robots.beacon import FIELDS, Beacon, Seen
 
 _STOPPING = 1.0  # s: a robot that is declared parked stood this long after its last beacon
-_RADIUS = FIELDS.index("radius")
+_RADIUS, _HEIGHTS = FIELDS.index("radius"), [FIELDS.index(key) for key in ("z", "half_height")]
+_SKY = 1e6  # m
 _STRANGERS = 1000
 
 
@@ -68,6 +69,8 @@ class Lookout:
                 disc[2] += last.reach(np.array(_STOPPING))
             values = np.zeros(len(FIELDS))
             values[[0, 1, _RADIUS]] = disc
+            grounded = self._stamps[i] > NEVER and not last.flies  # A drone may have come down.
+            values[_HEIGHTS] = (last.z, last.half) if grounded else (0.0, _SKY)
             self.put(name, stamp, values)
             self.parked[name] = stamp, disc
         return name in self.parked

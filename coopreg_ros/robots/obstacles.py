@@ -40,11 +40,17 @@ class Obstacles:
         following = np.arange(1, len(rows) + 1)
         following[np.append(self._firsts[1:], len(rows))[: len(self._firsts)] - 1] = self._firsts
         self.end = self.start[following]
-        self._bounds = None
+        self._bounds = self.heights = None
         self.names = [f"world.obstacles[{number}]" for number in self.owner]
         if world.bounds is not None:
             self._bounds = np.repeat(world.bounds[:, :2] @ [1, 1j], 2)
             self.names += [BOUNDS] * 4
+            self.heights = world.bounds[:, 2] if world.bounds.shape[1] > 2 else None
+
+    def headroom(self, z: Array, half: Array) -> Array:
+        """Return the gaps to the floor and to the ceiling, as two rows."""
+        floor, ceiling = (-np.inf, np.inf) if self.heights is None else self.heights
+        return np.array([z - floor, ceiling - z]) - half
 
     def around(self, points: Array) -> tuple[Array, Array]:
         """Return the directions and distances from each point to each edge and each bound.

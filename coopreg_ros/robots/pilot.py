@@ -19,6 +19,7 @@ from coopreg_ros.robots.steering import (
     giving_way,
     keeping_clear,
     passing,
+    stepping_aside,
     unit,
 )
 
@@ -104,6 +105,7 @@ class Pilot:
             self._plan,
             passing(speed, self._plan, aim, others),
             gives,
+            *stepping_aside(others, self._top),
             *keeping_clear(hazards, 0.1 * speed, _SOFT),
         )
         kept = np.abs(best) / speed  # One that is only turned aside keeps its speed.

@@ -1,4 +1,4 @@
-"""Judges a wheeled robot's poses against what it was told to do. Times are in s."""
+"""Judges a mobile robot's poses against what it was told to do. Times are in s."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import Array, is_finite
 from coopreg_ros.model.settings import RobotSettings
+from coopreg_ros.robots import MOBILE
 from coopreg_ros.robots.mobile import compose, rotate
 
 # Pairs are for the position and for the heading.
@@ -24,7 +25,7 @@ _FROM_REST, _FIRST_START = 1.5, 3.0  # factors on frozen_time, for a robot that 
 
 def apart(a: Array, b: Array) -> Array:
     """Return the distance and the angle between two poses."""
-    return np.array([math.hypot(*(a - b)[:2]), abs(math.remainder(a[2] - b[2], math.tau))])
+    return np.array([math.hypot(*(a - b)[:-1]), abs(math.remainder(a[-1] - b[-1], math.tau))])
 
 
 def yaw_of(quaternion: Sequence[float]) -> float:
@@ -36,7 +37,7 @@ def yaw_of(quaternion: Sequence[float]) -> float:
 def attitude(position: Sequence[float], quaternion: Sequence[float]) -> tuple[float, float]:
     """Return the yaw and the tilt of (x, y, z, w), or raise InputError for what is no pose."""
     x, y, z, w = quaternion
-    if not is_finite([*position[:2], *quaternion]):
+    if not is_finite([*position, *quaternion]):
         raise InputError("it is not finite")
     if math.hypot(*quaternion) < 1e-6:
         raise InputError("its orientation is all zeros")
@@ -45,8 +46,8 @@ def attitude(position: Sequence[float], quaternion: Sequence[float]) -> tuple[fl
 
 def _frame_for(pose: Array, place: Array) -> Array:
     """Return the frame in which a pose lies at this place."""
-    turn = place[2] - pose[2]
-    return np.append(place[:2] - rotate(pose[:2], turn), turn)
+    turn = place[-1] - pose[-1]
+    return np.append(place[:-1] - rotate(pose[:-1], turn), turn)
 
 
 class PoseJudge:
@@ -55,7 +56,9 @@ class PoseJudge:
     def __init__(self, robot: RobotSettings, resume: str) -> None:
         self._robot, self._resume = robot, resume
         self._jump = np.array([robot.max_jump or _JUMP, robot.max_yaw_jump])
-        self._start = np.zeros(3) if robot.start is None or robot.pose else robot.start
+        self._origin = np.zeros(MOBILE[robot.type].dimensions + 1)
+        self._flies = len(self._origin) > 3
+        self._start = self._origin if robot.start is None or robot.pose else robot.start
         self._frame: Array | None = None
         self._speed, self._told_at = np.zeros(2), 0.0
         self._has_moved = False
@@ -84,18 +87,19 @@ class PoseJudge:
         if self._has_moved:
             self._patience[resting] = _FROM_REST
         self._urged[resting] = 0.0
-        self._speed, self._told_at = np.array([math.hypot(*twist[:2]), abs(twist[2])]), now
+        self._speed, self._told_at = np.array([math.hypot(*twist[:-1]), abs(twist[-1])]), now
         self._recent = np.maximum(self._speed, self._recent * math.exp(-passed / _COASTING))
 
     def take(self, now: float, position: Sequence[float], quaternion: Sequence[float]) -> Array:
         """Return the pose in the common frame, or raise InputError with why it cannot be true."""
-        yaw, tilt = attitude(position, quaternion)
+        point = position[: len(self._origin) - 1]
+        yaw, tilt = attitude(point, quaternion)
         if tilt > self._robot.max_tilt:
             raise InputError(
                 f"it is tilted by {math.degrees(tilt):.0f} degrees. Set the robot upright, or turn "
                 "the frame so that z is up: motion capture often has y up"
             )
-        pose = np.array([position[0], position[1], yaw])
+        pose = np.array([*point, yaw])
         if self._frame is None:
             self._frame = self._first_frame(pose)
         self._follow(pose, now)
@@ -106,12 +110,17 @@ class PoseJudge:
                 "it is frozen: it stayed the same while the robot was driven. Mend the sensor or "
                 f"free the robot. If nothing is wrong, {self._resume}"
             )
-        if self._robot.pose and self._climbs(np.array(position)):
+        if self._robot.pose and not self._flies and self._climbs(np.array(position)):
             raise InputError(
                 "it rises or sinks as no floor does. Turn the frame so that z is up: motion "
                 f"capture often has y up. If the robot was carried, {self._resume}"
             )
         return compose(self._frame, pose)
+
+    @property
+    def turned(self) -> float:
+        """The yaw of the sensor's frame in the common one."""
+        return float((self._start if self._frame is None else self._frame)[-1])
 
     def resume(self) -> None:
         """Believe the sensor again. Odometry that was reset goes on from where the robot was."""
@@ -123,8 +132,8 @@ class PoseJudge:
     def _first_frame(self, pose: Array) -> Array:
         if self._robot.start_here:
             return _frame_for(pose, self._start)
-        distance, angle = away = apart(pose, np.zeros(3))
-        if not self._robot.pose and (away > self._jump).any():
+        distance, angle = away = apart(pose, self._origin)
+        if not (self._robot.pose or self._flies) and (away > self._jump).any():
             self.warning = (
                 f"the first odometry is {distance:.3g} m and {math.degrees(angle):.0f} degrees "
                 "from its origin, so the robot is taken to be that far from robot.start. If it "
@@ -140,7 +149,7 @@ class PoseJudge:
         step = apart(pose, last)
         moved = 1.5 * self._blind + passed * self._recent
         if self._before is None:
-            zeroed = not self._robot.pose and (apart(pose, np.zeros(3)) <= _ZERO + moved).all()
+            zeroed = not self._robot.pose and (apart(pose, self._origin) <= _ZERO + moved).all()
             if (step > moved + self._jump).any() or (
                 zeroed and (step > np.maximum(moved, _RESET)).any()
             ):

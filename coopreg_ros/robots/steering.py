@@ -16,7 +16,7 @@ from coopreg_ros.robots.obstacles import to_segments
 
 HORIZON = 2.4  # s ahead that a meeting is foreseen
 _COMFORT, _ROOM = 0.6, 0.45  # s of travel that are left as room, in passing and in giving way
-_PASSING = 3.0  # the weight of that wish, where the wanted velocity has 1
+_PASSING, _ASIDE = 3.0, 20.0  # the weights of those wishes, where the wanted velocity has 1
 _KEEP_RIGHT = 0.2  # Others are passed on the right, unless the left is this much nearer.
 _DODGE = 1.2  # 1/s
 _TINY = 1e-12
@@ -35,6 +35,7 @@ class Others(NamedTuple):
     parked: Array
     way: Array
     urge: Array
+    barring: Array | None = None  # how surely it lies on the way up or down, signed by which
 
 
 class Wishes(NamedTuple):
@@ -102,3 +103,13 @@ def giving_way(others: Others, top: Array) -> Wishes:
     away = unit(aside + 0.01j * forward)  # From right on the way, to its left: it keeps right.
     weight = others.urge * ahead * others.heeded * np.clip(20 * depth + 1, 0.0, 1.0)
     return Wishes(-away, -np.minimum(_DODGE * depth, top[:, None]), weight)
+
+
+def stepping_aside(others: Others, top: Array) -> list[Wishes]:
+    """Return the wishes to leave the shadow of those that lie on the way up or down."""
+    if others.barring is None or not others.barring.any():
+        return []
+    depth = others.contact + _ROOM * top[:, None] - np.abs(others.offset)
+    toward = unit(others.offset + 0.01 * np.sign(others.barring))
+    most = -np.minimum(_DODGE * depth, top[:, None])
+    return [Wishes(toward, most, _ASIDE * np.abs(others.barring))]

@@ -12,6 +12,7 @@ class Unicycle(MobileBase):
     """The point at distance l ahead moves forward at v and sideways at l times the turn rate."""
 
     axes = (0, 2)
+    keys = (*MobileBase.keys, "lookahead")
 
     def point(self, pose: Array) -> Array:
         return pose[:2] + self.lookahead * np.array([np.cos(pose[2]), np.sin(pose[2])])

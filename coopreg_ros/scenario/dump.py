@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import json
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 import yaml
 
 from coopreg_ros.model.fleet import Agent, Scenario
-from coopreg_ros.robots import MOBILE
+from coopreg_ros.model.systems import Plant
+from coopreg_ros.robots import model_of
 from coopreg_ros.scenario.load import VERSION
 from coopreg_ros.scenario.network import FAULTS
 from coopreg_ros.scenario.numbers import array_text
@@ -26,6 +27,20 @@ def plain(settings: Any) -> dict[str, Any]:
         elif value != field.default:
             result[field.name] = list(value) if isinstance(value, tuple) else value
     return result
+
+
+def systems_of(agent: Agent) -> dict[str, Any]:
+    """Return an agent's plant, true plant, uncertainty and disturbances as users give them."""
+    found = {
+        key: getattr(agent, key) for key in ("plant", "true_plant", "uncertainty", "disturbances")
+    }
+    for key, each in found.items() if (dt := agent.plant.dt) else ():
+        if isinstance(each, Plant):
+            A = dt * each.A + np.eye(len(each.A)) * bool(each.dt)
+            found[key] = replace(each, A=A, B=dt * each.B, E=dt * each.E)
+        elif each:
+            found[key] = replace(each, E=dt * each.E)
+    return found
 
 
 def yaml_text(data: Any) -> str:
@@ -101,16 +116,18 @@ def _names(scenario: Scenario) -> list[str]:
 
 
 def _agent(agent: Agent, shapes: tuple[str, ...]) -> dict[str, Any]:
-    mobile = agent.robot is not None and agent.robot.type in MOBILE
+    built, systems = bool(agent.robot and model_of(agent.robot)), systems_of(agent)
     vectors = {key: getattr(agent, key) for key in ("x0", "offset")}
-    plant, places = {"D": array_text(agent.plant.D)} if mobile else plain(agent.plant), {}
+    vectors["x0"] = agent.x0[: len(agent.offset)] if built else agent.x0
+    plant, uncertainty, places = plain(systems["plant"]), plain(systems["uncertainty"]), {}
+    for each, keys in ((plant, "ABCE"), (uncertainty, "ABCDE")) if built else ():
+        for key in keys:
+            each.pop(key, None)
     if agent.offsets is not None:
         vectors["offset"], *others = agent.offsets[:, : len(agent.offset)]
         places = dict(zip(shapes, map(array_text, others), strict=True))
         del plant["D"]
     sections = (
-        "uncertainty",
-        "disturbances",
         "observer",
         "controller",
         "limits",
@@ -120,6 +137,8 @@ def _agent(agent: Agent, shapes: tuple[str, ...]) -> dict[str, Any]:
     return _filled(
         neighbors=list(agent.links),
         plant=plant,
+        uncertainty=uncertainty,
+        disturbances=plain(systems["disturbances"]),
         shapes=places,
         **{key: array_text(vector) for key, vector in vectors.items() if vector.any()},
         xi0=None if agent.xi0 is None else array_text(agent.xi0),

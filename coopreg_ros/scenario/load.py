@@ -14,17 +14,11 @@ from coopreg_ros.errors import InputError
 from coopreg_ros.model import space
 from coopreg_ros.model.base import EXOSYSTEM
 from coopreg_ros.model.fleet import Agent, Scenario
-from coopreg_ros.model.settings import (
-    ControllerSettings,
-    ObserverSettings,
-    RobotSettings,
-    Safety,
-)
 from coopreg_ros.model.space import World
-from coopreg_ros.model.systems import Course, Exosystem, Leader, Plant
+from coopreg_ros.model.systems import Course, Leader
 from coopreg_ros.model.topics import SIGNALS, TOPICS
-from coopreg_ros.robots import MOBILE
-from coopreg_ros.scenario import bounds, graphs, network, robots, settings, systems
+from coopreg_ros.scenario import bounds, graphs, network, robots, systems
+from coopreg_ros.scenario.agents import AGENT_KEYS, read_agent
 from coopreg_ros.scenario.document import Entry, read_file
 from coopreg_ros.scenario.paths import read_path, travel_time
 from coopreg_ros.scenario.section import Owner, Section, keys_of, suggestion
@@ -45,22 +39,6 @@ ROOT_KEYS = (
     "graph",
     "network",
     "world",
-)
-AGENT_KEYS = (
-    "neighbors",
-    "plant",
-    "uncertainty",
-    "disturbances",
-    "x0",
-    "xi0",
-    "offset",
-    "shapes",
-    "noise",
-    "observer",
-    "controller",
-    "limits",
-    "safety",
-    "robot",
 )
 
 
@@ -147,7 +125,7 @@ def read_scenario(document: Entry, name: str) -> Scenario:
         exosystem = shapes.formation.exosystem
     observer = root.get("observer")
     agents = {
-        agent: _read_agent(agent, sections.pop(agent), exosystem, observer, shapes)
+        agent: read_agent(agent, sections.pop(agent), exosystem, observer, shapes)
         for agent in entries
     }
     keepers = dict.fromkeys(name for name, agent in agents.items() if agent.keeps_apart)
@@ -160,6 +138,8 @@ def read_scenario(document: Entry, name: str) -> Scenario:
         path, formation = shapes.finish(agents)
         course = Course(first_state(formation, path), None)
     _check_commands(agents)
+    if "rate" not in root:
+        rate = _rate_for({agent.plant.dt for agent in agents.values()} - {0.0}, rate)
     for (place, key), count in root.owner.passed_over.items():
         if count == len(agents):
             notes.append(f"{place}: the default {key} applies to no agent.")
@@ -186,55 +166,17 @@ def _read_steering(source: Section) -> tuple[space.Path | None, Leader]:
     return space.Path(origin, turn=leader.turn, wait=0.0) if leader.topic else None, leader
 
 
-def _read_agent(
-    name: str, section: Section, exosystem: Exosystem, observer: Entry | None, shapes: Shapes | None
-) -> Agent:
-    q = len(exosystem.S)
-    robot_section = section.section("robot", keys_of(RobotSettings))
-    robot = robots.read_robot(robot_section)
-    model = section.section("plant", keys_of(Plant))
-    uncertainty = section.section("uncertainty", keys_of(Plant))
-    if robot and robot.type in MOBILE:
-        reason = f"to a {robot.type} robot, whose model is its kinematics"
-        if "A" in model:  # defaults that describe some other plant, D included
-            model.exclude(["D"], reason, refuse=False)
-        model.exclude("ABCE", reason)
-        uncertainty.exclude("ABCDE", reason)
-        section.exclude(["x0"], f"{reason}: use robot.start")
-        D = systems.read_tracking(model, 2, exosystem)
-        plant = Plant(np.zeros((2, 2)), np.eye(2), np.eye(2), D, np.zeros((2, q)))
-    else:
-        plant = systems.read_plant(model, exosystem)
-    robots.check_model(robot_section, robot, plant)
-    n, m, p = plant.sizes
-    offset = section.vector("offset", p)
-    if shapes and "D" not in model:
-        shapes.take(name, section, offset)
-    else:
-        section.exclude(["shapes"], "unless a path or a leader builds the exosystem and D")
-    return Agent(
-        name=name,
-        links={},
-        plant=plant,
-        uncertainty=systems.read_uncertainty(uncertainty, plant),
-        disturbances=systems.read_disturbances(
-            section.section("disturbances", systems.DISTURBANCE_KEYS), plant
-        ),
-        x0=section.vector("x0", n),
-        xi0=section.vector("xi0", q, None),
-        offset=offset,
-        noise=section.number("noise", 0.0),
-        observer=settings.read_observer(
-            section.section("observer", keys_of(ObserverSettings), [observer]), exosystem
-        ),
-        controller=settings.read_controller(
-            section.section("controller", keys_of(ControllerSettings)), plant, q
-        ),
-        limits=settings.read_limits(section.section("limits", settings.LIMIT_KEYS), m),
-        safety=robots.read_safety(section.section("safety", keys_of(Safety)), robot, plant),
-        robot=robot,
-        place=section.entry.place,
-    )
+def _rate_for(periods: set[float], usual: float) -> float:
+    """Return the highest rate, up to the usual one, whose samples all discrete plants share."""
+    if not periods:
+        return usual
+    longest = max(periods)
+    first = int(np.ceil(1 / usual / longest - 1e-6))
+    for count in range(first, 4 * first + 1):
+        ratios = count * longest / np.array(list(periods))
+        if np.allclose(ratios, ratios.round(), rtol=1e-7):
+            return round(1 / (count * longest), 9)
+    return round(1 / (first * longest), 9)
 
 
 def _check_commands(agents: dict[str, Agent]) -> None:

@@ -2,21 +2,34 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 from coopreg_ros.model.settings import RobotSettings, Safety
 from coopreg_ros.model.systems import Plant
-from coopreg_ros.robots import MOBILE
+from coopreg_ros.robots import MOBILE, model_of
+from coopreg_ros.robots.mobile import MobileBase
 from coopreg_ros.scenario import bounds, settings
 from coopreg_ros.scenario.names import read_topic
 from coopreg_ros.scenario.section import Section, keys_of
 
-_WHEELED = ("odometry", "pose", "command", "stamped", "start", "max_linear", "max_angular")
-_APART = ("radius", "margin", "lag")
-_USUAL_LIMIT = 0.5  # m/s: the others must know how far a silent robot can have come
+_SENSED = ("odometry", "pose", "command", "stamped", "start", "start_here", "max_linear")
+_APART = ("radius", "margin", "lag", "height", "downwash")
 _GUARDS = ("max_jump", "frozen_time", "max_yaw_jump", "max_tilt")
+_LIMITS = ("min_position", "max_position", "max_speed")
+_USUAL_LIMIT = 0.5  # m/s: the others must know how far a silent robot can have come
 _KEYS = {
-    "unicycle": (*_WHEELED, *_APART, *_GUARDS, "start_here", "lookahead"),
-    "holonomic": (*_WHEELED, *_APART, *_GUARDS, "start_here"),
-    "joints": ("joint_states", "command", "joints", *_GUARDS[:2]),
+    **{name: (*_SENSED, *_APART[:3], *_GUARDS, *base.keys) for name, base in MOBILE.items()},
+    "joints": (
+        "joint_states",
+        "command",
+        "joints",
+        "interface",
+        "trajectory",
+        "lag",
+        *_LIMITS,
+        *_GUARDS[:2],
+    ),
     "external": (),
 }
 
@@ -28,43 +41,60 @@ def read_robot(section: Section) -> RobotSettings | None:
     kind = section.text("type", choices=_KEYS) or section["type"].value
     foreign = [key for key in keys_of(RobotSettings) if key not in ("type", *_KEYS[kind])]
     section.exclude(foreign, f"to a robot of type {kind}")
+    if kind == "external":
+        return RobotSettings(type=kind)
+    given = _mobile(section, MOBILE[kind]) if kind in MOBILE else _joints(section)
+    positive = (*_GUARDS, "lookahead", "max_linear", "max_angular", "radius", "height")
+    given |= {key: section.number(key, None, above=True) for key in positive if key in section}
+    return RobotSettings(type=kind, **given)
+
+
+def _topic(section: Section, key: str, default: str = "") -> str:
+    return read_topic(section, key) if key in section else default
+
+
+def _mobile(section: Section, base: type[MobileBase]) -> dict[str, Any]:
     section.either(("odometry",), ("pose",))
+    section.exclude(["start_here"] * ("pose" in section), "to a pose in the common frame")
+    unused = [key for key in _APART if "radius" not in section and key not in base.defaults]
+    section.exclude(unused, "to a robot with no radius")
+    lag = base.defaults.get("lag")
+    return base.defaults | {
+        "odometry": _topic(section, "odometry", "" if "pose" in section else "odom"),
+        "pose": _topic(section, "pose"),
+        "command": _topic(section, "command", "cmd_vel"),
+        "stamped": section.flag("stamped"),
+        "frame": section.text("frame", RobotSettings.frame, ("world", "body")),
+        "start": section.vector("start", base.dimensions + 1, None),
+        "start_here": section.flag("start_here"),
+        "max_linear": _USUAL_LIMIT if "radius" in section else None,
+        "margin": section.number("margin", RobotSettings.margin),
+        "downwash": section.number("downwash", base.defaults.get("downwash"), 1),
+        "lag": section.number("lag", lag, bounds.LAG if lag else 0, bounds.DELAY),
+    }
 
-    def topic(key: str, default: str = "") -> str:
-        return read_topic(section, key) if key in section else default
 
-    guards = {key: section.number(key, None, above=True) for key in _GUARDS if key in section}
-    if kind in MOBILE:
-        section.exclude(["start_here"] * ("pose" in section), "to a pose in the common frame")
-        radius = section.number("radius", None, above=True)
-        section.exclude(() if radius else _APART, "to a robot with no radius")
-        return RobotSettings(
-            type=kind,
-            odometry=topic("odometry", "" if "pose" in section else "odom"),
-            pose=topic("pose"),
-            command=topic("command", "cmd_vel"),
-            stamped=section.flag("stamped"),
-            start=section.vector("start", 3, None),
-            start_here=section.flag("start_here"),
-            lookahead=section.number("lookahead", RobotSettings.lookahead, above=True),
-            max_linear=section.number("max_linear", radius and _USUAL_LIMIT, above=True),
-            radius=radius,
-            margin=section.number("margin", RobotSettings.margin),
-            lag=section.number("lag", None, 0, bounds.DELAY),
-            max_angular=section.number("max_angular", None, above=True),
-            **guards,
-        )
-    if kind == "joints":
-        if not section.names("joints"):
-            raise section.error("joints", "must list the joints' names.")
-        return RobotSettings(
-            type=kind,
-            joint_states=topic("joint_states", "joint_states"),
-            command=read_topic(section, "command"),
-            joints=tuple(section.names("joints")),
-            **guards,
-        )
-    return RobotSettings(type=kind)
+def _joints(section: Section) -> dict[str, Any]:
+    joints = tuple(section.names("joints"))
+    if not 0 < len(joints) <= bounds.STATES:
+        raise section.error("joints", f"must list the joints' names, at most {bounds.STATES}.")
+    interface = section.text("interface", "", ("position", "velocity"))
+    section.exclude(["lag"] * (not interface), "without an interface: your plant says that")
+    section.exclude(["trajectory"] * (interface != "position"), "without interface: position")
+    limits = {key: section.vector(key, len(joints), None, spread=True) for key in _LIMITS}
+    low, high, speed = limits.values()
+    if low is not None and high is not None and (low >= high).any():
+        raise section.error("max_position", "must be above min_position.")
+    if speed is not None and (speed <= 0).any():
+        raise section.error("max_speed", "must be above 0.")
+    return limits | {
+        "joint_states": _topic(section, "joint_states", "joint_states"),
+        "command": read_topic(section, "command"),
+        "joints": joints,
+        "interface": interface,
+        "trajectory": section.flag("trajectory"),
+        "lag": section.number("lag", None, bounds.LAG, bounds.DELAY),
+    }
 
 
 def check_model(section: Section, robot: RobotSettings | None, plant: Plant) -> None:
@@ -75,10 +105,8 @@ def check_model(section: Section, robot: RobotSettings | None, plant: Plant) -> 
             f"lists {len(robot.joints)}, but the plant has {len(plant.A)} states. Its state must "
             "be the joints' positions, or their positions and then their velocities.",
         )
-    if robot and robot.type in MOBILE and plant.sizes != (2, 2, 2):
-        raise section.error(
-            "type", f"{robot.type} needs a plant with 2 states, inputs and outputs."
-        )
+    if robot and (model := model_of(robot)) and plant.sizes != (*model[1].shape, len(model[2])):
+        raise section.error("type", f"{robot.type} does not fit the plant's sizes. Export anew.")
 
 
 def read_safety(section: Section, robot: RobotSettings | None, plant: Plant) -> Safety:
@@ -88,6 +116,9 @@ def read_safety(section: Section, robot: RobotSettings | None, plant: Plant) -> 
     safety = settings.read_safety(section, size)
     if robot and robot.radius and safety.command is not None and safety.command.any():
         raise section.error("command", "must be zero for a robot with a radius, to keep apart.")
+    if robot and robot.interface == "position" and safety.command is not None:
+        section.exclude(["command"], "to a position interface, which stays where it is")
+        return replace(safety, command=None)
     return safety
 
 

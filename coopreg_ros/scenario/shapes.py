@@ -95,10 +95,12 @@ class Shapes:
         robots = [agents[name].robot for name in order]
         halves = np.array(
             [
-                robot.radius + following_gap(robot, speed) / 2 + robot.lookahead / 4
+                robot.radius
+                + following_gap(robot, agents[name].plant.delay, speed) / 2
+                + robot.lookahead / 4
                 if robot and robot.radius
                 else 1.5 * _USUAL_RADIUS
-                for robot in robots
+                for name, robot in zip(order, robots, strict=True)
             ]
         )
         behind = 2 * np.cumsum(halves) - halves

@@ -101,15 +101,31 @@ def read_plant(section: Section, exosystem: Exosystem) -> Plant:
         if size > bounds.STATES:
             raise section.error(key, f"is larger than the limit of {bounds.STATES} a side.")
     D = read_tracking(section, len(C), exosystem)
-    return Plant(A, B, C, D, section.matrix("E", len(A), q, np.zeros((len(A), q))))
+    E, delay = section.matrix("E", len(A), q, np.zeros((len(A), q))), read_delay(section)
+    dt = section.number("dt", 0.0, 0, 1 / bounds.RATE[0])
+    if not dt:
+        return Plant(A, B, C, D, E, delay)
+    if dt < 1 / bounds.RATE[1]:
+        raise section.error("dt", f"must be 0, or at least {1 / bounds.RATE[1]:g} s.")
+    return Plant((A - np.eye(len(A))) / dt, B / dt, C, D, E / dt, dt * round(delay / dt), dt)
 
 
-def read_tracking(section: Section, p: int, exosystem: Exosystem) -> Array:
-    """Read D, which by default makes the output follow ``F v``. A formation builds it later."""
+def read_delay(section: Section) -> float:
+    """Read a plant's input delay."""
+    return section.number("delay", 0.0, 0, bounds.DELAY)
+
+
+def read_tracking(section: Section, p: int, exosystem: Exosystem, spatial: bool = False) -> Array:
+    """Read D, which by default makes the output follow ``F v``. A formation builds it later.
+
+    A ``spatial`` output is a place, which takes x, y and z from ``F v`` as far as both have them.
+    """
     if exosystem.steered and "D" not in section:
         if p > 3:
             raise section.error("D", f"is needed: a place has at most 3 outputs, not {p}.")
         return np.zeros((p, len(exosystem.S)))
+    if "D" not in section and spatial and len(exosystem.F) in (2, 3):
+        return -np.eye(p, len(exosystem.F)) @ exosystem.F
     if "D" not in section and p != len(exosystem.F):
         raise section.error(
             "D",
@@ -130,7 +146,7 @@ def read_disturbances(section: Section, plant: Plant) -> Disturbances | None:
         S = section.square("S", bounds.EXOSYSTEM_STATES)
         F, v0 = np.eye(len(S)), np.zeros(len(S))
     at_inputs = plant.B @ np.ones((plant.B.shape[1], len(F)))
-    E = section.matrix("E", len(plant.A), len(F), at_inputs)
+    E = section.matrix("E", len(plant.A), len(F)) / (plant.dt or 1) if "E" in section else at_inputs
     return Disturbances(S, E @ F, section.vector("v0", len(S), v0))
 
 
@@ -138,7 +154,10 @@ def read_uncertainty(section: Section, plant: Plant) -> Plant | None:
     """Read what is added to the simulated plant."""
     if not section:
         return None
-    nominal = vars(plant).items()
+    section.exclude(["dt"], "to an uncertainty")
+    nominal, unit = {key: getattr(plant, key) for key in "ABCDE"}, plant.dt or 1.0
+    A, B, C, D, E = (section.matrix(key, len(M), M.shape[1], 0 * M) for key, M in nominal.items())
+    delay = section.number("delay", 0.0, -plant.delay, bounds.DELAY)
     return Plant(
-        *(section.matrix(key, len(M), M.shape[1], np.zeros(M.shape)) for key, M in nominal)
+        A / unit, B / unit, C, D, E / unit, unit * round(delay / unit) if plant.dt else delay
     )

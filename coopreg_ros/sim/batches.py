@@ -43,7 +43,15 @@ class Loops:
             for a in agents
         ]
         bodies = [
-            Body(a.true_plant, a.robot, a.x0, a.offset, a.disturbances, a.safety.command)
+            Body(
+                a.true_plant,
+                a.robot,
+                a.x0,
+                a.offset,
+                a.disturbances,
+                a.safety.command,
+                a.plant.delay,
+            )
             for a in agents
         ]
         self.bodies = make_bodies(bodies, S, h, batched=True)
@@ -78,7 +86,19 @@ class Batches:
                 len(design.laws[agent.name].Gz),
                 agent.disturbances and len(agent.disturbances.S),
             )
-            return shape_of(agent), states, agent.controller.error, agent.robot and agent.robot.type
+            kind = agent.controller.error, agent.controller.type == "feedforward"
+            timing = (
+                agent.plant.delay,
+                agent.true_plant.delay if agent.uncertainty else 0,
+                agent.plant.dt,
+            )
+            return (
+                shape_of(agent),
+                states,
+                kind,
+                timing,
+                agent.robot and (agent.robot.type, agent.robot.interface),
+            )
 
         groups = alike(scenario, shape)
         self.loops: list[Loops] = []

@@ -100,7 +100,7 @@ def _controller(scenario: Scenario, agent: Agent, law: Law) -> dict[str, Any]:
     return {
         "type": agent.controller.type,
         "gains": _lists(law.gains),
-        "poles": _poles(law.loop(sample_plant(plant, scenario.exosystem.S, h)), h),
+        "poles": _poles((law.prompt or law).loop(sample_plant(plant, scenario.exosystem.S, h)), h),
         "continuous_poles": _poles(margins.resampled(law, plant, 0.0).loop(plant), 0.0),
         "slowest_rate": margins.slowest_rate(law, plant, h),
         "delay_margin": margins.delay_margin(law, plant, h),

@@ -18,6 +18,7 @@ from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.sim.batches import Batches
 from coopreg_ros.sim.source import source_of, steps_in
+from coopreg_ros.sim.world import MobileBodies
 
 # The state observer is stiff while estimates disagree, but a stiff solver needs a dense Jacobian.
 _STIFF_UP_TO = 1500
@@ -64,11 +65,8 @@ class _Equations:
             sensed = e if loops.measured else y
             u, dz = loops.regulator.evaluate(z, x, sensed, fleet.xi[:, loops.columns])
             view["x"][:], view["y"][:], view["e"][:], view["u"][:] = x, y, e, u
-            if len(view["body"]):  # It has no heading here, and lies around the regulated point.
-                view["body"][:2], view["body"][-1] = (
-                    y[:2],
-                    [a.robot and a.robot.radius for a in loops.agents],
-                )
+            if len(view["body"]) and isinstance(loops.bodies, MobileBodies):  # It has no heading.
+                view["body"][:] = loops.bodies.base.body(np.vstack([y, 0 * y[:1]]))
             rates += [loops.bodies.evaluate(body, u, v), dz]
         for each, (xi, gain) in estimates:
             rates += each.observer.derivative(xi, gain, each.listen(v, fleet.xi))

@@ -6,8 +6,8 @@ import numpy as np
 
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Scenario
-from coopreg_ros.robots.keeper import Keeper, unheard_text
-from coopreg_ros.robots.mobile import body_of
+from coopreg_ros.robots.keeper import Keeper
+from coopreg_ros.robots.progress import unheard_text
 from coopreg_ros.sim.batches import Loops
 from coopreg_ros.sim.sight import Sight
 from coopreg_ros.sim.world import MobileBodies
@@ -20,7 +20,8 @@ class Crowd:
         agents = scenario.keepers
         self._names, self._h = [agent.name for agent in agents], scenario.h
         robots = [agent.robot for agent in agents if agent.robot]
-        self._keeper = Keeper(self._names, robots, scenario.world, scenario.h)
+        delays = [agent.plant.delay for agent in agents]
+        self._keeper = Keeper(self._names, robots, delays, scenario.world, scenario.h)
         self._sight = Sight(scenario, self._keeper)
         index = {name: i for i, name in enumerate(self._names)}
         self._members = {
@@ -28,7 +29,7 @@ class Crowd:
             for loops in batches
             if loops.agents[0].keeps_apart and isinstance(loops.bodies, MobileBodies)
         }
-        self._pose, self._u, self._aim = (np.zeros((size, len(agents))) for size in (3, 2, 2))
+        self._stance, self._u, self._aim = (np.zeros((size, len(agents))) for size in (6, 3, 3))
         self._held = self._blind = np.zeros(len(agents), dtype=bool)
 
     def __contains__(self, loops: Loops) -> bool:
@@ -37,23 +38,26 @@ class Crowd:
     def ask(self, loops: Loops, u: Array, aim: Array, held: Array | bool) -> None:
         """Take a batch's inputs for this sample."""
         bodies, own = self._members[loops]
-        self._pose[:, own], self._u[:, own], self._aim[:, own] = bodies.pose, u, aim
-        self._held[own] = held
+        self._stance[:, own], self._held[own] = bodies.base.stance(bodies.pose), held
+        self._u[: len(u), own], self._aim[: len(u), own] = u, aim
 
     def body(self, loops: Loops) -> Array:
         """Return a batch's bodies, as results hold them."""
-        bodies, own = self._members[loops]
-        return body_of(bodies.pose, self._keeper.radius[own])
+        bodies, _ = self._members[loops]
+        return bodies.base.body(bodies.pose)
 
     def move(self, step: int, v: Array) -> None:
         """Advance every robot by one period."""
         keeper = self._keeper
-        seen = self._sight.seen(step, keeper.beacon(self._pose[0] + 1j * self._pose[1]))
-        twist, shortfall = keeper.command(self._pose, self._u, self._aim, self._held, seen, self._h)
+        seen = self._sight.seen(step, keeper.beacon(self._stance))
+        twist, shortfall = keeper.command(
+            self._stance, self._u, self._aim, self._held, seen, self._h
+        )
         self._blind = seen.blind
         for loops, (bodies, own) in self._members.items():
-            bodies.move(twist[:, own], v)
-            loops.regulator.unwind(shortfall[:, own])
+            told, lost = bodies.base.kept(twist[:, own], shortfall[:, own])
+            bodies.move(told, v, self._held[own])
+            loops.regulator.unwind(lost)
 
     def complaints(self) -> dict[str, str]:
         """Return what holds each robot up now, as its node would say."""
@@ -61,6 +65,8 @@ class Crowd:
         for i, name in enumerate(names):
             if self._blind[i]:
                 found[name] = unheard_text([names[j] for j in self._sight.unheard(i)])
-            elif text := self._keeper.complaint(i, [names[j] for j in self._sight.senders[i]]):
+            elif text := self._keeper.progress.complaint(
+                i, [names[j] for j in self._sight.senders[i]]
+            ):
                 found[name] = text
         return found

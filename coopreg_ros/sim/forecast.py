@@ -14,6 +14,7 @@ from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.results.layout import shape_of
 from coopreg_ros.results.trace import never_strayed, settling_band
+from coopreg_ros.robots import MOBILE
 from coopreg_ros.sim.batches import Batches, Loops
 from coopreg_ros.sim.run import run
 from coopreg_ros.sim.sampled import samples
@@ -44,7 +45,7 @@ def forecasts(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
 
     From there on every agent learns v as an informed one does, with no limits, noise or faults.
     """
-    if scenario.formation or scenario.keepers:
+    if scenario.formation or any(map(_nonlinear, scenario.agents.values())):
         return _simulated(scenario, design)
     fleet, first = Batches(scenario, design, scenario.h), _first_samples(scenario)
     found: dict[str, Forecast] = {}
@@ -75,8 +76,18 @@ def forecasts(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
     return found
 
 
+def _nonlinear(agent: Agent) -> bool:
+    robot = agent.robot
+    special = robot and (
+        robot.radius
+        or robot.interface
+        or (len(agent.offset) < len(agent.x0) and robot.type in MOBILE)
+    )
+    return bool(special or agent.plant.delay or (agent.uncertainty and agent.uncertainty.delay))
+
+
 def _simulated(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
-    """A path, and robots that keep apart, are not linear. A short run of them is made in full."""
+    """What is more than a linear loop is run in full, if that is short."""
     steps = scenario.duration * scenario.rate
     if steps * (1 + len(scenario.agents) / 40) > _AFFORDABLE or scenario.leader.topic:
         return {}

@@ -112,7 +112,7 @@ class Sight:
 
         keeper, top = self._keeper, self._keeper.top.max()
         moved = 2 * top * (_RENEWAL + (self._memory + 2) * self._h) + 12 * self._noise
-        reach = keeper.sight(top)[:, 0] + keeper.size + keeper.radius.max() + moved
+        reach = keeper.sight(top)[:, 0] + keeper.size + keeper.size.max() + moved
         tree = cKDTree(np.column_stack([positions.real, positions.imag]))
         most = tree.query_ball_point(tree.data, reach.max(), return_length=True).max()
         found = tree.query(tree.data, max(2, most), distance_upper_bound=reach.max())[1]

@@ -14,7 +14,7 @@ from coopreg_ros.design.places import close_pairs, places_at
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.robots.clearance import USUAL_LAG, closing_time
+from coopreg_ros.robots.clearance import closing_time
 from coopreg_ros.robots.obstacles import BOUNDS, Obstacles
 from coopreg_ros.scenario.paths import travel_time
 from coopreg_ros.sim.source import source_of
@@ -65,8 +65,11 @@ def _collisions(
             rows.append(source.v)
             source.advance(stride)
     places = places_at(agents, np.nan_to_num(rows).clip(-1e9, 1e9))
-    for agent, radius, way in zip(agents, _radii(agents), places.T, strict=True):
-        met: dict[str, complex] = {}
+    for agent, radius, (x, y, z) in zip(
+        agents, _radii(agents), places.transpose(2, 0, 1), strict=True
+    ):
+        way, beyond = x + 1j * y, (obstacles.headroom(z, radius) < 0).any(axis=0)
+        met = {BOUNDS: way[beyond.argmax()]} if len(agent.offset) == 3 and beyond.any() else {}
         for part in np.array_split(
             np.arange(len(way) - 1), 1 + len(way) * len(obstacles.names) // _AT_ONCE
         ):
@@ -93,20 +96,27 @@ def _bodies(scenario: Scenario, obstacles: Obstacles) -> Iterator[tuple[str, str
     if not agents:
         return
     starts = np.array(
-        [0 if r.start is None else complex(*r.start[:2]) for r in robots], dtype=complex
-    )
-    for i in sorted({i for pair in close_pairs(starts, radii) for i in pair}):
+        [np.zeros(3) if r.start is None else np.append(r.start[:-1], 0)[:3] for r in robots]
+    ).T
+    for i in sorted({i for pair in close_pairs(agents, starts) for i in pair}):
         yield agents[i].name, "by robot.start their bodies overlap, so they must first part"
     if obstacles.names:
-        for i in np.flatnonzero(obstacles.around(starts)[1].min(axis=1) < radii).tolist():
+        gaps = obstacles.around(starts[0] + 1j * starts[1])[1].min(axis=1) - radii
+        for i in np.flatnonzero(gaps < 0).tolist():
             yield agents[i].name, "by robot.start its body is in an obstacle or out of bounds"
-    places, margins = places_at(agents, scenario.course.v0[None])[0], [r.margin for r in robots]
-    for i, j in set(close_pairs(places, radii + np.divide(margins, 2))) - set(
-        close_pairs(places, radii)
-    ):
+    places, spare = (
+        places_at(agents, scenario.course.v0[None])[:, 0],
+        np.array([r.margin / 2 for r in robots]),
+    )
+    for i, j in close_pairs(agents, places, spare).keys() - close_pairs(agents, places).keys():
         yield agents[i].name, f"its place is within robot.margin of that of {agents[j].name!r}"
     for agent, robot in zip(agents, robots, strict=True):
-        if agent.disturbances:
+        base, delay = MOBILE[robot.type], agent.plant.delay
+        if agent.disturbances and base.dimensions == 2:
             yield agent.name, "keeping apart does not allow for disturbances that push its body"
-        if agent.safety.timeout + (robot.lag or USUAL_LAG) > closing_time(robot, scenario.h):
+        if base.dimensions == 3 and obstacles.heights is None:
+            yield agent.name, "it has no floor and no ceiling, unless world.bounds has a z"
+        if agent.safety.timeout + base.unforeseen_lag(robot) + delay > closing_time(
+            robot, delay, scenario.h
+        ):
             yield agent.name, "if its process hangs, safety.timeout lets it drive on into something"

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from coopreg_ros.control.batch import apply, stack, stack_matrices
-from coopreg_ros.design.sampling import step_matrices
+from coopreg_ros.design.predictor import late_part, whole_periods
+from coopreg_ros.design.sampling import rates, step_matrices
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.model.systems import Disturbances, Plant
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.robots.mobile import drive
+from coopreg_ros.robots.servos import Servos
 
 
 class Body(NamedTuple):
@@ -25,6 +29,7 @@ class Body(NamedTuple):
     offset: Array
     disturbances: Disturbances | None
     safe_command: Array | None
+    stated_delay: float = 0.0  # as the robot's own node would be told it
 
     def whole(self) -> tuple[Plant, Array]:
         """Return the plant and its start, with its own disturbances as further states."""
@@ -32,13 +37,15 @@ class Body(NamedTuple):
         if own is None:
             return plant, self.x0
         more = (0, len(own.S))
-        A = np.block([[plant.A, own.E], [np.zeros(own.E.T.shape), own.S]])
+        A = np.block([[plant.A, own.E], [np.zeros(own.E.T.shape), rates(own.S, plant.dt)]])
         B, E = (np.pad(M, (more, (0, 0))) for M in (plant.B, plant.E))
-        return Plant(A, B, np.pad(plant.C, ((0, 0), more)), plant.D, E), np.append(self.x0, own.v0)
+        return replace(plant, A=A, B=B, C=np.pad(plant.C, ((0, 0), more)), E=E), np.append(
+            self.x0, own.v0
+        )
 
 
 class Bodies:
-    """Linear plants of one shape. ``state`` is x, followed by their own disturbances."""
+    """Linear plants of one shape and delay. ``state`` is x, followed by their own disturbances."""
 
     shortfall: Array | None = None  # what the plant's own limits took from the last input
 
@@ -52,7 +59,17 @@ class Bodies:
         self._E = stack(E.transpose(0, 2, 1), batched).reshape(len(S), -1)
         self._D = stack([plant.D.T for plant in plants], batched).reshape(len(S), -1)
         self._offset = stack(offsets, batched) if np.any(offsets) else None
-        self.state = stack(starts, batched)
+        self.state, self._h, self._steps = stack(starts, batched), h, 0
+        self._under_way: deque[Array] = deque()
+        self._periods, self._rest = whole_periods(plants[0].delay, h) if h else (0, 0.0)
+        if self._rest:
+            self._late = stack_matrices([late_part(plant, h) for plant in plants])
+        safe = [self._safe_command(body) for body in bodies] if plants[0].delay else []
+        self._safe = stack(safe, batched) if safe else np.zeros(0)
+
+    def _safe_command(self, body: Body) -> Array:
+        given = body.safe_command
+        return np.zeros(body.plant.B.shape[1]) if given is None else given
 
     def outputs(self, state: Array, v: Array) -> tuple[Array, Array, Array]:
         """Return x, y and e."""
@@ -69,29 +86,74 @@ class Bodies:
 
     def step(self, u: Array, v: Array, held: Array | bool = False) -> None:
         """Advance one period from the instant at which v holds. Those ``held`` get a safe u."""
+        self._advance(*self._arriving(u), v)
+
+    def _arriving(self, command: Array) -> tuple[Array, Array]:
+        """Send a command. Return those in effect at the start of this period, and at its end."""
+        self._steps += 1
+        if not (self._periods or self._rest):
+            return command, command
+        line = self._under_way
+        line.extend([self._safe] * (self._periods + 1 - len(line)))
+        line.append(command.copy())
+        return line.popleft(), line[0]
+
+    def _advance(self, older: Array, u: Array, v: Array) -> None:
         self.state = self.evaluate(self.state, u, v)
+        if self._rest:
+            self.state += apply(self._late, older - u)
 
 
-class MobileBodies(Bodies):
-    """Wheeled robots of one type, with their true kinematics; x is the regulated point."""
+class JointBodies(Bodies):
+    """Joints with an interface, within their limits."""
 
     def __init__(self, bodies: Sequence[Body], S: Array, h: float, batched: bool) -> None:
         super().__init__(bodies, S, h, batched)
         robots = [body.robot for body in bodies if body.robot]
-        self.base, self._h = MOBILE[robots[0].type](robots, batched), h
-        self._safe = stack([self.base.safe_twist(body.safe_command) for body in bodies], batched)
-        self.pose = self.base.start
-        self.state[:2] = self.base.point(self.pose)
+        self._servos = Servos(robots, batched, h, bodies[0].stated_delay)
+
+    def step(self, u: Array, v: Array, held: Array | bool = False) -> None:
+        now = self._steps * self._h
+        limited = np.where(held, u, self._servos.limited(now, self.state[: self._n], u))
+        self.shortfall = limited - u
+        self._servos.sent.add(now, limited)
+        super().step(limited, v)
+
+
+class MobileBodies(Bodies):
+    """Mobile robots of one type, with their true kinematics; x begins with the regulated point."""
+
+    def __init__(self, bodies: Sequence[Body], S: Array, h: float, batched: bool) -> None:
+        robots = [body.robot for body in bodies if body.robot]
+        self.base = base = MOBILE[robots[0].type](robots, batched, bodies[0].stated_delay)
+        super().__init__(bodies, S, h, batched)
+        self._safe = stack([self._safe_command(body) for body in bodies], batched)
+        self.pose = base.start
+        self.state[: base.dimensions] = base.point(self.pose)
+        base.sense(0.0, self.pose)
+
+    def _safe_command(self, body: Body) -> Array:
+        return self.base.safe_twist(body.safe_command)
 
     def step(self, u: Array, v: Array, held: Array | bool = False) -> None:
         twist, self.shortfall = self.base.command(self.pose, u)
-        if held is not False:
-            twist = np.where(held, self._safe, twist)
-        self.move(twist, v)
+        self.move(twist, v, held)
 
-    def move(self, twist: Array, v: Array) -> None:
-        """Advance one period under this twist."""
-        self.pose = drive(self.pose, twist, self._h)
+    def move(self, twist: Array, v: Array, held: Array | bool) -> None:
+        """Advance one period, at whose start this twist is sent, or the safe one."""
+        twist = twist if held is False else np.where(held, self._safe, twist)
+        self.base.told(self._steps * self._h, twist)
+        older, twist = self._arriving(twist)
+        if self.base.dimensions == 3:  # In the air the linear model is the true one.
+            self._advance(older[:3], twist[:3], v)
+            self.pose = np.concatenate([self.state[:3], self.pose[3:] + self._h * twist[3:]])
+        else:
+            self._roll(older, twist, v)
+        self.base.sense(self._steps * self._h, self.pose)
+
+    def _roll(self, older: Array, twist: Array, v: Array) -> None:
+        pose = drive(self.pose, older, self._rest) if self._rest else self.pose
+        self.pose = drive(pose, twist, self._h - self._rest)
         if len(self.state) > 2:
             drifted = self.evaluate(self.state, 0 * twist[:2], v)
             self.pose[:2] += drifted[:2] - self.state[:2]
@@ -101,6 +163,8 @@ class MobileBodies(Bodies):
 
 
 def make_bodies(bodies: Sequence[Body], S: Array, h: float, batched: bool) -> Bodies:
-    """Return the bodies of agents that share a shape and a robot type."""
+    """Return the bodies of agents that share a shape, a delay and a robot type."""
     robot = bodies[0].robot
-    return (MobileBodies if robot and robot.type in MOBILE else Bodies)(bodies, S, h, batched)
+    if robot and robot.type in MOBILE:
+        return MobileBodies(bodies, S, h, batched)
+    return (JointBodies if robot and robot.interface else Bodies)(bodies, S, h, batched)

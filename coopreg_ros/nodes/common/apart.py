@@ -15,9 +15,10 @@ from coopreg_ros.model.space import World
 from coopreg_ros.model.topics import BODY
 from coopreg_ros.nodes.common.agent import AgentNode
 from coopreg_ros.robots.beacon import Beacon
-from coopreg_ros.robots.keeper import Keeper, unheard_text
+from coopreg_ros.robots.keeper import Keeper
 from coopreg_ros.robots.lookout import Lookout
-from coopreg_ros.robots.mobile import body_of
+from coopreg_ros.robots.mobile import MobileBase
+from coopreg_ros.robots.progress import unheard_text
 from coopreg_ros.runtime.beacons import Channel, declaration
 from coopreg_ros.runtime.vectors import Vector
 from coopreg_ros.scenario.network import FAULTS
@@ -45,7 +46,8 @@ class Apart:
         section = given.section("others", None)
         names = [name for name in section.names("names") if name != self._name]
         world = read_world(given.section("world", keys_of(World)))
-        self._keeper = Keeper([self._name], [robot], world, node.h)
+        delay = given.number("stated_delay", node.setup.plant.delay)
+        self._keeper = Keeper([self._name], [robot], [delay], world, node.h)
         self._faults = faults = _read_faults(section, names, self._name)
         self._draw = lru_cache(maxsize=16)(
             lambda step: (faults.lag(step, node.period), faults.error(step))
@@ -58,27 +60,41 @@ class Apart:
         self._commanded, self._relayed_at, self._held = NEVER, 0.0, True
         self.origin = 0 if node.lockstep else None
 
-    def tell(self, stamp: int, pose: Array, age: float = 0.0) -> None:
+    def tell(self, stamp: int, base: MobileBase, pose: Array, age: float = 0.0) -> None:
         """Publish where the robot was at a stamp, ``age`` seconds ago."""
         self.origin = stamp // self._node.period if self.origin is None else self.origin
-        beacon = self._keeper.beacon(pose[:1] + 1j * pose[1], age)
+        beacon = self._keeper.beacon(base.stance(pose)[:, None], age)
         self._send(stamp, beacon.values()[:, 0])
-        self._body.send(stamp, body_of(pose, self._keeper.radius[0]))
+        self._body.send(stamp, base.body(pose))
 
     def has_heard(self, stamp: int) -> bool:
         """Return whether every other robot's beacon of this stamp has come, or was lost."""
         return stamp < 0 or min(self._newest.values(), default=stamp) >= stamp
 
     def command(
-        self, now: int, pose: Array, u: Array | None, way: Array | None, age: float = 0.0
+        self,
+        now: int,
+        base: MobileBase,
+        pose: Array,
+        u: Array | None,
+        way: Array | None,
+        age: float = 0.0,
     ) -> tuple[Array, Array]:
         """Return the twist for u, and what that takes from u. With no u, the robot stands."""
         passed, self._commanded, self._held = now - self._commanded, now, u is None
-        u = np.zeros(2) if u is None else u
-        pose, u, way = pose[:, None], u[:, None], (u if way is None else way)[:, None]
-        seen, held = self._lookout.seen(now), np.array([self._held])
-        twist, shortfall = self._keeper.command(pose, u, way, held, seen, passed / NANOSECONDS, age)
-        return twist[:, 0], shortfall[:, 0]
+        asked = np.zeros((2, 3, 1))
+        if u is not None:
+            asked[:, : len(u), 0] = u, u if way is None else way
+        stance, seen, held = (
+            base.stance(pose)[:, None],
+            self._lookout.seen(now),
+            np.array([u is None]),
+        )
+        seconds = passed / NANOSECONDS
+        twist, shortfall = self._keeper.command(
+            stance, asked[0], asked[1], held, seen, seconds, age
+        )
+        return base.kept(twist[:, 0], shortfall[:, 0])
 
     def overdue(self, now: int) -> bool:
         """Return whether the last command should be checked anew, though no input has come."""
@@ -132,7 +148,7 @@ class Apart:
         node, lookout = self._node, self._lookout
         if lookout.unheard and not (node.young or (node.lockstep and self._commanded <= 0)):
             node.health.warn("unheard", unheard_text(lookout.unheard))
-        elif not self._held and (text := self._keeper.complaint(0, lookout.names)):
+        elif not self._held and (text := self._keeper.progress.complaint(0, lookout.names)):
             node.health.warn(text, text)
         kinds = {
             name: "parked" if disc[2] else "gone" for name, (_, disc) in lookout.parked.items()

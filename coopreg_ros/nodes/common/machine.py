@@ -14,7 +14,7 @@ from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.model.space import World
 from coopreg_ros.model.topics import V_TOPIC
 from coopreg_ros.nodes.common.agent import AGENT, AgentNode
-from coopreg_ros.results.layout import PLANE_LABELS
+from coopreg_ros.robots import MOBILE
 from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.host import Host
 from coopreg_ros.runtime.parameters import Table, table_of
@@ -40,9 +40,8 @@ class MachineNode(AgentNode):
     def __init__(self, host: Host, name: str, **options: Any) -> None:
         super().__init__(host, name, **options)
         n, m, p = self.setup.plant.sizes
-        self._state = self.vector_publisher(
-            "state", PLANE_LABELS if self.setup.mobile else wire.labels("x", n)
-        )
+        base = MOBILE.get(self.setup.robot.type) if self.setup.robot else None
+        self._state = self.vector_publisher("state", base.labels if base else wire.labels("x", n))
         self._output = self.vector_publisher("output", wire.labels("y", p))
         self._error = self.vector_publisher("error", wire.labels("e", p))
         self._flow = Flow(self.setup.exosystem.S)

@@ -28,10 +28,11 @@ def fleet_markers(layout: Layout, row: Array) -> list[Marker]:
         angle = 2 * math.pi * i / len(layout.shapes)
         ring = _RING * math.cos(angle), _RING * math.sin(angle)
         x, y = row[layout.columns["x"][name]].tolist()[:2] if shape.mobile else ring
-        z, yaw, radius = 0.0, 0.0, 0.0
+        z = row[layout.columns["x"][name]][2].item() if shape.mobile and shape.p == 3 else 0.0
+        yaw = radius = 0.0
         if shape.body:
-            x, y, z, yaw, radius = row[layout.columns["body"][name]].tolist()
-        if math.isfinite(x + y):
+            x, y, z, yaw, radius = row[layout.columns["body"][name]].tolist()[:5]
+        if math.isfinite(x + y + z):
             points[name] = Point(x=x, y=y, z=z)
             color = COLORS[i % len(COLORS)]
             body = _marker("agents", i, Marker.SPHERE if shape.mobile else Marker.CUBE, color, 0.15)

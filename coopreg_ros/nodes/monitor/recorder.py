@@ -22,6 +22,7 @@ from coopreg_ros.runtime.wire import hearing, read_time, type_name
 from coopreg_ros.scenario.dump import resolved_text
 
 _PATIENCE = 30.0  # s
+_TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
 _HARDWARE = {
     type_name(kind): kind
     for kind in (
@@ -44,6 +45,9 @@ class Recorder:
         self._node, self._folder = node, watch.outputs.record
         self._scenario: str | None = resolved_text(watch.scenario, watch.duration)
         self._bag, self._now = None, 0
+        self._trajectories = any(
+            a.robot and a.robot.trajectory for a in watch.scenario.agents.values()
+        )
         if not watch.ros2_bag:
             with needing_rosbags():
                 from coopreg_ros.results.bag_writer import BagWriter
@@ -72,6 +76,10 @@ class Recorder:
     def _look_for_hardware(self, bag: Any) -> None:
         """Subscribe to each robot's topics once a publisher shows their type."""
         for topic in list(self._unheard):
+            if _TRAJECTORY not in _HARDWARE and self._trajectories:
+                from trajectory_msgs.msg import JointTrajectory  # Only such robots need it.
+
+                _HARDWARE[_TRAJECTORY] = JointTrajectory
             kinds = {each.topic_type for each in self._node.get_publishers_info_by_topic(topic)}
             for name in sorted(kinds.intersection(_HARDWARE))[:1]:
                 self._unheard.remove(topic)

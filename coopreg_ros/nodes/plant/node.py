@@ -19,6 +19,7 @@ class PlantNode(MachineNode):
         "others.faults": ("", "Of their beacons, a row each: delay, jitter, loss and noise."),
         "others.outages": ("", "A row each: the number of one of the names, start and end in s."),
         "others.seed": (0, "Seed of those faults."),
+        "stated_delay": ("", "The delay that a robot allows for. Default: plant.delay."),
         "x0": ("", "Initial state. Default: zeros."),
     }
     INPUT_DEPTH = 100  # for all that comes during a stall
@@ -27,7 +28,8 @@ class PlantNode(MachineNode):
         super().__init__(host, "plant", **options)
         setup = self.setup
         x0, safe = self.settings.vector("x0", len(setup.plant.A)), setup.safety.command
-        body = Body(setup.plant, setup.robot, x0, setup.offset, setup.disturbances, safe)
+        stated = self.settings.number("stated_delay", setup.plant.delay)
+        body = Body(setup.plant, setup.robot, x0, setup.offset, setup.disturbances, safe, stated)
         self._body = make_bodies([body], setup.exosystem.S, self.h, batched=False)
         self._pace = PlantPace(self.period, self.setup.timeout)
         self.keep_apart(self.on_v, simulated=True)
@@ -60,15 +62,15 @@ class PlantNode(MachineNode):
             if shortfall is not None and shortfall.any():
                 self.gate.applied = (self.setup.safe_input if u is None else u) + shortfall
         if self.apart and isinstance(body, MobileBodies):
-            self.apart.tell(step * period, body.pose)
+            self.apart.tell(step * period, body.base, body.pose)
         self.publish(step * period, *body.outputs(body.state, self.v_at(step * period)))
 
     def _move(self, time: int, u: Array | None) -> Array | None:
         """Advance one period under u or the safe command, and return what limits took from it."""
         body, v = self._body, self.v_at(time)
         if self.apart and isinstance(body, MobileBodies):
-            twist, shortfall = self.apart.command(time, body.pose, u, self.way)
-            body.move(twist, v)
+            twist, shortfall = self.apart.command(time, body.base, body.pose, u, self.way)
+            body.move(twist, v, u is None)
             return shortfall
         body.step(self.setup.safe_input if u is None else u, v, u is None)
         return body.shortfall

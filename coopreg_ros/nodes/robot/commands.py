@@ -17,24 +17,32 @@ _GUARDIAN = re.compile(r".*/coopreg/guardian_\d+|.*_UNKNOWN_.*")
 
 
 class Commands:
-    """Publishes commands, and hears the topic to notice another publisher's."""
+    """Publishes commands, and hears the topic to notice another publisher's.
 
-    def __init__(self, node: FleetNode, topic: str, safe: Any, timeout: float) -> None:
-        self._node, kind = node, type(safe)
+    With a ``safe`` message, it has a guardian.
+    """
+
+    def __init__(self, node: FleetNode, topic: str, kind: type, safe: Any, timeout: float) -> None:
+        self._node, self._guarded = node, safe is not None
         self._publisher = node.create_publisher(kind, topic, 1)
         self.publish, self.name = self._publisher.publish, self._publisher.topic_name
         node.expect_type(self.name, kind, node.get_subscriptions_info_by_topic)
         node.create_subscription(
             kind, topic, numbered(self._on_heard), wire.hearing(False), raw=True
         )
-        node.host.guard.protect(self.name, safe, timeout)
+        if self._guarded:
+            node.host.guard.protect(self.name, safe, timeout)
         self._source = node.one_source(self.name)
         self._driver, self._matched, self._looked_at = False, 0, 0.0
 
     def _on_heard(self, _data: bytes, number: int | None) -> None:
         # Until the node has settled, its predecessor's guardian may still be speaking.
         host = self._node.host
-        if number is not None and host.stop.settled and not host.guard.may_have_acted():
+        if (
+            number is not None
+            and host.stop.settled
+            and not (self._guarded and host.guard.may_have_acted())
+        ):
             self._source.admit(number, 0)
 
     def fault(self) -> str | None:
@@ -46,7 +54,8 @@ class Commands:
             self._driver = matched > 1 + sum(bool(_ONLOOKER.fullmatch(name)) for name in names)
         if not self._driver:
             return f"no driver subscribes to {self.name}. Start it, or correct robot.command"
-        return None if self._node.host.guard.ready else "waiting for the guardian process"
+        ready = self._node.host.guard.ready or not self._guarded
+        return None if ready else "waiting for the guardian process"
 
     def diagnose(self) -> None:
         """Name other publishers, which hold the robot only while they speak."""

@@ -1,42 +1,42 @@
-"""A robot's standard topics: its sensor messages as a state, and an input as its command."""
+"""A mobile robot's standard topics: its poses as a state, and an input as its twist."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
 
-from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import NANOSECONDS, Array, is_finite
+from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.settings import RobotSettings
+from coopreg_ros.model.topics import FRAME
 from coopreg_ros.nodes.common.poses import parts_of
+from coopreg_ros.nodes.common.setup import Setup
+from coopreg_ros.results.causes import NO_SPEED_LIMIT
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.robots.joints import JointJudge, joint_state
-from coopreg_ros.robots.mobile import drive
+from coopreg_ros.robots.mobile import rotate
 from coopreg_ros.robots.poses import PoseJudge
 from coopreg_ros.runtime.wire import write_time
 
+if TYPE_CHECKING:
+    from coopreg_ros.nodes.common.apart import Apart
 
-class WheeledHardware:
-    """Odometry or a tracked pose in, a twist out. ``resume`` tells a person how to go on.
 
-    ``limit`` takes the place of the speed limits, for a robot that keeps apart.
-    """
+class MobileHardware:
+    """Odometry or a tracked pose in, a twist out. ``resume`` tells a person how to go on."""
 
-    limit: Callable[[int, Array, Array | None, float], tuple[Array, Array]] | None = None
-
-    def __init__(self, robot: RobotSettings, safe_command: Array | None, resume: str) -> None:
+    def __init__(
+        self, robot: RobotSettings, setup: Setup, resume: str, apart: Apart | None
+    ) -> None:
         self.sensor = (robot.pose, None) if robot.pose else (robot.odometry, Odometry)
-        self.command_type = TwistStamped if robot.stamped else Twist
-        self.judge = PoseJudge(robot, resume)
-        self._base = MOBILE[robot.type]([robot], batched=False)
-        self._safe = self._base.safe_twist(safe_command)
-        self.pose, self._twist = np.zeros(3), np.zeros(3)
+        self.judge, self._robot, self._apart = PoseJudge(robot, resume), robot, apart
+        self.warning = NO_SPEED_LIMIT if robot.max_linear is None else None
+        self._base = MOBILE[robot.type]([robot], False, setup.plant.delay)
+        self._twist = self._safe = self._base.safe_twist(setup.safety.command)
+        self._pose = np.zeros(len(self._safe))
+        self.safe_message = self._message(self._safe, 0)
+        self.command_type = type(self.safe_message)
 
     def concerns(self, message: Any) -> bool:
         """Return whether a message is about this robot."""
@@ -44,51 +44,43 @@ class WheeledHardware:
 
     def read(self, message: Any, stamp: int) -> Array:
         """Return the state, or raise InputError with what is wrong with the message."""
-        self.pose = self.judge.take(stamp / NANOSECONDS, *parts_of(message))
-        return self._base.point(self.pose)
+        self._pose = self.judge.take(stamp / NANOSECONDS, *parts_of(message))
+        self._base.sense(stamp / NANOSECONDS, self._pose)
+        return self._base.state(self._pose)
 
-    def command(self, u: Array | None, now: int, age: int) -> tuple[Any, Array | None]:
+    def tell(self, stamp: int, now: int) -> None:
+        """Tell the other robots of the last pose."""
+        if self._apart:
+            self._apart.tell(stamp, self._base, self._pose, max(now - stamp, 0) / NANOSECONDS)
+
+    def command(
+        self, u: Array | None, way: Array | None, now: int, age: int
+    ) -> tuple[Any, Array | None]:
         """Return the message for u (None is the safe command), and u as limited, if it is."""
-        seconds = max(age, 0) / NANOSECONDS
-        pose = drive(self.pose, self._twist, age / NANOSECONDS)  # by now
-        if self.limit:
-            self._twist, shortfall = self.limit(now, pose, u, seconds)
+        base, seconds, twist, limited = self._base, age / NANOSECONDS, self._safe, None
+        pose = base.reckon(self._pose, self._twist, seconds)
+        if self._apart:
+            twist, shortfall = self._apart.command(now, base, pose, u, way, max(seconds, 0.0))
         elif u is not None:
-            self._twist, shortfall = self._base.command(pose, u)
-        self._twist = self._safe if u is None else self._twist
-        limited = u + shortfall if u is not None and shortfall.any() else None
-        self.judge.told(self._twist, now / NANOSECONDS)
-        twist = Twist()
-        twist.linear.x, twist.linear.y, twist.angular.z = self._twist.tolist()
-        if self.command_type is Twist:
-            return twist, limited
+            twist, shortfall = base.command(pose, u)
+        if u is not None and shortfall.any():
+            limited = u + shortfall
+        self._twist = twist = self._safe if u is None else twist
+        base.told(now / NANOSECONDS, twist)
+        self.judge.told(twist, now / NANOSECONDS)
+        if base.dimensions == 3 and u is not None:
+            twist = rotate(
+                twist, -np.array(pose[3] if self._robot.frame == "body" else self.judge.turned)
+            )
+        return self._message(twist, now), limited
+
+    def _message(self, values: Array, now: int) -> Any:
+        twist, flies = Twist(), self._base.dimensions == 3
+        linear, (x, y, *up, twist.angular.z) = twist.linear, values.tolist()
+        linear.x, linear.y, linear.z = x, y, float(sum(up))
+        if not self._robot.stamped:
+            return twist
         stamped = TwistStamped(twist=twist)
-        stamped.header.frame_id = "base_link"
+        stamped.header.frame_id = FRAME if flies and self._robot.frame == "world" else "base_link"
         write_time(stamped.header.stamp, now)
-        return stamped, limited
-
-
-class JointHardware:
-    """Joint states in, an array out."""
-
-    command_type = Float64MultiArray
-
-    def __init__(self, robot: RobotSettings, n: int, safe_input: Array, resume: str) -> None:
-        self.sensor = robot.joint_states, JointState
-        self.judge = JointJudge(robot, resume)
-        self._joints, self._n, self._safe = robot.joints, n, safe_input
-
-    def concerns(self, message: JointState) -> bool:
-        """Return whether a message is about these joints, and not some other mechanism's."""
-        return not (message.name and set(self._joints).isdisjoint(message.name))
-
-    def read(self, message: JointState, stamp: int) -> Array:
-        """Return the state, or raise InputError with what is wrong with the message."""
-        x = joint_state(self._joints, self._n, message.name, message.position, message.velocity)
-        if not is_finite(x.tolist()):
-            raise InputError("it is not finite")
-        return self.judge.take(stamp / NANOSECONDS, x)
-
-    def command(self, u: Array | None, now: int, age: int) -> tuple[Any, Array | None]:
-        """Return the message for u, where None is the safe command."""
-        return Float64MultiArray(data=(self._safe if u is None else u).tolist()), None
+        return stamped

@@ -8,12 +8,14 @@ from typing import Any
 from std_srvs.srv import Trigger
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.nodes.common.machine import MACHINE, MachineNode
 from coopreg_ros.nodes.common.poses import Sensed
 from coopreg_ros.nodes.robot.commands import Commands
-from coopreg_ros.nodes.robot.hardware import JointHardware, WheeledHardware
-from coopreg_ros.results.causes import NO_SPEED_LIMIT, kind_of
+from coopreg_ros.nodes.robot.hardware import MobileHardware
+from coopreg_ros.nodes.robot.joints import JointHardware
+from coopreg_ros.results.causes import kind_of
+from coopreg_ros.robots import MOBILE
 from coopreg_ros.runtime.host import Host
 from coopreg_ros.runtime.wire import read_time
 
@@ -32,36 +34,27 @@ class RobotNode(MachineNode):
         super().__init__(host, "robot", **options)
         robot = self.setup.robot
         if robot is None or robot.type == "external":
-            raise self.settings.error("robot.type", "must be unicycle, holonomic or joints.")
+            raise self.settings.error("robot.type", f"must be {', '.join(MOBILE)} or joints.")
         service = self.create_service(Trigger, "resume", self._on_resume).srv_name
         resume = (
             f"call: ros2 service call {self.resolve_service_name(service)} std_srvs/srv/Trigger"
         )
+        self.keep_apart(lambda: None, simulated=False)
         self._hardware = hardware = (
-            WheeledHardware(robot, self.setup.safety.command, resume)
+            MobileHardware(robot, self.setup, resume, self.apart)
             if self.setup.mobile
-            else JointHardware(robot, len(self.setup.plant.A), self.setup.safe_input, resume)
+            else JointHardware(robot, self.setup, resume)
         )
         self._sensed = Sensed(self, hardware.sensor[0], hardware.sensor[1], self._on_sensor)
         self._sensor = self._sensed.name
         self._one_sensor = self.one_source(self._sensor)
-        safe, timeout = hardware.command(None, 0, 0)[0], self.setup.timeout / NANOSECONDS
-        self._commands = Commands(self, robot.command, safe, timeout)
+        kind, timeout = hardware.command_type, self.setup.timeout / NANOSECONDS
+        self._commands = Commands(self, robot.command, kind, hardware.safe_message, timeout)
         self.vital += [self._sensor, self._commands.name]
-        self._unlimited = self.setup.mobile and robot.max_linear is None
         self._newest: int | None = None  # the stamp of the last measurement
         self._measured: int | None = None  # the same, if it was good
         self._warned_at: float | None = None
         self.gate.fade.hold()
-        self.keep_apart(lambda: None, simulated=False)
-        if self.apart and isinstance(hardware, WheeledHardware):
-            hardware.limit = self._keep_apart
-
-    def _keep_apart(
-        self, now: int, pose: Array, u: Array | None, age: float
-    ) -> tuple[Array, Array]:
-        assert self.apart
-        return self.apart.command(now, pose, u, self.way, age)
 
     def _on_resume(self, _request: Any, response: Any) -> Any:
         self._hardware.judge.resume()
@@ -89,9 +82,7 @@ class RobotNode(MachineNode):
         if before is None or stamp // self.period != before // self.period:
             y, plant = self.setup.plant.C.dot(x), self.setup.plant
             e = y + plant.D.dot(self.v_at(stamp)) - self.setup.offset if self.v_samples else None
-            if self.apart and isinstance(self._hardware, WheeledHardware):
-                age = max(self.host.clock.now() - stamp, 0) / NANOSECONDS
-                self.apart.tell(stamp, self._hardware.pose, age)
+            self._hardware.tell(stamp, self.host.clock.now())
             self.publish(stamp, x, y, e)
 
     def fault(self) -> str | None:
@@ -121,10 +112,11 @@ class RobotNode(MachineNode):
         now = self.host.clock.now()
         age = 0 if self._measured is None else now - self._measured
         u = self.gate.through(now, bool(self.fault()))
-        message, limited = self._hardware.command(u, now, age)
+        message, limited = self._hardware.command(u, self.way, now, age)
         if limited is not None:
             self.gate.applied = limited
-        self._commands.publish(message)
+        if message is not None:
+            self._commands.publish(message)
 
     def rewind(self) -> None:
         super().rewind()
@@ -138,8 +130,8 @@ class RobotNode(MachineNode):
 
     def diagnose(self) -> dict[str, object]:
         self._commands.diagnose()
-        if self._unlimited:
-            self.health.warn("unlimited", NO_SPEED_LIMIT)
+        if self._hardware.warning:
+            self.health.warn("unlimited", self._hardware.warning)
         if self._hardware.judge.warning:
             self._warned_at = self._warned_at or time.monotonic()
             if time.monotonic() - self._warned_at < _WARNING:

@@ -1,0 +1,102 @@
+"""Read one agent, over the defaults."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from coopreg_ros.model.fleet import Agent
+from coopreg_ros.model.settings import (
+    ControllerSettings,
+    ObserverSettings,
+    RobotSettings,
+    Safety,
+)
+from coopreg_ros.model.systems import Disturbances, Exosystem, Plant
+from coopreg_ros.robots import MOBILE, model_of
+from coopreg_ros.scenario import robots, settings, systems
+from coopreg_ros.scenario.document import Entry
+from coopreg_ros.scenario.section import Section, keys_of
+from coopreg_ros.scenario.shapes import Shapes
+
+AGENT_KEYS = (
+    "neighbors",
+    "plant",
+    "uncertainty",
+    "disturbances",
+    "x0",
+    "xi0",
+    "offset",
+    "shapes",
+    "noise",
+    "observer",
+    "controller",
+    "limits",
+    "safety",
+    "robot",
+)
+
+
+def read_agent(
+    name: str, section: Section, exosystem: Exosystem, observer: Entry | None, shapes: Shapes | None
+) -> Agent:
+    """Return an agent that has no links yet. With ``shapes``, its D is built later."""
+    q, robot_section = len(exosystem.S), section.section("robot", keys_of(RobotSettings))
+    robot = robots.read_robot(robot_section)
+    model = section.section("plant", keys_of(Plant))
+    uncertainty = section.section("uncertainty", keys_of(Plant))
+    if robot and (matrices := model_of(robot)):
+        mobile = robot.type in MOBILE
+        reason = f"to a {robot.type} robot, whose model is its kinematics"
+        reason = reason if mobile else "to joints with an interface, whose model is built"
+        if "A" in model:  # defaults that describe some other plant
+            model.exclude(["D", "delay"], reason, refuse=False)
+        model.exclude([*"ABCE", "dt"], reason)
+        uncertainty.exclude("ABCDE", reason)
+        section.exclude(["x0"] * mobile, f"{reason}: use robot.start")
+        A, B, C = matrices
+        D = systems.read_tracking(model, len(C), exosystem, spatial=mobile)
+        plant = Plant(A, B, C, D, np.zeros((len(A), q)), systems.read_delay(model))
+    else:
+        plant = systems.read_plant(model, exosystem)
+    robots.check_model(robot_section, robot, plant)
+    n, m, p = plant.sizes
+    offset = section.vector("offset", p)
+    if shapes and "D" not in model:
+        shapes.take(name, section, offset)
+    else:
+        section.exclude(["shapes"], "unless a path or a leader builds the exosystem and D")
+    disturbances = systems.read_disturbances(
+        section.section("disturbances", systems.DISTURBANCE_KEYS), plant
+    )
+    return Agent(
+        name=name,
+        links={},
+        plant=plant,
+        uncertainty=systems.read_uncertainty(uncertainty, plant),
+        disturbances=_with_constant(disturbances, n) if robot and robot.interface else disturbances,
+        x0=np.resize(section.vector("x0", p if robot and robot.interface else n), n),
+        xi0=section.vector("xi0", q, None),
+        offset=offset,
+        noise=section.number("noise", 0.0),
+        observer=settings.read_observer(
+            section.section("observer", keys_of(ObserverSettings), [observer]), exosystem
+        ),
+        controller=settings.read_controller(
+            section.section("controller", keys_of(ControllerSettings)), plant, q
+        ),
+        limits=settings.read_limits(section.section("limits", settings.LIMIT_KEYS), m),
+        safety=robots.read_safety(section.section("safety", keys_of(Safety)), robot, plant),
+        robot=robot,
+        place=section.entry.place,
+    )
+
+
+def _with_constant(given: Disturbances | None, n: int) -> Disturbances:
+    """Gravity pulls a servo off its command, so the internal model must hold a constant."""
+    if given is None:
+        return Disturbances(np.zeros((1, 1)), np.zeros((n, 1)), np.zeros(1))
+    if np.linalg.matrix_rank(given.S) < len(given.S):
+        return given
+    return Disturbances(
+        np.pad(given.S, (0, 1)), np.pad(given.E, ((0, 0), (0, 1))), np.append(given.v0, 0.0)
+    )
