@@ -4,7 +4,7 @@ rate: 25
 exosystem:
   path:
     waypoints: [[-0.6, 1.4], [-1.9, 1.5], [-3.2, 0], [-2.2, -1.4], [-0.7, -1.5], [1, -1.5],
-                [2.7, -1.5], [3.9, -0.4], [3.9, 1.2]]
+                [3.1, -1.5], [4.1, -0.4], [4.1, 1.2]]
     speed: 0.35
     turn: true
     shapes: [{from: 4, to: 6, shape: line}]   # between these waypoints, counted from 0

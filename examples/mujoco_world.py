@@ -1,8 +1,8 @@
 """Machines in MuJoCo that speak only ROS's standard topics, as hardware would.
 
 Nothing here imports coopreg_ros. ``formation`` holds three differential drives, ``swap`` and
-``tour`` those and a holonomic puck, and ``mechanism`` a two-axis gantry. Simulated time is
-published on /clock, and whatever touches on /contacts.
+``tour`` those and a holonomic puck, ``mechanism`` a two-axis gantry, and ``arms`` two arms.
+Simulated time is published on /clock, and whatever touches on /contacts.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ import numpy as np
 import rclpy
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose, PoseStamped, Twist, TwistStamped
+from mujoco_arms import ARMS, ArmTopics, arm_xml
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import qos_profile_sensor_data as SENSOR
@@ -173,7 +174,7 @@ def touching(model: Any, data: Any) -> set[str]:
 def main() -> None:
     """Run a world in real time until a signal comes."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("world", choices=(*STARTS, "mechanism"))
+    parser.add_argument("world", choices=(*STARTS, "mechanism", "arms"))
     name = parser.parse_args().world
     rovers = [r._replace(start=at) for r, at in zip(ROVERS, STARTS.get(name, ()), strict=False)]
     signals: list[int] = []
@@ -181,6 +182,7 @@ def main() -> None:
         signal.signal(number, lambda number, _frame: signals.append(number))
 
     world = FLOOR + ROOMS * (name == "tour") + "".join(map(rover_xml, rovers)) if rovers else GANTRY
+    world = "".join(map(arm_xml, ARMS)) if name == "arms" else world
     model = mujoco.MjModel.from_xml_string(
         f'<mujoco><compiler angle="radian"/><option timestep="{TIMESTEP}" integrator="implicitfast"'
         f' cone="elliptic"/>{world}</mujoco>'
@@ -189,11 +191,15 @@ def main() -> None:
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node, executor = rclpy.create_node("mujoco"), SingleThreadedExecutor()
     executor.add_node(node)
-    machines = [RoverTopics(node, data, r) for r in rovers] or [GantryTopics(node, data)]
+    machines = [RoverTopics(node, data, rover) for rover in rovers]
+    machines += [ArmTopics(node, data, arm) for arm in ARMS if name == "arms"]
+    machines = machines or [GantryTopics(node, data)]
     contacts = node.create_publisher(String, "/contacts", 10)
     clock, due = node.create_publisher(Clock, "/clock", 10), time.monotonic()
     while not signals:
         for _ in range(STEPS):
+            for arm in machines if name == "arms" else ():
+                arm.servo()
             mujoco.mj_step(model, data)
             for pair in touching(model, data):
                 contacts.publish(String(data=pair))

@@ -20,8 +20,11 @@ def test_state_space_plants_and_networkx_graphs():
         )
         assert scenario.graph == {"a": ["exosystem"], "b": ["a"]}
         assert final_error(coopreg_ros.simulate(scenario)) < 1e-6
+    discrete = coopreg_ros.build_scenario(**lone(control.c2d(mass, 0.1), rate=None))
+    assert discrete.rate == 10
+    assert final_error(coopreg_ros.simulate(discrete)) < 1e-6
     for plant, cause in (
-        (control.c2d(mass, 0.1), "continuous"),
+        (control.ss(0, 1, 1, 0, True), "its dt is not given"),
         (control.ss(0, 1, 1, 1), "through"),
     ):
         with pytest.raises(coopreg_ros.InputError, match=cause):

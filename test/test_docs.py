@@ -86,7 +86,8 @@ def test_every_scenario_key_is_in_the_reference():
     keys = {field.name for each in classes for field in fields(each)}
     keys |= {*load.ROOT_KEYS, *load.AGENT_KEYS, *graphs.GRAPH_KEYS, *network.NETWORK_KEYS}
     text = "".join(
-        (ROOT / f"docs/{name}.md").read_text() for name in ("scenario", "formations", "apart")
+        (ROOT / f"docs/{name}.md").read_text()
+        for name in ("scenario", "formations", "apart", "drones", "robots")
     )
     assert keys - set(re.findall(r"`(\w+)`", text)) == {"steered"}  # which only nodes are told
 

@@ -23,7 +23,7 @@ def test_arc_is_exact(seed):
     assert_allclose(drive(pose, np.array([forward, left, turn]), 0.7), truth, atol=1e-8)
 
 
-@pytest.mark.parametrize("kind", MOBILE)
+@pytest.mark.parametrize("kind", ["unicycle", "holonomic"])
 def test_command_moves_the_point_as_asked_within_the_limits(kind):
     base = MOBILE[kind]([RobotSettings(lookahead=0.2, max_linear=1, max_angular=3)], batched=False)
     for *pose, ux, uy in np.random.default_rng(0).normal(size=(50, 5)):
@@ -35,7 +35,7 @@ def test_command_moves_the_point_as_asked_within_the_limits(kind):
         assert used == pytest.approx(1) if shortfall.any() else used <= 1
 
 
-@pytest.mark.parametrize("kind", MOBILE)
+@pytest.mark.parametrize("kind", ["unicycle", "holonomic"])
 def test_formation_is_reached_from_far_away_at_limited_speed(kind):
     keys = shipped("formation")
     keys["agents"]["small"]["robot"] = {"type": kind, "start": [-8, 3, 2.5]}

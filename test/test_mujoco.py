@@ -11,7 +11,7 @@ pytest.importorskip("rclpy")
 pytest.importorskip("mujoco")
 from geometry_msgs.msg import PoseStamped, Twist, Vector3
 from probe import seconds
-from std_msgs.msg import String
+from std_msgs.msg import Bool, Float64MultiArray, String
 
 pytestmark = [pytest.mark.ros, pytest.mark.realtime, pytest.mark.busy, pytest.mark.example]
 
@@ -103,7 +103,7 @@ def test_tour_has_no_contact(probe, killed):
         probe.until(lambda: floor.poses[killed] and floor.at(killed).imag < -1.3, 90)
         floor.kill_and_park(killed)
     ends = {
-        n: 3.9 + 1.2j + 1j * complex(*a["offset"]) for n, a in floor.agents.items() if n != killed
+        n: 4.1 + 1.2j + 1j * complex(*a["offset"]) for n, a in floor.agents.items() if n != killed
     }
     floor.until_there(ends, 150)
     assert not floor.contacts
@@ -115,3 +115,51 @@ def test_the_world_does_tell_a_contact(probe):
     probe.send("/puck/cmd_vel", Twist(linear=Vector3(y=1.0)))
     probe.until(lambda: contacts)
     assert contacts[0].data == "puck world"
+
+
+def test_two_arms_under_gravity_follow_one_reference_and_neither_jump_nor_creep(probe):
+    v, names = probe.watch("/exosystem/state"), ("light", "heavy")
+    arms = [probe.watch(f"/{name}/truth", best_effort=True) for name in names]
+    commands = probe.watch("/light/forward_position_controller/commands", Float64MultiArray)
+    Process([sys.executable, ROOT / "examples/mujoco_world.py", "arms"])
+
+    def last(count):
+        return np.array([[message.position for message in arm[-count:]] for arm in arms])
+
+    def miss(count):
+        """Return the worst error as a share of the amplitude. v holds each sine and cosine."""
+        worst, (a, b, c, d) = 0.0, v[-1].position
+        for arm in arms:
+            times, positions = zip(*((seconds(m), m.position) for m in arm[-count:]), strict=True)
+            turned = np.exp(1j * (np.array(times) - seconds(v[-1])))
+            wanted = np.outer(turned, [complex(b, a), complex(d, c)]).imag
+            worst = max(worst, (np.abs(positions - wanted) / [0.4, 0.3]).max())
+        return worst
+
+    def assert_stays():
+        probe.spin(1.2)
+        mark = len(arms[0])
+        probe.spin(2)
+        assert np.ptp(last(len(arms[0]) - mark), axis=1).max() < 0.003
+
+    def assert_sets_off_gently():
+        """Until a tenth of a second after the first command."""
+        mark, sent = len(arms[0]), len(commands)
+        probe.until(lambda: len(commands) >= sent + 5)
+        moved = np.ptp(last(len(arms[0]) - mark), axis=1).max()
+        print("at a start", moved)
+        assert moved < 0.01
+
+    probe.until(lambda: len(arms[1]) > 80)
+    start("arms", "--backend", "real", "--use-sim-time")
+    assert_sets_off_gently()
+    probe.until(lambda: len(v) > 900 and miss(630) < 0.01, 90)
+    print("error", miss(630), "after", len(v) / 50)
+    probe.send("/stop", Bool(data=True))
+    assert_stays()
+    probe.send("/stop", Bool(data=False))
+    assert_sets_off_gently()
+    probe.spin(1)
+    for name in names:
+        probe.send(f"/{name}/blind", Bool(data=True))
+    assert_stays()

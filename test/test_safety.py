@@ -184,3 +184,53 @@ def test_wheeled_robot_reaches_its_goal_within_its_limits(robot, rate, probe):
     twists = [getattr(command, "twist", command) for command in rover.commands]
     used = max(max(np.hypot(t.linear.x, t.linear.y) / 0.25, abs(t.angular.z)) for t in twists)
     assert used == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("frame", "turn"), [("world", 1.0), ("body", 1.5)])
+def test_drone_is_told_in_its_own_frame_and_hovers_on_a_stop_a_lie_and_a_kill(probe, frame, turn):
+    """Its odometry's frame is turned by 1 rad, and in that it faces 0.5 rad."""
+    robot = {"type": "drone", "frame": frame, "start": [0, 0, 0, 1], "max_linear": 0.5}
+    drone = Rover(probe)
+    drone.lie = lambda *_: (complex(np.random.normal(0, 1e-6)), 0.5)
+    fleet = start(scenario({"robot": robot, "offset": [0, 0, 40]}, (30, 0)), "--backend", "real")
+
+    def velocity():
+        return np.array([getattr(drone.twist.linear, axis) for axis in "xyz"])
+
+    def until_driven():
+        probe.until(lambda: np.linalg.norm(velocity()) > 0.499)
+        np.testing.assert_allclose(
+            velocity(), [0.3 * np.cos(turn), -0.3 * np.sin(turn), 0.4], atol=0.01
+        )
+
+    def assert_hovers():
+        probe.until(lambda: not velocity().any(), 2)
+        probe.spin(0.5)
+        assert not velocity().any()
+
+    until_driven()
+    probe.send("/stop", Bool(data=True))
+    assert_hovers()
+    probe.send("/stop", Bool(data=False))
+    until_driven()
+    truth, drone.lie = drone.lie, lambda *_: (5 + 0j, 0.5)
+    assert_hovers()
+    drone.lie = truth
+    until_driven()
+    fleet.signal(signal.SIGKILL)
+    assert_hovers()
+
+
+def test_position_interface_keeps_its_setpoint_at_the_end_and_holds_on_a_frozen_joint(probe):
+    robot = {"type": "joints", "joints": ["a", "b"], "command": "commands", "interface": "position"}
+    arm = Arm(probe)
+    arm.position = [2.0, 1.0]
+    fleet = start(scenario({"robot": robot | {"max_speed": 0.2}}), "--backend", "real")
+    probe.until_told("/cart/robot", "is frozen")
+    fleet.signal(signal.SIGTERM)
+    fleet.wait()
+    probe.spin(0.3)
+    commands = arm.since(0)
+    np.testing.assert_allclose(commands[0], [1, 2], atol=0.005)
+    assert np.abs(np.diff(commands, axis=0)).max() < 0.02
+    assert 0.1 < np.abs(commands[-1] - [1, 2]).max() < 0.3

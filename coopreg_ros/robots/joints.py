@@ -70,8 +70,7 @@ class JointJudge:
                 f"{self._robot.joints[sizes.argmax()]!r} jumped by {sizes.max():.3g}, which it "
                 f"cannot. If the new position is right, {self._resume}"
             )
-        frozen = (self._still > self._robot.frozen_time) & (np.abs(self._blind) > _VISIBLE)
-        if frozen.any():
+        if (frozen := self._frozen()).any():
             raise InputError(
                 f"{self._robot.joints[frozen.argmax()]!r} is frozen: its position stays the same "
                 f"while it should be moving. Mend the sensor, free the joint, or {self._resume}"
@@ -79,6 +78,9 @@ class JointJudge:
         if not self._robot.interface:
             self._check_limits(position)
         return np.concatenate([position, x[count:]])
+
+    def _frozen(self) -> Array:
+        return (self._still > self._robot.frozen_time) & (np.abs(self._blind) > _VISIBLE)
 
     def _check_limits(self, position: Array) -> None:
         """No command of a model that is not ours can be known to respect them, so they hold it."""
@@ -112,6 +114,6 @@ class JointJudge:
             self._speed = (position - last) / passed
         self._still = (self._still + passed) * same
         if speed is not None:
-            self._still *= np.abs(speed) > _BRISK
+            self._still *= (np.abs(speed) > _BRISK) | self._frozen()
             self._blind = (self._blind + speed * passed) * (self._still > 0)
         return position

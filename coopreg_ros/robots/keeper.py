@@ -18,7 +18,6 @@ from coopreg_ros.robots.pilot import Pilot
 from coopreg_ros.robots.progress import Motion, Progress
 from coopreg_ros.robots.steering import HORIZON, Others, unit
 
-_LEVEL = 0.05  # m: a drone steers round those that are less than this above or below it
 _UPWARD = 0.7  # of what a hazard allows may go into climbing, which leaves some to move across
 _TINY = 1e-100
 
@@ -88,12 +87,13 @@ class Keeper:
         from one ``age`` seconds old.
         """
         position, heading, pilot = stance[0] + 1j * stance[1], np.exp(1j * stance[5]), self._pilot
-        slower = np.maximum(np.linalg.norm(u, axis=0) / self.top, 1.0)
+        up = np.clip(u[2], -self.top, self.top)
+        slower = np.maximum(np.hypot(np.hypot(u[0], u[1]), up) / self.top, 1.0)
         asked, passed, still = u[0] + 1j * u[1], min(passed, 2 * self._h), held | seen.blind
         blur = age * self._promise(age) if age else np.zeros(len(position))
         hazards, others, silent, levels = self._robots(stance, aim[2], seen, blur)
         direct = wanted, way = asked / slower, aim[0] + 1j * aim[1]
-        advice = hazards._replace(speed=np.where(silent, np.inf, hazards.speed))
+        advice = hazards._replace(speed=np.where(others.heeded, hazards.speed, np.inf))
         if self._obstacles.names:
             toward, distance = self._obstacles.around(position)
             gap = np.maximum(distance - (stance[3] + self._margin + blur)[:, None], 0.0)
@@ -104,12 +104,12 @@ class Keeper:
         stalled = self.progress.stalled
         plan = pilot.round_robots(wanted, way, self._velocity, others, advice, stalled, passed)
         pilot.halt(still)
-        climb, climbing = self._climb(stance, u[2] / slower * ~still, levels, blur, hazards.speed)
+        climb, climbing = self._climb(stance, up / slower * ~still, levels, blur, hazards.speed)
         twist = self._safe_twist(plan * ~still, climb, heading, hazards, climbing, passed)
         applied = heading * (twist[0] + 1j * (twist[1] + self._lookahead * twist[3]))
         # One that has come as near as the world lets it is stuck, though it aims no further.
         wanted, way = np.where(np.abs(way) < 0.05, direct, (wanted, way))
-        motion = Motion(wanted, way, applied, pilot.swerve, u[2] / slower, aim[2], twist[2])
+        motion = Motion(wanted, way, applied, pilot.swerve, up / slower, aim[2], twist[2])
         self.progress.note(motion, hazards.allowed(unit(wanted)), climbing, silent, passed)
         pilot.wait(self.progress.waiting)
         shortfall = np.array([applied.real, applied.imag, twist[2]]) - u
@@ -129,7 +129,7 @@ class Keeper:
         if self._flies.any() or beacons.flies.any():
             lift = reach * beacons.flies + (blur * self._flies)[:, None] * (1 - beacons.flies)
             levels = Levels.of(gap, reach, beacons.z - z, half + beacons.half + margin, lift)
-            gap, level = levels.across, near & (levels.clear < _LEVEL * self._flies[:, None])
+            gap, level = levels.across, near & (levels.clear + lift < 0)
             barring = levels.in_the_way(climb) * np.sign(levels.rise) * near
         hazards = Hazards.of_robots(offset, radii, reach, gap, self._closing[:, None])
         silent = near & (seen.age > SILENT) & (beacons.top > 0)
