@@ -5,6 +5,7 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "coopreg_ros"
+PUBLISHED = f"{NAME}.control.published"
 BAGS = ["rosbags>=0.11,<0.12"]
 MESSAGES = [
     "diagnostic-msgs",
@@ -34,6 +35,7 @@ setup(
     extras_require={
         "bags": BAGS,
         "ros": ["ros-rclpy[fastrtps]~=9.1", *(f"ros-{name}" for name in MESSAGES), *BAGS],
+        "dask": ["distributed"],
         "test": ["pytest"],
     },
     entry_points={
@@ -43,7 +45,18 @@ setup(
                 f"{name} = {NAME}.nodes.mains:{name}"
                 for name in ("exosystem", "plant", "robot", "controller", "host")
             ),
-        ]
+        ],
+        f"{NAME}.observers": [
+            f"state = {PUBLISHED}:StateObserver",
+            f"output = {PUBLISHED}:OutputObserver",
+        ],
+        f"{NAME}.controllers": [
+            f"internal_model = {PUBLISHED}:InternalModel",
+            f"feedforward = {PUBLISHED}:Feedforward",
+            f"output_feedback = {PUBLISHED}:OutputFeedback",
+            f"measurement_feedback = {NAME}.control.measurement_feedback:MeasurementFeedback",
+        ],
+        f"{NAME}.plants": [f"linear = {PUBLISHED}:LinearPlant"],
     },
     zip_safe=False,
 )

@@ -11,6 +11,7 @@ PARTS = {
     "control": "simulation",
     "solve_ivp": "simulation",
     "command": "simulation",
+    "sweep": "simulation",
     "orca": "apart",
     "arrivals": "apart",
     "crowd": "apart",

@@ -11,8 +11,8 @@ import yaml
 from scipy.integrate import solve_ivp
 
 from benchmarks import baselines
-from benchmarks.common import DURATION, best_of, fleet, fleet_keys, require
-from coopreg_ros import Scenario, Trace, simulate
+from benchmarks.common import DURATION, best_of, fleet, fleet_keys, paper_keys, require
+from coopreg_ros import Scenario, Trace, build_scenario, simulate, sweep
 
 
 def _errors(trace: Trace) -> np.ndarray:
@@ -80,3 +80,14 @@ def bench_command() -> str:
     with TemporaryDirectory() as folder:
         (small, _), (large, memory) = (_command(size, Path(folder)) for size in (1000, 10_000))
     return f"{large / small:.1f} times the time ({large:.1f} s, {small:.1f} s), in {memory:.0f} MB"
+
+
+def bench_sweep() -> str:
+    """500 seeds of the paper's example, of which every tenth is also run alone."""
+    ours, rows = best_of(1, lambda: sweep(build_scenario(**paper_keys()), seeds=500))
+    start = time.perf_counter()
+    for row in rows[::10]:
+        metrics = simulate(build_scenario(**paper_keys() | {"seed": row["seed"]})).metrics.values()
+        require(abs(max(m.peak_error for m in metrics) - row["peak_error"]) < 1e-9, "a row differs")
+    single = 10 * (time.perf_counter() - start)
+    return f"{single / ours:.1f} times faster ({ours:.1f} s, {single:.0f} s)"

@@ -12,6 +12,9 @@ from coopreg_ros.errors import CoopregError, InputError, RunError, UnsolvableErr
 
 if TYPE_CHECKING:
     from coopreg_ros.api import (
+        Controller,
+        Observer,
+        Plant,
         Scenario,
         Trace,
         build_scenario,
@@ -19,12 +22,16 @@ if TYPE_CHECKING:
         load_scenario,
         plot,
         simulate,
+        sweep,
     )
 
 __version__ = "0.1.0"
 __all__ = [
+    "Controller",
     "CoopregError",
     "InputError",
+    "Observer",
+    "Plant",
     "RunError",
     "Scenario",
     "Trace",
@@ -34,6 +41,7 @@ __all__ = [
     "load_scenario",
     "plot",
     "simulate",
+    "sweep",
 ]
 
 

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -11,6 +14,8 @@ from coopreg_ros.design.fleet import design_fleet
 from coopreg_ros.errors import InputError, RunError
 from coopreg_ros.model.base import EXOSYSTEM
 from coopreg_ros.model.fleet import Scenario
+from coopreg_ros.model.parts import Controller, Observer, Plant
+from coopreg_ros.results.outputs import Outputs
 from coopreg_ros.results.trace import Trace
 from coopreg_ros.scenario.document import from_python
 from coopreg_ros.scenario.load import load_scenario, read_scenario, run_length
@@ -18,10 +23,26 @@ from coopreg_ros.sim.check import check_scenario
 from coopreg_ros.sim.run import run
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from matplotlib.figure import Figure
 
+    from coopreg_ros.sweeps.rows import Sweep
+
 T = TypeVar("T")
-__all__ = ["Scenario", "Trace", "build_scenario", "check", "load_scenario", "plot", "simulate"]
+__all__ = [
+    "Controller",
+    "Observer",
+    "Plant",
+    "Scenario",
+    "Trace",
+    "build_scenario",
+    "check",
+    "load_scenario",
+    "plot",
+    "simulate",
+    "sweep",
+]
 
 
 def build_scenario(**keys: Any) -> Scenario:
@@ -62,10 +83,37 @@ def simulate(
     return trace
 
 
-def plot(trace: Trace) -> dict[str, Figure]:
-    """Return the report's matplotlib figures by name."""
-    from coopreg_ros.results.figures import figures  # matplotlib is slow to import
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    *,
+    seeds: int | None = None,
+    executor: Executor | None = None,
+    csv: str | os.PathLike[str] | None = None,
+) -> Sweep:
+    """Simulate each combination of these dotted keys' values with the seeds from 0 on.
 
+    Returns a list with a dict a run. After Ctrl-C it warns, and returns the rows that are done.
+    """
+    from coopreg_ros.sweeps.rows import run_sweep
+    from coopreg_ros.sweeps.variants import Variants
+
+    _expect(scenario, Scenario, "load_scenario or build_scenario")
+    file = None if csv is None else Path(csv)
+    Outputs(csv=file).prepare()
+    result = run_sweep(Variants.of(scenario, vary or {}, seeds), executor, file)
+    if result.failure:
+        warnings.warn(result.failure, RuntimeWarning, stacklevel=2)
+    return result
+
+
+def plot(trace: Trace | Sweep) -> dict[str, Figure]:
+    """Return the matplotlib figures of a run's report or of a sweep's, by name."""
+    from coopreg_ros.results.figures import figures  # matplotlib is slow to import
+    from coopreg_ros.sweeps import figures as sweeps
+
+    if isinstance(trace, sweeps.Sweep):
+        return {name: figure for name, _, figure in sweeps.figures(trace)}
     return {name: figure for name, _, figure in figures(_expect(trace, Trace, "simulate"))}
 
 
@@ -89,10 +137,7 @@ def _with_matrices(agent: Any, who: str) -> Any:
     if getattr(system, "dt", None) is True and "dt" not in rest:
         raise InputError(f"{who}: the plant is in discrete time, but its dt is not given.")
     rest = {"dt": getattr(system, "dt", None) or None} | rest
-    if np.any(system.D):
-        raise InputError(
-            f"{who}: the system feeds u straight through to y, which a plant here may not."
-        )
+    rest = {"Du": system.D if np.any(system.D) else None} | rest
     return {**agent, "plant": {"A": system.A, "B": system.B, "C": system.C, **rest}}
 
 

@@ -108,3 +108,8 @@ def needing_ros() -> AbstractContextManager[None]:
 def needing_rosbags() -> AbstractContextManager[None]:
     """Guard the import of what reads and writes bags."""
     return needing("the rosbags library", "bags", f'Run pip install "{ROSBAGS}"')
+
+
+def usable_cores() -> int:
+    """Return how many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

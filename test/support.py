@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -164,3 +165,26 @@ def quick_fleet(size=3, **changes):
         },
     }
     return keys | changes
+
+
+def install(source, folder):
+    """Install a package as pip does, from a copy, into a folder for PYTHONPATH."""
+    copy = shutil.copytree(source, Path(folder) / "source")
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
+    subprocess.run([*pip, Path(folder) / "site", copy], check=True, timeout=200)
+    return str(Path(folder).resolve() / "site")
+
+
+def add_to_path(monkeypatch, site):
+    monkeypatch.syspath_prepend(site)
+    monkeypatch.setenv("PYTHONPATH", site, prepend=os.pathsep)
+
+
+def assert_nodes_agree(scenario, duration, csv="nodes.csv"):
+    """Compare a run of the nodes in lockstep with the simulator's, and make it if there is none."""
+    if not Path(csv).exists():
+        coopreg("run", scenario, "--lockstep", "--duration", duration, "--csv", csv)
+    coopreg("simulate", scenario, "--duration", duration, "--csv", "sim.csv")
+    nodes, sim = read_csv(csv), read_csv("sim.csv")
+    assert list(nodes) == list(sim)
+    np.testing.assert_allclose(list(nodes.values()), list(sim.values()), rtol=0, atol=1e-9)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from support import ROOT, Process, coopreg, quick_fleet, write
+from support import ROOT, Process, add_to_path, coopreg, install, quick_fleet, write
 
 from coopreg_ros.model import settings, space, systems
 from coopreg_ros.scenario import graphs, load, network
@@ -42,11 +42,16 @@ def run_line(words):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
-def test_examples_run(page):
+def test_examples_run(page, monkeypatch):
     if "--record" in page.read_text():
         pytest.importorskip("rosbags")
     for language, text in blocks(page):
-        if language == "yaml":
+        if source := re.match(r"# (\w+/\w+\.(py|toml))\n", text):
+            Path(source[1]).parent.mkdir(exist_ok=True)
+            Path(source[1]).write_text(text)
+        elif text.startswith("pip install -e "):
+            add_to_path(monkeypatch, install(text.split()[-1], "installed"))
+        elif language == "yaml":
             # A block that starts with a file name is that file; any other changes a small fleet.
             named = re.match(r"# (\w+\.yaml)\n", text)
             if named:

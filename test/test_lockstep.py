@@ -5,10 +5,10 @@ import signal
 import time
 from pathlib import Path
 
-import numpy as np
 import pytest
 from support import (
     Process,
+    assert_nodes_agree,
     coopreg,
     csv_error,
     node_command,
@@ -24,18 +24,11 @@ WIFI = {"delay": 0.1, "jitter": 0.05, "loss": 0.3, "noise": 0.01}
 WIFI["outages"] = [{"to": "agent3", "start": 0.5, "end": 2}]
 
 
-def assert_agrees_with_simulate(scenario, duration, csv="nodes.csv"):
-    coopreg("simulate", scenario, "--duration", duration, "--csv", "sim.csv")
-    nodes, sim = read_csv(csv), read_csv("sim.csv")
-    assert list(nodes) == list(sim)
-    np.testing.assert_allclose(list(nodes.values()), list(sim.values()), rtol=0, atol=1e-9)
-
-
 def test_paper_example_regulates_exactly():
     coopreg("run", "paper_example", "--lockstep", "--csv", "nodes.csv")
     assert read_csv("nodes.csv")["t"][-1] == 60
     assert csv_error("nodes.csv") < 1e-6
-    assert_agrees_with_simulate("paper_example", 60)
+    assert_nodes_agree("paper_example", 60)
 
 
 def holonomic_formation():
@@ -101,6 +94,26 @@ CASES = {
             },
         },
     },
+    "switching": {
+        "rate": 50,
+        "exosystem": paper()["exosystem"],
+        "graph": {
+            "switching": [
+                {"for": 0.25, "neighbors": {"a": ["exosystem"], "c": {"b": 2.5, "a": 0.3}}},
+                {"for": 0.4, "neighbors": {"b": {"a": 2, "c": 1}, "c": ["b"]}},
+            ]
+        },
+        "network": WIFI | {"outages": []},
+        "defaults": {
+            "plant": {"A": "[0 1; 0 -1]", "B": [0, 1], "C": [1, 0], "Du": 0.1},
+            "noise": 0.01,
+        },
+        "agents": {
+            "a": {},
+            "b": {"plant": {"Cm": [1, 1], "Dmu": 0.2}},
+            "c": {"observer": {"initial_gain": 2}},
+        },
+    },
     "tour": shipped("tour"),
     "swap on wifi": shipped(
         "swap",
@@ -112,8 +125,7 @@ CASES = {
 
 @pytest.mark.parametrize("case", CASES)
 def test_nodes_agree_with_simulate(case):
-    coopreg("run", write(CASES[case]), "--lockstep", "--duration", 3, "--csv", "nodes.csv")
-    assert_agrees_with_simulate("fleet.yaml", 3)
+    assert_nodes_agree(write(CASES[case]), 3)
 
 
 def test_same_csv_from_any_executor_layout_and_order_of_start():

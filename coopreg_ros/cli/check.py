@@ -45,10 +45,11 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
         groups = defaultdict(list)
         for name, agent in result["agents"].items():
             if agent[part]:
-                groups["\n".join(_describe(agent[part], result["rate"]))].append(name)
-        for text, names in groups.items():
-            kind = result["agents"][names[0]][part]["type"]
-            yield f"\n{kind} {part} of {name_list(names)}\n{text}"
+                groups[
+                    agent[part]["type"], "\n".join(_describe(agent[part], result["rate"]))
+                ].append(name)
+        for (kind, text), names in groups.items():
+            yield f"\n{kind} {part} of {name_list(names)}\n{text}".rstrip()
     yield from _forecasts(result["agents"])
     yield ""
     yield from (f"note: {note}" for note in result["notes"])

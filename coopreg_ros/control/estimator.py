@@ -6,6 +6,7 @@ from coopreg_ros.control.inbox import Channel, Inbox
 from coopreg_ros.control.joining import STARTING_TIME, Joining
 from coopreg_ros.control.observer import Observer
 from coopreg_ros.control.samples import NEVER, worth_hearing
+from coopreg_ros.control.weights import Weights
 from coopreg_ros.model.base import Array
 
 
@@ -27,11 +28,12 @@ class Estimator:
         *,
         joined: bool,
         careful: bool,
+        weights: Weights | None = None,
     ) -> None:
         self.observer, self.joined = observer, joined
         self._links, self._period, self.timeout, self._careful = links, period, timeout, careful
-        self._starting_steps = 0
-        self.width = len(observer.shown)
+        self._starting_steps, self._weights = 0, weights
+        self.width = observer.width
         self.forget()
 
     def forget(self) -> None:
@@ -54,7 +56,13 @@ class Estimator:
     def step(self, step: int) -> Array:
         """Advance the estimate by one period, to ``step``, and return it."""
         self.live = live = self.inbox.live(step)
-        if live and not self.joined:
+        if self._weights:
+            for channel, weight in zip(
+                self.inbox.channels, self._weights.at(step - 1).tolist(), strict=True
+            ):
+                channel.weight = weight
+            live = [channel for channel in live if channel.weight]
+        if live and self.observer.fitted and not self.joined:
             self._join(live, step)
         self._starting_steps -= 1
         before, self.news = self.news, max([self.news, *(channel.news for channel in live)])
@@ -63,7 +71,11 @@ class Estimator:
         if self.observer.picky:
             moved = self.news > before
             live = [c for c in live if worth_hearing(c.news, c.moved == step, self.news, moved)]
-        self.observer.step(self.inbox.heard(live if self.joined else (), step))
+        self.observer.step(
+            self.inbox.heard(live if self.joined or not self.observer.fitted else (), step)
+        )
+        if not (self.joined or self.observer.fitted):
+            self.joined = bool(live and self.observer.ready)
         self._told = step if self.news > before else self._told
         if self.resting(step):
             self.observer.rest()
@@ -73,7 +85,7 @@ class Estimator:
         """Advance on the model alone, across a gap in which no step was taken."""
         if self.observer.rests and steps * self._period > self.timeout:
             self.observer.rest()
-        self.observer.xi = self.observer.flow.over(steps * self._period).dot(self.observer.xi)
+        self.observer.coast(steps)
 
     def _join(self, live: list[Channel], step: int) -> None:
         if all(channel.starting for channel in live):

@@ -9,7 +9,8 @@ from itertools import count
 import numpy as np
 
 from coopreg_ros.control.samples import NEVER, Heard
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.parts import Sample
 
 
 class Channel:
@@ -21,6 +22,7 @@ class Channel:
     def __init__(self) -> None:
         self.stamp = self.arrival = self.news = self.moved = NEVER
         self.values: Array = np.empty(0)
+        self.weight = 1.0
         self.starting = self.doubtful = False
         self.pending: list[tuple[int, int, int, Array, bool, int, bool]] = []
 
@@ -67,7 +69,17 @@ class Inbox:
         start = (step - 1) * self._period
         ages = [start - channel.stamp for channel in live]
         values = np.array([channel.values for channel in live]).T
-        return Heard(values, len(live), _total, _each, np.array(ages) if any(ages) else None)
+        return heard_of(values, ages, [channel.weight for channel in live])
+
+
+def heard_of(values: Array, ages: Sequence[int], weights: Sequence[float]) -> Heard:
+    """Return what one listener hears, given a column a link. Ages are in ns."""
+
+    def samples() -> list[Sample]:
+        return list(map(Sample, values.T.copy(), [age / NANOSECONDS for age in ages], weights))
+
+    total = _total if set(weights) <= {1.0} else lambda each: each.dot(weights)
+    return Heard(values, sum(weights), total, _each, np.array(ages) if any(ages) else None, samples)
 
 
 def _total(values: Array) -> Array:

@@ -6,14 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from coopreg_ros.control.estimator import Estimator
 from coopreg_ros.control.fade import Fade
 from coopreg_ros.control.holding import Hold
+from coopreg_ros.control.limited import Limited
 from coopreg_ros.control.measurements import Measurements
 from coopreg_ros.control.pacing import ControllerPace
-from coopreg_ros.control.regulator import Regulator
 from coopreg_ros.model.base import Array, is_finite
 
 
@@ -36,7 +34,7 @@ class Loop:
     period: int
     estimator: Estimator
     measurements: Measurements
-    regulator: Regulator
+    regulator: Limited
     pace: ControllerPace
     hold: Hold
     fade: Fade
@@ -90,7 +88,8 @@ class Loop:
             self.way = regulator.way(x, y, xi).tolist()
         if not is_finite(regulator.step(x, y, xi, share, self.safe_input).tolist()):
             self.holding = "the input is not finite"
-            regulator.z, regulator.u = np.zeros_like(regulator.z), self.safe_input
+            regulator.reset()
+            regulator.u = self.safe_input
             self.fade.hold()
             self._measured = self._engaged = False
         return Answer(time, regulator.u, self.holding)
@@ -99,7 +98,7 @@ class Loop:
         """Aim the regulator at its first measurement, and anew until it first has its way."""
         first, joined = not self._measured, self.estimator.joined
         if first and self.guesses and not joined:
-            xi = self.estimator.observer.xi = self.regulator.tasks[0].guess(x, y)
+            xi = self.estimator.observer.xi = self.regulator.guess(0, x, y)
         self._measured, self._engaged = True, joined and share == 1
         if first or joined:
             self.regulator.aim(x, y, xi, first)

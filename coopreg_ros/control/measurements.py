@@ -29,13 +29,16 @@ class Measurements:
         timeout: int,
         *,
         strict: bool = False,
+        state: bool = True,
         noise: Callable[[int], Array] | None = None,
     ) -> None:
         self._plant, self._X, self._flow, self._noise = plant, X, flow, noise
         self._period, self._timeout = period, timeout
-        n, _, p = plant.sizes
+        n, p = len(plant.A), plant.sensed
         self._sensed = "error" if settings.error == "measured" else "output"
-        self.sizes = {} if settings.type == "output_feedback" else {"state": n}
+        self._sensed = self._sensed if plant.Cm is None else "measurement"
+        self.sizes = {"state": n} if state and settings.type != "output_feedback" else {}
+        strict = strict or plant.Du is not None
         self.sizes |= {} if settings.type == "feedforward" else {self._sensed: p}
         optional = "output" if len(self.sizes) == 2 and not strict else None
         self._stamps = {key: NEVER for key in self.sizes if key != optional}

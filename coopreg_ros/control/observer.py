@@ -21,6 +21,9 @@ class Observer(ABC):
     """Holds the estimate ``xi`` and the adaptive ``gain``; ``K`` is the kind's design matrix."""
 
     hears_state = False
+    fitted = True  # whether a first estimate can be fitted to what it hears
+    ready: Array | bool = True  # if not, whether it says that a robot may move
+    message: Array | None = None  # what its neighbors hear, if that is not xi or F xi
 
     def __init__(
         self,
@@ -56,6 +59,15 @@ class Observer(ABC):
         """The map from v to what this observer hears."""
         return np.eye(len(self.S)) if self.hears_state else self.F
 
+    @property
+    def width(self) -> int:
+        """The length of what it hears."""
+        return len(self.shown)
+
+    def coast(self, steps: int) -> None:
+        """Advance on the model alone."""
+        self.xi = self.flow.over(steps * round(self.h * NANOSECONDS)).dot(self.xi)
+
     @abstractmethod
     def step(self, heard: Heard) -> None:
         """Advance one period, from samples whose ages count up to the period's start."""
@@ -64,7 +76,7 @@ class Observer(ABC):
     def derivative(self, xi: Array, gain: Array, heard: Heard) -> tuple[Array, Array]:
         """Return the paper's continuous rates of change of the estimate and the gain."""
 
-    def adaptation(self, disagreement: Array, count: Array | int) -> Array:
+    def adaptation(self, disagreement: Array, count: Array | float) -> Array:
         """Return the adaptation rate, which is zero inside the dead zone."""
         if not self._has_dead_zone:
             return self.rate

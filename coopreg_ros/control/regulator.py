@@ -7,42 +7,31 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from coopreg_ros.control.batch import apply, stack, stack_matrices
+from coopreg_ros.control.limited import Limited
 from coopreg_ros.control.steady import Task
 from coopreg_ros.design.sampling import transition
 from coopreg_ros.model.base import Array
 
-_SOON = 1.5  # s
 
-
-class Regulator:
-    """Holds the controller's state ``z`` and the last input ``u``."""
+class Regulator(Limited):
+    """Holds the controller's state ``z``."""
 
     def __init__(self, tasks: Sequence[Task], h: float, batched: bool) -> None:
         self.tasks, law = tasks, tasks[0].law
-        self._m = m = len(law.Kx)
+        plants, offsets, limits = zip(*((t.plant, t.offset, t.limits) for t in tasks), strict=True)
+        super().__init__(plants, offsets, limits, tasks[0].S, tasks[0].measured, h, batched)
+        self._m = len(law.Kx)
         self.z = stack([np.zeros(len(law.Gz))] * len(tasks), batched)
-        self.u = stack([np.zeros(m)] * len(tasks), batched)
         keys = [_key(task) for task in tasks]
         matrices = {key: _matrix(task) for key, task in dict(zip(keys, tasks, strict=True)).items()}
         self._matrix = stack_matrices([matrices[key] for key in keys])
         self._windup = stack_matrices([task.law.Gw for task in tasks])
         self._aims = any(task.deviation and task.law.start is not None for task in tasks)
         self._starts: dict[bool, Array] = {}
-        self._soon: tuple[Array, Array] | None = None
-        self._senses = "X" not in law.gains  # Feedforward reads only the state.
+        self.reads_output = "X" not in law.gains  # Feedforward reads only the state.
         self._bias = None
         if np.any([task.offset for task in tasks]):
             self._bias = stack([_bias(task) for task in tasks], batched)
-
-        def bound(key: str, default: float) -> Array | None:
-            given = [getattr(task.limits, key) for task in tasks]
-            if all(each is None for each in given):
-                return None
-            return stack([np.full(m, default) if each is None else each for each in given], batched)
-
-        self._low, self._high = bound("input_min", -np.inf), bound("input_max", np.inf)
-        rate = bound("input_rate", np.inf)
-        self._slew = None if rate is None else rate * h
 
     def evaluate(self, z: Array, x: Array, y: Array, xi: Array) -> tuple[Array, Array]:
         """Return the wanted input and the next z (its rate of change in continuous time)."""
@@ -51,55 +40,24 @@ class Regulator:
             both += self._bias
         return both[: self._m], both[self._m :]
 
-    def way(self, x: Array, y: Array, xi: Array) -> Array:
-        """Return the vector from a robot's regulated point to where its place will soon be."""
-        if self._soon is None:
-            ahead = transition(self.tasks[0].S, _SOON)
-            maps = [
-                task.plant.D @ (ahead - np.eye(len(ahead)) * task.measured) for task in self.tasks
-            ]
-            offsets = [task.offset * (not task.measured) for task in self.tasks]
-            self._soon = stack_matrices(maps), stack(offsets, self.u.ndim > 1)
-        sensed = y if self._senses else x[: len(y)]
-        return self._soon[1] - apply(self._soon[0], xi) - sensed
-
     def aim(self, x: Array, y: Array, xi: Array, first: bool, agents: Array | bool = True) -> None:
-        """Set the z of these agents for a calm start."""
         if self._aims:
             if first not in self._starts:
                 self._starts[first] = stack_matrices([task.start(first) for task in self.tasks])
             signals = np.concatenate((self.z, x, y, xi, np.ones_like(xi[:1])))
             self.z = np.where(agents, apply(self._starts[first], signals), self.z)
 
-    def step(
-        self, x: Array, y: Array, xi: Array, share: Array | float = 1.0, safe: Array | None = None
-    ) -> Array:
-        """Return the input to hold for the next period.
-
-        ``share`` fades from the ``safe`` input (0) to the law's (1).
-        """
-        wanted, self.z = self.evaluate(self.z, x, y, xi)
-        if isinstance(share, np.ndarray):
-            assert safe is not None
-            u = np.where(share == 1, wanted, safe + share * (wanted - safe))
-            u = np.where(share > 0, self._limited(u), safe)
-        else:
-            u = wanted if safe is None or share == 1 else safe + share * (wanted - safe)
-            u = self._limited(u) if share else u
-        if u is not wanted:
-            self.unwind(u - wanted)
-        self.u = u
+    def wanted(self, x: Array, y: Array, xi: Array, share: Array | float) -> Array:
+        u, self.z = self.evaluate(self.z, x, y, xi)
         return u
 
-    def _limited(self, u: Array) -> Array:
-        if self._slew is not None:
-            u = np.minimum(np.maximum(u, self.u - self._slew), self.u + self._slew)
-        if self._low is not None:
-            u = np.maximum(u, self._low)
-        return u if self._high is None else np.minimum(u, self._high)
+    def guess(self, agent: int, x: Array, y: Array) -> Array:
+        return self.tasks[agent].guess(x, y)
+
+    def reset(self) -> None:
+        self.z = np.zeros_like(self.z)
 
     def unwind(self, shortfall: Array) -> None:
-        """Tell the controller that the last input applied differed from its own by this much."""
         self.z = self.z + apply(self._windup, shortfall)
 
 

@@ -11,6 +11,7 @@ from scipy.linalg import expm
 
 from coopreg_ros.control.batch import apply
 from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.parts import Sample
 
 NEVER = -(2**62)  # the stamp of what has not come
 MIN_PERIODS = 5  # No timeout is shorter than this many periods.
@@ -35,16 +36,18 @@ def worth_hearing(news: Any, moved: Any, best: Any, best_moved: Any) -> Any:
 class Heard(NamedTuple):
     """The newest sample of each live link.
 
-    ``values`` has a column a link. ``total`` sums such columns into their listeners, ``each``
-    copies the listeners' columns out to the links, and ``degree`` is each listener's number of
-    links. ``age`` is each sample's age in ns, or None if all are current.
+    ``values`` has a column a link. ``total`` sums such columns into their listeners by weight,
+    ``each`` copies the listeners' columns out to the links, and ``degree`` is the sum of each
+    listener's weights. ``age`` is each sample's age in ns, or None if all are current. ``samples``
+    gives the same as plug-ins take it: each listener's first link, then its second, and so on.
     """
 
     values: Array
-    degree: Array | int
+    degree: Array | float
     total: Callable[[Array], Array]
     each: Callable[[Array], Array]
     age: Array | None = None
+    samples: Callable[[], list[Sample]] = list
 
 
 class Flow:

@@ -51,8 +51,8 @@ class Task:
 
     @property
     def delayed(self) -> bool:
-        """Whether the law runs against an input delay."""
-        return bool(self.plant.delay and self.h)
+        """Whether the law runs against an input delay, which a sampled feedthrough has too."""
+        return bool(self.h and (self.plant.delay or self.plant.Du is not None))
 
     @cached_property
     def home(self) -> tuple[Array, Array]:

@@ -29,7 +29,7 @@ from coopreg_ros.deploy.watch import STARTED, Watch
 from coopreg_ros.design.fleet import design_fleet
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.topics import STOPPED
-from coopreg_ros.program import PARENT, needing_rosbags
+from coopreg_ros.program import PARENT, needing_rosbags, usable_cores
 from coopreg_ros.results.assembler import topic_columns
 from coopreg_ros.results.outputs import Outputs
 from coopreg_ros.scenario.dump import yaml_text
@@ -106,10 +106,7 @@ def _actions(context: Any, path: str | None, including: Including) -> list[Any]:
         scenario, deployment, run_length(scenario, duration, endless=True), outputs, ros2_bag
     )
     compose = None if given["compose"].lower() == "auto" else flag("compose")
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    groups = spread(make_plan(scenario, deployment), compose, cores, free_peers())
+    groups = spread(make_plan(scenario, deployment), compose, usable_cores(), free_peers())
 
     # The folder lasts as long as the launch context that holds it.
     scratch = TemporaryDirectory(prefix="coopreg_")

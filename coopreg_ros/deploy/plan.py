@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,9 +17,10 @@ from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario.dump import parameter_text, plain, systems_of
 from coopreg_ros.scenario.network import FAULTS
 from coopreg_ros.scenario.numbers import array_text
+from coopreg_ros.scenario.parts import has_message, plain_settings
 from coopreg_ros.scenario.paths import with_wait
 from coopreg_ros.scenario.section import suggestion
-from coopreg_ros.sim.faults import heard_links, sensor_seed
+from coopreg_ros.sim.faults import heard_links
 from coopreg_ros.sim.hearsay import Hearsay
 
 BACKENDS = ("sim", "real")
@@ -98,6 +100,7 @@ def make_plan(scenario: Scenario, deployment: Deployment) -> list[NodePlan]:
             true = _flat(plant=systems["true_plant"]) | {"x0": array_text(agent.x0)}
             if agent.uncertainty and agent.uncertainty.delay:
                 true |= {"plant.delay": agent.true_plant.delay, "stated_delay": agent.plant.delay}
+            true |= _plug_in(agent, "plant")
             nodes.append(NodePlan("plant", name, own | true | apart.get(name, {}), {}))
         elif agent.robot and agent.robot.type != "external":
             nodes.append(NodePlan("robot", name, own | apart.get(name, {}), {}))
@@ -149,6 +152,13 @@ def _controller(scenario: Scenario, agent: Agent, own: dict[str, Any], real: boo
         parameters["xi0"] = array_text(agent.xi0)
     if agent.robot and not real:
         parameters["is_robot"] = True
+    parameters |= _plug_in(agent, "observer") | _plug_in(agent, "controller")
+    laws = [agent.parts.get(kind) for kind in ("observer", "controller")]
+    if not agent.informed and all(law and not law.cls.needs_S for law in laws):
+        parameters["exosystem.S"] = array_text(0 * scenario.exosystem.S + 0.0)  # only its size
+    if agent.weights is not None and agent.links:
+        parameters["weights"] = array_text(agent.weights)
+        parameters |= {"phases": array_text(np.array(scenario.phases))} if scenario.phases else {}
     if agent.keeps_apart:
         parameters["keeps_apart"] = True
     fleet = own.get("fleet", "")
@@ -158,16 +168,24 @@ def _controller(scenario: Scenario, agent: Agent, own: dict[str, Any], real: boo
     else:
         parameters["neighbors"] = len(agent.links)
         topic = "estimate" if agent.observer.type == "state" else "estimate_output"
+        topic = "message" if has_message(agent) else topic
         remappings = {
             f"neighbor_{i}": f"{fleet}/{sender}/{topic}" for i, sender in enumerate(agent.links)
         }
-    links = heard_links(scenario, agent)
+    links = heard_links(agent)
     if real:
         parameters["hardware"] = True
     elif agent.noise or not all(link.perfect for link in links):
-        parameters |= {"faults": True, "noise": agent.noise, "seed": sensor_seed(scenario, agent)}
+        parameters |= {"faults": True, "noise": agent.noise, "seed": agent.seeds[0]}
         parameters |= _flat(**dict(zip(remappings, links, strict=True)))
     return NodePlan("controller", agent.name, parameters, remappings)
+
+
+def _plug_in(agent: Agent, kind: str) -> dict[str, Any]:
+    part = agent.parts.get(kind)
+    if part is None:
+        return {}
+    return {f"{kind}.type": part.name, f"{kind}.settings": json.dumps(plain_settings(part))}
 
 
 def _flat(**sections: Any) -> dict[str, Any]:

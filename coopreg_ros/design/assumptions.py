@@ -21,7 +21,7 @@ from coopreg_ros.design.sampling import held, pole_text
 from coopreg_ros.design.units import own_speed
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.fleet import Scenario
+from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.graph import hops
 from coopreg_ros.model.settings import ControllerSettings
 from coopreg_ros.model.systems import Exosystem, Plant
@@ -74,6 +74,29 @@ def graph_findings(scenario: Scenario) -> Iterator[Finding]:
                     "graph.undirected, or use the state observer.",
                     6,
                 )
+            elif (
+                sender in outputs
+                and (_weights(agent, sender) != _weights(agents[sender], name)).any()
+            ):
+                yield Finding(
+                    f"{agent.place}: agents {name!r} and {sender!r} must hear each other in "
+                    "the same phases, with one weight, for the output observer (Assumption 6).",
+                    6,
+                )
+    if scenario.phases:
+        yield Finding(
+            "the graph switches. Assumption 1 is tested on all its phases together, and the "
+            "paper's proofs cover only a fixed graph: simulate it.",
+            fatal=False,
+        )
+    if scenario.phases and min(scenario.phases) < scenario.h * (1 - 1e-6):
+        yield Finding(f"{scenario.place}: a phase is shorter than a period. Raise the rate.")
+
+
+def _weights(agent: Agent, sender: str) -> Array:
+    return (
+        np.ones(1) if agent.weights is None else agent.weights[:, list(agent.links).index(sender)]
+    )
 
 
 def exosystem_findings(exosystem: Exosystem, h: float) -> Iterator[Finding]:

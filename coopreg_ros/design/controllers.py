@@ -8,7 +8,7 @@ from coopreg_ros.design import feedforward, internal_model, output_feedback, ser
 from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.law import Choice, Law
 from coopreg_ros.design.modes import uncontrollable_mode
-from coopreg_ros.design.predictor import predicting
+from coopreg_ros.design.predictor import bears_late_feedthrough, predicting
 from coopreg_ros.design.sampling import decay_of, is_stable, pole_text, poles_of, sample_plant
 from coopreg_ros.design.search import Search
 from coopreg_ros.errors import UnsolvableError
@@ -55,7 +55,12 @@ def design_controller(brief: Brief, h: float) -> Law:
             f"the loop has a pole at {pole_text(poles_of(loop, h)[0])}, which misses decay_rate "
             f"{wanted:g}. Lower decay_rate{', or leave the gains out' * given}."
         )
-    return predicting(law, plant, h) if plant.delay and h else law
+    law = predicting(law, plant, h) if plant.delay and h else law
+    if h and plant.Du is not None and not bears_late_feedthrough(law, plant, h):
+        raise UnsolvableError(
+            f"with this feedthrough the loop is unstable at {1 / h:g} Hz. Raise the rate."
+        )
+    return law
 
 
 def _design(brief: Brief, h: float) -> Law:

@@ -54,7 +54,7 @@ def _near(plant: Plant, S: Array, K1: Array, K2: Array, h: float) -> tuple[Array
         closed.E.ravel(order="F"),
         rcond=None,
     )[0].reshape(closed.E.shape, order="F")
-    miss = np.abs(plant.C @ X + plant.D).max()
+    miss = np.abs(plant.C @ X + plant.direct @ (K1 @ X + K2) + plant.D).max()
     if miss > 1e-3 * max(1.0, np.abs(plant.D).max()):
         raise UnsolvableError(
             f"K2 does not solve the regulator equations: it leaves an error of {miss:.3g} per "

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from coopreg_ros.design.controllers import design_controller
 from coopreg_ros.design.law import Law
 from coopreg_ros.design.observers import ObserverGains, design_observer
 from coopreg_ros.design.places import overlap_findings
+from coopreg_ros.design.plugged import blame, build, parts_of
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import fingerprint
 from coopreg_ros.model.fleet import Agent, Scenario
@@ -38,6 +40,7 @@ class FleetDesign:
     findings: list[Finding] = field(default_factory=list)
     laws: dict[str, Law] = field(default_factory=dict)
     observers: dict[str, ObserverGains] = field(default_factory=dict)
+    shown: dict[tuple[str, str], Any] = field(default_factory=dict)  # plug-ins' gains, for people
 
     @property
     def notes(self) -> list[str]:
@@ -112,11 +115,19 @@ def design_fleet(scenario: Scenario, h: float | None = None) -> FleetDesign:
 
     unfit = defaultdict(list)
     for agent in scenario.agents.values() if usable else ():
-        for finding in task_findings(agent.plant, exosystem, agent.controller, agent.offset):
+        for finding in _plug_in_findings(scenario, agent, design):
+            unfit[finding].append(agent)
+        for finding in (
+            ()
+            if "controller" in agent.parts
+            else task_findings(agent.plant, exosystem, agent.controller, agent.offset)
+        ):
             unfit[finding].append(agent)
     for finding, group in unfit.items():
         report(group, finding)
-    for group in alike(scenario, lambda agent: fingerprint(brief_of(scenario, agent))):
+    for group in alike(scenario, partial(law_key, scenario)):
+        if "controller" in group[0].parts:
+            continue
         brief = brief_of(scenario, group[0])
         findings = list(plant_findings(brief, h if usable else 0.0))
         if brief.plant.dt and not h:
@@ -131,8 +142,33 @@ def design_fleet(scenario: Scenario, h: float | None = None) -> FleetDesign:
     return design
 
 
+def _plug_in_findings(scenario: Scenario, agent: Agent, design: FleetDesign) -> Iterator[Finding]:
+    """Build each of an agent's plug-ins once, to hear what it has against the agent."""
+    for kind in agent.parts:
+        (order,) = parts_of(scenario, [agent], kind)
+        if kind != "plant" and not design.h:
+            yield Finding(f"{blame(order)} is sampled, and has no differential equations.")
+            continue
+        try:
+            instance = build(order)
+        except UnsolvableError as error:
+            yield Finding(str(error))
+        else:
+            design.shown[agent.name, kind] = getattr(instance, "gains", {})
+
+
+def law_key(scenario: Scenario, agent: Agent) -> Hashable:
+    """Return what an agent's built-in law depends on."""
+    return None if "controller" in agent.parts else fingerprint(brief_of(scenario, agent))
+
+
 def observer_key(agent: Agent) -> Hashable:
-    """Return what an agent's observer gains depend on."""
+    """Return what an agent's observer gains depend on, and its plug-in's class if it has one."""
+    part = agent.parts.get("observer")
+    return part and part.cls, _gains_key(agent)
+
+
+def _gains_key(agent: Agent) -> Hashable:
     settings = agent.observer
     if agent.informed:
         return fingerprint(

@@ -61,13 +61,13 @@ def _joint(plant: Plant, G1: Array, G2: Array, h: float) -> tuple[Array, Array]:
     """Return the plant followed by the internal model, over one period."""
     (A, B), (Gz, Ge) = held(plant, h), hold(G1, G2, h)
     joint = np.block([[A, np.zeros((len(A), len(G1)))], [Ge @ plant.C, Gz]])
-    return joint, np.vstack([B, np.zeros((len(G1), B.shape[1]))])
+    return joint, np.vstack([B, Ge @ plant.direct])
 
 
 def _start(brief: Brief, loop: Array, K: Array, h: float, decay: float, speed: float) -> Array:
     (n, _, p), period = brief.plant.sizes, h or 1 / brief.rate
     step = loop if h else transition(loop, period)
-    e = np.hstack([brief.plant.C, np.zeros((p, len(loop) - n))])
+    e = np.hstack([brief.plant.C, np.zeros((p, len(loop) - n))]) + brief.plant.direct @ K
     rows = np.vstack([e, K / natural_sizes(brief.plant, brief.speed).u[:, None]])
     numbers, both = responses(step, rows, 8 / (decay * period))
     return gentle_start(numbers, both[:, :p], both[:, p:], step, n, 1 / (speed * period))

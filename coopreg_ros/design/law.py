@@ -54,11 +54,15 @@ class Law:
         K = np.hstack([self.Kx, self.Kz])
         return np.eye(len(K), K.shape[1], K.shape[1] - self.queue) if self.queue else K
 
+    def from_input(self, plant: Plant) -> Array:
+        """Return how the input that reaches a sampled plant moves x and z."""
+        return np.vstack([plant.B, self.Ge @ plant.direct])
+
     def loop(self, plant: Plant) -> Array:
         """Return the closed loop's matrix on (x, z), for a plant sampled like this law."""
         (n, m, _), nz = plant.sizes, len(self.Gz)
         loop = np.block([[plant.A, np.zeros((n, nz))], [self.Ge @ plant.C, self.Gz]])
-        loop[:n] += plant.B @ self.to_plant
+        loop += self.from_input(plant) @ self.to_plant
         if self.queue:
             loop[-m:] = np.hstack([self.Kx, self.Kz])
         return loop

@@ -41,7 +41,7 @@ def delay_margin(law: Law, plant: Plant, h: float) -> float | None:
     modulus 1, and the delay turns its phase to zero. This is exact for whole periods of delay.
     """
     step = _held(plant, h)
-    B = np.vstack([step.B, np.zeros((len(law.Gz), step.B.shape[1]))])
+    B = law.from_input(step)
     K = law.to_plant
     opened = law.loop(step) - B @ K
 

@@ -106,8 +106,9 @@ def has_zero(plant: Plant, value: complex) -> bool:
     """Return whether some output cannot be steered at this mode, in whatever units."""
 
     def fails(each: Plant) -> bool:
-        corner = np.zeros((len(each.C), each.B.shape[1]))
-        return not has_full_row_rank(np.block([[shifted(each.A, value), each.B], [each.C, corner]]))
+        return not has_full_row_rank(
+            np.block([[shifted(each.A, value), each.B], [each.C, each.direct]])
+        )
 
     return fails(plant) and fails(
         in_sizes(plant, natural_sizes(plant, abs(value) or own_speed(plant.A), value))

@@ -12,7 +12,8 @@ from coopreg_ros.design.brief import USUAL_SPEED, fitting_speed
 from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.design.law import Law
 from coopreg_ros.design.margins import delay_margin
-from coopreg_ros.design.sampling import is_stable, sample_plant
+from coopreg_ros.design.modes import estimated_part
+from coopreg_ros.design.sampling import is_stable, sample_plant, transition
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.graph import slowest_walk
@@ -27,7 +28,11 @@ def notes_on(scenario: Scenario, design: FleetDesign) -> list[str]:
     sent = scenario.leader.topic or scenario.path or any(a.offset.any() for a in scenario.keepers)
     if not (course.v0.any() or course.changes is not None or sent):
         notes.append("v0 is zero, so there is no reference and no disturbance.")
-    notes += [] if design.problems else _slow_graph(scenario)
+    if not (
+        design.problems
+        or any(a.weights is not None or "observer" in a.parts for a in scenario.agents.values())
+    ):
+        notes += _slow_graph(scenario)
     names = defaultdict(list)
     for agent in scenario.agents.values():
         for text in _doubts(agent, scenario, design):
@@ -54,6 +59,19 @@ def _like_feedthrough(plant: Plant, F: Array) -> bool:
     return bool(D.shape == (p, m) == F.shape and D.any() and (D * F >= 0).all() and (D != F).any())
 
 
+def _keeps_track(agent: Agent, scenario: Scenario, design: FleetDesign) -> bool:
+    """Return whether an informed observer's error shrinks over one cycle of the phases."""
+    S, F, gains = scenario.exosystem.S, scenario.exosystem.F, design.observers.get(agent.name)
+    if gains is None or agent.weights is None:
+        return True
+    seen, cycle = estimated_part(S, F), np.eye(len(S))
+    with np.errstate(all="ignore"):
+        for seconds, (on,) in zip(scenario.phases, agent.weights, strict=True):
+            step = transition(S, design.h) + on * gains.gain @ F
+            cycle = np.linalg.matrix_power(step, round(seconds / design.h)) @ cycle
+    return bool(np.isfinite(cycle).all()) and is_stable(seen.T @ cycle @ seen, 1.0)
+
+
 def _too_late(agent: Agent, law: Law, h: float) -> bool:
     more = agent.uncertainty.delay if agent.uncertainty and h else 0.0
     return more > 0 and more > (delay_margin(law, agent.true_plant, h) or np.inf)
@@ -71,19 +89,26 @@ def _doubts(agent: Agent, scenario: Scenario, design: FleetDesign) -> Iterator[s
             yield "feedforward rejects no uncertainty, so an error will remain"
         elif agent.uncertainty.D.any() and settings.error != "measured":
             yield "the uncertainty in D will leave an error, unless error is measured"
+    if (
+        agent.informed
+        and scenario.phases
+        and design.h
+        and not _keeps_track(agent, scenario, design)
+    ):
+        yield "it sees the exosystem too briefly for its observer to converge. Lengthen that phase"
     if not (agent.true_plant.D.any() or agent.true_plant.E.any()):
         yield "D and E are zero, so v does not matter. D is how v enters the error, not feedthrough"
     if _like_feedthrough(agent.plant, scenario.exosystem.F):
         yield (
             "D has the shape of a feedthrough from u to y, but here it is how v enters the error, "
-            "e = C x + D v. Leave it out to follow F v"
+            "e = C x + D v. Leave it out to follow F v. A feedthrough is Du"
         )
     if agent.disturbances and settings.type == "feedforward":
         yield "feedforward rejects none of its own disturbances, so an error will remain"
     noisy = not agent.informed and any(
         link.noise or scenario.agents[sender].noise for sender, link in agent.links.items()
     )
-    if noisy and not agent.observer.dead_zone:
+    if noisy and "observer" not in agent.parts and not agent.observer.dead_zone:
         yield "noise makes the adaptive gain grow without end unless observer.dead_zone is set"
     safe = agent.safety.command
     if safe is not None and len(safe) == len(agent.plant.B.T):

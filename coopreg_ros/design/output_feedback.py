@@ -38,7 +38,7 @@ def law(brief: Brief, choice: Choice, h: float) -> Law:
         Kxi=inner.Kxi,
         Gz=P1,
         Ge=P2,
-        Gw=np.vstack([B, inner.Gw]),
+        Gw=np.vstack([B - L @ plant.direct, inner.Gw]),
         # Shown as the continuous gain that would give this step, so that it can be given back.
         gains={
             **inner.gains,
@@ -54,5 +54,6 @@ def with_observer(
 ) -> tuple[Array, Array]:
     """Return the paper's P1 and P2, from a sampled L and a sampled internal model."""
     A, B = held(plant, h)
+    B = B - L @ plant.direct
     estimate = [A + B @ gains["Kx"] - L @ plant.C, B @ gains["Kz"]]
     return np.block([estimate, [np.zeros((len(Gz), len(A))), Gz]]), np.vstack([L, Ge])

@@ -13,7 +13,7 @@ from scipy.linalg import block_diag, expm
 
 from coopreg_ros.design.law import Law
 from coopreg_ros.design.regulator_equations import SteadyState, steady_state
-from coopreg_ros.design.sampling import held, sample_plant
+from coopreg_ros.design.sampling import held, is_stable, sample_plant
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.systems import Plant
@@ -51,13 +51,14 @@ def predicting(law: Law, plant: Plant, h: float) -> Law:
     ahead = np.eye(len(step))
     effects: list[Array] = []
     for _ in range(count):
-        effects.insert(0, ahead[:, :n] @ B)
+        effects.insert(0, ahead @ np.vstack([B, law.Ge[inner] @ plant.direct]))
         ahead = step @ ahead
     queued, back = np.hstack(effects), np.linalg.inv(ahead[n:, n:])
     Kx, Kz = (law.Kx, K @ ahead) if observes else np.hsplit(K @ ahead, [n])
     whole = block_diag(law.Gz, np.eye(size, k=m)) if law.Gz.size else np.eye(size, k=m)
     Gw = np.vstack([np.zeros((n * observes, m)), back @ law.Gw[inner], np.eye(size, m, m - size)])
     if observes:  # The estimate of x takes the input that arrives, and not the one that leaves.
+        B = B - law.Ge[:n] @ plant.direct
         whole[:n, : len(law.Gz) + m] += np.hstack([-B @ K, B])
     start = None
     if law.start is not None:
@@ -67,13 +68,26 @@ def predicting(law: Law, plant: Plant, h: float) -> Law:
     return replace(law, Kx=Kx, Kz=Kz, Gz=whole, Ge=Ge, Gw=Gw, start=start, queue=size, prompt=law)
 
 
+def bears_late_feedthrough(law: Law, plant: Plant, h: float) -> bool:
+    """Return whether the loop is stable as it runs, where y shows the input before the newest."""
+    step, m = sample_plant(replace(plant, E=plant.E[:, :0]), np.zeros((0, 0)), h), plant.B.shape[1]
+    late = law.from_input(replace(step, B=0 * step.B))
+    loop = np.block(
+        [[law.loop(step) - late @ law.to_plant, late], [law.to_plant, np.zeros((m, m))]]
+    )
+    return is_stable(loop, h)
+
+
 def delayed_steady_state(plant: Plant, S: Array, h: float) -> SteadyState:
-    """Return the steady state at the samples, with u as it is sent."""
-    (n, m, p), (count, rest) = plant.sizes, whole_periods(plant.delay, h)
-    if rest:  # The last input is then a part of the state.
+    """Return the steady state at the samples, with u as it is sent.
+
+    A sample of y is taken just before the next input acts, so its feedthrough is of the last.
+    """
+    (n, m, _), (count, rest) = plant.sizes, whole_periods(plant.delay, h)
+    if rest or plant.Du is not None:  # The last input is then a part of the state.
         step, late = sample_plant(plant, S, h), late_part(plant, h)
         A = np.block([[step.A, late], [np.zeros((m, n + m))]]) - np.eye(n + m)
         B, E = np.vstack([step.B - late, np.eye(m)]), np.pad(step.E, ((0, m), (0, 0)))
-        plant = Plant(A / h, B / h, np.hstack([plant.C, np.zeros((p, m))]), plant.D, E / h, dt=h)
+        plant = Plant(A / h, B / h, np.hstack([plant.C, plant.direct]), plant.D, E / h, dt=h)
     X, U = steady_state(plant, S, h)
     return SteadyState(X[:n], U @ expm(S * count * h))

@@ -1,4 +1,4 @@
-"""The regulator equations ``X S = A X + B U + E``, ``C X + D = 0``."""
+"""The regulator equations ``X S = A X + B U + E``, ``C X + Du U + D = 0``."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def attempt(
     near = np.zeros((n + m, len(S))) if near is None else near
     ways = [(m <= p, False), (True, False), (m <= p, True)]
     for scaled, lasting in dict.fromkeys(ways):
-        system = _system(plant.A, plant.B, plant.C, S, h, plant.dt, scaled, lasting)
+        system = _system(plant.A, plant.B, plant.C, plant.direct, S, h, plant.dt, scaled, lasting)
         right = -(np.vstack([E, plant.D]) @ system.basis).ravel(order="F") / system.rows
         start = (near @ system.basis).ravel(order="F") / system.columns
         solution = start + system.inverse @ (right - system.left @ start)
@@ -63,7 +63,9 @@ def attempt(
 
 def constant_output(plant: Plant, output: Array) -> Plant:
     """Return the undisturbed plant whose reference, for S = 0 and v = 1, is this output."""
-    return Plant(plant.A, plant.B, plant.C, -output[:, None], np.zeros((len(plant.A), 1)))
+    return Plant(
+        plant.A, plant.B, plant.C, -output[:, None], np.zeros((len(plant.A), 1)), Du=plant.Du
+    )
 
 
 def equilibrium(plant: Plant, output: Array) -> tuple[Array, Array]:
@@ -87,21 +89,29 @@ class _System(NamedTuple):
 
 @remembered
 def _system(
-    A: Array, B: Array, C: Array, S: Array, h: float, dt: float, scaled: bool, lasting: bool
+    A: Array,
+    B: Array,
+    C: Array,
+    Du: Array,
+    S: Array,
+    h: float,
+    dt: float,
+    scaled: bool,
+    lasting: bool,
 ) -> _System:
     """``scaled`` counts in natural sizes, and ``lasting`` keeps only the modes that last."""
-    (n, m), p, basis = B.shape, len(C), np.eye(len(S))
+    (n, m), basis = B.shape, np.eye(len(S))
     if lasting:
         _, basis, count = schur(S, sort=lambda real, _imag: real > -1e3 * MARGINAL)
         basis = basis[:, :count]
     columns = np.ones(n + m)
     if scaled:
         speed = max(abs(mode.value) for mode in modes_of(S)) or own_speed(A)
-        columns = np.concatenate(natural_sizes(Plant(A, B, C, C, B), speed))
+        columns = np.concatenate(natural_sizes(Plant(A, B, C, C, B, Du=Du), speed))
     if h:  # Difference quotients keep both equations at one scale.
         A, B = hold(A, B, h, dt)
         A, B, S = (A - np.eye(n)) / h, B / h, (transition(S, h) - np.eye(len(S))) / h
-    q, system = basis.shape[1], np.block([[A, B], [C, np.zeros((p, m))]])
+    q, system = basis.shape[1], np.block([[A, B], [C, Du]])
     states = np.zeros_like(system)
     states[:n, :n] = np.eye(n)
     columns = np.tile(columns, q)

@@ -43,7 +43,7 @@ def sample_plant(plant: Plant, S: Array, h: float) -> Plant:
     """Return the plant over one period, with u held and v moving as ``v' = S v``."""
     n, m, _ = plant.sizes
     step = step_matrices([plant], S, h)[0]
-    return Plant(step[:, :n], step[:, n : n + m], plant.C, plant.D, step[:, n + m :])
+    return Plant(step[:, :n], step[:, n : n + m], plant.C, plant.D, step[:, n + m :], Du=plant.Du)
 
 
 def step_matrices(plants: Sequence[Plant], S: Array, h: float) -> Array:

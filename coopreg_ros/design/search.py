@@ -133,7 +133,7 @@ class Search:
         """Return the natural sizes at a speed, and in them the sampled plant and its response."""
         sizes = natural_sizes(self._brief.plant, self._pace(steps))
         plant = in_sizes(self._brief.plant, sizes)
-        effect = plant.C @ response(plant.A, plant.B, self._pace(steps))
+        effect = plant.C @ response(plant.A, plant.B, self._pace(steps)) + plant.direct
         return sizes, *held(plant, h), plant.C, effect
 
     def _design_feedback(self, knobs: Knobs, h: float) -> Choice:
@@ -153,7 +153,7 @@ class Search:
         R = (effect.conj().T @ effect).real + 1e-4 * np.eye(m) if knobs.even else np.eye(m)
         K = hurried(
             np.block([[A, np.zeros((n, len(z)))], [Ge @ C, Gz]]),
-            np.vstack([B, np.zeros((len(z), m))]),
+            np.vstack([B, Ge @ (brief.plant.direct * sizes.u)]),
             Q,
             R / 10.0**knobs.effort,
             h,

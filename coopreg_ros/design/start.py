@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from coopreg_ros.model.parts import Plugged
 from coopreg_ros.model.settings import ControllerSettings, ObserverSettings
 
 
@@ -27,10 +28,12 @@ def start_of(
     has_xi0: bool,
     robot: bool,
     steered: bool = False,
+    plugged: Plugged | None = None,
 ) -> Start:
     """Return an agent's start. One whose gains are all given starts as in the paper.
 
-    Only the deviation form feeds a ``steered`` v forward, so that stays the default there.
+    Only the deviation form feeds a ``steered`` v forward, so that stays the default there. A
+    ``plugged`` observer cannot be fitted, so a robot only waits for it.
     """
     own = (observer.L, observer.poles) if informed else (observer.initial_gain,)
     watched = any(wish is not None for wish in own)
@@ -43,4 +46,6 @@ def start_of(
         fits = not (has_xi0 or (pinned and paper))
     else:  # Whoever tunes an observer wants to see it converge.
         fits = not (has_xi0 or paper or watched or observer.decay_rate)
+    if plugged and (not informed or hasattr(plugged.cls, "sense")):
+        fits = robot
     return Start(not paper, fits, fits and robot)

@@ -40,6 +40,7 @@ class Gains(NamedTuple):
         A, B = np.zeros((size, size)), np.zeros((size, m))
         A[:n, :n], B[:n] = plant.A, plant.B
         A[size - nz :, :n], A[size - nz :, size - nz :] = self.Ge @ plant.C, self.Gz
+        B[size - nz :] = self.Ge @ plant.direct
         if self.L is not None:
             K = np.hstack([np.zeros((m, n)), K])
             A[n : 2 * n] = model.B @ K
@@ -74,7 +75,7 @@ def wrong_plants(plant: Plant, h: float, size: float, count: int, seed: int) -> 
     for error in np.random.default_rng(seed).normal(0.0, size, (count // 2, n, n + m)):
         for factor in (1 + error, 1 - error):
             A, B = hold(plant.A * factor[:, :n], plant.B * factor[:, n:], h, plant.dt)
-            plants.append(Plant(A, B, plant.C, plant.D, plant.E))
+            plants.append(replace(plant, A=A, B=B))
     return plants
 
 
@@ -88,7 +89,7 @@ class Trial:
 
     def __init__(self, brief: Brief, speed: float, sizes: Sizes) -> None:
         plant, self._h, self._speed = in_sizes(brief.plant, sizes), 1 / brief.rate, speed
-        self._model = Plant(*held(plant, self._h), plant.C, plant.D, plant.E)
+        self._model = Plant(*held(plant, self._h), plant.C, plant.D, plant.E, Du=plant.Du)
         self._wrong = cache(lambda i: wrong_plants(plant, self._h, _ERRORS[i][0], _DRAWS, i))
         modes = reference_modes(brief)
         motions = [steady_motion(brief.plant, mode, speed / 50) for mode in modes]
@@ -113,6 +114,7 @@ class Trial:
         if decay <= MARGINAL:
             return np.inf
         rows = np.vstack([np.hstack([self._model.C, np.zeros((p, len(A) - n))]), K])
+        rows[:p] += self._model.direct @ K
         numbers, both = responses(loop, rows, 8 / (decay * h))
         # The loop's states for a deviation of x that the controller knows, and for one of z.
         known = np.eye(len(A))[:, len(A) - gains.K.shape[1] :]

@@ -35,7 +35,7 @@ def row_sizes(M: Array) -> Array:
 def natural_sizes(plant: Plant, speed: float, near: complex = 0j) -> Sizes:
     """Return the sizes for signals that change at this speed, in 1/s."""
     states = response(plant.A, plant.B, speed, near)
-    u = 1 / row_sizes((plant.C @ states).T)
+    u = 1 / row_sizes((plant.C @ states + plant.direct).T)
     return Sizes(row_sizes(states * u), u)
 
 
@@ -43,7 +43,8 @@ def in_sizes(plant: Plant, sizes: Sizes) -> Plant:
     """Return the plant with its states and inputs counted in these sizes."""
     x, down = sizes.x, sizes.x[:, None]
     A, B = plant.A * x / down, plant.B * sizes.u / down
-    return replace(plant, A=A, B=B, C=plant.C * x, E=plant.E / down)
+    Du = None if plant.Du is None else plant.Du * sizes.u
+    return replace(plant, A=A, B=B, C=plant.C * x, E=plant.E / down, Du=Du)
 
 
 def own_speed(A: Array) -> float:

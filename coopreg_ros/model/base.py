@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 EXOSYSTEM = "exosystem"
 NANOSECONDS = 1_000_000_000
+USUAL_RATE = 100.0  # Hz
 _LARGEST = 1e100  # Values beyond this count as not finite, since their squares would not be.
 
 

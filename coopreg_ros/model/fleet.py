@@ -6,9 +6,11 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, Array, period_of
 from coopreg_ros.model.formation import Formation
+from coopreg_ros.model.parts import Plugged
 from coopreg_ros.model.settings import (
     ControllerSettings,
     Limits,
@@ -42,6 +44,9 @@ class Agent:
     robot: RobotSettings | None
     place: str  # file and line, for messages
     offsets: Array | None = None  # x, y and z in each shape, if D was built from them
+    weights: Array | None = None  # a row a phase and a column a link, unless all are always 1
+    parts: dict[str, Plugged] = field(default_factory=dict)  # its plug-ins, by their kind
+    seeds: tuple[int, int] = (0, 0)  # of its sensors' noise, and of that on y_v
 
     @property
     def keeps_apart(self) -> bool:
@@ -77,6 +82,8 @@ class Scenario:
     formation: Formation | None = None  # with a path, or a leader that has no S
     world: World = field(default_factory=World)
     rules: Sequence[Rule] = ()  # of the network, for robots' positions
+    phases: tuple[float, ...] = ()  # how long each lasts, if the graph switches
+    document: Any = None  # what it was read from, for sweeps
 
     @property
     def period(self) -> int:

@@ -39,7 +39,7 @@ class Leader:
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """``x' = A x + B u + E v``, ``y = C x``, ``e = y + D v``, where u is ``delay`` seconds old.
+    """``x' = A x + B u + E v``, ``y = C x + Du u``, ``e = y + D v``, with u ``delay`` s old.
 
     With a ``dt``, x' stands for ``(x(t + dt) - x(t)) / dt``. So the matrices of a discrete plant
     read like a continuous one's, wherever a likeness is enough.
@@ -52,14 +52,40 @@ class Plant:
     E: Array = setting("How v disturbs the state, n x q. Default: zeros.")
     delay: float = setting("The input takes effect this much later, s.", 0.0)
     dt: float = setting("The period of a plant in discrete time, x+ = A x + B u + E v, s.", 0.0)
+    Du: Array | None = setting("Feedthrough from u to y, p x m. Default: none.", None)
+    Cm: Array | None = setting("All that is measured is Cm x + Dm v + Dmu u.", None)
+    Dm: Array | None = setting("How v enters that measurement. Default: zeros.", None)
+    Dmu: Array | None = setting("How u enters it. Default: zeros.", None)
+
+    @property
+    def sensed(self) -> int:
+        """The length of what is measured beside the state, or with a Cm in its place."""
+        return len(self.C if self.Cm is None else self.Cm)
+
+    @property
+    def direct(self) -> Array:
+        """The feedthrough, as zeros if there is none."""
+        return np.zeros((len(self.C), self.B.shape[1])) if self.Du is None else self.Du
 
     @property
     def sizes(self) -> tuple[int, int, int]:
         """The numbers of states, inputs and outputs."""
         return len(self.A), self.B.shape[1], len(self.C)
 
+    def as_given(self, dt: float | None = None) -> Plant:
+        """Return it with the matrices that a user writes. An uncertainty takes its plant's dt."""
+        dt = self.dt if dt is None else dt
+        A = dt * self.A + np.eye(len(self.A)) * bool(self.dt)
+        return replace(self, A=A, B=dt * self.B, E=dt * self.E) if dt else self
+
+    def from_given(self) -> Plant:
+        """Undo ``as_given``."""
+        A, dt = self.A - np.eye(len(self.A)), self.dt
+        return replace(self, A=A / dt, B=self.B / dt, E=self.E / dt) if dt else self
+
     def __add__(self, other: Plant) -> Plant:
-        sums = {key: getattr(self, key) + getattr(other, key) for key in (*"ABCDE", "delay")}
+        keys = [key for key, value in vars(other).items() if value is not None and key != "dt"]
+        sums = {key: getattr(self, key) + getattr(other, key) for key in keys}
         return replace(self, **sums)
 
 

@@ -20,6 +20,11 @@ _OVERFLOW = 1e90
 _FULL_CHECK = 16  # Every row's errors are checked, and all of every so-manieth row.
 
 
+def row_capacity(layout: Layout) -> int:
+    """Return how many rows fit the memory that a run may use."""
+    return MEMORY // (8 * (layout.width + layout.span["u"].stop))
+
+
 class Collector:
     """Keeps at most ``most_rows`` rows, by dropping every second one whenever it is full.
 
@@ -32,7 +37,7 @@ class Collector:
     ) -> None:
         self._layout, self._largest = layout, np.fmax if gaps else np.maximum
         watched = layout.span["u"].stop
-        rows = max(16, min(most_rows, MEMORY // (8 * (layout.width + watched))))
+        rows = max(16, min(most_rows, row_capacity(layout)))
         self._capacity = rows + rows % 2
         self._t = np.empty(self._capacity + 1)
         self._rows = np.empty((self._capacity + 1, layout.width))

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from tqdm import tqdm
 
 _LOG_EVERY = 5.0  # s
+_BAR = "{l_bar}{bar}| %s [{elapsed}<{remaining}]"
 
 
 class _Lines:
@@ -20,11 +21,19 @@ class _Lines:
             print(text.strip(), file=sys.stderr, flush=True)
 
 
+def progress(duration: float) -> AbstractContextManager[Callable[[float], object]]:
+    """Give a function that takes the run's time."""
+    return _bar(duration, "{n:.1f} s" if math.isinf(duration) else _BAR % "{n:.1f}/{total:g} s")
+
+
+def counting(runs: int) -> AbstractContextManager[Callable[[float], object]]:
+    """Give a function that takes the number of runs that are done."""
+    return _bar(runs, _BAR % "{n}/{total} runs")
+
+
 @contextmanager
-def progress(duration: float) -> Iterator[Callable[[float], object]]:
-    """Yield a function that takes the run's time."""
+def _bar(duration: float, form: str) -> Iterator[Callable[[float], object]]:
     terminal, endless = sys.stderr.isatty(), math.isinf(duration)
-    form = "{n:.1f} s" if endless else "{l_bar}{bar}| {n:.1f}/{total:g} s [{elapsed}<{remaining}]"
     with tqdm(
         total=None if endless else duration,
         file=sys.stderr if terminal else _Lines(),

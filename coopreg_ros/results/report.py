@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Iterable, Sequence
 from html import escape
+from itertools import chain, repeat
 from pathlib import Path
 
 import matplotlib as mpl
+from matplotlib.figure import Figure
 
 from coopreg_ros.results import movie, player
 from coopreg_ros.results.figures import figures
@@ -36,9 +39,22 @@ def write_report(trace: Trace, folder: Path) -> Path:
     parts = [player.player(scene)] if scene else []
     if (trace.body or trace.layout.steered) and (short := scene_of(trace, movie.FRAMES)):
         movie.write_movie(short, folder / "motion.gif")
+    parts += saved_figures(figures(trace), folder)
+    note = (
+        f"An error has settled once it stays within {BAND:.0%} of its own peak or of the "
+        "reference's, whichever is smaller. The steady error is the largest in the last "
+        f"{TAIL:.0%} of the run."
+    )
+    table = [HEADINGS, *table_rows(trace).values()]
+    return write_page(folder, trace.title, escape(verdict(trace)), table, note, parts)
+
+
+def saved_figures(drawn: Iterable[tuple[str, str, Figure]], folder: Path) -> list[str]:
+    """Write each figure as PNG and PDF, and return it as HTML."""
+    parts = []
     # Journals reject the Type 3 fonts that are the default.
     with mpl.rc_context({"pdf.fonttype": 42, "agg.path.chunksize": 10_000}):
-        for name, caption, figure in figures(trace):
+        for name, caption, figure in drawn:
             for suffix in ("png", "pdf"):
                 figure.savefig(folder / f"{name}.{suffix}")
             data = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
@@ -46,20 +62,25 @@ def write_report(trace: Trace, folder: Path) -> Path:
                 f"<figure><figcaption>{escape(caption)}</figcaption>"
                 f'<img alt="{escape(caption)}" src="data:image/png;base64,{data}"></figure>'
             )
-    rows = ["".join(f"<th>{escape(cell)}</th>" for cell in HEADINGS)]
-    rows += [
-        "".join(f"<td>{escape(cell)}</td>" for cell in row) for row in table_rows(trace).values()
+    return parts
+
+
+def write_page(
+    folder: Path, title: str, lead: str, table: Sequence[Sequence[str]], note: str, parts: list[str]
+) -> Path:
+    """Write ``report.html``. ``lead``, ``note`` and ``parts`` are HTML already."""
+    rows = [
+        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        for tag, row in zip(chain(["th"], repeat("td")), table, strict=False)
     ]
     page = folder / "report.html"
     page.write_text(
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(trace.title)}</title><style>{_STYLE}</style></head><body>\n"
-        f"<h1>{escape(trace.title)}</h1>\n<p>{escape(verdict(trace))}</p>\n"
-        f'<div class="table"><table>{"".join(f"<tr>{row}</tr>" for row in rows)}</table></div>\n'
-        f"<p><small>An error has settled once it stays within {BAND:.0%} of its own peak or of the "
-        "reference's, whichever is smaller. The steady error is the largest in the last "
-        f"{TAIL:.0%} of the run.</small></p>\n" + "\n".join(parts) + "\n</body></html>\n",
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>\n"
+        f"<h1>{escape(title)}</h1>\n<p>{lead}</p>\n"
+        f'<div class="table"><table>{"".join(rows)}</table></div>\n'
+        f"<p><small>{note}</small></p>\n" + "\n".join(parts) + "\n</body></html>\n",
         encoding="utf-8",
         errors="replace",
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -86,9 +87,12 @@ def table_text(trace: Trace) -> str:
         note = [f"(the {_MOST_PRINTED} largest steady errors of {len(rows)}; --out lists all)"]
         worst = sorted(rows, key=lambda name: -trace.metrics[name].steady_error)[:_MOST_PRINTED]
         rows = {name: rows[name] for name in worst}
-    table = [HEADINGS, *rows.values()]
+    return "\n".join([aligned([HEADINGS, *rows.values()]), *note])
+
+
+def aligned(table: Sequence[Sequence[str]]) -> str:
+    """Return a table in columns."""
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = [
+    return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in table
-    ]
-    return "\n".join(lines + note)
+    )

@@ -11,7 +11,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
-from coopreg_ros.model.base import NANOSECONDS, Array, is_finite, period_of
+from coopreg_ros.model.base import NANOSECONDS, USUAL_RATE, Array, is_finite, period_of
 from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.health import Health
 from coopreg_ros.runtime.hearing import OneSource, numbered
@@ -22,7 +22,7 @@ from coopreg_ros.scenario import bounds
 from coopreg_ros.scenario.names import fleet_namespace
 
 TIMING: Table = {
-    "rate": (100.0, "Sampling rate, Hz."),
+    "rate": (USUAL_RATE, "Sampling rate, Hz."),
     "lockstep": (False, "Step when the previous sample is complete, and not by the clock."),
     "fleet": ("", "The namespace that the whole fleet lies under. Default: none."),
 }
@@ -39,7 +39,7 @@ class FleetNode(Node):
         self.host = host
         self.settings = declare(self, self.PARAMETERS, host.arguments)
         self.fleet = fleet_namespace(self.settings.text("fleet"))
-        self.period = period_of(self.settings.number("rate", TIMING["rate"][0], *bounds.RATE))
+        self.period = period_of(self.settings.number("rate", USUAL_RATE, *bounds.RATE))
         self.h = self.period / NANOSECONDS
         self.lockstep = self.settings.flag("lockstep")
         self.health = Health(self.get_fully_qualified_name(), self.get_logger())

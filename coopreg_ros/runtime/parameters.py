@@ -61,3 +61,8 @@ def _refuse_misspelt(node: Any, table: Table) -> None:
         ):
             hint = suggestion(name, table)
             raise InputError(f"{node.get_fully_qualified_name()} has no parameter {name!r}.{hint}")
+
+
+def plug_in_table(kind: str) -> dict[str, tuple[Any, str]]:
+    """Return the parameter that holds a plug-in's own settings."""
+    return {f"{kind}.settings": ("", f"The settings of a plug-in {kind}, as a JSON mapping.")}

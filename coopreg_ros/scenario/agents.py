@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopreg_ros.model.fleet import Agent
+from coopreg_ros.model.base import EXOSYSTEM, Array
+from coopreg_ros.model.fleet import Agent, seed_for
 from coopreg_ros.model.settings import (
     ControllerSettings,
     ObserverSettings,
@@ -15,6 +16,7 @@ from coopreg_ros.model.systems import Disturbances, Exosystem, Plant
 from coopreg_ros.robots import MOBILE, model_of
 from coopreg_ros.scenario import robots, settings, systems
 from coopreg_ros.scenario.document import Entry
+from coopreg_ros.scenario.parts import read_part
 from coopreg_ros.scenario.section import Section, keys_of
 from coopreg_ros.scenario.shapes import Shapes
 
@@ -37,12 +39,17 @@ AGENT_KEYS = (
 
 
 def read_agent(
-    name: str, section: Section, exosystem: Exosystem, observer: Entry | None, shapes: Shapes | None
+    name: str,
+    section: Section,
+    exosystem: Exosystem,
+    observer: Entry | None,
+    shapes: Shapes | None,
+    weights: Array | None,
 ) -> Agent:
     """Return an agent that has no links yet. With ``shapes``, its D is built later."""
     q, robot_section = len(exosystem.S), section.section("robot", keys_of(RobotSettings))
     robot = robots.read_robot(robot_section)
-    model = section.section("plant", keys_of(Plant))
+    model, simulated = read_part(section, "plant", keys_of(Plant))
     uncertainty = section.section("uncertainty", keys_of(Plant))
     if robot and (matrices := model_of(robot)):
         mobile = robot.type in MOBILE
@@ -50,7 +57,10 @@ def read_agent(
         reason = reason if mobile else "to joints with an interface, whose model is built"
         if "A" in model:  # defaults that describe some other plant
             model.exclude(["D", "delay"], reason, refuse=False)
-        model.exclude([*"ABCE", "dt"], reason)
+        if simulated and "A" not in model:
+            raise model.error("type", f"does not apply {reason}.")
+        model.exclude([*"ABCE", "dt", "Du", "Cm", "Dm", "Dmu"], reason)
+        simulated = None
         uncertainty.exclude("ABCDE", reason)
         section.exclude(["x0"] * mobile, f"{reason}: use robot.start")
         A, B, C = matrices
@@ -58,6 +68,12 @@ def read_agent(
         plant = Plant(A, B, C, D, np.zeros((len(A), q)), systems.read_delay(model))
     else:
         plant = systems.read_plant(model, exosystem)
+    if simulated:
+        model.exclude(["dt"], "to a plant that has a derivative")
+        uncertainty.exclude("ABE", f"to the plant {simulated.name!r}: change its own settings")
+    watching, watcher = read_part(section, "observer", keys_of(ObserverSettings), [observer])
+    usual = "" if plant.Cm is None else settings.MEASURING
+    control, law = read_part(section, "controller", keys_of(ControllerSettings), default=usual)
     robots.check_model(robot_section, robot, plant)
     n, m, p = plant.sizes
     offset = section.vector("offset", p)
@@ -68,6 +84,7 @@ def read_agent(
     disturbances = systems.read_disturbances(
         section.section("disturbances", systems.DISTURBANCE_KEYS), plant
     )
+    noise, seed = section.number("noise", 0.0), section.owner.seed
     return Agent(
         name=name,
         links={},
@@ -77,17 +94,18 @@ def read_agent(
         x0=np.resize(section.vector("x0", p if robot and robot.interface else n), n),
         xi0=section.vector("xi0", q, None),
         offset=offset,
-        noise=section.number("noise", 0.0),
-        observer=settings.read_observer(
-            section.section("observer", keys_of(ObserverSettings), [observer]), exosystem
-        ),
-        controller=settings.read_controller(
-            section.section("controller", keys_of(ControllerSettings)), plant, q
-        ),
+        noise=noise,
+        observer=settings.read_observer(watching, exosystem),
+        controller=settings.read_controller(control, plant, q, law),
         limits=settings.read_limits(section.section("limits", settings.LIMIT_KEYS), m),
         safety=robots.read_safety(section.section("safety", keys_of(Safety)), robot, plant),
         robot=robot,
         place=section.entry.place,
+        weights=weights,
+        parts={part.kind: part for part in (watcher, law, simulated) if part},
+        seeds=(seed_for(seed, "sensor", name), seed_for(seed, "link", EXOSYSTEM, name))
+        if noise
+        else (0, 0),
     )
 
 

@@ -15,4 +15,5 @@ DELAY, LAG = 10.0, 1e-3  # s: the longest delay or lag, and the shortest lag in 
 DISTANCE = 1e7  # m, of a waypoint or an obstacle from the origin
 WAYPOINTS = 100_000
 CORNERS = 2_000  # of all obstacles together
+PHASES, RUNS = 1_000, 10_000_000  # of a switching graph, and of a sweep
 SHAPES = 6  # beside the formation's own

@@ -58,7 +58,7 @@ def from_python(value: Any, source: str, depth: int = 0) -> Entry:
         value = np.array(value, dtype=float)
     elif isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
         value = [from_python(item, source, depth + 1) for item in value]
-    elif value is not None:
+    elif value is not None and not isinstance(value, type):  # A class is a plug-in.
         value = str(value)
     return Entry(value, source)
 
@@ -78,7 +78,11 @@ def read_text(path: Path) -> str:
 
 def read_file(path: Path) -> Entry:
     """Read one YAML document."""
-    source, text = str(path), read_text(path)
+    return parse(read_text(path), str(path))
+
+
+def parse(text: str, source: str) -> Entry:
+    """Read one YAML document from its text."""
     try:
         return _Builder(source).document(yaml.parse(text, Loader=_LOADER))
     except yaml.MarkedYAMLError as error:

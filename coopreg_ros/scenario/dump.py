@@ -15,6 +15,7 @@ from coopreg_ros.robots import model_of
 from coopreg_ros.scenario.load import VERSION
 from coopreg_ros.scenario.network import FAULTS
 from coopreg_ros.scenario.numbers import array_text
+from coopreg_ros.scenario.parts import plain_settings
 
 
 def plain(settings: Any) -> dict[str, Any]:
@@ -36,8 +37,7 @@ def systems_of(agent: Agent) -> dict[str, Any]:
     }
     for key, each in found.items() if (dt := agent.plant.dt) else ():
         if isinstance(each, Plant):
-            A = dt * each.A + np.eye(len(each.A)) * bool(each.dt)
-            found[key] = replace(each, A=A, B=dt * each.B, E=dt * each.E)
+            found[key] = each.as_given(dt)
         elif each:
             found[key] = replace(each, E=dt * each.E)
     return found
@@ -72,7 +72,11 @@ def resolved_text(scenario: Scenario, duration: float = np.inf) -> str:
             seed=scenario.seed,
             exosystem=_exosystem(scenario, shapes),
             world=plain(scenario.world),
-            agents={name: _agent(agent, shapes) for name, agent in scenario.agents.items()},
+            agents={
+                name: _agent(agent, shapes, bool(scenario.phases))
+                for name, agent in scenario.agents.items()
+            },
+            graph=_switching(scenario),
             network=_network(scenario),
         )
     )
@@ -87,6 +91,25 @@ def _exosystem(scenario: Scenario, shapes: tuple[str, ...]) -> dict[str, Any]:
         for first, last, shape in ([] if path.shapes is None else path.shapes.tolist())
     ]
     return {"leader": leader} if leader else {"path": plain(path) | _filled(shapes=rules)}
+
+
+def _senders(agent: Agent, phase: int) -> Any:
+    if agent.weights is None:
+        return list(agent.links)
+    return {
+        name: w for name, w in zip(agent.links, agent.weights[phase].tolist(), strict=True) if w
+    }
+
+
+def _switching(scenario: Scenario) -> dict[str, Any]:
+    phases = [
+        {
+            "for": seconds,
+            "neighbors": _filled(**{n: _senders(a, i) for n, a in scenario.agents.items()}),
+        }
+        for i, seconds in enumerate(scenario.phases)
+    ]
+    return _filled(switching=phases)
 
 
 def _network(scenario: Scenario) -> dict[str, Any]:
@@ -115,13 +138,13 @@ def _names(scenario: Scenario) -> list[str]:
     return [agent.name for agent in scenario.keepers]
 
 
-def _agent(agent: Agent, shapes: tuple[str, ...]) -> dict[str, Any]:
+def _agent(agent: Agent, shapes: tuple[str, ...], switches: bool) -> dict[str, Any]:
     built, systems = bool(agent.robot and model_of(agent.robot)), systems_of(agent)
     vectors = {key: getattr(agent, key) for key in ("x0", "offset")}
     vectors["x0"] = agent.x0[: len(agent.offset)] if built else agent.x0
     plant, uncertainty, places = plain(systems["plant"]), plain(systems["uncertainty"]), {}
-    for each, keys in ((plant, "ABCE"), (uncertainty, "ABCDE")) if built else ():
-        for key in keys:
+    for each, letters in ((plant, "ABCE"), (uncertainty, "ABCDE")) if built else ():
+        for key in letters:
             each.pop(key, None)
     if agent.offsets is not None:
         vectors["offset"], *others = agent.offsets[:, : len(agent.offset)]
@@ -134,8 +157,8 @@ def _agent(agent: Agent, shapes: tuple[str, ...]) -> dict[str, Any]:
         "safety",
         "robot",
     )
-    return _filled(
-        neighbors=list(agent.links),
+    keys = _filled(
+        neighbors=None if switches else _senders(agent, 0),
         plant=plant,
         uncertainty=uncertainty,
         disturbances=plain(systems["disturbances"]),
@@ -145,6 +168,9 @@ def _agent(agent: Agent, shapes: tuple[str, ...]) -> dict[str, Any]:
         noise=agent.noise,
         **{key: plain(getattr(agent, key)) for key in sections},
     )
+    for kind, part in agent.parts.items():
+        keys[kind] = keys.get(kind, {}) | {"type": part.name} | plain_settings(part)
+    return keys
 
 
 def _filled(**values: Any) -> dict[str, Any]:

@@ -5,23 +5,27 @@ from __future__ import annotations
 import numpy as np
 
 from coopreg_ros.model import graph
-from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.base import EXOSYSTEM, Array
 from coopreg_ros.model.fleet import seed_for
 from coopreg_ros.scenario import bounds
 from coopreg_ros.scenario.document import Entry
 from coopreg_ros.scenario.names import check_name
 from coopreg_ros.scenario.section import Section, suggestion
 
-GRAPH_KEYS = ("type", "size", "informed", "degree", "undirected", "adjacency")
+GRAPH_KEYS = ("type", "size", "informed", "degree", "undirected", "adjacency", "switching")
+Weighted = dict[str, float]  # an agent's senders
 
 
-def read_fleet(root: Section) -> tuple[dict[str, Entry], dict[str, list[str]]]:
-    """Return each agent's entry, and the graph that the ``graph`` section gives, if any."""
+def read_fleet(
+    root: Section,
+) -> tuple[dict[str, Entry], list[dict[str, Weighted]], tuple[float, ...]]:
+    """Return each agent's entry, the graph of each phase, and if it switches their lengths."""
     listed = root["agents"].value if "agents" in root else {}
     if not isinstance(listed, dict):
         raise root.error("agents", "must map each agent's name to its keys.")
     section = root.section("graph", GRAPH_KEYS)
     section.either(("adjacency",), ("type", "degree", "undirected"))
+    section.either(("switching",), ("adjacency", "type", "degree", "undirected", "informed"))
     size = section.integer("size", 0, 1, bounds.AGENTS)
     if "adjacency" in section and not (size or listed):
         size = len(section.square("adjacency", bounds.AGENTS)) - ("informed" not in section)
@@ -36,9 +40,34 @@ def read_fleet(root: Section) -> tuple[dict[str, Entry], dict[str, list[str]]]:
     for name, entry in listed.items():
         check_name(name, entry)
     if not section:
-        return agents, {}
+        return agents, [{}], ()
+    if "switching" in section:
+        return agents, *_phases(section, agents)
     names = list(generated or listed)
-    return agents, _adjacency(section, names) if "adjacency" in section else _shape(section, names)
+    if "adjacency" in section:
+        return agents, [_adjacency(section, names)], ()
+    return (
+        agents,
+        [{name: dict.fromkeys(each, 1.0) for name, each in _shape(section, names).items()}],
+        (),
+    )
+
+
+def _phases(
+    section: Section, agents: dict[str, Entry]
+) -> tuple[list[dict[str, Weighted]], tuple[float, ...]]:
+    graphs, lengths = [], []
+    for phase in section.items("switching", ("for", "neighbors")):
+        if "for" not in phase:
+            raise phase.error("for", "is missing: how long the phase lasts, in s.")
+        heard = phase.section("neighbors", agents)
+        graphs.append(
+            {name: read_neighbors(heard, name, name, agents) for name, _ in heard.entries()}
+        )
+        lengths.append(phase.number("for", None, above=True))
+    if not 0 < len(graphs) <= bounds.PHASES:
+        raise section.error("switching", f"must list from 1 to {bounds.PHASES} phases.")
+    return graphs, tuple(lengths)
 
 
 def _shape(section: Section, names: list[str]) -> dict[str, list[str]]:
@@ -55,8 +84,8 @@ def _shape(section: Section, names: list[str]) -> dict[str, list[str]]:
     )
 
 
-def _adjacency(section: Section, names: list[str]) -> dict[str, list[str]]:
-    """Read ``a[i][j] = 1`` for i hears j; without ``informed``, index 0 is the exosystem."""
+def _adjacency(section: Section, names: list[str]) -> dict[str, Weighted]:
+    """Read ``a[i][j]`` as the weight with which i hears j. With no ``informed``, v comes first."""
     nodes = names if "informed" in section else [EXOSYSTEM, *names]
     matrix = section.square("adjacency", bounds.AGENTS)
     if len(matrix) != len(nodes):
@@ -65,14 +94,14 @@ def _adjacency(section: Section, names: list[str]) -> dict[str, list[str]]:
             f"is {len(matrix)}x{len(matrix)}, but there are {len(names)} agents. Give a row an "
             "agent and list graph.informed, or put a row and a column for the exosystem first.",
         )
-    if not np.isin(matrix, (0, 1)).all():
-        raise section.error("adjacency", "must hold only 0 and 1: links have no weights.")
+    if (matrix < 0).any():
+        raise section.error("adjacency", "must hold no negative weight.")
     if matrix.diagonal().any():
         raise section.error(
             "adjacency", f"has a self-loop at {nodes[matrix.diagonal().argmax()]!r}."
         )
     heard = {
-        name: [nodes[j] for j in np.flatnonzero(row)]
+        name: {nodes[j]: float(row[j]) for j in np.flatnonzero(row)}
         for name, row in zip(nodes, matrix, strict=True)
     }
     if heard.pop(EXOSYSTEM, None):
@@ -91,13 +120,17 @@ def _adjacency(section: Section, names: list[str]) -> dict[str, list[str]]:
     for name, entry in informed.items():
         if name not in heard:
             raise entry.error(f"graph.informed: unknown agent {name!r}.{suggestion(name, names)}")
-        heard[name].insert(0, EXOSYSTEM)
+        heard[name] = {EXOSYSTEM: 1.0} | heard[name]
     return heard
 
 
-def read_neighbors(section: Section, name: str, agents: dict[str, Entry]) -> list[str]:
-    """Read an agent's own list of senders."""
-    senders = section.names("neighbors")
+def read_neighbors(section: Section, key: str, name: str, agents: dict[str, Entry]) -> Weighted:
+    """Read an agent's senders: a list, or a mapping to their weights."""
+    weighted = key in section and isinstance(section[key].value, dict)
+    weights = Section(
+        [section[key] if weighted else None], None, section.owner, f"{key}.", section.entry
+    )
+    senders = dict(weights.entries()) if weighted else section.names(key)
     for sender, entry in senders.items():
         if sender == name:
             raise entry.error(f"agent {name!r} lists itself as a neighbor. Remove that self-loop.")
@@ -106,4 +139,12 @@ def read_neighbors(section: Section, name: str, agents: dict[str, Entry]) -> lis
                 sender, [EXOSYSTEM, *(other for other in agents if other != name)][:2000]
             )
             raise entry.error(f"agent {name!r}: unknown neighbor {sender!r}.{hint}")
-    return list(senders)
+    return {sender: weights.number(sender, 1.0, above=True) for sender in senders}
+
+
+def weights_of(phases: list[Weighted], senders: list[str], switches: bool) -> Array | None:
+    """Return an agent's weights, a row a phase, unless there is nothing to say."""
+    if not switches and all(phases[0][sender] == 1 for sender in senders):
+        return None
+    table = np.array([[phase.get(sender, 0.0) for sender in senders] for phase in phases])
+    return np.sign(table) if senders == [EXOSYSTEM] else table

@@ -12,7 +12,7 @@ import numpy as np
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model import space
-from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.base import EXOSYSTEM, USUAL_RATE
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.space import World
 from coopreg_ros.model.systems import Course, Leader
@@ -20,6 +20,7 @@ from coopreg_ros.model.topics import SIGNALS, TOPICS
 from coopreg_ros.scenario import bounds, graphs, network, robots, systems
 from coopreg_ros.scenario.agents import AGENT_KEYS, read_agent
 from coopreg_ros.scenario.document import Entry, read_file
+from coopreg_ros.scenario.parts import check_listeners
 from coopreg_ros.scenario.paths import read_path, travel_time
 from coopreg_ros.scenario.section import Owner, Section, keys_of, suggestion
 from coopreg_ros.scenario.shapes import Shapes
@@ -94,7 +95,7 @@ def read_scenario(document: Entry, name: str) -> Scenario:
         raise loose.error("version", f"is not one that this release reads: it reads {VERSION}.")
     seed = loose.integer("seed", 0)
     root = Section([document], ROOT_KEYS, Owner(seed=seed), "", document)
-    rate = root.number("rate", 100.0, *bounds.RATE)
+    rate = root.number("rate", USUAL_RATE, *bounds.RATE)
     duration = root.number("duration", 60.0, above=True)
     if duration * rate > bounds.STEPS:
         raise root.error("duration", f"at this rate is over the limit of {bounds.STEPS:,} steps.")
@@ -105,27 +106,34 @@ def read_scenario(document: Entry, name: str) -> Scenario:
         leader = systems.read_leader(source.section("leader", keys_of(Leader)), exosystem)
     world = read_world(root.section("world", keys_of(World)))
 
-    entries, graph = graphs.read_fleet(root)
-    defaults, notes, sections = root.get("defaults"), [], {}
+    entries, given, phases = graphs.read_fleet(root)
+    defaults, notes, sections, graph, weights = root.get("defaults"), [], {}, {}, {}
     for agent, entry in entries.items():
         layers = [defaults, Entry({}, entry.source, entry.line) if entry.value is None else entry]
         section = sections[agent] = Section(
             layers, AGENT_KEYS, replace(root.owner, prefix=f"agent {agent!r}: "), "", entry
         )
-        if "neighbors" in section or agent not in graph:
-            graph[agent] = graphs.read_neighbors(section, agent, entries)
+        heard = [each.get(agent, {}) for each in given]
+        if "neighbors" in section:
+            heard = [graphs.read_neighbors(section, "neighbors", agent, entries)] * len(given)
+        graph[agent] = list({sender: None for each in heard for sender in each})
+        if any(each.get(EXOSYSTEM, 1) != 1 for each in heard):
+            notes.append(
+                f"{entry.place}: agent {agent!r} is informed, so L acts in place of a weight."
+            )
         if EXOSYSTEM in graph[agent] and len(graph[agent]) > 1:
             graph[agent] = [EXOSYSTEM]
             notes.append(
                 f"{entry.place}: agent {agent!r} is informed, so its other neighbors are not used."
             )
+        weights[agent] = graphs.weights_of(heard, graph[agent], bool(phases))
     shapes, formation = None, None
     if path:
         shapes = Shapes(source.section("path", keys_of(space.Path)), path, sections.values())
         exosystem = shapes.formation.exosystem
     observer = root.get("observer")
     agents = {
-        agent: read_agent(agent, sections.pop(agent), exosystem, observer, shapes)
+        agent: read_agent(agent, sections.pop(agent), exosystem, observer, shapes, weights[agent])
         for agent in entries
     }
     keepers = dict.fromkeys(name for name, agent in agents.items() if agent.keeps_apart)
@@ -138,6 +146,7 @@ def read_scenario(document: Entry, name: str) -> Scenario:
         path, formation = shapes.finish(agents)
         course = Course(first_state(formation, path), None)
     _check_commands(agents)
+    check_listeners(agents)
     if "rate" not in root:
         rate = _rate_for({agent.plant.dt for agent in agents.values()} - {0.0}, rate)
     for (place, key), count in root.owner.passed_over.items():
@@ -145,7 +154,7 @@ def read_scenario(document: Entry, name: str) -> Scenario:
             notes.append(f"{place}: the default {key} applies to no agent.")
     scenario = Scenario(
         *(name, duration, rate, seed, exosystem, course, leader, agents, source.entry.place, notes),
-        *(path, formation, world, rules),
+        *(path, formation, world, rules, phases, document),
     )
     if path and "duration" not in root:
         whole = min(np.ceil(_TO_SETTLE * travel_time(scenario)), bounds.STEPS // rate)

@@ -105,6 +105,10 @@ def check_model(section: Section, robot: RobotSettings | None, plant: Plant) -> 
             f"lists {len(robot.joints)}, but the plant has {len(plant.A)} states. Its state must "
             "be the joints' positions, or their positions and then their velocities.",
         )
+    if robot and robot.joints and (plant.Du is not None or plant.Cm is not None):
+        raise section.error(
+            "type", "joints measure their state, so the plant can have no Du or Cm."
+        )
     if robot and (model := model_of(robot)) and plant.sizes != (*model[1].shape, len(model[2])):
         raise section.error("type", f"{robot.type} does not fit the plant's sizes. Export anew.")
 

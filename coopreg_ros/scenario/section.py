@@ -113,6 +113,15 @@ class Section:
         """Return every key with its entry."""
         return self._entries.items()
 
+    def layers(self, key: str) -> list[Entry | None]:
+        """Return what each layer has under a key."""
+        return [layer.get(key) for layer in self._layers]
+
+    def drop(self, keys: Iterable[str]) -> None:
+        """Forget keys that another reader has taken."""
+        for key in keys:
+            self._entries.pop(key, None)
+
     def label(self, key: str) -> str:
         """Return the key as messages name it."""
         return f"{self.owner.prefix}{self._path}{key}"
@@ -125,7 +134,7 @@ class Section:
         self, key: str, keys: Collection[str] | None, below: Iterable[Entry | None] = ()
     ) -> Section:
         """Return the mapping under a key, merged over all layers and over those ``below``."""
-        layers = [*below, *(layer.get(key) for layer in self._layers)]
+        layers = [*below, *self.layers(key)]
         return Section(layers, keys, self.owner, f"{self._path}{key}.", self.entry)
 
     def items(self, key: str, keys: Collection[str]) -> list[Section]:

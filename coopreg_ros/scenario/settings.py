@@ -6,10 +6,12 @@ import numpy as np
 
 from coopreg_ros.design.p_copy import MAX_SIZE
 from coopreg_ros.model.base import Array
+from coopreg_ros.model.parts import Plugged
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings, Safety
 from coopreg_ros.model.systems import Exosystem, Plant
 from coopreg_ros.scenario.section import Section, keys_of
 
+MEASURING = "measurement_feedback"  # the default controller of a plant with a Cm
 LIMIT_KEYS = ("input", *keys_of(Limits))
 _FOREIGN = {
     "internal_model": ("K1", "K2", "L", "observer_poles"),
@@ -35,8 +37,24 @@ def read_observer(section: Section, exosystem: Exosystem) -> ObserverSettings:
     )
 
 
-def read_controller(section: Section, plant: Plant, q: int) -> ControllerSettings:
-    """Read the controller's settings."""
+def read_controller(
+    section: Section, plant: Plant, q: int, part: Plugged | None = None
+) -> ControllerSettings:
+    """Read the controller's settings. Of these, a plug-in has only ``error``."""
+    if part:
+        section.exclude(
+            [key for key in keys_of(ControllerSettings) if key != "error"],
+            f"to the controller {part.name!r}",
+        )
+        section.exclude(
+            ["error"] * (plant.Cm is not None or part.name == MEASURING),
+            "where something else is measured",
+        )
+        return ControllerSettings(
+            part.name, section.text("error", "estimated", ("estimated", "measured"))
+        )
+    if plant.Cm is not None:
+        raise section.error("type", f"cannot use the plant's Cm. Use {MEASURING}, or leave Cm out.")
     (n, m, p), kind = plant.sizes, section.text("type", ControllerSettings.type, _FOREIGN)
     error = section.text("error", ControllerSettings.error, ("estimated", "measured"))
     section.exclude(_FOREIGN[kind], f"to the {kind} controller")

@@ -103,11 +103,16 @@ def read_plant(section: Section, exosystem: Exosystem) -> Plant:
     D = read_tracking(section, len(C), exosystem)
     E, delay = section.matrix("E", len(A), q, np.zeros((len(A), q))), read_delay(section)
     dt = section.number("dt", 0.0, 0, 1 / bounds.RATE[0])
+    m, Cm = B.shape[1], section.matrix("Cm", None, len(A), None)
+    section.exclude(("Dm", "Dmu") if Cm is None else (), "without Cm")
+    more = {"Du": section.matrix("Du", len(C), m, None), "Cm": Cm}
+    for key, width in (("Dm", q), ("Dmu", m)) if Cm is not None else ():
+        more[key] = section.matrix(key, len(Cm), width, np.zeros((len(Cm), width)))
     if not dt:
-        return Plant(A, B, C, D, E, delay)
+        return Plant(A, B, C, D, E, delay, **more)
     if dt < 1 / bounds.RATE[1]:
         raise section.error("dt", f"must be 0, or at least {1 / bounds.RATE[1]:g} s.")
-    return Plant((A - np.eye(len(A))) / dt, B / dt, C, D, E / dt, dt * round(delay / dt), dt)
+    return Plant(A, B, C, D, E, dt * round(delay / dt), dt, **more).from_given()
 
 
 def read_delay(section: Section) -> float:
@@ -154,10 +159,12 @@ def read_uncertainty(section: Section, plant: Plant) -> Plant | None:
     """Read what is added to the simulated plant."""
     if not section:
         return None
-    section.exclude(["dt"], "to an uncertainty")
-    nominal, unit = {key: getattr(plant, key) for key in "ABCDE"}, plant.dt or 1.0
-    A, B, C, D, E = (section.matrix(key, len(M), M.shape[1], 0 * M) for key, M in nominal.items())
-    delay = section.number("delay", 0.0, -plant.delay, bounds.DELAY)
-    return Plant(
-        A / unit, B / unit, C, D, E / unit, unit * round(delay / unit) if plant.dt else delay
+    given = {key: M for key, M in vars(plant).items() if isinstance(M, np.ndarray)}
+    section.exclude(
+        [key for key in keys_of(Plant) if key not in (*given, "delay")], "where the plant has none"
     )
+    errors = {key: section.matrix(key, len(M), M.shape[1], 0 * M) for key, M in given.items()}
+    delay, dt = section.number("delay", 0.0, -plant.delay, bounds.DELAY), plant.dt
+    if dt:
+        errors, delay = errors | {key: errors[key] / dt for key in "ABE"}, dt * round(delay / dt)
+    return Plant(**errors, delay=delay)

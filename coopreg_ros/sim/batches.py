@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
+from itertools import zip_longest
 
 import numpy as np
 
+from coopreg_ros.control.limited import Limited
+from coopreg_ros.control.plugged_observer import PluggedObserver
+from coopreg_ros.control.plugged_regulator import PluggedRegulator
 from coopreg_ros.control.regulator import Regulator
 from coopreg_ros.control.steady import Task
 from coopreg_ros.design.fleet import FleetDesign, alike, observer_key
+from coopreg_ros.design.plugged import parts_of
 from coopreg_ros.design.start import start_of
+from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.results.layout import Layout, shape_of
 from coopreg_ros.sim.estimators import Estimators
-from coopreg_ros.sim.faults import Noise, sensor_seed
-from coopreg_ros.sim.world import Body, make_bodies
+from coopreg_ros.sim.faults import Noise
+from coopreg_ros.sim.machines import make_bodies
+from coopreg_ros.sim.world import Body
 
 
 class Loops:
@@ -39,9 +46,11 @@ class Loops:
                 has_xi0=a.xi0 is not None,
                 robot=a.robot is not None,
                 steered=scenario.exosystem.steered,
+                plugged=a.parts.get("observer"),
             )
             for a in agents
         ]
+        orders = parts_of(scenario, agents, "plant")
         bodies = [
             Body(
                 a.true_plant,
@@ -51,71 +60,74 @@ class Loops:
                 a.disturbances,
                 a.safety.command,
                 a.plant.delay,
+                order,
             )
-            for a in agents
+            for a, order in zip_longest(agents, orders)
         ]
         self.bodies = make_bodies(bodies, S, h, batched=True)
-        tasks = [
-            Task(design.laws[a.name], a.plant, a.offset, measured, a.limits, S, h, start.deviation)
-            for a, start in zip(agents, self.starts, strict=True)
-        ]
-        self.regulator = Regulator(tasks, h, batched=True)
+        self.regulator: Limited
+        if laws := parts_of(scenario, agents, "controller"):
+            own = zip(*((a.plant, a.offset, a.limits) for a in agents), strict=True)
+            self.regulator = PluggedRegulator(laws, *own, S, measured, h, True)
+        else:
+            tasks = [
+                Task(
+                    design.laws[a.name],
+                    a.plant,
+                    a.offset,
+                    measured,
+                    a.limits,
+                    S,
+                    h,
+                    start.deviation,
+                )
+                for a, start in zip(agents, self.starts, strict=True)
+            ]
+            self.regulator = self.linear = Regulator(tasks, h, batched=True)
         self.noise = None
         if any(agent.noise for agent in agents):
-            n, _, p = agents[0].plant.sizes
-            seeds = [sensor_seed(scenario, agent) for agent in agents]
-            self.noise = Noise(seeds, [agent.noise for agent in agents], n + p)
+            width = len(agents[0].plant.A) + agents[0].plant.sensed
+            self.noise = Noise([a.seeds[0] for a in agents], [a.noise for a in agents], width)
 
     def aim(self, v: Array, xi: Array) -> None:
         """Start every regulator from exact measurements, as if it got this estimate at once."""
         x, y, e = self.bodies.outputs(self.bodies.state, v)
-        regulator, y, first = self.regulator, e if self.measured else y, xi.copy()
+        regulator, y, first = self.linear, e if self.measured else y, xi.copy()
         for i, start in enumerate(self.starts):
             if start.fits and regulator.tasks[i].law.lift is not None:
-                first[:, i] = regulator.tasks[i].guess(x[:, i], y[:, i])
+                first[:, i] = regulator.guess(i, x[:, i], y[:, i])
         regulator.aim(x, y, first, True)
         regulator.aim(x, y, xi, False, (first != xi).any(axis=0))
 
 
 class Batches:
-    """The whole fleet. ``h = 0`` builds the continuous equations, with perfect links."""
+    """The whole fleet. ``h = 0`` builds the continuous equations, with perfect links.
 
-    def __init__(self, scenario: Scenario, design: FleetDesign, h: float) -> None:
-        def shape(agent: Agent) -> Hashable:
-            states = (
-                len(design.laws[agent.name].Gz),
-                agent.disturbances and len(agent.disturbances.S),
-            )
-            kind = agent.controller.error, agent.controller.type == "feedforward"
-            timing = (
-                agent.plant.delay,
-                agent.true_plant.delay if agent.uncertainty else 0,
-                agent.plant.dt,
-            )
-            return (
-                shape_of(agent),
-                states,
-                kind,
-                timing,
-                agent.robot and (agent.robot.type, agent.robot.interface),
-            )
+    Where v has a column for each run of a sweep, ``runs`` gives each agent's.
+    """
 
-        groups = alike(scenario, shape)
+    def __init__(
+        self, scenario: Scenario, design: FleetDesign, h: float, runs: dict[str, int] | None = None
+    ) -> None:
+        groups = alike(scenario, lambda agent: _shape(agent, design))
         self.loops: list[Loops] = []
         column: dict[str, int] = {}
         for group in groups:
             columns = slice(len(column), len(column) + len(group))
             self.loops.append(Loops(group, scenario, design, h, columns))
             column |= {agent.name: i for i, agent in enumerate(group, columns.start)}
+        self.run = np.array([runs[name] for name in column]) if runs else np.zeros(len(column), int)
         self.estimators = [
             Estimators(
                 sorted(group, key=lambda a: column[a.name]),
                 scenario,
                 design.observers[group[0].name],
                 column,
+                self.run,
             )
             for group in alike(scenario, observer_key)
         ]
+        self._connect_plug_ins(len(column))
         self.fits = np.array([start.fits for each in self.loops for start in each.starts])
         self.joined = ~self.fits
         self.layout = Layout.of(
@@ -130,3 +142,46 @@ class Batches:
             for i in range(len(groups))
         ]
         self.complaints: Callable[[], dict[str, str]] = dict  # of robots that are held up
+
+    def _connect_plug_ins(self, count: int) -> None:
+        """Give each class of observer one array of messages, and each controller its observer."""
+        messages: dict[type, Array] = {}
+        observers: dict[str, object] = {}
+        for each in self.estimators:
+            if isinstance(observer := each.observer, PluggedObserver):
+                observers |= dict(
+                    zip((a.name for a in each.agents), observer.members.instances, strict=True)
+                )
+                if observer.message is not None:
+                    part = each.agents[0].parts["observer"]
+                    each.messages = messages.setdefault(
+                        part.cls, np.zeros((len(observer.message), count))
+                    )
+                    if len(each.messages) != len(observer.message):
+                        raise InputError(
+                            f"the observer {part.name!r} must have messages of one length."
+                        )
+        for loops in self.loops:
+            if isinstance(loops.regulator, PluggedRegulator):
+                for agent, instance in zip(
+                    loops.agents, loops.regulator.members.instances, strict=True
+                ):
+                    instance.observer = observers.get(agent.name)
+
+
+def _shape(agent: Agent, design: FleetDesign) -> Hashable:
+    """Return what the agents of a batch have in common."""
+    law, plant, robot = design.laws.get(agent.name), agent.plant, agent.robot
+    return (
+        shape_of(agent),
+        (law and len(law.Gz), agent.disturbances and len(agent.disturbances.S)),
+        (
+            agent.controller.error,
+            agent.controller.type == "feedforward",
+            plant.Cm is None,
+            plant.sensed,
+        ),
+        (plant.delay, agent.uncertainty.delay if agent.uncertainty else 0, plant.dt),
+        robot and (robot.type, robot.interface),
+        tuple((kind, part.cls) for kind, part in agent.parts.items() if kind != "observer"),
+    )

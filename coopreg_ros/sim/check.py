@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from coopreg_ros.design import margins
 from coopreg_ros.design.assumptions import ASSUMPTIONS, name_list
-from coopreg_ros.design.fleet import alike, brief_of, design_fleet, observer_key
+from coopreg_ros.design.fleet import alike, design_fleet, law_key, observer_key
 from coopreg_ros.design.law import Law
 from coopreg_ros.design.modes import estimated_part
 from coopreg_ros.design.observers import ObserverGains
 from coopreg_ros.design.sampling import poles_of, sample_plant, transition
-from coopreg_ros.model.base import Array, fingerprint
+from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.sim.forecast import forecasts
 from coopreg_ros.sim.survey import all_notes
@@ -40,7 +41,7 @@ def check_scenario(scenario: Scenario) -> dict[str, Any]:
         ),
         (
             "controller",
-            lambda agent: fingerprint(brief_of(scenario, agent)),
+            partial(law_key, scenario),
             design.laws,
             _controller,
         ),
@@ -50,9 +51,14 @@ def check_scenario(scenario: Scenario) -> dict[str, Any]:
             described = describe(scenario, group[0], found) if found else None  # type: ignore[arg-type]
             for agent in group:
                 agents[agent.name][part] = described and dict(described)
+    for (name, kind), shown in design.shown.items():
+        if kind != "plant":
+            pairs = shown.items() if isinstance(shown, dict) else ()
+            matrices = _lists({str(key): np.atleast_2d(M) for key, M in pairs})
+            agents[name][kind] = {"type": scenario.agents[name].parts[kind].name, "gains": matrices}
     uses_output = any(agent.observer.type == "output" for agent in scenario.agents.values())
     for name, parts in agents.items():
-        if parts["controller"] and parts["controller"]["fragility"]:
+        if parts["controller"] and parts["controller"].get("fragility"):
             doubts[_FRAGILE].append(name)
     predicted = {} if design.problems else forecasts(scenario, design)
     for name, (peak_error, peak_input, settling, excursion) in predicted.items():

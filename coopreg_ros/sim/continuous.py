@@ -17,8 +17,9 @@ from coopreg_ros.errors import RunError
 from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.sim.batches import Batches
+from coopreg_ros.sim.machines import MobileBodies
+from coopreg_ros.sim.nonlinear import PluggedBodies
 from coopreg_ros.sim.source import source_of, steps_in
-from coopreg_ros.sim.world import MobileBodies
 
 # The state observer is stiff while estimates disagree, but a stiff solver needs a dense Jacobian.
 _STIFF_UP_TO = 1500
@@ -40,7 +41,7 @@ class _Equations:
         for loops in fleet.loops:
             loops.aim(v0, fleet.xi[:, loops.columns])
         parts = [v0]
-        parts += [part for each in fleet.loops for part in (each.bodies.state, each.regulator.z)]
+        parts += [part for each in fleet.loops for part in (each.bodies.state, each.linear.z)]
         parts += [
             part for each in fleet.estimators for part in (each.observer.xi, each.observer.gain)
         ]
@@ -61,9 +62,14 @@ class _Equations:
             fleet.xi[:, each.columns], fleet.gain[each.columns] = xi, gain
         rates = [self._S.dot(v)]
         for loops, view, (body, z) in zip(fleet.loops, fleet.views, pairs, strict=False):
-            x, y, e = loops.bodies.outputs(body, v)
-            sensed = e if loops.measured else y
-            u, dz = loops.regulator.evaluate(z, x, sensed, fleet.xi[:, loops.columns])
+            if isinstance(loops.bodies, PluggedBodies):
+                loops.bodies.time = t
+            # u does not depend on y, so with a feedthrough a second pass is exact.
+            for _ in range(1 + loops.bodies.feeds_through):
+                x, y, e = loops.bodies.outputs(body, v)
+                sensed = e if loops.measured else y
+                u, dz = loops.linear.evaluate(z, x, sensed, fleet.xi[:, loops.columns])
+                loops.bodies.acting = u
             view["x"][:], view["y"][:], view["e"][:], view["u"][:] = x, y, e, u
             if len(view["body"]) and isinstance(loops.bodies, MobileBodies):  # It has no heading.
                 view["body"][:] = loops.bodies.base.body(np.vstack([y, 0 * y[:1]]))
@@ -110,7 +116,13 @@ def samples(scenario: Scenario, fleet: Batches, steps: int) -> Iterator[float]:
             state = between(t)
         if step in changes:
             state[: len(fleet.v)] = changes[step]
-        if not step or step in changes:
+        switches = any(
+            each.weights and each.weights.phase(step) != each.weights.phase(step - 1)
+            for each in fleet.estimators
+        )
+        for each in fleet.estimators if switches else ():
+            each.switch(step)
+        if not step or switches or step in changes:
             solver = method(
                 equations, t, state, steps * period / NANOSECONDS, rtol=1e-9, atol=1e-11
             )

@@ -9,8 +9,8 @@ from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.robots.keeper import Keeper
 from coopreg_ros.robots.progress import unheard_text
 from coopreg_ros.sim.batches import Loops
+from coopreg_ros.sim.machines import MobileBodies
 from coopreg_ros.sim.sight import Sight
-from coopreg_ros.sim.world import MobileBodies
 
 
 class Crowd:

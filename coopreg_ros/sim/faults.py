@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, Array
-from coopreg_ros.model.fleet import Agent, Scenario, seed_for
+from coopreg_ros.model.fleet import Agent
 from coopreg_ros.model.settings import Link
 
 _BLOCK = 256
@@ -69,14 +69,9 @@ class Faults:
         return np.where(lost, 0, np.maximum(1, np.ceil(delay / self._period)))
 
 
-def sensor_seed(scenario: Scenario, agent: Agent) -> int:
-    """Return the seed of an agent's sensor noise."""
-    return seed_for(scenario.seed, "sensor", agent.name)
-
-
-def heard_links(scenario: Scenario, agent: Agent) -> list[Link]:
+def heard_links(agent: Agent) -> list[Link]:
     """Return an agent's links. An informed agent senses y_v, so its sensor noise lies on that."""
     if not (agent.informed and agent.noise):
         return list(agent.links.values())
-    link, seed = agent.links[EXOSYSTEM], seed_for(scenario.seed, "link", EXOSYSTEM, agent.name)
+    link, seed = agent.links[EXOSYSTEM], agent.seeds[1]
     return [replace(link, noise=float(np.hypot(link.noise, agent.noise)), seed=seed)]

@@ -10,11 +10,11 @@ import numpy as np
 from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.design.sampling import transition
 from coopreg_ros.design.transient import responses
+from coopreg_ros.errors import RunError
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.results.layout import shape_of
 from coopreg_ros.results.trace import never_strayed, settling_band
-from coopreg_ros.robots import MOBILE
 from coopreg_ros.sim.batches import Batches, Loops
 from coopreg_ros.sim.run import run
 from coopreg_ros.sim.sampled import samples
@@ -45,7 +45,7 @@ def forecasts(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
 
     From there on every agent learns v as an informed one does, with no limits, noise or faults.
     """
-    if scenario.formation or any(map(_nonlinear, scenario.agents.values())):
+    if scenario.formation or scenario.phases or any(map(_nonlinear, scenario.agents.values())):
         return _simulated(scenario, design)
     fleet, first = Batches(scenario, design, scenario.h), _first_samples(scenario)
     found: dict[str, Forecast] = {}
@@ -65,7 +65,7 @@ def forecasts(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
                 design.observers[a.name if a.informed else informed].gain for a in loops.agents
             ]
             ones = np.ones(len(gains))
-            parts = loops.bodies.state, loops.regulator.z, np.outer(source.v, ones)
+            parts = loops.bodies.state, loops.linear.z, np.outer(source.v, ones)
             state = np.vstack([*parts, fleet.xi[:, loops.columns], ones]).T
             maps = _matrices(
                 scenario, loops, np.array(gains) @ scenario.exosystem.F, state.shape[1]
@@ -77,13 +77,10 @@ def forecasts(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
 
 
 def _nonlinear(agent: Agent) -> bool:
-    robot = agent.robot
-    special = robot and (
-        robot.radius
-        or robot.interface
-        or (len(agent.offset) < len(agent.x0) and robot.type in MOBILE)
-    )
-    return bool(special or agent.plant.delay or (agent.uncertainty and agent.uncertainty.delay))
+    robot, plant = agent.robot, agent.true_plant
+    if robot and (robot.radius or robot.interface or robot.downwash):
+        return True
+    return bool(agent.parts or agent.plant.delay or plant.delay or plant.Du is not None)
 
 
 def _simulated(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
@@ -93,6 +90,8 @@ def _simulated(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
         return {}
     trace = run(scenario, design, scenario.duration)
     if trace.failure:
+        if "diverged" not in trace.failure.partition("\n")[0]:
+            raise RunError(trace.failure)
         return dict.fromkeys(scenario.agents, Forecast(None, None, None, None))
     return {
         name: Forecast(each.peak_error, each.peak_input, each.settling_time, None)
@@ -109,12 +108,12 @@ def _first_samples(scenario: Scenario) -> int:
 def _matrices(scenario: Scenario, loops: Loops, learning: Array, size: int) -> Array:
     """Return each agent's map from (x, z, v, xi, 1) to their next values, e, u and y."""
     bodies, flow = loops.bodies, transition(scenario.exosystem.S, scenario.h)
-    cuts = np.cumsum([len(bodies.state), len(loops.regulator.z), len(flow), len(flow)])
+    cuts = np.cumsum([len(bodies.state), len(loops.linear.z), len(flow), len(flow)])
     columns = []
     for probe in np.eye(size):
         body, z, v, xi, one = np.split(np.outer(probe, np.ones(len(learning))), cuts)
         x, y, e = bodies.outputs(body, v[:, 0])
-        u, z = loops.regulator.evaluate(z, x, e if loops.measured else y, xi)
+        u, z = loops.linear.evaluate(z, x, e if loops.measured else y, xi)
         xi = flow @ xi + (learning @ (xi - v)[:, 0]).T
         columns.append(
             np.vstack([bodies.evaluate(body, u, v[:, 0]), z, flow @ v, xi, one, e, u, y])

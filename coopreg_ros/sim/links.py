@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from coopreg_ros.control.samples import Heard, worth_hearing
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.parts import Sample
 from coopreg_ros.model.settings import Link
 from coopreg_ros.sim.faults import Faults
 
@@ -23,16 +25,35 @@ class PerfectLinks:
 
     def __init__(self, senders: Sequence[Sequence[int]], speakers: int) -> None:
         counts = [len(each) for each in senders]
-        self._count = np.array(counts, dtype=float)
         self._sender = np.concatenate([np.array(each) for each in senders])
         self._listener = np.repeat(np.arange(len(senders)), counts)
-        self._adjacency = _summing(self._listener, self._sender, (len(senders), speakers))
+        self._first = np.searchsorted(self._listener, np.arange(len(senders)))
+        self._shape = len(senders), speakers
+        self.weigh(np.ones(len(self._sender)))
+
+    def weigh(self, weights: Array) -> None:
+        """Give each link its weight from now on."""
+        self._weights, self._degree = weights, np.bincount(self._listener, weights)
+        self._adjacency = _summing(self._listener, self._sender, self._shape, weights)
 
     def deliver(self, spoken: Array) -> Heard:
         """Return what is heard of what is spoken."""
         return Heard(
-            spoken, self._count, lambda values: _total(self._adjacency, values), self._each
+            spoken,
+            self._degree,
+            lambda values: _total(self._adjacency, values),
+            self._each,
+            samples=lambda: self._samples(
+                spoken[:, self._sender], 0 * self._weights, self._weights
+            ),
         )
+
+    def _samples(self, values: Array, ages: Array, weights: Array) -> list[Sample]:
+        """Return each listener's first link, then its second, with weight 0 where it has none."""
+        rank = np.arange(len(weights)) - self._first[self._listener]
+        table = np.zeros((rank.max() + 1, len(values) + 2, len(self._first)))
+        table[rank, :, self._listener] = np.vstack([values, ages / NANOSECONDS, weights]).T
+        return [Sample(each[:-2], each[-2], each[-1]) for each in table]
 
     def _each(self, values: Array) -> Array:
         return values[:, self._listener]
@@ -56,8 +77,7 @@ class FaultyLinks(PerfectLinks):
         super().__init__(senders, speakers)
         size = len(links)
         self._faults, self._period = Faults(links, width, period), period
-        self._sum = _summing(self._listener, np.arange(size), (len(senders), size))
-        self._first = np.searchsorted(self._listener, np.arange(len(senders)))
+        self._sum = _summing(self._listener, np.arange(size), (len(senders), size), np.ones(size))
         self._timeout = np.array(timeouts)[self._listener] // period
         depth = self._faults.longest + 1
         self._due_stamp, self._due_news = np.full((2, depth, size), NO_SAMPLE)
@@ -65,6 +85,9 @@ class FaultyLinks(PerfectLinks):
         self._stamp, self._arrival, self._news = np.full((3, size), NO_SAMPLE)
         self._values = np.zeros((width, size))
         self._fresh = self._live = self.moved = np.zeros(size, dtype=bool)
+
+    def weigh(self, weights: Array) -> None:
+        self._weights, self._on = weights, weights > 0
 
     def send(self, step: int, spoken: Array, news: Array, speaking: Array) -> None:
         """Send what the senders that are ``speaking`` say at ``step``, and receive what is due."""
@@ -87,29 +110,31 @@ class FaultyLinks(PerfectLinks):
 
     def arrivals(self, listening: Array) -> Iterator[tuple[int, int, Array]]:
         """Yield the listener, the stamp in ns and the values of what has just come to these."""
-        for link in np.flatnonzero(self._fresh & listening[self._listener]).tolist():
+        for link in np.flatnonzero(self._fresh & self._on & listening[self._listener]).tolist():
             stamp = int(self._stamp[link]) * self._period
             yield int(self._listener[link]), stamp, self._values[:, link].copy()
 
     def heard(self, step: int, news: Array, listening: Array, picky: bool) -> tuple[Heard, Array]:
         """Return what those ``listening`` hear by the next sample, and every listener's news."""
-        best = np.maximum(news, np.maximum.reduceat(self._news, self._first))
-        used = self._live & listening[self._listener]
+        told = np.where(self._on & self._live, self._news, NO_SAMPLE)
+        best = np.maximum(news, np.maximum.reduceat(told, self._first))
+        used = self._live & self._on & listening[self._listener]
         if picky:
             moved = (best > news)[self._listener]
             used &= worth_hearing(self._news, self.moved, best[self._listener], moved)
-        age = (step - self._stamp) * used * self._period
+        age, weights = (step - self._stamp) * used * self._period, used * self._weights
 
         def total(values: Array) -> Array:
-            return _total(self._sum, values * used)
+            return _total(self._sum, values * weights)
 
         late = age if age.any() else None
-        return Heard(self._values, self._sum.dot(used), total, self._each, late), best
+        samples = partial(self._samples, self._values, age, weights)
+        return Heard(self._values, self._sum.dot(weights), total, self._each, late, samples), best
 
 
-def _summing(rows: Array, columns: Array, shape: tuple[int, int]) -> Array:
+def _summing(rows: Array, columns: Array, shape: tuple[int, int], weights: Array) -> Array:
     """Return the matrix that adds the given columns into the given rows: dense if small."""
-    matrix = csr_matrix((np.ones(len(rows)), (rows, columns)), shape=shape)
+    matrix = csr_matrix((weights, (rows, columns)), shape=shape)
     return matrix.toarray() if shape[0] * shape[1] <= 20_000 else matrix
 
 

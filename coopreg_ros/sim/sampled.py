@@ -27,14 +27,17 @@ def samples(scenario: Scenario, fleet: Batches, steps: int) -> Iterator[float]:
     picky = any(each.observer.picky or each.observer.rests for each in fleet.estimators)
     plain = joined.all() and not picky
     for step in range(steps + 1):
-        fleet.v[:] = v = source.v
+        shared = source.v.ndim == 1
+        fleet.v[:] = v = source.v if shared else source.v[:, 0]
         for each in fleet.estimators:
             fleet.xi[:, each.columns] = each.observer.xi
             fleet.gain[each.columns] = each.observer.gain
         for loops, view, start in zip(fleet.loops, fleet.views, starting, strict=True):
             bodies, regulator, xi = loops.bodies, loops.regulator, fleet.xi[:, loops.columns]
+            v = v if shared else source.v[:, fleet.run[loops.columns]]
             view["x"][:], view["y"][:], view["e"][:] = x, y, e = bodies.outputs(bodies.state, v)
-            sensed = e if loops.measured else y
+            sensed = bodies.measurement(v)
+            sensed = (e if loops.measured else y) if sensed is None else sensed
             if loops.noise:
                 noise = loops.noise.at(step)
                 x, sensed = x + noise[: len(x)], sensed + noise[len(x) :]
@@ -53,14 +56,19 @@ def samples(scenario: Scenario, fleet: Batches, steps: int) -> Iterator[float]:
                 regulator.unwind(bodies.shortfall)
         if crowd:
             crowd.move(step, v)
-        for each in () if step else fleet.estimators:
-            each.observer.xi[:] = fleet.xi[:, each.columns]  # with the guesses
+        for each in fleet.estimators:
+            if not step:
+                each.observer.xi[:] = fleet.xi[:, each.columns]  # with the guesses
+            if each.messages is not None:
+                each.messages[:, each.columns] = each.observer.message
         yield step * period / NANOSECONDS
         told = (news, joined) if plain else (news.copy(), joined.copy())
         for each in fleet.estimators:
             if plain and each.perfect:
-                each.observer.step(each.listen(v, fleet.xi))
+                each.observer.step(each.listen(source.v, fleet.xi))
             else:
-                news[each.columns], joined[each.columns] = each.step(step, v, fleet.xi, *told)
+                news[each.columns], joined[each.columns] = each.step(
+                    step, source.v, fleet.xi, *told
+                )
         plain = plain or (joined.all() and all(each.flowing for each in fleet.estimators))
         source.advance()

@@ -34,7 +34,8 @@ class Source:
         """Move on by whole periods."""
         start, self._step = self._step, self._step + steps
         while self._changes and self._changes[-1][0] <= self._step:
-            start, self.v = self._changes.pop()
+            start, v = self._changes.pop()
+            self.v = (v + 0 * self.v.T).T if self.v.ndim > 1 else v
         self.v = self._flow.over((self._step - start) * self._period).dot(self.v)
 
 

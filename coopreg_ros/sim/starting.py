@@ -7,7 +7,7 @@ import numpy as np
 from coopreg_ros.control.batch import stack
 from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.sim.batches import Loops
-from coopreg_ros.sim.world import MobileBodies
+from coopreg_ros.sim.machines import MobileBodies
 
 
 class Starting:
@@ -30,7 +30,7 @@ class Starting:
         regulator, fresh = self._loops.regulator, joined & (self._engaged < 0)
         if not step:
             for i in np.flatnonzero(~joined & ~self._waits).tolist():
-                xi[:, i] = regulator.tasks[i].guess(x[:, i], y[:, i])
+                xi[:, i] = regulator.guess(i, x[:, i], y[:, i])
         regulator.aim(x, y, xi, not step, (joined & ~self._free) | (not step))
         self._engaged[fresh] = step
         since, held = (step - self._engaged) * self._period, self._waits & ~joined

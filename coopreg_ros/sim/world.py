@@ -10,14 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.control.batch import apply, stack, stack_matrices
+from coopreg_ros.design.plugged import Order
 from coopreg_ros.design.predictor import late_part, whole_periods
 from coopreg_ros.design.sampling import rates, step_matrices
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.model.systems import Disturbances, Plant
-from coopreg_ros.robots import MOBILE
-from coopreg_ros.robots.mobile import drive
-from coopreg_ros.robots.servos import Servos
 
 
 class Body(NamedTuple):
@@ -30,6 +28,7 @@ class Body(NamedTuple):
     disturbances: Disturbances | None
     safe_command: Array | None
     stated_delay: float = 0.0  # as the robot's own node would be told it
+    order: Order | None = None  # its plug-in
 
     def whole(self) -> tuple[Plant, Array]:
         """Return the plant and its start, with its own disturbances as further states."""
@@ -38,14 +37,18 @@ class Body(NamedTuple):
             return plant, self.x0
         more = (0, len(own.S))
         A = np.block([[plant.A, own.E], [np.zeros(own.E.T.shape), rates(own.S, plant.dt)]])
+        Cm = None if plant.Cm is None else np.pad(plant.Cm, ((0, 0), more))
         B, E = (np.pad(M, (more, (0, 0))) for M in (plant.B, plant.E))
-        return replace(plant, A=A, B=B, C=np.pad(plant.C, ((0, 0), more)), E=E), np.append(
+        return replace(plant, A=A, B=B, C=np.pad(plant.C, ((0, 0), more)), E=E, Cm=Cm), np.append(
             self.x0, own.v0
         )
 
 
 class Bodies:
-    """Linear plants of one shape and delay. ``state`` is x, followed by their own disturbances."""
+    """Linear plants of one shape and delay. ``state`` is x, followed by their own disturbances.
+
+    ``acting`` is the input in effect. v is the same for all, or in a sweep has a column each.
+    """
 
     shortfall: Array | None = None  # what the plant's own limits took from the last input
 
@@ -58,6 +61,13 @@ class Bodies:
         # v is the same for all, so these take one product however many agents there are.
         self._E = stack(E.transpose(0, 2, 1), batched).reshape(len(S), -1)
         self._D = stack([plant.D.T for plant in plants], batched).reshape(len(S), -1)
+        self._Du = self._sensor = None
+        self.feeds_through = any(plant.Du is not None for plant in plants)
+        if self.feeds_through:
+            self._Du = stack_matrices([plant.direct for plant in plants])
+        if plants[0].Cm is not None:
+            self._sensor = stack_matrices([np.hstack([p.Cm, p.Dm, p.Dmu]) for p in plants])
+        self.acting = stack([np.zeros(plants[0].B.shape[1])] * len(plants), batched)
         self._offset = stack(offsets, batched) if np.any(offsets) else None
         self.state, self._h, self._steps = stack(starts, batched), h, 0
         self._under_way: deque[Array] = deque()
@@ -73,20 +83,34 @@ class Bodies:
 
     def outputs(self, state: Array, v: Array) -> tuple[Array, Array, Array]:
         """Return x, y and e."""
-        y = apply(self._C, state)
-        e = v.dot(self._D).reshape(y.shape)
+        y = self._output(state)
+        if self._Du is not None:
+            y += apply(self._Du, self.acting)
+        e = _times(v, self._D, y.shape)
         e += y
         return state[: self._n], y, e if self._offset is None else e - self._offset
+
+    def _output(self, state: Array) -> Array:
+        return apply(self._C, state)
+
+    def measurement(self, v: Array) -> Array | None:
+        """Return what is measured in place of x and y, if the plants have a Cm."""
+        if self._sensor is None:
+            return None
+        return apply(
+            self._sensor, np.concatenate([self.state, for_each(v, self.state), self.acting])
+        )
 
     def evaluate(self, state: Array, u: Array, v: Array) -> Array:
         """Return the next state, or its rate of change if h is 0."""
         result = apply(self._AB, np.concatenate((state, u)))
-        result += v.dot(self._E).reshape(state.shape)
+        result += _times(v, self._E, state.shape)
         return result
 
     def step(self, u: Array, v: Array, held: Array | bool = False) -> None:
         """Advance one period from the instant at which v holds. Those ``held`` get a safe u."""
-        self._advance(*self._arriving(u), v)
+        older, self.acting = self._arriving(u)
+        self._advance(older, self.acting, v)
 
     def _arriving(self, command: Array) -> tuple[Array, Array]:
         """Send a command. Return those in effect at the start of this period, and at its end."""
@@ -104,67 +128,12 @@ class Bodies:
             self.state += apply(self._late, older - u)
 
 
-class JointBodies(Bodies):
-    """Joints with an interface, within their limits."""
-
-    def __init__(self, bodies: Sequence[Body], S: Array, h: float, batched: bool) -> None:
-        super().__init__(bodies, S, h, batched)
-        robots = [body.robot for body in bodies if body.robot]
-        self._servos = Servos(robots, batched, h, bodies[0].stated_delay)
-
-    def step(self, u: Array, v: Array, held: Array | bool = False) -> None:
-        now = self._steps * self._h
-        limited = np.where(held, u, self._servos.limited(now, self.state[: self._n], u))
-        self.shortfall = limited - u
-        self._servos.sent.add(now, limited)
-        super().step(limited, v)
+def _times(v: Array, matrix: Array, shape: tuple[int, ...]) -> Array:
+    if v.ndim == 1:
+        return v.dot(matrix).reshape(shape)
+    return np.einsum("jn,jin->in", v, matrix.reshape(len(v), *shape))
 
 
-class MobileBodies(Bodies):
-    """Mobile robots of one type, with their true kinematics; x begins with the regulated point."""
-
-    def __init__(self, bodies: Sequence[Body], S: Array, h: float, batched: bool) -> None:
-        robots = [body.robot for body in bodies if body.robot]
-        self.base = base = MOBILE[robots[0].type](robots, batched, bodies[0].stated_delay)
-        super().__init__(bodies, S, h, batched)
-        self._safe = stack([self._safe_command(body) for body in bodies], batched)
-        self.pose = base.start
-        self.state[: base.dimensions] = base.point(self.pose)
-        base.sense(0.0, self.pose)
-
-    def _safe_command(self, body: Body) -> Array:
-        return self.base.safe_twist(body.safe_command)
-
-    def step(self, u: Array, v: Array, held: Array | bool = False) -> None:
-        twist, self.shortfall = self.base.command(self.pose, u)
-        self.move(twist, v, held)
-
-    def move(self, twist: Array, v: Array, held: Array | bool) -> None:
-        """Advance one period, at whose start this twist is sent, or the safe one."""
-        twist = twist if held is False else np.where(held, self._safe, twist)
-        self.base.told(self._steps * self._h, twist)
-        older, twist = self._arriving(twist)
-        if self.base.dimensions == 3:  # In the air the linear model is the true one.
-            self._advance(older[:3], twist[:3], v)
-            self.pose = np.concatenate([self.state[:3], self.pose[3:] + self._h * twist[3:]])
-        else:
-            self._roll(older, twist, v)
-        self.base.sense(self._steps * self._h, self.pose)
-
-    def _roll(self, older: Array, twist: Array, v: Array) -> None:
-        pose = drive(self.pose, older, self._rest) if self._rest else self.pose
-        self.pose = drive(pose, twist, self._h - self._rest)
-        if len(self.state) > 2:
-            drifted = self.evaluate(self.state, 0 * twist[:2], v)
-            self.pose[:2] += drifted[:2] - self.state[:2]
-            self.state = np.concatenate([self.base.point(self.pose), drifted[2:]])
-        else:
-            self.state = self.base.point(self.pose)
-
-
-def make_bodies(bodies: Sequence[Body], S: Array, h: float, batched: bool) -> Bodies:
-    """Return the bodies of agents that share a shape, a delay and a robot type."""
-    robot = bodies[0].robot
-    if robot and robot.type in MOBILE:
-        return MobileBodies(bodies, S, h, batched)
-    return (JointBodies if robot and robot.interface else Bodies)(bodies, S, h, batched)
+def for_each(v: Array, like: Array) -> Array:
+    """Return v with a column an agent, if ``like`` has them."""
+    return v if v.ndim == like.ndim else np.repeat(v[:, None], like.shape[1], axis=1)

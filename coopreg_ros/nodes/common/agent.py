@@ -26,4 +26,4 @@ class AgentNode(FleetNode):
 
     def __init__(self, host: Host, name: str, **options: Any) -> None:
         super().__init__(host, name, **options)
-        self.setup = Setup(self.settings, self.period)
+        self.setup = Setup(self.settings, self.period, self.get_namespace().rpartition("/")[2])

@@ -5,21 +5,26 @@ from __future__ import annotations
 import numpy as np
 
 from coopreg_ros.control.samples import timeout_of
+from coopreg_ros.design.plugged import Order, told_of
+from coopreg_ros.model.base import NANOSECONDS
+from coopreg_ros.model.parts import Plugged
 from coopreg_ros.model.settings import RobotSettings, Safety
 from coopreg_ros.model.systems import Disturbances, Exosystem, Plant
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario import robots, systems
+from coopreg_ros.scenario.parts import read_told_part
 from coopreg_ros.scenario.section import Section, keys_of
 
 
 class Setup:
     """``period`` and ``timeout`` are in ns."""
 
-    def __init__(self, given: Section, period: int) -> None:
-        self.given, self.period = given, period
+    def __init__(self, given: Section, period: int, name: str = "") -> None:
+        self.given, self.period, self.name = given, period, name
         section = given.section
         self.exosystem, _ = systems.read_exosystem(section("exosystem", keys_of(Exosystem)))
-        self.plant = systems.read_plant(section("plant", keys_of(Plant)), self.exosystem)
+        model, self.simulated = read_told_part(given, "plant", keys_of(Plant))
+        self.plant = systems.read_plant(model, self.exosystem)
         self.offset = given.vector("offset", len(self.plant.C))
         self.disturbances = systems.read_disturbances(
             section("disturbances", keys_of(Disturbances)), self.plant
@@ -31,3 +36,16 @@ class Setup:
         self.mobile = self.robot is not None and self.robot.type in MOBILE
         command = None if self.mobile else self.safety.command
         self.safe_input = np.zeros(self.plant.B.shape[1]) if command is None else command
+
+    def orders(self, part: Plugged | None) -> list[Order]:
+        """Return the order for one of this agent's plug-ins, if it has that one."""
+        if part is None:
+            return []
+        xi0, informed = self.given.vector("xi0", len(self.exosystem.S)), self.given.flag("informed")
+        h = self.period / NANOSECONDS
+        return [
+            Order(
+                part,
+                told_of(self.name, part, self.exosystem, self.plant, self.offset, xi0, informed, h),
+            )
+        ]

@@ -7,23 +7,28 @@ from itertools import chain
 from coopreg_ros.control.estimator import Estimator
 from coopreg_ros.control.fade import Fade
 from coopreg_ros.control.holding import Hold
+from coopreg_ros.control.limited import Limited
 from coopreg_ros.control.loop import Loop
 from coopreg_ros.control.measurements import Measurements
-from coopreg_ros.control.observers import OBSERVERS
+from coopreg_ros.control.observers import make_observer
 from coopreg_ros.control.pacing import ControllerPace
+from coopreg_ros.control.plugged_observer import PluggedObserver
+from coopreg_ros.control.plugged_regulator import PluggedRegulator
 from coopreg_ros.control.regulator import Regulator
 from coopreg_ros.control.samples import timeout_of
 from coopreg_ros.control.steady import Task
+from coopreg_ros.control.weights import Weights
 from coopreg_ros.design.assumptions import exosystem_findings, plant_findings, task_findings
 from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.controllers import design_controller
 from coopreg_ros.design.observers import design_observer
 from coopreg_ros.design.start import start_of
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import NANOSECONDS
-from coopreg_ros.model.settings import ControllerSettings, ObserverSettings
+from coopreg_ros.model.base import NANOSECONDS, USUAL_RATE
+from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings
 from coopreg_ros.nodes.common.setup import Setup
 from coopreg_ros.scenario import settings
+from coopreg_ros.scenario.parts import read_told_part
 from coopreg_ros.scenario.section import keys_of
 from coopreg_ros.sim.faults import Noise
 
@@ -31,76 +36,109 @@ from coopreg_ros.sim.faults import Noise
 def build_loop(setup: Setup, links: int) -> Loop:
     """Return the loop of a controller with this many links, or raise UnsolvableError."""
     given, exosystem, plant, period = setup.given, setup.exosystem, setup.plant, setup.period
-    h, lockstep = period / NANOSECONDS, given.flag("lockstep")
-    (n, m, p), q = plant.sizes, len(exosystem.S)
-    watching = settings.read_observer(
-        given.section("observer", keys_of(ObserverSettings)), exosystem
-    )
-    section = given.section("controller", keys_of(ControllerSettings))
-    control = settings.read_controller(section, plant, q)
-    limits = settings.read_limits(given.section("limits", settings.LIMIT_KEYS), m)
+    h, lockstep, q = period / NANOSECONDS, given.flag("lockstep"), len(exosystem.S)
+    section, watcher = read_told_part(given, "observer", keys_of(ObserverSettings))
+    watching = settings.read_observer(section, exosystem)
+    section, law = read_told_part(given, "controller", keys_of(ControllerSettings))
+    control = settings.read_controller(section, plant, q, law)
+    limits = settings.read_limits(given.section("limits", settings.LIMIT_KEYS), plant.sizes[1])
     hardware, informed = given.flag("hardware"), given.flag("informed")
-    rate = given.number("rate", 100.0)
-    brief = Brief.of(
-        plant,
-        exosystem,
-        control,
-        limits,
-        setup.disturbances,
-        setup.offset,
-        rate,
-        given.flag("keeps_apart"),
-    )
-    for finding in chain(
-        exosystem_findings(exosystem, h),
-        task_findings(plant, exosystem, control, setup.offset),
-        plant_findings(brief, h),
-    ):
-        if finding.fatal:
-            raise UnsolvableError(finding.text)
-    robot = hardware or given.flag("is_robot")
+    robot, steered = hardware or given.flag("is_robot"), exosystem.steered
     start = start_of(
         control,
         watching,
         informed=informed,
         has_xi0="xi0" in given,
         robot=robot,
-        steered=exosystem.steered,
+        steered=steered,
+        plugged=watcher,
     )
-    law, measured = design_controller(brief, h), control.error == "measured"
-    task = Task(law, plant, setup.offset, measured, limits, exosystem.S, h, start.deviation)
 
-    gains = design_observer(exosystem, watching, informed, h, rate)
-    observer = OBSERVERS[gains.kind](
-        exosystem, gains, [watching], [given.vector("xi0", q)], period, batched=False
+    regulator: Limited
+    if law:
+        own = [plant], [setup.offset], [limits], exosystem.S, control.error == "measured"
+        regulator = plugged = PluggedRegulator(setup.orders(law), *own, h, False)
+        X, state = None, plugged.reads_state
+    else:
+        task = _task(setup, control, limits, start.deviation)
+        regulator, state = Regulator([task], h, batched=False), True
+        X = None if control.type == "output_feedback" else task.steady.X
+
+    gains = design_observer(exosystem, watching, informed, h, given.number("rate", USUAL_RATE))
+    xi0 = [given.vector("xi0", q)]
+    observer = make_observer(
+        exosystem, gains, [watching], xi0, period, False, setup.orders(watcher)
     )
+    if law and isinstance(observer, PluggedObserver):
+        plugged.members.instances[0].observer = observer.members.instances[0]
     timeout, fits = timeout_of(watching.timeout, period), start.fits or hardware
+    joined = (lockstep or not observer.fitted) and not fits
     estimator = Estimator(
-        observer, links, period, timeout, joined=lockstep and not fits, careful=fits
+        observer,
+        links,
+        period,
+        timeout,
+        joined=joined,
+        careful=fits,
+        weights=_weights(setup, links),
     )
 
     size = given.number("noise", 0.0) if given.flag("faults") else 0.0
-    noise = Noise([given.integer("seed", 0)], [size], n + p) if size else None
+    noise = Noise([given.integer("seed", 0)], [size], len(plant.A) + plant.sensed) if size else None
     measurements = Measurements(
         plant,
         control,
-        None if control.type == "output_feedback" else task.steady.X,
+        X,
         observer.flow,
         period,
         setup.timeout,
         strict=lockstep,
+        state=state,
         noise=(lambda sample: noise.at(sample)[:, 0]) if noise else None,
     )
     return Loop(
         period,
         estimator,
         measurements,
-        Regulator([task], h, batched=False),
+        regulator,
         ControllerPace(period, setup.timeout),
         Hold(setup.timeout, hardware, start.waits),
         Fade(setup.safety.resume_time),
         setup.safe_input,
         origin=0 if lockstep else None,
         guesses=start.fits and not robot,
-        keeps_apart=brief.keeps_apart,
+        keeps_apart=given.flag("keeps_apart"),
     )
+
+
+def _task(setup: Setup, control: ControllerSettings, limits: Limits, deviation: bool) -> Task:
+    plant, exosystem, offset, h = (
+        setup.plant,
+        setup.exosystem,
+        setup.offset,
+        setup.period / NANOSECONDS,
+    )
+    rate, apart = setup.given.number("rate", USUAL_RATE), setup.given.flag("keeps_apart")
+    brief = Brief.of(plant, exosystem, control, limits, setup.disturbances, offset, rate, apart)
+    for finding in chain(
+        exosystem_findings(exosystem, h),
+        task_findings(plant, exosystem, control, offset),
+        plant_findings(brief, h),
+    ):
+        if finding.fatal:
+            raise UnsolvableError(finding.text)
+    measured = control.error == "measured"
+    return Task(
+        design_controller(brief, h), plant, offset, measured, limits, exosystem.S, h, deviation
+    )
+
+
+def _weights(setup: Setup, links: int) -> Weights | None:
+    given = setup.given
+    if "weights" not in given:
+        return None
+    phases = given.array("phases").ravel().tolist() if "phases" in given else []
+    table = given.matrix("weights", len(phases) or 1, links)
+    if (table < 0).any() or min(phases, default=1) <= 0:
+        raise given.error("weights", "must not be negative, and each of the phases must last.")
+    return Weights(table, phases, setup.period)

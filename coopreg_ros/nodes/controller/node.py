@@ -16,7 +16,7 @@ from coopreg_ros.nodes.controller.links import Links
 from coopreg_ros.nodes.controller.sensors import Sensors
 from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.host import Host
-from coopreg_ros.runtime.parameters import table_of
+from coopreg_ros.runtime.parameters import plug_in_table, table_of
 
 
 class ControllerNode(AgentNode):
@@ -28,6 +28,10 @@ class ControllerNode(AgentNode):
         **table_of("controller", ControllerSettings),
         **table_of("limits", Limits),
         "limits.input": ("", "Bound on the size of each input, in place of the two bounds."),
+        **plug_in_table("observer"),
+        **plug_in_table("controller"),
+        "weights": ("", "The links' weights, a row a phase. Default: ones."),
+        "phases": ("", "How long each phase of a switching graph lasts, s."),
         "informed": (False, "Read y_v on 'reference', and no neighbors."),
         "neighbors": (0, "How many of 'neighbor_0', 'neighbor_1', ... to read."),
         "xi0": ("", "Initial estimate. Default: fitted to what is heard, or zeros."),
@@ -58,6 +62,8 @@ class ControllerNode(AgentNode):
         self._estimate = self.vector_publisher("estimate", wire.labels("xi", F.shape[1]))
         self._estimate_output = self.vector_publisher("estimate_output", wire.labels("mu", len(F)))
         self._gain = self.vector_publisher("gain", ["gain"])
+        if (message := loop.estimator.observer.message) is not None:
+            self._message = self.vector_publisher("message", wire.labels("m", len(message)))
         self.create_service(SetBool, "enable", self._on_enable)
         self._reported = 0, 0
 
@@ -95,6 +101,8 @@ class ControllerNode(AgentNode):
         xi, age = estimator.observer.xi, wire.age_of(time, estimator.news)
         self._estimate.send(time, xi, status, velocity=age)
         self._estimate_output.send(time, self.setup.exosystem.F.dot(xi), status, velocity=age)
+        if estimator.observer.message is not None:
+            self._message.send(time, estimator.observer.message, status, velocity=age)
         self._gain.send(time, estimator.observer.gain)
 
     def rewind(self) -> None:

@@ -7,8 +7,11 @@ from typing import Any
 from coopreg_ros.control.pacing import PlantPace
 from coopreg_ros.model.base import Array
 from coopreg_ros.nodes.common.machine import MACHINE, MachineNode
+from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.host import Host
-from coopreg_ros.sim.world import Body, MobileBodies, make_bodies
+from coopreg_ros.runtime.parameters import plug_in_table
+from coopreg_ros.sim.machines import MobileBodies, make_bodies
+from coopreg_ros.sim.world import Body
 
 
 class PlantNode(MachineNode):
@@ -16,6 +19,8 @@ class PlantNode(MachineNode):
 
     PARAMETERS = {
         **MACHINE,
+        "plant.type": ("", "The name of a plug-in. Default: the linear plant."),
+        **plug_in_table("plant"),
         "others.faults": ("", "Of their beacons, a row each: delay, jitter, loss and noise."),
         "others.outages": ("", "A row each: the number of one of the names, start and end in s."),
         "others.seed": (0, "Seed of those faults."),
@@ -29,9 +34,23 @@ class PlantNode(MachineNode):
         setup = self.setup
         x0, safe = self.settings.vector("x0", len(setup.plant.A)), setup.safety.command
         stated = self.settings.number("stated_delay", setup.plant.delay)
-        body = Body(setup.plant, setup.robot, x0, setup.offset, setup.disturbances, safe, stated)
+        body = Body(
+            setup.plant,
+            setup.robot,
+            x0,
+            setup.offset,
+            setup.disturbances,
+            safe,
+            stated,
+            *setup.orders(setup.simulated),
+        )
         self._body = make_bodies([body], setup.exosystem.S, self.h, batched=False)
         self._pace = PlantPace(self.period, self.setup.timeout)
+        self._measurement: Any = None
+        if setup.plant.Cm is not None:
+            self._measurement = self.vector_publisher(
+                "measurement", wire.labels("ym", setup.plant.sensed)
+            )
         self.keep_apart(self.on_v, simulated=True)
 
     def on_input(self, stamp: int | None) -> None:
@@ -63,6 +82,10 @@ class PlantNode(MachineNode):
                 self.gate.applied = (self.setup.safe_input if u is None else u) + shortfall
         if self.apart and isinstance(body, MobileBodies):
             self.apart.tell(step * period, body.base, body.pose)
+        if self._measurement:
+            self._measurement.send(
+                step * period, body.measurement(self.v_at(step * period)), applied=self.gate.applied
+            )
         self.publish(step * period, *body.outputs(body.state, self.v_at(step * period)))
 
     def _move(self, time: int, u: Array | None) -> Array | None:

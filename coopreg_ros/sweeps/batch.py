@@ -1,0 +1,133 @@
+"""Makes some runs of a sweep. Those that share their timing and S are stepped as one fleet."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from coopreg_ros.design.fleet import FleetDesign, design_fleet
+from coopreg_ros.errors import CoopregError
+from coopreg_ros.model.base import EXOSYSTEM, fingerprint
+from coopreg_ros.model.fleet import Scenario
+from coopreg_ros.results.collector import REPORT_ROWS, Collector, row_capacity
+from coopreg_ros.results.layout import Layout
+from coopreg_ros.results.trace import Metrics
+from coopreg_ros.sim.batches import Batches
+from coopreg_ros.sim.run import last_step, run
+from coopreg_ros.sim.sampled import samples
+from coopreg_ros.sweeps.variants import Variants
+
+METRICS = ("settling_time", "peak_error", "steady_error", "peak_input")
+Row = dict[str, Any]
+_SUSPECT = 1e6  # times the run's first values: beyond this it is run again, alone
+
+
+def runs_at_once(scenario: Scenario) -> int:
+    """Return how many such runs fit one batch, with as many samples kept as a single run keeps."""
+    if scenario.keepers or scenario.formation:  # Robots of different runs must not meet.
+        return 1
+    rows = min(last_step(scenario.duration, scenario.period) + 1, REPORT_ROWS)
+    return max(1, row_capacity(Layout.of(scenario)) // (rows + 1))
+
+
+def make_runs(variants: Variants, runs: Sequence[int]) -> dict[int, Row]:
+    """Return each run's results."""
+    rows: dict[int, Row] = {}
+    groups: dict[Hashable, dict[int, tuple[Scenario, FleetDesign]]] = defaultdict(dict)
+    for i in runs:
+        try:
+            scenario = variants.scenario(i)
+            design = design_fleet(scenario).require()
+        except CoopregError as error:
+            rows[i] = _failed(str(error))
+            continue
+        timing = scenario.rate, scenario.duration, scenario.phases, scenario.course.changes
+        groups[fingerprint((scenario.exosystem, *timing))][i] = scenario, design
+    for group in groups.values():
+        numbers, size = list(group), min(runs_at_once(scenario) for scenario, _ in group.values())
+        for first in range(0, len(numbers), size):
+            batch = {i: group[i] for i in numbers[first : first + size]}
+            rows |= _together(batch) if len(batch) > 1 else {}
+            rows |= {i: _alone(*batch[i]) for i in batch if i not in rows}
+    return rows
+
+
+def _failed(reason: str) -> Row:
+    return {"settled": False, **dict.fromkeys(METRICS), "reason": reason}
+
+
+def _row(metrics: Sequence[Metrics]) -> Row:
+    settled = all(each.settling_time is not None for each in metrics)
+    worst = {key: max(getattr(each, key) for each in metrics) for key in METRICS[not settled :]}
+    return {
+        "settled": settled,
+        "settling_time": None,
+        **worst,
+        "reason": "" if settled else "not settled",
+    }
+
+
+def _alone(scenario: Scenario, design: FleetDesign) -> Row:
+    try:
+        trace = run(scenario, design, scenario.duration, most_rows=REPORT_ROWS)
+    except CoopregError as error:
+        return _failed(str(error))
+    return _failed(trace.failure) if trace.failure else _row(list(trace.metrics.values()))
+
+
+def _together(batch: dict[int, tuple[Scenario, FleetDesign]]) -> dict[int, Row]:
+    """Return the rows of the runs that stayed well away from any trouble."""
+    scenario, design, runs = _merged(list(batch.values()))
+    steps = last_step(scenario.duration, scenario.period)
+    try:
+        with np.errstate(all="ignore"):
+            fleet = Batches(scenario, design, scenario.h, runs)
+            collector = Collector(fleet.layout, None, min(steps + 1, REPORT_ROWS))
+            collector.failure = "Each run is judged afterwards."
+            for t in samples(scenario, fleet, steps):
+                collector.add(t, fleet.row)
+    except CoopregError:
+        return {}
+    trace, rows = collector.trace(scenario.name), {}
+    for k, (i, (own, _)) in enumerate(batch.items()):
+        names = [f"{k}/{name}" for name in own.agents]
+        first = max(
+            1.0,
+            *(
+                np.abs(each).max()
+                for name in names
+                for each in (trace.x[name][0], trace.e[name][0])
+            ),
+        )
+        last = [
+            signal[name][-1] for name in names for signal in (trace.x, trace.u, trace.xi, trace.e)
+        ]
+        metrics = [trace.metrics[name] for name in names]
+        sizes = np.abs(np.concatenate([*last, [each.peak_error for each in metrics]]))
+        if (sizes < _SUSPECT * first).all():
+            rows[i] = _row(metrics)
+    return rows
+
+
+def _merged(
+    batch: list[tuple[Scenario, FleetDesign]],
+) -> tuple[Scenario, FleetDesign, dict[str, int] | None]:
+    """Return one fleet of all runs' agents, and if their v differ, the run of each."""
+    first, agents, runs = batch[0][0], {}, {}
+    whole = FleetDesign(first.h)
+    for k, (scenario, design) in enumerate(batch):
+        for name, agent in scenario.agents.items():
+            links = {s if s == EXOSYSTEM else f"{k}/{s}": link for s, link in agent.links.items()}
+            key = f"{k}/{name}"
+            agents[key], runs[key] = replace(agent, name=key, links=links), k
+            whole.observers[key] = design.observers[name]
+            if name in design.laws:
+                whole.laws[key] = design.laws[name]
+    v0 = np.column_stack([scenario.course.v0 for scenario, _ in batch])
+    if (v0 == v0[:, :1]).all():
+        return replace(first, agents=agents), whole, None
+    return replace(first, agents=agents, course=replace(first.course, v0=v0)), whole, runs

@@ -1,0 +1,1 @@
+"""Plug-ins that use only the public interface of coopreg_ros."""
