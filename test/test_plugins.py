@@ -131,6 +131,7 @@ def test_a_built_in_gives_the_same_through_its_entry_point(group, name):
             observer={"initial_gain": 3},
             graph={"type": "ring", "size": 4, "undirected": True},
         )
+        keys["defaults"]["xi0"] = [0, 0]
         keys["defaults"][group[:-1]] = keys["defaults"].get(group[:-1], {}) | {"type": kind}
         return list(simulate(keys, duration=4).e.values())
 
@@ -187,7 +188,7 @@ def test_a_robot_waits_until_its_observer_is_ready():
         (
             lambda self, x, y, xi: 1 / 0,
             RunError,
-            r"(?s)agent 'agent1': the controller 'Faulty' .* failed:\nTraceback.*test_plugins.py.*ZeroDivision",
+            r"(?s)agent 'agent1': the controller 'Faulty'.*Traceback.*plugins.py.*ZeroDivision",
         ),
         (
             lambda self, x, y, xi: None,
@@ -205,11 +206,11 @@ def test_a_fault_in_a_plug_in_names_it(body, error, cause):
 
 
 def test_wrong_names_and_settings_are_refused():
-    with pytest.raises(InputError, match="unknown key 'nu'. Did you mean 'mu'"):
+    with pytest.raises(InputError, match=r"unknown key 'nu'.*timeout, mu\."):
         simulate(paper(observer={"type": Consensus, "nu": 1}))
-    with pytest.raises(InputError, match="not 'cay'.* install its package"):
+    with pytest.raises(InputError, match=r"not 'cay'.* install its package"):
         simulate(paper(observer={"type": "cay"}))
-    with pytest.raises(InputError, match="subclass of coopreg_ros.Observer"):
+    with pytest.raises(InputError, match=r"subclass of coopreg_ros\.Observer"):
         simulate(paper(observer={"type": Proportional}))
     with pytest.raises(UnsolvableError, match="is sampled, and has no differential equations"):
         simulate(paper(observer={"type": Consensus}), continuous=True)

@@ -1,7 +1,5 @@
 """The in-place coding of vectors, against rclpy's own."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,7 @@ pytest.importorskip("rclpy")
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
 
-from coopreg_ros.runtime.vectors import VectorPublisher, VectorReader
+from coopreg_ros.runtime.vectors import Vector, VectorReader, VectorWriter
 
 pytestmark = pytest.mark.ros
 
@@ -20,11 +18,15 @@ def test_both_directions_agree_with_rclpy(seed):
     names = [
         "é" * random.integers(2) + "x" * random.integers(9) for _ in range(random.integers(1, 6))
     ]
-    publisher = VectorPublisher(SimpleNamespace(publish=sent.append), names)
+    writer = VectorWriter(names)
     for status in np.repeat(["", "hold", "applied", "starting", "abc"], 3).tolist():
         stamp, values = int(random.integers(2**60)), random.normal(size=len(names))
         effort = random.normal(size=3) if status == "applied" else None
-        publisher.send(stamp, values, status, effort)
+        sent.append(
+            writer.write(
+                Vector(stamp, values.tolist(), status, [] if effort is None else effort.tolist())
+            )
+        )
         expected = JointState(name=names, position=values.tolist())
         expected.effort = [] if effort is None else effort.tolist()
         expected.header.frame_id = status

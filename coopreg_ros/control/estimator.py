@@ -32,7 +32,7 @@ class Estimator:
     ) -> None:
         self.observer, self.joined = observer, joined
         self._links, self._period, self.timeout, self._careful = links, period, timeout, careful
-        self._starting_steps, self._weights = 0, weights
+        self._starting_steps, self.weights = 0, weights
         self.width = observer.width
         self.forget()
 
@@ -56,9 +56,9 @@ class Estimator:
     def step(self, step: int) -> Array:
         """Advance the estimate by one period, to ``step``, and return it."""
         self.live = live = self.inbox.live(step)
-        if self._weights:
+        if self.weights:
             for channel, weight in zip(
-                self.inbox.channels, self._weights.at(step - 1).tolist(), strict=True
+                self.inbox.channels, self.weights.at(step - 1).tolist(), strict=True
             ):
                 channel.weight = weight
             live = [channel for channel in live if channel.weight]

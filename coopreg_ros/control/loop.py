@@ -12,7 +12,9 @@ from coopreg_ros.control.holding import Hold
 from coopreg_ros.control.limited import Limited
 from coopreg_ros.control.measurements import Measurements
 from coopreg_ros.control.pacing import ControllerPace
+from coopreg_ros.design.observers import ObserverGains
 from coopreg_ros.model.base import Array, is_finite
+from coopreg_ros.model.settings import ControllerSettings, ObserverSettings
 
 
 class Answer(NamedTuple):
@@ -42,6 +44,9 @@ class Loop:
     origin: int | None = None
     guesses: bool = False
     keeps_apart: bool = False
+    settings: tuple[ObserverSettings, ControllerSettings, ObserverGains] | None = (
+        None  # if built in
+    )
     way: Sequence[float] = ()
     holding: str | None = None
     _measured: bool = False
@@ -103,6 +108,10 @@ class Loop:
         if first or joined:
             self.regulator.aim(x, y, xi, first)
         return xi
+
+    def take_over(self, engaged: bool) -> None:
+        """Go on from states that were set from outside, at the next sample."""
+        self.pace.step, self._measured, self._engaged = None, True, engaged
 
     def rewind(self) -> None:
         """Forget all stamps, since the clock has jumped back."""

@@ -13,12 +13,13 @@ class Weights:
     """``table`` has a row a phase. Phases count from the clock's zero, so all nodes agree."""
 
     def __init__(self, table: Array, phases: Sequence[float], period: int) -> None:
-        self.table, self._period = table, period
+        self.table, self.phases, self._period = table, tuple(phases), period
+        self.zero = 0  # the clock's sample at step 0
         self._ends = list(accumulate(max(1, round(each * NANOSECONDS)) for each in phases)) or [1]
 
     def phase(self, step: int) -> int:
         """Return the phase of the period that begins at a sample."""
-        return bisect_right(self._ends, step * self._period % self._ends[-1])
+        return bisect_right(self._ends, (self.zero + step) * self._period % self._ends[-1])
 
     def at(self, step: int) -> Array:
         """Return the weights for that period."""

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from coopreg_ros.deploy.plan import NodePlan
 from coopreg_ros.errors import InputError
+from coopreg_ros.model.base import EXOSYSTEM
 
 # With discovery kept to loopback, a process looks for peers on this many ports only.
 # Cyclone DDS always does.
@@ -16,6 +17,10 @@ _HUMBLE_CYCLONE_PEERS = 10
 _SPARE = 4  # for the ros2 command, rqt and a recorder
 _MOST_APART = 24  # Beyond this many nodes, a process each wastes memory and start-up time.
 _NODES_A_CORE = 20
+# Agents with none of these are stepped together, which in one process beats any number of cores.
+_APART = {"hardware", "leader.topic", "keeps_apart", "robot.interface", "robot.downwash"}
+_APART |= {f"plant.{key}" for key in ("delay", "Du", "Cm", "type")}
+_APART |= {"observer.settings", "controller.settings"}
 
 
 def _cyclone() -> bool:
@@ -75,16 +80,21 @@ def spread(
 ) -> list[list[NodePlan]]:
     """Return each process's nodes. The monitor joins the first, which may hold no other.
 
-    ``compose`` None gives each node a process unless the fleet is too large for that.
+    ``compose`` None composes simulated agents. With real robots it gives each node a process,
+    unless the fleet is too large for that.
     """
     apart = [[], *([node] for node in nodes)]
     room = processes_for(apart) if free is None else max(1, free - _SPARE)
     if compose is None:
-        compose = len(nodes) > _MOST_APART or processes_for(apart) > room
+        real = any("hardware" in node.parameters for node in nodes)
+        compose = not real or len(nodes) > _MOST_APART or processes_for(apart) > room
     if compose:
         # An agent's nodes stay together, since most messages pass between them.
         agents = [list(group) for _, group in groupby(nodes, lambda node: node.namespace)]
-        count = min(cores, room, -(-len(nodes) // _NODES_A_CORE))
+        together = nodes[0].executable == EXOSYSTEM and not any(
+            _APART.intersection(n.parameters) for n in nodes
+        )
+        count = 1 if together else min(cores, room, -(-len(nodes) // _NODES_A_CORE))
         cuts = [len(agents) * i // count for i in range(count + 1)]
         groups = [[node for agent in agents[a:b] for node in agent] for a, b in pairwise(cuts)]
     else:

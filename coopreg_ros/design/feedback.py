@@ -72,11 +72,12 @@ def stabilising_gain(
     decay_rate: float | None = None,
     poles: Array | None = None,
     speed: float = 1.0,
+    hasty: bool = False,
 ) -> Array:
     """Return K with ``A + B K`` stable; A and B are already sampled unless h is 0.
 
     With no wish at all, this is LQR with unit weights, hurried to ``speed * USUAL_SPEED``
-    as far as the system allows.
+    as far as the system allows. If ``hasty``, it is hurried even where it is that fast already.
     """
     if poles is not None:
         return place(A, B, poles, h)
@@ -88,9 +89,10 @@ def stabilising_gain(
     if decay_rate is not None or Q is not None or R is not None:
         return lqr(decay_rate or 0.0)
     plain, reached = None, 0.0
-    with suppress(UnsolvableError):
-        plain = lqr(0.0)
-        reached = decay_of(A + B @ plain, h)
+    if not hasty:
+        with suppress(UnsolvableError):
+            plain = lqr(0.0)
+            reached = decay_of(A + B @ plain, h)
     wanted = speed * min(USUAL_SPEED, 0.05 / h if h else np.inf)
     for decay in wanted * np.array([1, 0.5, 0.2, 0.05]):
         if decay > reached:

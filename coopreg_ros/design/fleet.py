@@ -27,9 +27,11 @@ from coopreg_ros.design.plugged import blame, build, parts_of
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import fingerprint
 from coopreg_ros.model.fleet import Agent, Scenario
+from coopreg_ros.program import on_all_cores
 
 T = TypeVar("T")
 _MOST_SHOWN = 10
+_MANY = 100  # distinct designs, beyond which they are worth more processes
 
 
 @dataclass
@@ -103,16 +105,6 @@ def design_fleet(scenario: Scenario, h: float | None = None) -> FleetDesign:
         text = finding.text and f"{group[0].place}: {who}: {finding.text}"
         design.findings.append(finding._replace(text=text))
 
-    def attempt(
-        group: list[Agent], into: dict[str, T], make: Callable[..., T], *args: object
-    ) -> None:
-        try:
-            into.update(dict.fromkeys((agent.name for agent in group), make(*args)))
-        except UnsolvableError as error:
-            report(group, Finding(str(error)))
-        except (np.linalg.LinAlgError, ValueError) as error:
-            report(group, Finding(f"the design failed numerically ({error}). Rescale the model."))
-
     unfit = defaultdict(list)
     for agent in scenario.agents.values() if usable else ():
         for finding in _plug_in_findings(scenario, agent, design):
@@ -125,21 +117,42 @@ def design_fleet(scenario: Scenario, h: float | None = None) -> FleetDesign:
             unfit[finding].append(agent)
     for finding, group in unfit.items():
         report(group, finding)
-    for group in alike(scenario, partial(law_key, scenario)):
-        if "controller" in group[0].parts:
-            continue
-        brief = brief_of(scenario, group[0])
+    groups = [
+        g for g in alike(scenario, partial(law_key, scenario)) if "controller" not in g[0].parts
+    ]
+
+    def law_of(number: int) -> tuple[Law | None, list[Finding]]:
+        brief = brief_of(scenario, groups[number][0])
         findings = list(plant_findings(brief, h if usable else 0.0))
         if brief.plant.dt and not h:
             findings.append(Finding("a plant in discrete time has no differential equations."))
+        if not usable or any(finding.fatal for finding in findings):
+            return None, findings
+        return _attempt(findings, design_controller, brief, h), findings
+
+    for group, (law, findings) in zip(
+        groups, on_all_cores(law_of, len(groups), len(groups) > _MANY), strict=True
+    ):
+        design.laws |= {agent.name: law for agent in group if law}
         for finding in findings:
             report(group, finding)
-        if usable and not any(finding.fatal for finding in findings):
-            attempt(group, design.laws, design_controller, brief, h)
     for group in alike(scenario, observer_key) if usable else ():
-        wishes = group[0].observer, group[0].informed, h, scenario.rate
-        attempt(group, design.observers, design_observer, exosystem, *wishes)
+        findings, wishes = [], (group[0].observer, group[0].informed, h, scenario.rate)
+        gains = _attempt(findings, design_observer, exosystem, *wishes)
+        design.observers |= {agent.name: gains for agent in group if gains}
+        for finding in findings:
+            report(group, finding)
     return design
+
+
+def _attempt(findings: list[Finding], make: Callable[..., T], *arguments: object) -> T | None:
+    try:
+        return make(*arguments)
+    except UnsolvableError as error:
+        findings.append(Finding(str(error)))
+    except (np.linalg.LinAlgError, ValueError) as error:
+        findings.append(Finding(f"the design failed numerically ({error}). Rescale the model."))
+    return None
 
 
 def _plug_in_findings(scenario: Scenario, agent: Agent, design: FleetDesign) -> Iterator[Finding]:
@@ -159,7 +172,13 @@ def _plug_in_findings(scenario: Scenario, agent: Agent, design: FleetDesign) -> 
 
 def law_key(scenario: Scenario, agent: Agent) -> Hashable:
     """Return what an agent's built-in law depends on."""
-    return None if "controller" in agent.parts else fingerprint(brief_of(scenario, agent))
+    if "controller" in agent.parts:
+        return None
+    plant, forward = agent.plant, agent.controller.type == "feedforward"
+    reference = plant.D if forward or not scenario.exosystem.steered else None
+    model = plant.A, plant.B, plant.C, reference, plant.E if forward else None, plant.Du
+    own = agent.controller, agent.limits, agent.disturbances and agent.disturbances.S
+    return fingerprint((*model, *own)), plant.delay, plant.dt, any(agent.offset), agent.keeps_apart
 
 
 def observer_key(agent: Agent) -> Hashable:

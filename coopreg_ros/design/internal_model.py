@@ -52,7 +52,7 @@ def law(brief: Brief, choice: Choice, h: float) -> Law:
     if decay > MARGINAL:
         start = _start(brief, A + B @ K, K, h, decay, choice.speed or decay)
         unit = choice.speed / USUAL_SPEED if choice.speed else 1.0
-        Gw = _anti_windup(Gz, Kz, decay / unit, h * unit) if h else Gw
+        Gw = _anti_windup(Gz, Kz, decay / unit, h * unit, bool(choice.speed)) if h else Gw
     gains = {"G1": G1, "G2": G2, "Kx": Kx, "Kz": Kz}
     return Law(Kx, Kz, np.zeros((m, len(brief.S))), Gz, Ge, Gw, gains, start)
 
@@ -103,8 +103,9 @@ def _complete(A: Array, B: Array, Kx: Array, h: float) -> Array:
     return max(candidates, key=lambda Kz: decay_of(A + B @ np.hstack([Kx, Kz]), h))
 
 
-def _anti_windup(Gz: Array, Kz: Array, decay: float, h: float) -> Array:
+def _anti_windup(Gz: Array, Kz: Array, decay: float, h: float, designed: bool) -> Array:
     """Return Gw such that z, cut off from the plant, still decays about as fast as the loop."""
     scale = float(np.linalg.norm(Kz, 2)) or 1.0
-    gain = stabilising_gain(Gz.T, h * Kz.T / scale, h, speed=max(1.0, 4 * min(decay, 0.05 / h)))
+    speed = max(1.0, 4 * min(decay, 0.05 / h))
+    gain = stabilising_gain(Gz.T, h * Kz.T / scale, h, speed=speed, hasty=designed)
     return -h * gain.T / scale

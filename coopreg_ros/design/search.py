@@ -96,7 +96,7 @@ class Search:
         for guess in _guesses(free):
             improves(guess)
         random, stalls = np.random.default_rng(0), 0
-        while stalls < 3:
+        while stalls < 3 and least > _GOOD:
             before = best
             for name in free:
                 for step in (stalls + 1, -stalls - 1):

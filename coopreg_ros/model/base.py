@@ -16,6 +16,7 @@ T = TypeVar("T")
 EXOSYSTEM = "exosystem"
 NANOSECONDS = 1_000_000_000
 USUAL_RATE = 100.0  # Hz
+_PLAIN = {type(None), str, float, int, bool}
 _LARGEST = 1e100  # Values beyond this count as not finite, since their squares would not be.
 
 
@@ -36,15 +37,13 @@ def is_finite(values: Sequence[float]) -> bool:
 
 def fingerprint(value: Any) -> Hashable:
     """Return a key that is equal for equal arrays, tuples and dataclasses of them."""
-    if value is None:
-        return None
     if isinstance(value, np.ndarray):
         return value.shape, value.tobytes()
-    if isinstance(value, tuple):
-        return tuple(map(fingerprint, value))
-    if hasattr(value, "__dataclass_fields__"):
-        return tuple(map(fingerprint, vars(value).values()))
-    return value
+    if not isinstance(value, tuple):
+        if not hasattr(value, "__dataclass_fields__"):
+            return value
+        value = vars(value).values()
+    return tuple([each if type(each) in _PLAIN else fingerprint(each) for each in value])
 
 
 def remembered(function: Callable[..., T]) -> Callable[..., T]:

@@ -58,7 +58,7 @@ class Agent:
         """Whether the agent reads the exosystem's output."""
         return EXOSYSTEM in self.links
 
-    @property
+    @cached_property
     def true_plant(self) -> Plant:
         """The plant that is simulated."""
         return self.plant if self.uncertainty is None else self.plant + self.uncertainty

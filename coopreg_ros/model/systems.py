@@ -86,7 +86,7 @@ class Plant:
     def __add__(self, other: Plant) -> Plant:
         keys = [key for key, value in vars(other).items() if value is not None and key != "dt"]
         sums = {key: getattr(self, key) + getattr(other, key) for key in keys}
-        return replace(self, **sums)
+        return Plant(**vars(self) | sums)
 
 
 @dataclass(frozen=True, eq=False)

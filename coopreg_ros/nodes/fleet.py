@@ -10,6 +10,7 @@ from rclpy.parameter import Parameter
 from coopreg_ros.deploy.plan import NodePlan
 from coopreg_ros.deploy.watch import Watch
 from coopreg_ros.nodes.controller.node import ControllerNode
+from coopreg_ros.nodes.crew import form_crew
 from coopreg_ros.nodes.exosystem.node import ExosystemNode
 from coopreg_ros.nodes.monitor.node import MonitorNode
 from coopreg_ros.nodes.plant.node import PlantNode
@@ -49,6 +50,7 @@ def add_nodes(
             enable_rosout=full,
         )
         host.add(node)
+    form_crew(host)
 
 
 def run_watched(

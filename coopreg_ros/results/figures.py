@@ -20,6 +20,11 @@ _MOST_PANELS = 6
 _MOST_CURVES = 200
 _MOST_POINTS = 2000
 _FLOOR = 1e-17
+# Mathematical text would take a third of the report's time, and a second font.
+_LOWERED, _RAISED = (
+    str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"),
+    str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"),
+)
 
 
 def figures(trace: Trace) -> Iterator[tuple[str, str, Figure]]:
@@ -35,25 +40,25 @@ def figures(trace: Trace) -> Iterator[tuple[str, str, Figure]]:
         n: gain[:, None] for n, gain in trace.gain.items() if EXOSYSTEM not in graph.get(n, ())
     }
     charts: list[tuple[str, str, Mapping[str, Array], str, bool]] = [
-        ("errors", "Regulated errors", trace.e, "error $e{}$", False),
+        ("errors", "Regulated errors", trace.e, "error e{}", False),
         (
             "errors_log",
             "Regulated errors: each agent's largest entry",
             envelopes,
-            "error $|e|$",
+            "error |e|",
             True,
         ),
-        ("outputs", "Outputs against the reference", trace.y, "output $y{}$", False),
-        ("estimates", "Errors of the estimates", misses, r"estimate error $\|\xi - v\|$", True),
+        ("outputs", "Outputs against the reference", trace.y, "output y{}", False),
+        ("estimates", "Errors of the estimates", misses, "estimate error ‖ξ − v‖", True),
         ("gains", "Adaptive gains of the uninformed agents", gains, "adaptive gain", False),
-        ("inputs", "Inputs", trace.u, "input $u{}$", False),
+        ("inputs", "Inputs", trace.u, "input u{}", False),
     ]
     for name, caption, signals, label, log in charts:
         if any(np.isfinite(values).any() for values in signals.values()):
             dashed = references if name == "outputs" else {}
             yield name, caption, _over_time(trace, signals, label, log, dashed)
     if any(graph.values()):
-        figure = _figure(4.0)
+        figure = new_figure(4.0)
         draw_graph(figure.subplots(), graph, _colors(trace))
         yield "graph", "Who hears whom: an arrow points at the listener", figure
     mobile = [name for name, shape in trace.layout.shapes.items() if shape.mobile]
@@ -61,7 +66,17 @@ def figures(trace: Trace) -> Iterator[tuple[str, str, Figure]]:
         yield "paths", "Paths in the plane, from circle to dot", _paths(trace, mobile, references)
 
 
-def _figure(height: float) -> Figure:
+def _power_of_ten(value: float, _position: int) -> str:
+    power = np.log10(value)
+    return (
+        f"10{str(round(power)).translate(_RAISED)}"
+        if abs(power - round(power)) < 1e-9
+        else f"{value:g}"
+    )
+
+
+def new_figure(height: float) -> Figure:
+    """Return an empty figure as wide as a page, and this many inches high."""
     return Figure(figsize=(7.0, height), dpi=150, constrained_layout=True)
 
 
@@ -98,11 +113,12 @@ def _over_time(
     """Draw a panel for each channel, with a curve an agent."""
     channels = max(values.shape[1] for values in signals.values())
     panels = min(channels, _MOST_PANELS)
-    figure, colors = _figure(1.5 + 1.7 * panels), _colors(trace)
+    figure, colors = new_figure(1.5 + 1.7 * panels), _colors(trace)
     for i, axes in enumerate(figure.subplots(panels, 1, sharex=True, squeeze=False)[:, 0]):
         curves = {name: values[:, i] for name, values in signals.items() if i < values.shape[1]}
         if log:
             axes.set_yscale("log")
+            axes.yaxis.set_major_formatter(_power_of_ten)
             curves = {name: np.maximum(c, _FLOOR) for name, c in curves.items()}
         if len(trace.e) <= FEW:
             for name, curve in curves.items():
@@ -111,7 +127,7 @@ def _over_time(
             _crowd(axes, trace.t, np.array(list(curves.values())))
         for curve in _distinct([r[:, i] for r in dashed.values() if i < r.shape[1]]):
             axes.plot(trace.t, curve, "k--", linewidth=0.8, label="reference")
-        axes.set_ylabel(label.format(f"_{{{i}}}" if channels > 1 else ""))
+        axes.set_ylabel(label.format(str(i).translate(_LOWERED) if channels > 1 else ""))
         axes.margins(x=0)
     more = f" (the first {panels} of {channels} channels)" if channels > panels else ""
     figure.axes[-1].set_xlabel(f"time (s){more}")
@@ -155,7 +171,7 @@ def _distinct(curves: list[Array]) -> list[Array]:
 
 
 def _paths(trace: Trace, names: list[str], references: Mapping[str, Array]) -> Figure:
-    figure, colors, few = _figure(5.0), _colors(trace), len(trace.e) <= FEW
+    figure, colors, few = new_figure(5.0), _colors(trace), len(trace.e) <= FEW
     axes = figure.subplots()
     _draw_world(axes, trace.layout.world)
     for name in names[:: 1 + len(names) // _MOST_CURVES]:

@@ -11,6 +11,7 @@ from pathlib import Path
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
+from coopreg_ros.program import on_all_cores
 from coopreg_ros.results import movie, player
 from coopreg_ros.results.figures import figures
 from coopreg_ros.results.scene import scene_of
@@ -51,18 +52,26 @@ def write_report(trace: Trace, folder: Path) -> Path:
 
 def saved_figures(drawn: Iterable[tuple[str, str, Figure]], folder: Path) -> list[str]:
     """Write each figure as PNG and PDF, and return it as HTML."""
-    parts = []
+    every = list(drawn)
+
+    def save(number: int) -> str:
+        name, caption, figure = every[number]
+        figure.savefig(folder / f"{name}.png")
+        if hasattr(figure, "set_layout_engine"):  # It is laid out now.
+            with mpl.rc_context(
+                {"figure.constrained_layout.use": False, "figure.autolayout": False}
+            ):
+                figure.set_layout_engine(None)
+        figure.savefig(folder / f"{name}.pdf")
+        data = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
+        return (
+            f"<figure><figcaption>{escape(caption)}</figcaption>"
+            f'<img alt="{escape(caption)}" src="data:image/png;base64,{data}"></figure>'
+        )
+
     # Journals reject the Type 3 fonts that are the default.
     with mpl.rc_context({"pdf.fonttype": 42, "agg.path.chunksize": 10_000}):
-        for name, caption, figure in drawn:
-            for suffix in ("png", "pdf"):
-                figure.savefig(folder / f"{name}.{suffix}")
-            data = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
-            parts.append(
-                f"<figure><figcaption>{escape(caption)}</figcaption>"
-                f'<img alt="{escape(caption)}" src="data:image/png;base64,{data}"></figure>'
-            )
-    return parts
+        return on_all_cores(save, len(every), len(every) > 2)
 
 
 def write_page(

@@ -12,7 +12,7 @@ from coopreg_ros.model.topics import BEACONS, PARKED
 from coopreg_ros.robots.beacon import FIELDS
 from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.node import FleetNode
-from coopreg_ros.runtime.vectors import Vector, VectorPublisher, VectorReader, status_bytes
+from coopreg_ros.runtime.vectors import Vector, VectorReader, status_bytes
 
 _DEPTH = 10  # messages a robot
 
@@ -33,7 +33,7 @@ class Channel:
         self._reader = lru_cache(maxsize=2 * robots + 100)(lambda _sender: VectorReader())
         qos = wire.hearing(node.lockstep)
         qos.depth = max(qos.depth, _DEPTH * robots)
-        self.name = node.listen(node.fleet + BEACONS, JointState, self._on_beacon, qos, raw=True)
+        self.name = node.hear(node.fleet + BEACONS, self._on_beacon, qos, self._read)
         node.listen(node.fleet + PARKED, JointState, self._on_parked, _DEPTH * robots, raw=True)
         self.relay = node.create_publisher(JointState, node.fleet + PARKED, _DEPTH).publish
 
@@ -50,11 +50,13 @@ class Channel:
             node.host.shared[BEACONS] = cls(node, robots)
         channel = node.host.shared[BEACONS]
         channel._listeners.append(listeners)
-        own: VectorPublisher = node.vector_publisher(node.fleet + BEACONS, list(FIELDS))
+        own = node.vector_publisher(node.fleet + BEACONS, list(FIELDS))
         return channel, lambda stamp, values: own.send(stamp, values, name)
 
-    def _on_beacon(self, data: bytes) -> None:
-        message = self._reader(status_bytes(data)).read(data)
+    def _read(self, data: bytes) -> Vector:
+        return self._reader(status_bytes(data)).read(data)
+
+    def _on_beacon(self, message: Vector, _number: int | None) -> None:
         for listener, _ in self._listeners:
             listener(message)
 

@@ -6,6 +6,9 @@ Sharing keeps discovery, which grows with the square of a topic's users, small i
 from __future__ import annotations
 
 import gc
+import inspect
+import math
+import sys
 import time
 from collections.abc import Callable, Container, Sequence
 from typing import Any, Protocol, TypeVar, cast
@@ -18,16 +21,18 @@ from rclpy.signals import SignalHandlerOptions
 from coopreg_ros.control.timeline import jump_text
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import NANOSECONDS
+from coopreg_ros.runtime.bus import Bus
 from coopreg_ros.runtime.clock import Clock
 from coopreg_ros.runtime.guard import Guard
 from coopreg_ros.runtime.health import Health
 from coopreg_ros.runtime.roll import Roll, refuse_duplicates
-from coopreg_ros.runtime.spinning import make_executor, spin_for
+from coopreg_ros.runtime.spinning import Sleepers, make_executor, spin_for
 from coopreg_ros.runtime.stop import Stop
 from coopreg_ros.runtime.wire import write_time
 
 _CHORES = 20  # a second
 _NO_CLOCK = 3.0  # s
+_NODES_A_SECOND = 20
 _FAREWELLS, _FAREWELL_GAP = 10, 0.025  # s: any one message may be lost
 
 
@@ -47,6 +52,16 @@ class Guest(Protocol):
     def get_fully_qualified_name(self) -> str: ...
     def status(self, mixed: Container[str]) -> Any: ...
     def destroy_node(self) -> Any: ...
+
+
+class Crew(Protocol):
+    """Steps some of a host's nodes together, in place of their own ticks and callbacks."""
+
+    members: set[Any]  # for now
+
+    def before_tick(self, jumped: bool) -> None: ...
+    def before_status(self, node: Any) -> None: ...
+    def release(self) -> None: ...
 
 
 NodeT = TypeVar("NodeT", bound=Guest)
@@ -71,11 +86,15 @@ class Host:
         np.seterr(all="ignore")  # The nodes report what is not finite themselves.
         self.nodes: list[Guest] = []
         self._executor = make_executor()
+        self._sleepers = Sleepers(self._executor)
         self._step: int | None = None
         self._chore = 0
         self._mixed: set[str] = set()
+        self._queried = -math.inf
         self.arguments, self.guard = list(arguments), Guard()
         self.shared: dict[str, Any] = {}  # what several nodes hear through one subscription
+        self.bus = Bus()
+        self.crew: Crew | None = None
         self._roll: Roll | None = None
 
     def __enter__(self) -> Host:
@@ -86,11 +105,13 @@ class Host:
             for _ in range(_FAREWELLS if self._roll else 0):  # One that never ran says nothing.
                 for node in self.nodes:
                     node.farewell()
+                self.bus.queue.clear()
                 time.sleep(_FAREWELL_GAP)
             self.guard.dismiss()
             for node in self.nodes:
                 node.finish()
         finally:
+            self._sleepers.wake()
             self._executor.shutdown()
             for node in self.nodes:
                 node.destroy_node()
@@ -106,6 +127,16 @@ class Host:
         self.nodes.append(node)
         return node
 
+    def disturb(self, node: Guest) -> None:
+        """Let a node act for itself, since something from outside has come for it."""
+        if self.crew and node in self.crew.members:
+            self.crew.release()
+
+    def _deliver(self) -> bool:
+        if self.bus.queue:
+            self.bus.deliver()
+        return bool(self.bus.queue)
+
     def refuse_duplicates(self) -> None:
         """Raise InputError if any of these nodes already runs. None of them has published yet."""
         if self.nodes:
@@ -118,27 +149,37 @@ class Host:
         """Run for as long as ``go_on()``."""
         for node in self.nodes:
             self._executor.add_node(node)
+        inspect.getmodule(sys._getframe())  # The first log line would take 50 ms over this.
         gc.freeze()  # A full collection over everything imported would make a tick late.
         self.stop.listen()
         self._roll = self._roll or Roll(self._first, self.nodes[0].fleet, self._names())
         period = self.nodes[0].period
         timed = not (self.clock.simulated or self.nodes[0].lockstep)
         chores_due = 0.0
+        if self.crew and timed:  # What has piled up during the start should delay no tick.
+            spin_for(self._executor, 0.01)
         while go_on():
             start = time.monotonic()
             if timed:
                 jump = self.clock.sync()
                 now = self.clock.now()
                 self._advance(jump)
-            ticking = time.monotonic() - start
+            busy, ticking = self._deliver(), time.monotonic() - start
             if start >= chores_due:
                 chores_due = start + 1 / _CHORES
                 self._chores()
+            if self.crew:
+                self._sleepers.look_after(
+                    [node for node in self.nodes[1:] if node in self.crew.members]
+                )
             wait = chores_due - time.monotonic()
-            if timed:
-                wait = min(wait, ((now // period + 1) * period - self.clock.now()) / NANOSECONDS)
-            # Under overload, what a tick published must still be delivered before the next.
-            spin_for(self._executor, wait if wait > 0 else max(1e-4, min(3 * ticking, 0.2)))
+            if timed:  # At a high rate, chores can wait for the next tick.
+                tick = ((now // period + 1) * period - self.clock.now()) / NANOSECONDS
+                wait = tick if period < NANOSECONDS / _CHORES / 2 else min(wait, tick)
+            # Under overload, what comes from outside must still be taken before the next tick.
+            overload = 1e-4 if self.crew and self.crew.members else max(1e-4, min(ticking, 0.2))
+            wait = 0.0 if busy or self.bus.queue else wait if wait > 0 else overload
+            spin_for(self._executor, wait, self._deliver)
 
     def _advance(self, jump: int) -> None:
         step = self.clock.now() // self.nodes[0].period
@@ -147,8 +188,12 @@ class Host:
             node.rewind()
         if jump or self._step is None or step > self._step:
             self._step = step
+            if self.crew:
+                self.crew.before_tick(bool(jump))
+            members = self.crew.members if self.crew else ()
             for node in self.nodes:
-                node.tick(step)
+                if node not in members:
+                    node.tick(step)
 
     def _watch(self) -> None:
         for node in self.nodes:
@@ -158,6 +203,8 @@ class Host:
         """Each node reports once a second, a few at a time so that no tick is held up."""
         self.guard.beat(self.nodes[0].fleet, self.clock.now())
         self._watch()
+        for publisher in self.bus.latched:
+            publisher.catch_up()
         if self._roll and self._chore % 2:
             self._roll.answer([f"{ns}/" for ns, s in self.stop.switches.items() if s.memory.active])
         self._chore = (self._chore + 1) % _CHORES
@@ -169,9 +216,16 @@ class Host:
             )
         if self._roll and self._chore % 5 == 0:
             self._roll.give_way()
-        if self._chore == 0:  # Once for all nodes, since every query walks the whole graph.
+        # Once for all nodes, and in a large fleet seldom, since a query walks the whole graph.
+        if (
+            self._chore == 0
+            and time.monotonic() > self._queried + len(self.nodes) / _NODES_A_SECOND
+        ):
+            self._queried = time.monotonic()
             topics = self._first.get_topic_names_and_types()
             self._mixed = {topic for topic, types in topics if len(types) > 1}
+        for node in self.nodes[self._chore :: _CHORES] if self.crew else ():
+            cast(Crew, self.crew).before_status(node)
         statuses = [node.status(self._mixed) for node in self.nodes[self._chore :: _CHORES]]
         if statuses:
             message = DiagnosticArray(status=statuses)

@@ -13,11 +13,12 @@ from sensor_msgs.msg import JointState
 
 from coopreg_ros.model.base import NANOSECONDS, USUAL_RATE, Array, is_finite, period_of
 from coopreg_ros.runtime import wire
+from coopreg_ros.runtime.bus import Listener, VectorPublisher
 from coopreg_ros.runtime.health import Health
 from coopreg_ros.runtime.hearing import OneSource, numbered
 from coopreg_ros.runtime.host import Host
 from coopreg_ros.runtime.parameters import Table, declare
-from coopreg_ros.runtime.vectors import Vector, VectorPublisher, VectorReader
+from coopreg_ros.runtime.vectors import Vector, VectorReader
 from coopreg_ros.scenario import bounds
 from coopreg_ros.scenario.names import fleet_namespace
 
@@ -36,7 +37,7 @@ class FleetNode(Node):
 
     def __init__(self, host: Host, name: str, **options: Any) -> None:
         super().__init__(name, **options)
-        self.host = host
+        self.host, self.lean = host, not options.get("start_parameter_services", True)
         self.settings = declare(self, self.PARAMETERS, host.arguments)
         self.fleet = fleet_namespace(self.settings.text("fleet"))
         self.period = period_of(self.settings.number("rate", USUAL_RATE, *bounds.RATE))
@@ -114,6 +115,25 @@ class FleetNode(Node):
         self.expect_type(name, kind, self.get_publishers_info_by_topic)
         return name
 
+    def hear(
+        self,
+        topic: str,
+        listener: Listener,
+        qos: Any = None,
+        raw: Callable[[bytes], Vector] | None = None,
+    ) -> str:
+        """Subscribe to vectors from inside and outside the process. ``raw`` decodes the latter."""
+        read = raw or VectorReader().read
+
+        def from_outside(data: bytes, number: int | None) -> None:
+            if not own.is_echo(data):
+                self.host.disturb(self)
+                listener(read(data), number)
+
+        name = self.listen(topic, JointState, numbered(from_outside), qos, raw=True)
+        own = self.host.bus.listen(name, self, listener)
+        return name
+
     def listen_to_vector(
         self,
         topic: str,
@@ -127,10 +147,8 @@ class FleetNode(Node):
 
         Unless the topic is ``shared``, only one publisher is followed.
         """
-        read = VectorReader().read
 
-        def receive(data: bytes, number: int | None) -> None:
-            message = read(data)
+        def receive(message: Vector, number: int | None) -> None:
             values = message.values
             if len(values) == size and is_finite(values):
                 stamp = self.instant(message.stamp)
@@ -145,7 +163,7 @@ class FleetNode(Node):
                 )
             on_bad()
 
-        name = self.listen(topic, JointState, numbered(receive), qos, raw=True)
+        name = self.hear(topic, receive, qos)
         source = None if shared or self.lockstep else self.one_source(name)
         return name
 
@@ -176,4 +194,4 @@ class FleetNode(Node):
     def vector_publisher(self, topic: str, names: list[str]) -> VectorPublisher:
         """Return a publisher of vectors with these entries."""
         publisher = self.create_publisher(JointState, topic, wire.sending(self.lockstep))
-        return VectorPublisher(publisher, names)
+        return VectorPublisher(self.host.bus, publisher, names, self.lockstep)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, fields
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -29,14 +30,21 @@ def table_of(name: str, settings: type) -> dict[str, tuple[Any, str]]:
 
 
 def declare(node: Any, table: Table, arguments: Sequence[str]) -> Section:
-    """Declare read-only parameters of any type, and return those that differ from the default."""
-    descriptors = [
-        (name, default, ParameterDescriptor(description=text, read_only=True, dynamic_typing=True))
-        for name, (default, text) in table.items()
-    ]
+    """Declare read-only parameters of any type, and return those that differ from the default.
+
+    No one can ask a ``lean`` node for them, so there they are only read.
+    """
     _refuse_misspelt(node, table)
     given: dict[str, Any] = {}
-    for parameter in node.declare_parameters("", descriptors):
+    if node.lean:
+        parameters = [each for name, each in node._parameter_overrides.items() if name in table]
+    else:
+        kind = partial(ParameterDescriptor, read_only=True, dynamic_typing=True)
+        described = [
+            (name, default, kind(description=text)) for name, (default, text) in table.items()
+        ]
+        parameters = node.declare_parameters("", described)
+    for parameter in parameters:
         value = parameter.value
         if value != table[parameter.name][0]:
             value = value.tolist() if hasattr(value, "tolist") else value

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 
-from coopreg_ros.model.base import NANOSECONDS, Array
-from coopreg_ros.runtime.wire import APPLIED, read_time
+from coopreg_ros.model.base import NANOSECONDS
+from coopreg_ros.runtime.wire import read_time
 
 _LITTLE_ENDIAN = b"\0\1\0\0"
 _STAMP, _COUNT = struct.Struct("<iI"), struct.Struct("<I")
@@ -53,30 +53,25 @@ def status_bytes(data: bytes) -> bytes:
     return data[start : start + int.from_bytes(data[_LABELS_AT:start], "little")]
 
 
-class VectorPublisher:
-    """Publishes vectors whose entries have these names."""
+class VectorWriter:
+    """Encodes vectors whose entries have these names."""
 
-    def __init__(self, publisher: Any, names: Sequence[str]) -> None:
-        self._publish, self._names = publisher.publish, names
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names, self._values = names, struct.Struct(f"<{len(names)}d")
         self._status, self._labels = "", _labels("", names, len(names))
 
-    def send(
-        self,
-        stamp: int,
-        values: Array,
-        status: str = "",
-        applied: Array | None = None,
-        velocity: Sequence[float] = (),
-    ) -> None:
-        """Publish float64 values that hold at a stamp in ns, with one of the other two."""
-        size = len(velocity)
-        rest = _VELOCITIES[size].pack(size, *velocity, 0) if size else _NO_MORE
-        if applied is not None:
-            status, rest = APPLIED, struct.pack(f"<II{len(applied)}d", 0, len(applied), *applied)
+    def write(self, message: Vector) -> bytes:
+        """Return the message, which has an effort or a velocity but not both."""
+        stamp, values, status, effort, velocity = message
+        rest = (
+            _VELOCITIES[len(velocity)].pack(len(velocity), *velocity, 0) if velocity else _NO_MORE
+        )
+        if effort:
+            rest = struct.pack(f"<II{len(effort)}d", 0, len(effort), *effort)
         if status != self._status:
             self._status, self._labels = status, _labels(status, self._names, len(self._names))
         time = _STAMP.pack(*divmod(stamp, NANOSECONDS))
-        self._publish(b"".join((_LITTLE_ENDIAN, time, self._labels, values.tobytes(), rest)))
+        return b"".join((_LITTLE_ENDIAN, time, self._labels, self._values.pack(*values), rest))
 
 
 class VectorReader:

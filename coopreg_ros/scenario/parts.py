@@ -43,7 +43,9 @@ def read_part(
     classes = [_find(kind, each, parent.label(f"{kind}.type")) for each in entries]
     own = [_settings_of(cls) for cls in classes if cls]
     everything = (
-        None if None in own else [*keys, "type", *(key for each in own for key in each or ())]
+        None
+        if None in own
+        else dict.fromkeys([*keys, "type", *(key for each in own for key in each or ())])
     )
     section = parent.section(kind, everything, below)
     cls = classes[-1] if classes and ("type" in section or default) else None

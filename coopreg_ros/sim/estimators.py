@@ -126,6 +126,11 @@ class Estimators:
                 observer.xi[:, i], ready[i] = estimate, True
                 del self._joining[i]
 
+    def live(self, agent: int) -> list[bool]:
+        """Return which of an agent's links have spoken of late."""
+        count = len(self.agents[agent].links)
+        return [True] * count if self._links is None else self._links.live(agent, count)
+
     @property
     def flowing(self) -> bool:
         """Whether the links are perfect, and fresh news came on every one of them."""

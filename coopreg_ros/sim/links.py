@@ -108,6 +108,10 @@ class FaultyLinks(PerfectLinks):
         self._arrival[fresh] = step + 1
         self._live = step + 1 - self._arrival <= self._timeout
 
+    def live(self, listener: int, count: int) -> list[bool]:
+        """Return which of a listener's links have spoken within their timeout."""
+        return self._live[self._first[listener] :][:count].tolist()
+
     def arrivals(self, listening: Array) -> Iterator[tuple[int, int, Array]]:
         """Yield the listener, the stamp in ns and the values of what has just come to these."""
         for link in np.flatnonzero(self._fresh & self._on & listening[self._listener]).tolist():

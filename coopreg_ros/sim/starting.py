@@ -19,22 +19,33 @@ class Starting:
         self._fade = np.array([round(a.safety.resume_time * NANOSECONDS) for a in agents])
         self._fade *= self._waits
         self._engaged = np.full(len(agents), -1)  # the sample at which each joined
-        self._free = np.zeros(len(agents), dtype=bool)
+        self.free = np.zeros(len(agents), dtype=bool)
         mobile, zeros = isinstance(loops.bodies, MobileBodies), np.zeros(len(loops.regulator.u))
         commands = [None if mobile else agent.safety.command for agent in agents]
         self._safe = stack([zeros if each is None else each for each in commands], batched=True)
         self.over = False
 
-    def step(self, step: int, x: Array, y: Array, xi: Array, joined: Array) -> tuple[Array, Array]:
+    def skip(self) -> None:
+        """Take all to have started long ago."""
+        self._engaged[:], self._fade[:], self.free[:], self.over = 0, 0, True, True
+
+    def step(
+        self, step: int, x: Array, y: Array, xi: Array, joined: Array, allowed: Array | float
+    ) -> tuple[Array, Array]:
         """Return the inputs, and who is held. At the first sample, guesses are written into xi."""
         regulator, fresh = self._loops.regulator, joined & (self._engaged < 0)
         if not step:
             for i in np.flatnonzero(~joined & ~self._waits).tolist():
                 xi[:, i] = regulator.guess(i, x[:, i], y[:, i])
-        regulator.aim(x, y, xi, not step, (joined & ~self._free) | (not step))
+        regulator.aim(x, y, xi, not step, (joined & ~self.free) | (not step))
         self._engaged[fresh] = step
-        since, held = (step - self._engaged) * self._period, self._waits & ~joined
-        share = np.where(since < self._fade, since / np.maximum(self._fade, 1), 1.0) * ~held
-        self._free = joined & (share == 1)
-        self.over = bool(self._free.all())
+        since, held = (
+            (step - self._engaged) * self._period,
+            (self._waits & ~joined) | (allowed == 0),
+        )
+        share = (
+            np.where(since < self._fade, since / np.maximum(self._fade, 1), 1.0) * ~held * allowed
+        )
+        self.free |= joined & (share == 1)
+        self.over = bool(self.free.all())
         return regulator.step(x, y, xi, share, self._safe), held

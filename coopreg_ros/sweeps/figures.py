@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from coopreg_ros.model.base import Array
 from coopreg_ros.results.drawing import COLORS, literal
+from coopreg_ros.results.figures import new_figure
 from coopreg_ros.results.report import saved_figures, write_page
 from coopreg_ros.sweeps.batch import METRICS, Row
 from coopreg_ros.sweeps.rows import Sweep, grouped, summary, verdict
@@ -61,10 +62,6 @@ def _values(rows: Sequence[Row], metric: str) -> Array:
     return np.maximum(values, _FLOOR) if metric in METRICS[1:] else values
 
 
-def _figure(height: float) -> Figure:
-    return Figure(figsize=(7.0, height), dpi=150, constrained_layout=True)
-
-
 def _ticks(axes: Axes, axis: str, values: Sequence[tuple[str, ...]]) -> None:
     step, own = -(-len(values) // _MOST_TICKS), getattr(axes, f"{axis}axis")
     labels = [literal(text) for (text,) in values[::step]]
@@ -75,7 +72,7 @@ def _ticks(axes: Axes, axis: str, values: Sequence[tuple[str, ...]]) -> None:
 
 def _spread(sweep: Sweep) -> Figure:
     """A column for each of the last two keys. The others, or the first of two, give curves."""
-    figure, across, curves = _figure(8.5), sweep.varied[-2:], sweep.varied[:-2]
+    figure, across, curves = new_figure(8.5), sweep.varied[-2:], sweep.varied[:-2]
     if len(sweep.varied) == 2:
         across, curves = across[1:], across[:1]
     series = list(grouped(sweep, curves).items())[: len(COLORS)]
@@ -130,7 +127,7 @@ def _spread(sweep: Sweep) -> Figure:
 
 
 def _histograms(sweep: Sweep) -> Figure:
-    figure = _figure(4.5)
+    figure = new_figure(4.5)
     for metric, axes in zip(METRICS, figure.subplots(2, 2).ravel(), strict=True):
         values, title = _values(sweep, metric), _title(metric)
         if len(values) and values.min() > 0 and values.max() > 20 * values.min():
@@ -150,7 +147,7 @@ def _maps(sweep: Sweep) -> Figure:
     *others, up, across = sweep.varied
     groups = list(grouped(sweep, others).items())[:_MOST_MAPS]
     figure, (ys, xs) = (
-        _figure(0.6 + 2.5 * len(groups)),
+        new_figure(0.6 + 2.5 * len(groups)),
         (list(grouped(sweep, [k])) for k in (up, across)),
     )
     panels = figure.subplots(len(groups), 2, sharex=True, sharey=True, squeeze=False)

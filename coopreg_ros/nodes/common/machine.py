@@ -44,11 +44,12 @@ class MachineNode(AgentNode):
         self._state = self.vector_publisher("state", base.labels if base else wire.labels("x", n))
         self._output = self.vector_publisher("output", wire.labels("y", p))
         self._error = self.vector_publisher("error", wire.labels("e", p))
+        self.outlets = self._error, self._output, self._state
         self._flow = Flow(self.setup.exosystem.S)
         qos = wire.hearing(self.lockstep, self.INPUT_DEPTH)
         # The topics on which a second publisher holds the machine.
         self.vital = [self.listen_to_vector("input", m, self._on_input, self._on_bad_input, qos)]
-        self._source = self.listen_to_vector(
+        self.source = self.listen_to_vector(
             self.fleet + V_TOPIC, len(self.setup.exosystem.S), self._on_v
         )
         self.v_samples: list[tuple[int, Array]] = []  # the newest two
@@ -83,7 +84,7 @@ class MachineNode(AgentNode):
         self.on_input(None)
 
     def _on_v(self, stamp: int, v: Array, _message: Vector) -> None:
-        if self.plausible(self._source, stamp, self.setup.timeout, OLDEST):
+        if self.plausible(self.source, stamp, self.setup.timeout, OLDEST):
             self.v_samples = [*self.v_samples[-1:], (stamp, v)]
             self.on_v()
 

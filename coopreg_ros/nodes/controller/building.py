@@ -108,6 +108,7 @@ def build_loop(setup: Setup, links: int) -> Loop:
         origin=0 if lockstep else None,
         guesses=start.fits and not robot,
         keeps_apart=given.flag("keeps_apart"),
+        settings=None if law or watcher else (watching, control, gains),
     )
 
 

@@ -32,22 +32,25 @@ class Links:
         self._node, self._loop, self._heard = node, loop, heard
         self._estimator = estimator = loop.estimator
         self.newest = [NEVER] * len(names)  # stamps, lost samples included
-        self._faults = [self._read_faults(name) for name in names]
+        self.links = [self._read_link(name) for name in names]
+        self._faults = [
+            None if link.perfect else Faults([link], estimator.width, node.period)
+            for link in self.links
+        ]
         self.topics = {
             name: node.listen_to_vector(name, estimator.width, partial(self._receive, i))
             for i, name in enumerate(names)
         }
         self._topics = list(self.topics.values())
 
-    def _read_faults(self, name: str) -> Faults | None:
+    def _read_link(self, name: str) -> Link:
         if not self._node.settings.flag("faults"):
-            return None
+            return Link()
         section = declare(self._node, table_of(name, Link), self._node.host.arguments).section(
             name, keys_of(Link)
         )
         outages, seed = section.matrix("outages", None, 2, None), section.integer("seed", 0)
-        link = replace(read_faults(section, Link()), outages=outages, seed=seed)
-        return None if link.perfect else Faults([link], self._estimator.width, self._node.period)
+        return replace(read_faults(section, Link()), outages=outages, seed=seed)
 
     def _receive(self, link: int, stamp: int, values: Array, message: Vector) -> None:
         node, status, origin = self._node, message.status, self._loop.origin

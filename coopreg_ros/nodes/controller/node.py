@@ -52,50 +52,51 @@ class ControllerNode(AgentNode):
         informed = self.settings.flag("informed")
         names = ["reference"] if informed else [f"neighbor_{i}" for i in range(count)]
         try:
-            self._loop = loop = build_loop(self.setup, len(names))
+            self.loop = loop = build_loop(self.setup, len(names))
         except UnsolvableError as error:
             raise UnsolvableError(f"{self.get_fully_qualified_name()}: {error}") from None
-        self._links = Links(self, loop, names, self._step_if_complete)
-        self._sensors = Sensors(self, loop.measurements, self._on_measurement)
+        self.links = Links(self, loop, names, self._step_if_complete)
+        self.sensors = Sensors(self, loop.measurements, self._on_measurement)
         F = self.setup.exosystem.F
         self._input = self.vector_publisher("input", wire.labels("u", len(self.setup.safe_input)))
         self._estimate = self.vector_publisher("estimate", wire.labels("xi", F.shape[1]))
         self._estimate_output = self.vector_publisher("estimate_output", wire.labels("mu", len(F)))
         self._gain = self.vector_publisher("gain", ["gain"])
+        self.outlets = self._input, self._estimate, self._estimate_output, self._gain
         if (message := loop.estimator.observer.message) is not None:
             self._message = self.vector_publisher("message", wire.labels("m", len(message)))
         self.create_service(SetBool, "enable", self._on_enable)
         self._reported = 0, 0
 
     def _on_enable(self, request: Any, response: Any) -> Any:
-        self._loop.hold.enabled = request.data
+        self.loop.hold.enabled = request.data
         response.success, response.message = True, "enabled" if request.data else "disabled"
         return response
 
     def _step_if_complete(self) -> None:
-        heard = min(self._links.newest, default=np.inf)
-        self._advance(self._loop.pace.in_lockstep(self._loop.measurements.oldest, heard))
+        heard = min(self.links.newest, default=np.inf)
+        self._advance(self.loop.pace.in_lockstep(self.loop.measurements.oldest, heard))
 
     def _on_measurement(self, stamp: int) -> None:
         if self.lockstep:
             self._step_if_complete()
         else:
-            self._advance(self._loop.pace.on_measurement(stamp, self.host.clock.now()))
+            self._advance(self.loop.pace.on_measurement(stamp, self.host.clock.now()))
 
     def tick(self, step: int) -> None:
-        self._advance(self._loop.pace.on_tick(step, self._loop.measurements.oldest))
+        self._advance(self.loop.pace.on_tick(step, self.loop.measurements.oldest))
 
     def _advance(self, step: int | None) -> None:
         if step is None:
             return
-        loop, estimator = self._loop, self._loop.estimator
+        loop, estimator = self.loop, self.loop.estimator
         loop.hold.distrust = self.clash()
         for time, u, holding in loop.advance(step, self.host.stop.active, monotonic()):
             self._input.send(time, u, wire.HOLD if holding else "", velocity=loop.way)
         if not self.lockstep:
             loop.pace.answered(self.host.clock.now())
         status = wire.STARTING if estimator.starting else ""
-        if estimator.doubtful or (loop.hold.distrust and self.clash(self._links.topics.values())):
+        if estimator.doubtful or (loop.hold.distrust and self.clash(self.links.topics.values())):
             status = wire.HOLD
         status = status if estimator.joined else wire.JOINING
         xi, age = estimator.observer.xi, wire.age_of(time, estimator.news)
@@ -106,7 +107,7 @@ class ControllerNode(AgentNode):
         self._gain.send(time, estimator.observer.gain)
 
     def rewind(self) -> None:
-        self._loop.rewind()
+        self.loop.rewind()
 
     def farewell(self) -> None:
         # In lockstep no time passes after the last sample, whose input must stay the last.
@@ -114,17 +115,17 @@ class ControllerNode(AgentNode):
             self._input.send(self.host.clock.now(), self.setup.safe_input, wire.HOLD)
 
     def diagnose(self) -> dict[str, object]:
-        holding, pace = self._loop.holding, self._loop.pace
+        holding, pace = self.loop.holding, self.loop.pace
         if holding and not self.young:
             self.health.warn(holding, f"safe input: {holding}")
         ticks, late = pace.ticks - self._reported[0], pace.late - self._reported[1]
         self._reported = pace.ticks, pace.late
         if late > 0.1 * ticks and not self.young:
             self.health.warn("late", f"{late} of the last {ticks} ticks were late")
-        if self._loop.estimator.joined and self._loop.estimator.resting(pace.step or 0):
+        if self.loop.estimator.joined and self.loop.estimator.resting(pace.step or 0):
             self.health.warn("resting", "no news of the formation comes, so it is taken to stand")
-        return self._links.diagnose() | {
-            "enabled": self._loop.hold.enabled,
+        return self.links.diagnose() | {
+            "enabled": self.loop.hold.enabled,
             "ticks": pace.ticks,
             "late ticks": pace.late,
         }

@@ -21,7 +21,7 @@ class Sensors:
         self, node: AgentNode, measurements: Measurements, complete: Callable[[int], None]
     ) -> None:
         self._node, self._measurements, self._complete = node, measurements, complete
-        self._topics = {
+        self.topics = {
             key: node.listen_to_vector(
                 key, size, partial(self._receive, key), partial(measurements.reject, key)
             )
@@ -30,7 +30,7 @@ class Sensors:
 
     def _receive(self, key: str, stamp: int, values: Array, message: Vector) -> None:
         node, applied = self._node, None
-        if not node.plausible(self._topics[key], stamp, node.setup.timeout, node.setup.timeout):
+        if not node.plausible(self.topics[key], stamp, node.setup.timeout, node.setup.timeout):
             return
         if message.status == wire.APPLIED:
             fits = len(message.effort) == len(node.setup.safe_input) and is_finite(message.effort)

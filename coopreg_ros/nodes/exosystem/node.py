@@ -51,6 +51,7 @@ class ExosystemNode(FleetNode):
         self._F, self._source = exosystem.F, Source(exosystem.S, course, self.period)
         self._state = self.vector_publisher("state", wire.labels("v", len(exosystem.S)))
         self._output = self.vector_publisher("output", wire.labels("y", len(exosystem.F)))
+        self.exosystem, self.topics = exosystem, (self._state.name, self._output.name)
         self._step: int | None = None
         self._age = 0
         self._estimator: Estimator | None = None
@@ -70,17 +71,28 @@ class ExosystemNode(FleetNode):
                 "set_state", len(exosystem.S), self._on_set_state, qos=10, shared=True
             )
         if self.lockstep:
-            self.listen(
+            name = self.listen(
                 f"{self.fleet}/clock",
                 Clock,
-                lambda told: self.tick(wire.read_time(told.clock) // self.period),
+                lambda told: self._on_clock(wire.read_time(told.clock)),
             )
+            host.bus.listen(name, self, lambda told, _: self._on_clock(told.stamp))
+
+    def _on_clock(self, time: int) -> None:
+        """A conductor in this process is heard twice, if it also tells others."""
+        if self._step is None or time // self.period > self._step:
+            self.tick(time // self.period)
 
     def _estimator_of(self, exosystem: Exosystem, timeout: int) -> Estimator:
         settings, xi0 = ObserverSettings(), np.zeros(len(exosystem.S))
         gains = design_observer(exosystem, settings, True, self.h, 1 / self.h)
         observer = InformedObserver(exosystem, gains, [settings], [xi0], self.period, batched=False)
         return Estimator(observer, 1, self.period, timeout, joined=False, careful=True)
+
+    @property
+    def is_live(self) -> bool:
+        """Whether v comes from outside."""
+        return self._leader is not None
 
     def _relay(self, stamp: int, values: Array) -> None:
         assert self._estimator

@@ -10,6 +10,7 @@ from rosgraph_msgs.msg import Clock
 from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.model.topics import V_TOPIC
 from coopreg_ros.runtime import wire
+from coopreg_ros.runtime.vectors import Vector
 
 PATIENCE = 8.0  # s; Fast DDS may take 3 s to repeat a lost message
 START_PATIENCE = 25.0  # s, plus a little for each topic
@@ -35,7 +36,12 @@ class Conductor:
         self.step, self._moved_at, message = step, time.monotonic(), Clock()
         wire.write_time(message.clock, step * self._node.period)
         if self._publisher:
-            self._publisher.publish(message)
+            bus, clock = self._node.host.bus, self._node.host.bus.topic(self._publisher.topic_name)
+            bus.queue += [
+                (each, Vector(step * self._node.period, (), ""), None) for each in clock.listeners
+            ]
+            if not step or self._publisher.get_subscription_count() > clock.subscriptions:
+                self._publisher.publish(message)
         return message
 
     def ready(self) -> bool:

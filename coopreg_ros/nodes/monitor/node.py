@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import time
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,6 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Path
 from rclpy.parameter import Parameter
 from rclpy.serialization import deserialize_message, serialize_message
-from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool
 from visualization_msgs.msg import MarkerArray
 
@@ -31,7 +31,7 @@ from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.host import Host
 from coopreg_ros.runtime.node import FleetNode
 from coopreg_ros.runtime.stop import LATCHED
-from coopreg_ros.runtime.vectors import VectorReader
+from coopreg_ros.runtime.vectors import Vector, VectorReader
 from coopreg_ros.sim.run import last_step
 
 _FEW = 20  # Of more agents only the errors are read in real time, unless results are asked for.
@@ -75,15 +75,20 @@ class MonitorNode(FleetNode):
         self._recorder = Recorder(self, watch, list(columns)) if outputs.record else None
         # After the recorder, since the CSV may lie in the bag's folder, which must be new.
         self.collector = Collector(layout, outputs.csv, REPORT_ROWS, gaps=True)
-        subscribe = partial(self.create_subscription, raw=True)
+        self._resolved: dict[str, str] = {}
+        self._outside: Vector | None = None  # the last message that came through DDS
         for topic in columns:
-            subscribe(
-                JointState,
+            qos, read = wire.hearing(self.lockstep, 200), VectorReader().read
+            self._resolved[topic] = self.hear(
                 topic,
-                partial(self._on_vector, topic, VectorReader()),
-                wire.hearing(self.lockstep, 200),
+                partial(self._on_vector, topic),
+                qos,
+                partial(self._from_outside, topic, read),
             )
-        subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, wire.hearing(False, 100))
+        qos = wire.hearing(False, 100)
+        self.create_subscription(
+            DiagnosticArray, "/diagnostics", self._on_diagnostics, qos, raw=True
+        )
         self._markers = self.create_publisher(MarkerArray, self.fleet + markers.TOPIC, 1)
         self._scenery = markers.world_markers(layout.world)
         self._route: list[Any] = []
@@ -100,10 +105,17 @@ class MonitorNode(FleetNode):
         self.done = False
         self.ticks: dict[str, tuple[int, int]] = {}  # each controller's late and total ticks
 
-    def _on_vector(self, topic: str, reader: VectorReader, data: bytes) -> None:
+    def _from_outside(self, topic: str, read: Callable[[bytes], Vector], data: bytes) -> Vector:
         if self._recorder:
             self._recorder.write(topic, data)
-        stamp, values, *_ = reader.read(data)
+        self._outside = read(data)
+        return self._outside
+
+    def _on_vector(self, topic: str, message: Vector, _number: int | None) -> None:
+        if self._recorder and message is not self._outside:
+            own = self.host.bus.topic(self._resolved[topic]).publishers[0]
+            self._recorder.write(topic, own.write(message))
+        stamp, values = message[:2]
         if not self.done and (self.lockstep or is_finite(values)):
             self._assembler.add(topic, self.instant(stamp), values)
 

@@ -32,20 +32,20 @@ class PlantNode(MachineNode):
     def __init__(self, host: Host, **options: Any) -> None:
         super().__init__(host, "plant", **options)
         setup = self.setup
-        x0, safe = self.settings.vector("x0", len(setup.plant.A)), setup.safety.command
+        self.x0, safe = self.settings.vector("x0", len(setup.plant.A)), setup.safety.command
         stated = self.settings.number("stated_delay", setup.plant.delay)
         body = Body(
             setup.plant,
             setup.robot,
-            x0,
+            self.x0,
             setup.offset,
             setup.disturbances,
             safe,
             stated,
             *setup.orders(setup.simulated),
         )
-        self._body = make_bodies([body], setup.exosystem.S, self.h, batched=False)
-        self._pace = PlantPace(self.period, self.setup.timeout)
+        self.body = make_bodies([body], setup.exosystem.S, self.h, batched=False)
+        self.pace = PlantPace(self.period, self.setup.timeout)
         self._measurement: Any = None
         if setup.plant.Cm is not None:
             self._measurement = self.vector_publisher(
@@ -55,27 +55,27 @@ class PlantNode(MachineNode):
 
     def on_input(self, stamp: int | None) -> None:
         if stamp is not None:
-            self._pace.on_input(stamp)
+            self.pace.on_input(stamp)
         if self.lockstep:
             self.on_v()
-        elif self._pace.paced:
+        elif self.pace.paced:
             self.tick(self.host.clock.now() // self.period)
 
     def on_v(self) -> None:
         if self.lockstep and self.v_samples:
             stamp = self.v_samples[-1][0]
             if not self.apart or self.apart.has_heard(stamp - 2 * self.period):
-                self._advance(self._pace.in_lockstep(stamp))
+                self._advance(self.pace.in_lockstep(stamp))
 
     def tick(self, step: int) -> None:
         if self.v_samples:
-            self._advance(self._pace.on_tick(step))
+            self._advance(self.pace.on_tick(step))
 
     def _advance(self, step: int | None) -> None:
         if step is None:
             return
-        body, period = self._body, self.period
-        for past in self._pace.begin(step):
+        body, period = self.body, self.period
+        for past in self.pace.begin(step):
             u = self.gate.through(past * period, bool(self.fault()))
             shortfall = self._move(past * period, u)
             if shortfall is not None and shortfall.any():
@@ -90,7 +90,7 @@ class PlantNode(MachineNode):
 
     def _move(self, time: int, u: Array | None) -> Array | None:
         """Advance one period under u or the safe command, and return what limits took from it."""
-        body, v = self._body, self.v_at(time)
+        body, v = self.body, self.v_at(time)
         if self.apart and isinstance(body, MobileBodies):
             twist, shortfall = self.apart.command(time, body.base, body.pose, u, self.way)
             body.move(twist, v, u is None)
@@ -100,9 +100,9 @@ class PlantNode(MachineNode):
 
     def rewind(self) -> None:
         super().rewind()
-        self._pace.rewind()
+        self.pace.rewind()
 
     def diagnose(self) -> dict[str, object]:
         if not self.v_samples and not self.young:
-            self.health.warn("waiting", f"waiting for {self._source}")
+            self.health.warn("waiting", f"waiting for {self.source}")
         return super().diagnose()
