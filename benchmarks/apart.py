@@ -45,24 +45,30 @@ def orca(task: Task, longest: float = 150.0) -> tuple[float, np.ndarray]:
 
 
 def _both(task: Task) -> list[float]:
-    runs = crowds.drive(task), orca(task, 100)
+    prompt = crowds.drive(task, defaults={"robot": {"lag": 0}})
+    runs = crowds.drive(task), prompt, orca(task, 100)
     return [each for time, bodies in runs for each in (time, crowds.least_gap(bodies, task.radii))]
 
 
 def bench_orca() -> str:
-    """Holonomic robots, since ORCA has no others. A fleet that never arrives counts as slowest."""
+    """Holonomic robots, since ORCA has no others. A fleet that never arrives counts as slowest.
+
+    ORCA's robots change their velocity at once, so ours run with and without their default lag.
+    """
     lines = []
     for name, swap in (("random starts and goals", False), ("swaps", True)):
         tasks = [crowds.draw(seed, swap, unicycles=False) for seed in range(60)]
         with ProcessPoolExecutor() as pool:
-            ours, gaps, theirs, their_gaps = np.transpose(list(pool.map(_both, tasks)))
-        both = np.isfinite(ours + theirs)
-        lines.append(
-            f"\n  {name}: median {np.median(ours):.1f} s, ORCA {np.median(theirs):.1f} s; "
-            f"where both arrive {np.median(ours[both]):.1f} s and {np.median(theirs[both]):.1f} s; "
-            f"arrived {np.isfinite(ours).sum()} and {np.isfinite(theirs).sum()} of {len(tasks)}; "
-            f"least gap {gaps.min():.3f} m and {their_gaps.min():.3f} m"
-        )
+            rows = np.transpose(list(pool.map(_both, tasks)))
+        everyone = np.isfinite(rows[::2]).all(axis=0)
+        lines += [
+            f"\n  {name}, {who}: {np.isfinite(times).sum()} of {len(tasks)} arrived; "
+            f"median {np.median(times):.1f} s, or {np.median(times[everyone]):.1f} s "
+            f"where all three arrive; least gap {gaps.min():.3f} m"
+            for who, times, gaps in zip(
+                ("ours", "ours without lag", "ORCA"), rows[::2], rows[1::2], strict=True
+            )
+        ]
     return "".join(lines)
 
 

@@ -1,6 +1,8 @@
 """The fleet that every benchmark uses, and small tools for timing."""
 
 import multiprocessing
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -27,10 +29,9 @@ def fleet_keys(size: int) -> dict[str, Any]:
     return keys | {"duration": DURATION, "rate": RATE, "graph": {"type": "random", "size": size}}
 
 
-def fleet(size: int, shape: str = "random", **defaults: Any) -> Scenario:
+def fleet(size: int, **defaults: Any) -> Scenario:
     """Return that fleet as a scenario, or a variant of it."""
     keys = fleet_keys(size)
-    keys["graph"]["type"] = shape
     keys["defaults"] |= defaults
     return build_scenario(**keys)
 
@@ -43,6 +44,12 @@ def best_of(repeats: int, work: Callable[[], Any]) -> tuple[float, Any]:
         result = work()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def command_time(*arguments: str) -> float:
+    """Return the shortest of three wall times of a ``coopreg`` command."""
+    command = [sys.executable, "-m", "coopreg_ros", *arguments]
+    return best_of(3, lambda: subprocess.run(command, check=True, capture_output=True))[0]
 
 
 def apart(work: Callable[..., Any], *arguments: Any) -> Any:

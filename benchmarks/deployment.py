@@ -36,11 +36,11 @@ def _launched(
     duration: float,
     only: tuple[str, ...] = (),
     record: bool = False,
-    shape: str = "random",
+    **environment: str,
 ) -> Iterator[list[Any]]:
     """Start what ``compose:=true`` starts, on two cores."""
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
-    scenario, deployment = fleet(size, shape), Deployment(only=only)
+    scenario, deployment = fleet(size), Deployment(only=only)
     with TemporaryDirectory() as name:
         folder = Path(name)
         outputs = Outputs(csv=folder / "run.csv", record=folder / "bag") if record else Outputs()
@@ -51,7 +51,13 @@ def _launched(
             for i, group in enumerate(groups)
         ]
         processes = [
-            psutil.Popen([HOST, job], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
+            psutil.Popen(
+                [HOST, job],
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                text=True,
+                env=os.environ | environment,
+            )
             for job in jobs
         ]
         try:
@@ -77,26 +83,43 @@ def _onlooker() -> Iterator[tuple[Any, Any]]:
         rclpy.shutdown()
 
 
+def _late(size: int, **environment: str) -> float:
+    """Return the share of a run's ticks, its start included, that were late or never ran."""
+    with _launched(size, DURATION, **environment) as processes:
+        counts = re.search(r"Late ticks: (\d+) of (\d+)", processes[0].stdout.read())
+    late, ticks = map(int, counts.groups()) if counts else (1, 1)
+    return late / ticks if ticks > 0.9 * size * RATE * DURATION else 1.0
+
+
 def bench_capacity() -> str:
-    """Grow the fleet until 1% of the ticks of a whole run, its start included, are late.
+    """Grow the fleet until 1% of its ticks are late.
 
     One stall of the computer can do that to any size, so it takes two sizes in a row.
     """
-    return "".join(f"\n  {shape} graph: {_capacity(shape)}" for shape in ("tree", "random"))
-
-
-def _capacity(shape: str) -> str:
     shares: dict[int, float] = {}
-    for size in range(10, 201, 5):
-        with _launched(size, DURATION, shape=shape) as processes:
-            counts = re.search(r"Late ticks: (\d+) of (\d+)", processes[0].stdout.read())
-        late, ticks = map(int, counts.groups()) if counts else (1, 1)
-        shares[size] = late / ticks if ticks > 0.9 * size * RATE * DURATION else 1.0
-        if min(shares[size], shares.get(size - 5, 0)) >= 0.01:
+    for size in (5, 12, 25, 35, 50, 100, 150, 200, 300, 400):
+        shares[size] = _late(size)
+        if len(shares) > 1 and min(list(shares.values())[-2:]) >= 0.01:
             break
-    held = max((size for size, share in shares.items() if share < 0.01), default="under 10")
+    held = max((size for size, share in shares.items() if share < 0.01), default="under 5")
     tried = ", ".join(f"{size}: {share:.2%}" for size, share in shares.items())
     return f"{held} agents ({tried} late)"
+
+
+def bench_standard() -> str:
+    """Six agents on the executor that Humble has."""
+    return f"{_late(6, COOPREG_EXECUTOR='default'):.2%} late"
+
+
+def bench_load() -> str:
+    """24 agents and the monitor: CPU time while they run, and from the start of the processes."""
+    with _launched(24, math.inf) as processes:
+        used = []
+        for pause in (10, DURATION - 10):
+            time.sleep(pause)
+            used.append(sum(sum(process.cpu_times()[:2]) for process in processes))
+    share = (used[1] - used[0]) / (DURATION - 10)
+    return f"{share:.1%} of a core; {used[1]:.1f} s in the first {DURATION} s"
 
 
 def bench_startup() -> str:

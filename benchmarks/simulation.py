@@ -3,6 +3,8 @@
 import subprocess
 import sys
 import time
+from collections import deque
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,8 +13,20 @@ import yaml
 from scipy.integrate import solve_ivp
 
 from benchmarks import baselines
-from benchmarks.common import DURATION, best_of, fleet, fleet_keys, paper_keys, require
+from benchmarks.common import (
+    DURATION,
+    RATE,
+    best_of,
+    command_time,
+    fleet,
+    fleet_keys,
+    paper_keys,
+    require,
+)
 from coopreg_ros import Scenario, Trace, build_scenario, simulate, sweep
+from coopreg_ros.design.fleet import design_fleet
+from coopreg_ros.sim.batches import Batches
+from coopreg_ros.sim.sampled import samples
 
 
 def _errors(trace: Trace) -> np.ndarray:
@@ -50,6 +64,48 @@ def _against_solve_ivp(scenario: Scenario) -> str:
     gap = np.linalg.norm(errors - _errors(trace)) / np.linalg.norm(errors)
     require(gap < 0.1, f"the errors differ by {gap:.0%} in the root mean square")
     return f"{ours / theirs:.2f} times its time ({ours:.2f} s, {theirs:.2f} s; gap {gap:.1%})"
+
+
+def bench_floor() -> str:
+    """What 10,000 agents cost at least: their samples alone, with no design and nothing kept.
+
+    The blocks are fleets that never hear each other, which is the best case for them.
+    """
+    rates, start = baselines.continuous(fleet(10_000, xi0=[0, 0]))
+    np.seterr(all="ignore")
+    theirs, result = best_of(
+        3, lambda: solve_ivp(rates, (0, DURATION), start, t_eval=[DURATION], rtol=1e-4)
+    )
+    each, _ = best_of(50, lambda: rates(0, result.y[:, -1]))
+
+    def seconds(blocks: int, threads: int) -> float:
+        scenario = fleet(10_000 // blocks, xi0=[0, 0])
+        design, steps = design_fleet(scenario), DURATION * RATE
+        fleets = [Batches(scenario, design, scenario.h) for _ in range(blocks)]
+
+        def run(own: list[Batches]) -> None:
+            deque(zip(*(samples(scenario, one, steps) for one in own), strict=True), 0)
+
+        with ThreadPoolExecutor(threads) as pool:
+            shares = [fleets[i::threads] for i in range(threads)]
+            return best_of(2, lambda: list(pool.map(run, shares)))[0]
+
+    return (
+        f"the solver takes {theirs:.2f} s with {result.nfev} evaluations; one a sample would take "
+        f"{DURATION * RATE * each / theirs:.1f} times that"
+    ) + "".join(
+        f"\n  {blocks} blocks, {threads} threads: {seconds(blocks, threads) / theirs:.1f} times"
+        for blocks, threads in ((1, 1), (2, 1), (5, 1), (2, 2))
+    )
+
+
+def bench_report() -> str:
+    """The whole command for the paper's example, with a report and without."""
+    with TemporaryDirectory() as folder:
+        full, plain = (
+            command_time("simulate", "paper_example", *more) for more in (["--out", folder], [])
+        )
+    return f"{full / plain:.1f} times the time ({full:.1f} s, {plain:.1f} s)"
 
 
 def _command(size: int, folder: Path) -> tuple[float, float]:

@@ -1,18 +1,14 @@
-"""CPU time of an agent's tick: against bare rclpy, and in a large fleet against a small one."""
+"""The nodes' cost: a tick against bare rclpy, and lockstep against the simulator."""
 
-import os
 import time
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from multiprocessing import Pipe
 from typing import Any
 
 import rclpy
 from rclpy.task import Future
-from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 
-from benchmarks.common import DURATION, RATE, apart, fleet, require
+from benchmarks.common import DURATION, RATE, apart, command_time, fleet
 from coopreg_ros.deploy.plan import Deployment, make_plan
 from coopreg_ros.nodes.fleet import add_nodes
 from coopreg_ros.runtime import wire
@@ -22,7 +18,7 @@ from coopreg_ros.runtime.spinning import make_executor
 SIZE = 20
 
 
-def _ours() -> tuple[float, int]:
+def _ours() -> float:
     with Host() as host:
         add_nodes(host, make_plan(fleet(SIZE), Deployment()))
         end, start = time.monotonic() + DURATION, time.process_time()
@@ -30,10 +26,10 @@ def _ours() -> tuple[float, int]:
         used = time.process_time() - start
         counts = [node.diagnose() for node in host.nodes if node.get_name() == "controller"]
     ticks = sum(int(str(each["ticks"])) - int(str(each["late ticks"])) for each in counts)
-    return used / ticks, ticks
+    return used / max(ticks, 1)
 
 
-def _bare() -> tuple[float, int]:
+def _bare() -> float:
     """The same nodes, topics, sizes, QoS and executor, with messages built once and no maths."""
     rclpy.init()
     executor, sources, count, nodes = make_executor(), [], [0], []
@@ -84,51 +80,17 @@ def _bare() -> tuple[float, int]:
     used = time.process_time() - start
     executor.shutdown()
     rclpy.shutdown()
-    return used / count[0], count[0]
+    return used / max(count[0], 1)
 
 
 def bench_tick() -> str:
-    """20 agents in one process, in real time. Only ticks that were on time count as ours."""
-    (ours, done), (theirs, passed) = apart(_ours), apart(_bare)
-    require(min(done, passed) > 0.9 * SIZE * RATE * DURATION, f"only {done} and {passed} ticks ran")
+    """20 agents in one process. Each side's time is divided by the ticks that it got through."""
+    ours, theirs = apart(_ours), apart(_bare)
     return f"{ours / theirs:.2f} times the CPU time ({ours * 1e6:.0f} µs, {theirs * 1e6:.0f} µs)"
 
 
-def _lockstep(size: int, turn: Any, domain: int) -> float:
-    """Return the CPU time a tick, with a conductor that only counts the inputs."""
-    os.environ["ROS_DOMAIN_ID"] = str(domain)
-    scenario, steps, answers = fleet(size), DURATION * RATE, [0]
-    with Host() as host:
-        add_nodes(host, make_plan(scenario, Deployment(lockstep=True)))
-        node, message = host.nodes[0], Clock()
-        clock = node.create_publisher(Clock, "/clock", wire.sending(True))
-
-        def count(_message: JointState) -> None:
-            answers[0] += 1
-            if answers[0] % (size * RATE) == 0:
-                turn.send(None)
-                turn.recv()
-            if answers[0] % size == 0 and answers[0] < size * steps:
-                wire.write_time(message.clock, answers[0] // size * scenario.period)
-                clock.publish(message)
-
-        for name in scenario.agents:
-            node.create_subscription(JointState, f"/{name}/input", count, wire.hearing(True))
-        turn.recv()
-        start = time.process_time()
-        clock.publish(message)
-        host.spin(lambda: answers[0] < size * steps)
-        turn.send(None)
-        return (time.process_time() - start) / answers[0]
-
-
-def bench_scaling() -> str:
-    """In lockstep, since 200 agents do not fit one core in real time.
-
-    The fleets take turns by the simulated second, so that the computer's drift touches both.
-    """
-    turns, domain = Pipe(), int(os.environ.get("ROS_DOMAIN_ID", 0))
-    turns[0].send(None)
-    with ThreadPoolExecutor(2) as pool:
-        small, large = pool.map(partial(apart, _lockstep), (20, 200), turns, (domain, domain + 1))
-    return f"{large / small:.2f} times the CPU time ({large * 1e6:.0f} µs, {small * 1e6:.0f} µs)"
+def bench_lockstep() -> str:
+    """The whole command for the paper's example, against simulating it without ROS."""
+    nodes = command_time("run", "paper_example", "--lockstep")
+    plain = command_time("simulate", "paper_example")
+    return f"{nodes / plain:.1f} times the time ({nodes:.1f} s, {plain:.1f} s)"

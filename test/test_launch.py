@@ -30,23 +30,33 @@ def launch(file, *arguments):
     return Process(["ros2", "launch", "coopreg_ros", f"{file}.launch.py", *arguments])
 
 
-def plan(size):
-    return make_plan(build_scenario(**paper(graph={"type": "chain", "size": size})), Deployment())
+def plan(size, kind="plain"):
+    keys = paper(graph={"type": "chain", "size": size})
+    if kind == "delayed":
+        keys["defaults"]["plant"]["delay"] = 0.01
+    if kind == "real":
+        keys["defaults"]["robot"] = {"type": "external"}
+    deployment = Deployment(backend="real") if kind == "real" else Deployment()
+    return make_plan(build_scenario(**keys), deployment)
 
 
 @pytest.mark.parametrize(
-    ("size", "compose", "cores", "free", "processes"),
+    ("size", "kind", "compose", "cores", "free", "processes"),
     [
-        (6, None, 2, 32, 14),
-        (6, True, 8, 32, 1),
-        (6, None, 2, 10, 1),
-        (40, None, 2, None, 2),
-        (400, None, 64, 32, 28),
-        (40, False, 2, None, 82),
+        (6, "plain", None, 2, 32, 1),
+        (400, "plain", None, 64, 32, 1),
+        (40, "plain", False, 2, None, 82),
+        (6, "real", None, 2, 32, 8),
+        (6, "real", True, 8, 32, 1),
+        (6, "real", None, 2, 10, 1),
+        (40, "delayed", None, 2, None, 2),
+        (400, "delayed", None, 64, 32, 28),
     ],
 )
-def test_spread_keeps_every_node_and_stays_within_discovery(size, compose, cores, free, processes):
-    nodes = plan(size)
+def test_spread_keeps_every_node_and_stays_within_discovery(
+    size, kind, compose, cores, free, processes
+):
+    nodes = plan(size, kind)
     groups = spread(nodes, compose, cores, free)
     assert len(groups) == processes
     assert [node for group in groups for node in group] == nodes

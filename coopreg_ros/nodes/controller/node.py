@@ -104,7 +104,7 @@ class ControllerNode(AgentNode):
         self._estimate_output.send(time, self.setup.exosystem.F.dot(xi), status, velocity=age)
         if estimator.observer.message is not None:
             self._message.send(time, estimator.observer.message, status, velocity=age)
-        self._gain.send(time, estimator.observer.gain)
+        self._gain.send(time, np.array([estimator.observer.gain]))
 
     def rewind(self) -> None:
         self.loop.rewind()
