@@ -23,12 +23,10 @@ def test_state_space_plants_and_networkx_graphs():
     discrete = coopreg_ros.build_scenario(**lone(control.c2d(mass, 0.1), rate=None))
     assert discrete.rate == 10
     assert final_error(coopreg_ros.simulate(discrete)) < 1e-6
-    for plant, cause in (
-        (control.ss(0, 1, 1, 0, True), "its dt is not given"),
-        (control.ss(0, 1, 1, 1), "through"),
-    ):
-        with pytest.raises(coopreg_ros.InputError, match=cause):
-            coopreg_ros.build_scenario(**lone(plant))
+    through = coopreg_ros.build_scenario(**lone(control.ss(-1, 1, 1, 0.5)))
+    assert through.agents["cart"].plant.Du == 0.5
+    with pytest.raises(coopreg_ros.InputError, match="its dt is not given"):
+        coopreg_ros.build_scenario(**lone(control.ss(0, 1, 1, 0, True)))
 
 
 def test_arrays_are_checked_and_copied():

@@ -136,7 +136,10 @@ def test_same_csv_from_any_executor_layout_and_order_of_start():
         start(*common, "--only", only, "--csv", f"{i}.csv") for i, only in enumerate(parts)
     ]
     assert [process.wait() for process in processes] == [0, 0, 0]
-    assert Path("1.csv").read_bytes() == Path("one.csv").read_bytes()
+    spread, together = (list(read_csv(name).values()) for name in ("1.csv", "one.csv"))
+    np.testing.assert_allclose(spread, together, rtol=0, atol=1e-12)  # A batch rounds differently.
+    coopreg("run", *common, "--csv", "again.csv")
+    assert Path("again.csv").read_bytes() == Path("one.csv").read_bytes()
 
 
 @pytest.mark.parametrize("executor", ["events", "default"])

@@ -53,3 +53,8 @@ def test_what_a_measurement_cannot_do_is_refused():
         simulate(lone(MASS | {"Cm": [1, 1]}, WAVE, controller={"type": "internal_model"}))
     with pytest.raises(InputError, match="Dm does not apply without Cm"):
         simulate(lone(MASS | {"Dm": [1, 1]}, WAVE))
+
+
+def test_a_slow_mode_that_is_not_measured_gets_no_huge_gain():
+    plant = {"A": "[0 1; 0 -1]", "B": [0, 1], "C": [1, 0], "Cm": [1, 1]}
+    assert final_error(simulate(lone(plant, rate=50), duration=60)) < 1e-6

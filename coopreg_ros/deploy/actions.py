@@ -43,7 +43,7 @@ ARGUMENTS = {
     "only": ("", "Start only these agents, and 'exosystem', separated by commas."),
     "compose": (
         "auto",
-        "true: many nodes a process. false: one. auto: one, unless the fleet is large.",
+        "true: many nodes a process. false: one. auto: many, unless a few real robots run.",
     ),
     "duration": ("", "Seconds to run, or inf. Default: the scenario's."),
     "record": ("", "Record a bag into this new folder."),

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import solve_continuous_are, solve_discrete_are
 
 from coopreg_ros.design.brief import USUAL_SPEED
+from coopreg_ros.design.modes import uncontrollable_mode
 from coopreg_ros.design.placement import place
 from coopreg_ros.design.sampling import decay_of, is_stable
 from coopreg_ros.errors import UnsolvableError
@@ -94,8 +95,10 @@ def stabilising_gain(
             plain = lqr(0.0)
             reached = decay_of(A + B @ plain, h)
     wanted = speed * min(USUAL_SPEED, 0.05 / h if h else np.inf)
+    slope = (A - np.eye(len(A))) / h if h else A
     for decay in wanted * np.array([1, 0.5, 0.2, 0.05]):
-        if decay > reached:
+        # Rounding lets the solver seem to move a mode that B does not reach, by a gain of 1e14.
+        if decay > reached and (hasty or uncontrollable_mode(slope, B, decay) is None):
             with suppress(UnsolvableError):
                 return lqr(decay)
     return lqr(0.0) if plain is None else plain

@@ -11,7 +11,7 @@ from coopreg_ros.model.base import Array, setting
 class ObserverSettings:
     """How the agent estimates v."""
 
-    type: str = setting("state (Theorem 1) or output (Theorem 4).", "state")
+    type: str = setting("state (Theorem 1), output (Theorem 4) or a plug-in.", "state")
     L: Array | None = setting("Informed observer's gain, q x l, with S + L F Hurwitz.", None)
     poles: Array | None = setting("Poles of S + L F, to design L.", None)
     decay_rate: float | None = setting("Estimates converge at least this fast, 1/s.", None)
@@ -25,7 +25,10 @@ class ObserverSettings:
 class ControllerSettings:
     """How the agent turns its estimate into an input."""
 
-    type: str = setting("internal_model, feedforward or output_feedback.", "internal_model")
+    type: str = setting(
+        "internal_model, feedforward, output_feedback, measurement_feedback or a plug-in.",
+        "internal_model",
+    )
     error: str = setting("estimated (from y and the estimate) or measured.", "estimated")
     form: str = setting("paper or deviation. Default: paper if Kx is given.", "")
     decay_rate: float | None = setting("The loop's poles lie left of minus this, 1/s.", None)

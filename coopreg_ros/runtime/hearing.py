@@ -11,7 +11,7 @@ from typing import Any
 from coopreg_ros.control.sources import Sources
 from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.model.base import NANOSECONDS
-from coopreg_ros.runtime.roll import full_name
+from coopreg_ros.runtime.roll import publishers_of
 
 _WITH_INFO = inspect.signature(lambda message, info: None)
 
@@ -59,8 +59,7 @@ class OneSource:
         if not self._sources.clash(now):
             return None
         if now - self._named_at > 2:
-            names = sorted(map(full_name, self._node.get_publishers_info_by_topic(self.topic)))
-            names = [name for name in names if "/coopreg/guardian_" not in name]
+            names = publishers_of(self._node, self.topic)
             self._named_at, self._text = now, name_list(names)
         return (
             f"{self.topic} has a second publisher ({self._text}). End one, or give each fleet its "

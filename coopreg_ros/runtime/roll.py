@@ -167,3 +167,9 @@ def _refuse(names: Sequence[str], live: set[str]) -> None:
 def _role(name: str) -> str:
     """A simulated plant and a real robot take the same place."""
     return name.removesuffix("/plant") + "/robot" if name.endswith("/plant") else name
+
+
+def publishers_of(node: Any, topic: str) -> list[str]:
+    """Return the nodes that the graph shows to publish a topic, but for the guardians."""
+    names = map(full_name, node.get_publishers_info_by_topic(topic))
+    return sorted(name for name in names if "/coopreg/guardian_" not in name)

@@ -10,10 +10,9 @@ from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.hearing import numbered
 from coopreg_ros.runtime.node import FleetNode
-from coopreg_ros.runtime.roll import full_name
+from coopreg_ros.runtime.roll import full_name, publishers_of
 
 _ONLOOKER = re.compile(r".*/(coopreg/monitor(_\d+)?|rosbag2_recorder)")
-_GUARDIAN = re.compile(r".*/coopreg/guardian_\d+|.*_UNKNOWN_.*")
 
 
 class Commands:
@@ -60,9 +59,8 @@ class Commands:
     def diagnose(self) -> None:
         """Name other publishers, which hold the robot only while they speak."""
         node = self._node
-        names = set(map(full_name, node.get_publishers_info_by_topic(self.name)))
-        names.discard(node.get_fully_qualified_name())
-        others = sorted(name for name in names if not _GUARDIAN.fullmatch(name))
+        names = set(publishers_of(node, self.name)) - {node.get_fully_qualified_name()}
+        others = sorted(name for name in names if "_UNKNOWN_" not in name)
         if others and not self._source.clash():
             node.health.warn(
                 "commanders", f"{self.name} has a second publisher: {name_list(others)}"
