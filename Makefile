@@ -9,12 +9,13 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 LOOPBACK := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=$${ROS_DOMAIN_ID:-42} \
 	$(if $(filter humble,$(ROS_DISTRO)),ROS_LOCALHOST_ONLY=1)
 # ONLY is a pytest marker expression, which may leave a part of the tests empty.
-SELECT := $(if $(ONLY), and ($(ONLY)))
+TIER := not long
+SELECT = $(TIER)$(if $(ONLY), and ($(ONLY)))
 NONE_IS_FINE := $(if $(ONLY),|| [ $$? = 5 ])
 # The ROS wheels set this in their own environment, and it would break them in another.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo tour setup dev test test-oldest lint mujoco bench
+.PHONY: demo tour setup dev test test-long test-oldest lint mujoco bench
 
 demo: setup
 	$(LOOPBACK) $(BIN)/coopreg run paper_example --lockstep --out results/demo
@@ -45,10 +46,11 @@ $(VENV)/.dev: $(VENV)/.installed requirements/dev.txt
 # Real-time tests mostly wait, so they share the cores with each other but not with the rest.
 # The few that are busy get a core each.
 # A stalled computer can fail one of them, so it gets a second try, which the summary lists.
-test: dev
-	$(BIN)/pytest -q -n 2 --dist worksteal -m "not realtime$(SELECT)" $(NONE_IS_FINE)
-	$(BIN)/pytest -q -n 2 -m "busy$(SELECT)" --reruns 1 -raR $(NONE_IS_FINE)
-	$(BIN)/pytest -q -n 3 --dist worksteal -m "realtime and not busy$(SELECT)" --reruns 1 -raR $(NONE_IS_FINE)
+test-long: TIER := long
+test test-long: dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not realtime and $(SELECT)" $(NONE_IS_FINE)
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "busy and $(SELECT)" --reruns 1 -raR $(NONE_IS_FINE)
+	$(BIN)/pytest -q -n 3 --dist worksteal -m "realtime and not busy and $(SELECT)" --reruns 1 -raR $(NONE_IS_FINE)
 
 .venv-oldest/.installed: setup.py requirements/oldest.txt
 	$(PYTHON) -m venv .venv-oldest

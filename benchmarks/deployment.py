@@ -91,24 +91,32 @@ def _late(size: int, **environment: str) -> float:
     return late / ticks if ticks > 0.9 * size * RATE * DURATION else 1.0
 
 
+def _stolen() -> str:
+    """A virtual machine's host makes ticks late by itself, so say what it took of late."""
+    return f"the host took {psutil.cpu_times_percent().steal:.1f}% of the time"
+
+
 def bench_capacity() -> str:
     """Grow the fleet until 1% of its ticks are late.
 
     One stall of the computer can do that to any size, so it takes two sizes in a row.
     """
     shares: dict[int, float] = {}
-    for size in (5, 12, 25, 35, 50, 100, 150, 200, 300, 400):
+    psutil.cpu_times_percent()
+    for size in (6, 25, 50, 100, 150, 200, 300, 400):
         shares[size] = _late(size)
         if len(shares) > 1 and min(list(shares.values())[-2:]) >= 0.01:
             break
-    held = max((size for size, share in shares.items() if share < 0.01), default="under 5")
+    held = max((size for size, share in shares.items() if share < 0.01), default="under 6")
     tried = ", ".join(f"{size}: {share:.2%}" for size, share in shares.items())
-    return f"{held} agents ({tried} late)"
+    return f"{held} agents ({tried} late; {_stolen()})"
 
 
 def bench_standard() -> str:
     """Six agents on the executor that Humble has."""
-    return f"{_late(6, COOPREG_EXECUTOR='default'):.2%} late"
+    psutil.cpu_times_percent()
+    shares = ", ".join(f"{_late(6, COOPREG_EXECUTOR='default'):.2%}" for _ in range(2))
+    return f"{shares} late; {_stolen()}"
 
 
 def bench_load() -> str:

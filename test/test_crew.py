@@ -99,7 +99,7 @@ def test_stop_holds_every_agent_and_their_inputs_fade_back(probe):
     probe.send("/stop", Bool(data=True))
     probe.until(lambda: inputs[-1].header.frame_id == "hold")
     mark = len(inputs)
-    probe.until_told("/agent2/controller", "stopped")
+    probe.until_told("/agent2/controller", "/stop is true")
     assert not np.any([message.position for message in inputs[mark:]])
     probe.send("/stop", Bool(data=False))
     probe.until_small([errors], 2e-3)

@@ -56,6 +56,7 @@ def drop(host, percent):
     ip(f"netns exec {host} nft -f -", input=rules if percent else "flush ruleset")
 
 
+@pytest.mark.long
 def test_fleet_recovers_from_packet_loss_and_a_partition(hosts):
     keys = quick_fleet(4)
     keys["exosystem"]["changes"] = [{"at": 6, "v": [0, 2]}, {"at": 24, "v": [-2, 0]}]

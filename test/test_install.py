@@ -44,6 +44,7 @@ def clone():
     return Path("src").absolute()
 
 
+@pytest.mark.long
 def test_wheel_works_without_ros_and_with_the_extra_and_so_does_a_git_url(clone):
     run(sys.executable, "-m", "venv", "venv")
     pip, coopreg = ("venv/bin/pip", "--quiet"), "venv/bin/coopreg"

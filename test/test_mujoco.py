@@ -86,6 +86,7 @@ class Floor:
         assert abs(self.at(name) - self.at(name, 100)) < 0.005
 
 
+@pytest.mark.long
 def test_swap_has_no_contact_though_a_robot_is_killed_halfway(probe):
     floor = Floor(probe, "swap")
     probe.until(lambda: floor.poses["large"] and floor.at("large").real > -0.7)
@@ -97,6 +98,7 @@ def test_swap_has_no_contact_though_a_robot_is_killed_halfway(probe):
 
 
 @pytest.mark.parametrize("killed", [None, "puck"])
+@pytest.mark.long
 def test_tour_has_no_contact(probe, killed):
     floor = Floor(probe, "tour")
     if killed:
@@ -117,6 +119,7 @@ def test_the_world_does_tell_a_contact(probe):
     assert contacts[0].data == "puck world"
 
 
+@pytest.mark.long
 def test_two_arms_under_gravity_follow_one_reference_and_neither_jump_nor_creep(probe):
     v, names = probe.watch("/exosystem/state"), ("light", "heavy")
     arms = [probe.watch(f"/{name}/truth", best_effort=True) for name in names]

@@ -106,6 +106,7 @@ def test_signals_end_every_node_cleanly(signals, early, probe):
 
 
 @pytest.mark.parametrize(("observer", "victim"), [("state", 1), ("state", 2), ("output", 2)])
+@pytest.mark.long
 def test_exported_fleet_survives_a_killed_controller_and_takes_a_newcomer(observer, victim, probe):
     keys = quick_fleet(graph={"type": "chain", "size": 4, "undirected": observer == "output"})
     keys["observer"]["type"] = observer

@@ -22,6 +22,7 @@ pytestmark = [pytest.mark.ros, pytest.mark.realtime]
 ROVER = {"robot": {"type": "holonomic", "max_linear": 0.5}}
 
 
+@pytest.mark.long
 def test_duplicate_run_is_refused_but_a_restart_and_a_namespace_are_not(probe):
     arm, v = Arm(probe), probe.watch("/exosystem/output")
     first = start(scenario(ARM), "--backend", "real")

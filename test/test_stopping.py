@@ -90,6 +90,7 @@ def test_stop_is_confirmed_for_one_fleet_or_all(probe):
     arms["a"].until_driven()
 
 
+@pytest.mark.long
 def test_stop_names_a_process_that_hangs_and_fails_without_a_fleet(probe):
     status, output = probe.run("stop")
     assert status == 1
