@@ -50,6 +50,15 @@ def modes_of(S: Array) -> tuple[Mode, ...]:
     return tuple(sorted(modes, key=lambda mode: abs(mode.value)))
 
 
+def clusters(near: Array) -> tuple[int, Array]:
+    """Return the connected components of a symmetric relation: their count, and each one's."""
+    if near.all():  # These two are usual, and the library's checks would take longer.
+        return 1, np.zeros(len(near), dtype=int)
+    if near.sum() == len(near):
+        return len(near), np.arange(len(near))
+    return connected_components(near)
+
+
 def _repeated_roots(values: Array) -> list[Array]:
     if np.abs(np.poly(values - values.mean())[1:]).max() < _ROUNDING:
         return [values]
@@ -57,7 +66,7 @@ def _repeated_roots(values: Array) -> list[Array]:
     reach, count = distance.max(), 1
     while count == 1:
         reach /= 2
-        count, labels = connected_components(distance <= reach)
+        count, labels = clusters(distance <= reach)
     return [group for label in range(count) for group in _repeated_roots(values[labels == label])]
 
 

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.sparse.csgraph import connected_components
 
 from coopreg_ros.design.brief import Brief
-from coopreg_ros.design.modes import Mode, shifted, uncontrollable_mode
+from coopreg_ros.design.modes import Mode, clusters, shifted, uncontrollable_mode
 from coopreg_ros.design.sampling import pole_text
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
@@ -64,7 +63,7 @@ def _chains(modes: Sequence[Mode]) -> tuple[Array, Array]:
     is badly scaled. This form is neither.
     """
     values = np.array([mode.value for mode in modes for _ in range(mode.order)])
-    count, labels = connected_components(np.abs(values[:, None] - values) < _NEAR)
+    count, labels = clusters(np.abs(values[:, None] - values) < _NEAR)
     chains, inputs = [], []
     for label in range(count):
         blocks = [_block(value) for value in values[labels == label]]
