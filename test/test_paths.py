@@ -219,6 +219,8 @@ def test_waypoints_as_people_save_them(data):
     [
         ("x,y\n", r"way.csv:1: holds a header, but no waypoint"),
         ("0,0\n1\n2,2\n", r"way.csv:2: this waypoint has 1 columns"),
+        ("x,y\n#DIV/0!,0\n1,1\n", r"way.csv:2: waypoint: .*#DIV/0!"),
+        ("0;0\n#N/A;2\n1;1\n", r"way.csv:2: waypoint: .*#N/A"),
         ("0,0\n1,five\n", r"way.csv:2: waypoint: .*five"),
         ("0,5,1,5\n1,5,2,5\n", r"way.csv:1: .*semicolons"),
         ("0,0\nnan,1\n", r"way.csv:2: "),

@@ -14,6 +14,8 @@ from coopreg_ros.scenario import numbers
 from coopreg_ros.scenario.document import Entry, read_text
 
 _AXIS = re.compile(r"(?:.*pos\w*[._ ]|p_?)?([xyz])(?:[ _]*[(\[]?(mm|cm|m)[)\]]?)?")
+# A spreadsheet's error, such as #DIV/0! or #N/A, is no comment: its waypoint would be lost.
+_NO_ROW = re.compile(r'\s*(#(?![A-Z/0]+[!?](?:[,;\t]|\s+[-\d]|\s*$)|N/A)|"?sep=)')
 _UNITS = {"mm": 1e-3, "cm": 1e-2}
 _SPACED = re.compile(r"[^\s,]\s+[^\s,]")  # values that only a space keeps apart
 
@@ -23,7 +25,7 @@ def read_waypoints(file: Path) -> Array:
     lines = [
         (number, line)
         for number, line in enumerate(read_text(file).split("\n"), 1)
-        if line.strip(' \t,;"') and not re.match(r'\s*(#|"?sep=)', line)
+        if line.strip(' \t,;"') and not _NO_ROW.match(line)
     ]
     if not lines:
         raise InputError(f"{file}:1: holds no waypoint.")
