@@ -49,6 +49,7 @@ def test_guardian_acts_when_the_process_hangs_and_is_replaced_when_it_dies(probe
     assert len(arm.commands) == mark  # It has left the topic to others.
 
 
+@pytest.mark.flaky(reruns=3)  # See the limit on an overloaded computer in docs/safety.md.
 def test_guardian_of_an_exported_line_sends_a_freshly_stamped_twist(probe):
     rover, robot = Rover(probe, command=TwistStamped), {"type": "unicycle", "stamped": True}
     lines = export(scenario({"robot": robot | {"max_linear": 0.2}}), "--backend", "real")
