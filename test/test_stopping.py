@@ -28,7 +28,7 @@ def guardians(process):
     return [int(pid) for pid in children.split()]
 
 
-def test_guardian_acts_when_the_process_hangs_and_is_replaced_when_it_dies(probe):
+def test_guardian_acts_when_the_process_hangs(probe):
     arm = Arm(probe)
     fleet = start(scenario(ARM), "--backend", "real")
     arm.until_driven()
@@ -37,9 +37,31 @@ def test_guardian_acts_when_the_process_hangs_and_is_replaced_when_it_dies(probe
     fleet.signal(signal.SIGCONT)
     arm.until_driven()
     assert "second publisher" not in fleet.output
+
+
+LISTENER = """
+import rclpy
+from std_msgs.msg import Float64MultiArray
+rclpy.init()
+node = rclpy.create_node("driver")
+node.create_subscription(Float64MultiArray, "/cart/commands", print, 1)
+rclpy.spin(node)
+"""
+
+
+def test_dead_guardian_is_replaced_and_the_robot_waits_until_that_has_found_the_driver(probe):
+    arm = Arm(probe)
+    fleet = start(scenario(ARM), "--backend", "real")
+    arm.until_driven()
+    mark, driver = len(arm.commands), Process([sys.executable, "-uc", LISTENER])
+    probe.until(lambda: "data=" in driver.output)
+    assert (arm.since(mark) == [2, -2]).all()  # A late subscriber stops no robot.
+    driver.signal(signal.SIGSTOP)  # The node knows it, but a new guardian cannot find it.
     (first,) = guardians(fleet)
     os.kill(first, signal.SIGKILL)
-    probe.until(lambda: (arm.since(-1) == SAFE).all())
+    arm.assert_safe(0.5, hold=5)
+    assert "to find the subscribers of /cart/commands" in fleet.output
+    driver.signal(signal.SIGCONT)
     arm.until_driven()
     os.killpg(fleet.popen.pid, signal.SIGKILL)
     arm.assert_safe(0.5, hold=0.4)
@@ -49,7 +71,6 @@ def test_guardian_acts_when_the_process_hangs_and_is_replaced_when_it_dies(probe
     assert len(arm.commands) == mark  # It has left the topic to others.
 
 
-@pytest.mark.flaky(reruns=3)  # See the limit on an overloaded computer in docs/safety.md.
 def test_guardian_of_an_exported_line_sends_a_freshly_stamped_twist(probe):
     rover, robot = Rover(probe, command=TwistStamped), {"type": "unicycle", "stamped": True}
     lines = export(scenario({"robot": robot | {"max_linear": 0.2}}), "--backend", "real")

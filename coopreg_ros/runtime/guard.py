@@ -18,13 +18,13 @@ _RETRY = 2.0  # s
 
 
 class Guard:
-    """``ready`` says that the guardian stands by."""
+    """``reached`` has the number of subscribers that the guardian has found on each topic."""
 
     def __init__(self) -> None:
         self._wards: list[dict[str, Any]] = []
         self._process: subprocess.Popen[bytes] | None = None
         self._started = self._beaten = self._stalled = -float("inf")
-        self.ready = False
+        self.reached: dict[str, int] = {}
 
     def protect(self, topic: str, safe: Any, timeout: float) -> None:
         """Have this message sent if the process dies, or hangs for nearly ``timeout`` seconds."""
@@ -54,7 +54,7 @@ class Guard:
         self._note_stall()
         process, self._beaten = self._process, time.monotonic()
         if process is None or process.poll() is not None:
-            self.ready = False
+            self.reached = {}
             if self._beaten - self._started > _RETRY:
                 self._start(fleet)
             return
@@ -62,7 +62,12 @@ class Guard:
         assert process.stdout
         with suppress(OSError):
             os.write(process.stdin.fileno(), b"%d\n" % now)
-            self.ready = self.ready or bool(os.read(process.stdout.fileno(), 16))
+            for line in os.read(process.stdout.fileno(), 2**16).splitlines():
+                counts = line.split()
+                # The middleware may print lines of its own.
+                if len(counts) == len(self._wards) and all(map(bytes.isdigit, counts)):
+                    topics = (ward["topic"] for ward in self._wards)
+                    self.reached = dict(zip(topics, map(int, counts), strict=True))
 
     def dismiss(self) -> None:
         """End the guardian, once the last safe commands have been sent."""

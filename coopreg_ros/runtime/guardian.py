@@ -1,7 +1,8 @@
 """A small process that sends robots their safe command when the process that drives them cannot.
 
 Its arguments are its wards, as JSON, and its namespace. It reads a line for each sign of life,
-which holds the fleet's time in ns. An empty line dismisses it.
+which holds the fleet's time in ns. An empty line dismisses it. It writes a line with the number of
+subscribers that it reaches on each ward's topic, whenever one changes.
 """
 
 from __future__ import annotations
@@ -21,7 +22,6 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 
 _REPEAT, _LAST_WORDS = 0.025, 1.0  # s
-_MATCHING = 2.0  # s
 
 
 class _Ward:
@@ -39,8 +39,8 @@ class _Ward:
 
 
 def _guard(wards: list[_Ward]) -> None:
-    began = heard = time.monotonic()
-    ready, told, rest, gone = False, None, b"", None
+    heard = time.monotonic()
+    reported, told, rest, gone = b"", None, b"", None
     while gone is None or time.monotonic() < gone + _LAST_WORDS:
         if gone is not None:
             time.sleep(_REPEAT)
@@ -56,13 +56,11 @@ def _guard(wards: list[_Ward]) -> None:
         for ward in wards:
             if told is not None and (gone is not None or silence > ward.patience):
                 ward.send(told + round(silence * 1e9))
-        # The robot's own node listens too, so its driver is the second.
-        if not ready and gone is None:
-            matched = all(ward.publisher.get_subscription_count() > 1 for ward in wards)
-            ready = matched or time.monotonic() > began + _MATCHING
-            if ready:
-                with suppress(BrokenPipeError):
-                    os.write(1, b"ready")
+        report = b" ".join(b"%d" % ward.publisher.get_subscription_count() for ward in wards)
+        if report != reported:
+            with suppress(BrokenPipeError, BlockingIOError):
+                os.write(1, report + b"\n")
+                reported = report
 
 
 def main() -> None:
@@ -70,6 +68,7 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
     wards = json.loads(sys.argv[1])
+    os.set_blocking(1, False)  # A process that hangs does not read.
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node(
         f"guardian_{os.getpid()}",

@@ -18,7 +18,7 @@ _ONLOOKER = re.compile(r".*/(coopreg/monitor(_\d+)?|rosbag2_recorder)")
 class Commands:
     """Publishes commands, and hears the topic to notice another publisher's.
 
-    With a ``safe`` message, it has a guardian.
+    With a ``safe`` message, it has a guardian. ``driving`` says that the last command was not safe.
     """
 
     def __init__(self, node: FleetNode, topic: str, kind: type, safe: Any, timeout: float) -> None:
@@ -33,6 +33,7 @@ class Commands:
             node.host.guard.protect(self.name, safe, timeout)
         self._source = node.one_source(self.name)
         self._driver, self._matched, self._looked_at = False, 0, 0.0
+        self.driving = False
 
     def _on_heard(self, _data: bytes, number: int | None) -> None:
         # Until the node has settled, its predecessor's guardian may still be speaking.
@@ -53,8 +54,12 @@ class Commands:
             self._driver = matched > 1 + sum(bool(_ONLOOKER.fullmatch(name)) for name in names)
         if not self._driver:
             return f"no driver subscribes to {self.name}. Start it, or correct robot.command"
-        ready = self._node.host.guard.ready or not self._guarded
-        return None if ready else "waiting for the guardian process"
+        # Any subscriber may be the driver, so a start waits until the guardian has found them all.
+        # One that comes later stops no robot. The first of two is this node's own.
+        needed = 2 if self.driving else matched
+        if self._guarded and self._node.host.guard.reached.get(self.name, 0) < needed:
+            return f"waiting for the guardian process to find the subscribers of {self.name}"
+        return None
 
     def diagnose(self) -> None:
         """Name other publishers, which hold the robot only while they speak."""

@@ -112,6 +112,7 @@ class RobotNode(MachineNode):
         now = self.host.clock.now()
         age = 0 if self._measured is None else now - self._measured
         u = self.gate.through(now, bool(self.fault()))
+        self._commands.driving = u is not None
         message, limited = self._hardware.command(u, self.way, now, age)
         if limited is not None:
             self.gate.applied = limited
