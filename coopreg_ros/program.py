@@ -7,15 +7,12 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
-from typing import Any, TypeVar
 
 from coopreg_ros.errors import CoopregError, InputError, RunError
 
 # Set by a launch file to its process id. Launch leaves its children behind when it is terminated.
 PARENT = "COOPREG_PARENT"
 ROSBAGS = "rosbags>=0.11,<0.12"
-T = TypeVar("T")
-_FORKED: list[Callable[[int], Any]] = []  # what forked workers inherit
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -111,30 +108,3 @@ def needing_ros() -> AbstractContextManager[None]:
 def needing_rosbags() -> AbstractContextManager[None]:
     """Guard the import of what reads and writes bags."""
     return needing("the rosbags library", "bags", f'Run pip install "{ROSBAGS}"')
-
-
-def usable_cores() -> int:
-    """Return how many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def on_all_cores(work: Callable[[int], T], count: int, worthwhile: bool) -> list[T]:
-    """Return ``work`` for each number below ``count``, from forked processes where that is safe."""
-    if not (worthwhile and sys.platform == "linux" and usable_cores() > 1):
-        return list(map(work, range(count)))
-    import multiprocessing  # slow to import
-
-    if multiprocessing.parent_process():  # A sweep's workers have the cores already.
-        return list(map(work, range(count)))
-    cores, _FORKED[:] = min(usable_cores(), count), [work]
-    with multiprocessing.get_context("fork").Pool(cores, _as_worker) as pool:
-        return pool.map(_forked, range(count), 1 + count // (8 * cores))
-
-
-def _as_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-
-def _forked(number: int) -> Any:
-    return _FORKED[0](number)

@@ -10,6 +10,7 @@ PACKAGE = ROOT / "coopreg_ros"
 PARTS = [
     "errors",
     "program",
+    "cores",
     "model",
     "design",
     "control",

@@ -21,6 +21,7 @@ from launch.actions import (
 from launch.event_handlers import OnProcessIO
 from launch_ros.actions import Node
 
+from coopreg_ros.cores import usable_cores
 from coopreg_ros.deploy.including import Ending, Including
 from coopreg_ros.deploy.jobs import write_job
 from coopreg_ros.deploy.plan import Deployment, NodePlan, make_plan, split_names
@@ -29,7 +30,7 @@ from coopreg_ros.deploy.watch import STARTED, Watch
 from coopreg_ros.design.fleet import design_fleet
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.topics import STOPPED
-from coopreg_ros.program import PARENT, needing_rosbags, usable_cores
+from coopreg_ros.program import PARENT, needing_rosbags
 from coopreg_ros.results.assembler import topic_columns
 from coopreg_ros.results.outputs import Outputs
 from coopreg_ros.scenario.dump import yaml_text

@@ -78,7 +78,8 @@ def stabilising_gain(
     """Return K with ``A + B K`` stable; A and B are already sampled unless h is 0.
 
     With no wish at all, this is LQR with unit weights, hurried to ``speed * USUAL_SPEED``
-    as far as the system allows. If ``hasty``, it is hurried even where it is that fast already.
+    as far as the system allows. ``hasty`` is for a pair whose modes can all be moved, and hurries
+    it even where it is that fast already.
     """
     if poles is not None:
         return place(A, B, poles, h)
@@ -95,10 +96,13 @@ def stabilising_gain(
             plain = lqr(0.0)
             reached = decay_of(A + B @ plain, h)
     wanted = speed * min(USUAL_SPEED, 0.05 / h if h else np.inf)
-    slope = (A - np.eye(len(A))) / h if h else A
     for decay in wanted * np.array([1, 0.5, 0.2, 0.05]):
-        # Rounding lets the solver seem to move a mode that B does not reach, by a gain of 1e14.
-        if decay > reached and (hasty or uncontrollable_mode(slope, B, decay) is None):
+        if decay > reached and (hasty or _movable(A, B, h, decay)):
             with suppress(UnsolvableError):
                 return lqr(decay)
     return lqr(0.0) if plain is None else plain
+
+
+def _movable(A: Array, B: Array, h: float, decay: float) -> bool:
+    """Rounding lets the solver seem to move a mode that B does not reach, by a gain of 1e14."""
+    return uncontrollable_mode((A - np.eye(len(A))) / h if h else A, B, decay) is None

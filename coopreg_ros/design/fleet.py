@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from coopreg_ros.cores import on_all_cores
 from coopreg_ros.design.assumptions import (
     Finding,
     exosystem_findings,
@@ -27,7 +28,6 @@ from coopreg_ros.design.plugged import blame, build, parts_of
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import fingerprint
 from coopreg_ros.model.fleet import Agent, Scenario
-from coopreg_ros.program import on_all_cores
 
 T = TypeVar("T")
 _MOST_SHOWN = 10

@@ -7,11 +7,12 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import block_diag, solve_sylvester
 
+from coopreg_ros.design.blocks import four
 from coopreg_ros.design.brief import USUAL_SPEED, Brief
 from coopreg_ros.design.feedback import riccati, stabilising_gain
 from coopreg_ros.design.law import Choice, Law
-from coopreg_ros.design.p_copy import internal_model
-from coopreg_ros.design.sampling import MARGINAL, decay_of, held, hold, is_stable, transition
+from coopreg_ros.design.p_copy import held_model, internal_model
+from coopreg_ros.design.sampling import MARGINAL, decay_of, held, is_stable, transition
 from coopreg_ros.design.transient import gentle_start, responses
 from coopreg_ros.design.units import natural_sizes
 from coopreg_ros.errors import UnsolvableError
@@ -46,7 +47,7 @@ def wished(brief: Brief, h: float) -> Choice | None:
 def law(brief: Brief, choice: Choice, h: float) -> Law:
     """Return the law of a choice, with its anti-windup and its start."""
     (n, m, _), (G1, G2, K, *_) = brief.plant.sizes, choice
-    (Gz, Ge), (A, B) = hold(G1, G2, h), _joint(brief.plant, G1, G2, h)
+    (Gz, Ge), (A, B) = held_model(G1, G2, h), _joint(brief.plant, G1, G2, h)
     Kx, Kz, decay = K[:, :n], K[:, n:], decay_of(A + B @ K, h)
     Gw, start = np.zeros((len(G1), m)), None
     if decay > MARGINAL:
@@ -59,8 +60,8 @@ def law(brief: Brief, choice: Choice, h: float) -> Law:
 
 def _joint(plant: Plant, G1: Array, G2: Array, h: float) -> tuple[Array, Array]:
     """Return the plant followed by the internal model, over one period."""
-    (A, B), (Gz, Ge) = held(plant, h), hold(G1, G2, h)
-    joint = np.block([[A, np.zeros((len(A), len(G1)))], [Ge @ plant.C, Gz]])
+    (A, B), (Gz, Ge) = held(plant, h), held_model(G1, G2, h)
+    joint = four(A, np.zeros((len(A), len(G1))), Ge @ plant.C, Gz)
     return joint, np.vstack([B, Ge @ plant.direct])
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coopreg_ros.design.blocks import four
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.systems import Plant
 
@@ -61,7 +62,7 @@ class Law:
     def loop(self, plant: Plant) -> Array:
         """Return the closed loop's matrix on (x, z), for a plant sampled like this law."""
         (n, m, _), nz = plant.sizes, len(self.Gz)
-        loop = np.block([[plant.A, np.zeros((n, nz))], [self.Ge @ plant.C, self.Gz]])
+        loop = four(plant.A, np.zeros((n, nz)), self.Ge @ plant.C, self.Gz)
         loop += self.from_input(plant) @ self.to_plant
         if self.queue:
             loop[-m:] = np.hstack([self.Kx, self.Kz])

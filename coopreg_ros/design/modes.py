@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import matrix_balance, schur
 from scipy.sparse.csgraph import connected_components
 
+from coopreg_ros.design.blocks import four
 from coopreg_ros.design.sampling import MARGINAL
 from coopreg_ros.design.units import in_sizes, natural_sizes, own_speed, response, row_sizes
 from coopreg_ros.model.base import Array, remembered
@@ -103,6 +104,8 @@ def shifted(A: Array, value: complex) -> Array:
 
 def uncontrollable_mode(A: Array, B: Array, decay_rate: float = MARGINAL) -> complex | None:
     """Return a mode of A that B cannot move and that is slower than ``decay_rate``, if any."""
+    if np.linalg.eigvals(A).real.max() < -decay_rate - 1e-9 * np.abs(A).max():
+        return None  # Every mode is quick enough, and need not be sorted out.
     for value, _ in modes_of(A):
         if value.real > -decay_rate and not has_full_row_rank(np.hstack([shifted(A, value), B])):
             x = row_sizes(response(A, B, abs(value) or own_speed(A), value))[:, None]
@@ -115,9 +118,7 @@ def has_zero(plant: Plant, value: complex) -> bool:
     """Return whether some output cannot be steered at this mode, in whatever units."""
 
     def fails(each: Plant) -> bool:
-        return not has_full_row_rank(
-            np.block([[shifted(each.A, value), each.B], [each.C, each.direct]])
-        )
+        return not has_full_row_rank(four(shifted(each.A, value), each.B, each.C, each.direct))
 
     return fails(plant) and fails(
         in_sizes(plant, natural_sizes(plant, abs(value) or own_speed(plant.A), value))

@@ -7,14 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import block_diag
 
+from coopreg_ros.design.blocks import kron
 from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.modes import Mode, clusters, shifted, uncontrollable_mode
-from coopreg_ros.design.sampling import pole_text
+from coopreg_ros.design.sampling import hold, pole_text
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.base import Array, remembered
 
 _NEAR = 0.5  # rad/s
 MAX_SIZE = 400
+
+held_model = remembered(hold)  # Unlike plants mostly share their internal model.
 
 
 def internal_model(brief: Brief, speed: float | None = None) -> tuple[Array, Array]:
@@ -31,9 +34,9 @@ def internal_model(brief: Brief, speed: float | None = None) -> tuple[Array, Arr
         if brief.offset and not companion and all(mode.value for mode in modes):
             modes.insert(0, Mode(0j, 1))
         unit = speed or 1.0
-        slowed = [Mode(value / unit, order) for value, order in modes]
+        slowed = tuple(Mode(value / unit, order) for value, order in modes)
         beta, sigma = _companion(modes) if companion else (unit * M for M in _chains(slowed))
-        G1 = np.kron(np.eye(p), beta)
+        G1 = kron(np.eye(p), beta)
     else:
         sigma = np.eye(max(1, len(G1) // p))[:, -1:]
     if len(G1) > MAX_SIZE:
@@ -41,7 +44,7 @@ def internal_model(brief: Brief, speed: float | None = None) -> tuple[Array, Arr
             f"the internal model would have {len(G1)} states, and the limit is {MAX_SIZE}. "
             "Use feedforward, or fewer outputs or modes."
         )
-    G2 = np.kron(np.eye(p), sigma) if G2 is None else G2
+    G2 = kron(np.eye(p), sigma) if G2 is None else G2
     if len(G2) != len(G1):
         raise UnsolvableError(f"G2 has {len(G2)} rows, but G1 has {len(G1)}. Give both.")
     if settings.G1 is not None or settings.G2 is not None:
@@ -56,6 +59,7 @@ def _companion(modes: Sequence[Mode]) -> tuple[Array, Array]:
     return beta, np.eye(len(roots))[:, -1:]
 
 
+@remembered
 def _chains(modes: Sequence[Mode]) -> tuple[Array, Array]:
     """Put modes that lie close together in series, and distant ones in parallel.
 

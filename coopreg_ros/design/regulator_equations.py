@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import schur
 
+from coopreg_ros.design.blocks import four, kron
 from coopreg_ros.design.modes import modes_of
 from coopreg_ros.design.sampling import MARGINAL, hold, sample_plant, transition
 from coopreg_ros.design.units import natural_sizes, own_speed, row_sizes
@@ -111,13 +112,13 @@ def _system(
     if h:  # Difference quotients keep both equations at one scale.
         A, B = hold(A, B, h, dt)
         A, B, S = (A - np.eye(n)) / h, B / h, (transition(S, h) - np.eye(len(S))) / h
-    q, system = basis.shape[1], np.block([[A, B], [C, Du]])
+    q, system = basis.shape[1], four(A, B, C, Du)
     states = np.zeros_like(system)
     states[:n, :n] = np.eye(n)
     columns = np.tile(columns, q)
-    left = (np.kron(np.eye(q), system) - np.kron((basis.T @ S @ basis).T, states)) * columns
+    left = (kron(np.eye(q), system) - kron((basis.T @ S @ basis).T, states)) * columns
     # A row's size is that of its terms, not of what remains when they cancel.
-    terms = np.kron(np.eye(q), np.abs(system)) + np.abs(S).max() * np.kron(np.eye(q), states)
+    terms = kron(np.eye(q), np.abs(system)) + np.abs(S).max() * kron(np.eye(q), states)
     rows = row_sizes(terms * columns)
     left /= rows[:, None]
     return _System(left, np.linalg.pinv(left, rcond=1e-13), rows, columns, basis)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from scipy.linalg import expm, fractional_matrix_power
 
 from coopreg_ros.errors import UnsolvableError
@@ -13,6 +14,7 @@ from coopreg_ros.model.systems import Plant
 
 # A pole closer than this to the imaginary axis, in 1/s, does not count as decaying.
 MARGINAL = 1e-9
+_EXPM_TAKES_STACKS = not scipy.__version__.startswith("1.8.")
 
 
 def hold(A: Array, B: Array, h: float, dt: float = 0.0) -> tuple[Array, Array]:
@@ -20,7 +22,9 @@ def hold(A: Array, B: Array, h: float, dt: float = 0.0) -> tuple[Array, Array]:
     if not (h and A.size):
         return A, B
     n, m = B.shape
-    step = _exponential(np.vstack([np.hstack([A, B]), np.zeros((m, n + m))]), h, dt)
+    joint = np.zeros((n + m, n + m))
+    joint[:n, :n], joint[:n, n:] = A, B
+    step = exponential(joint, h, dt)
     return step[:n, :n], step[:n, n:]
 
 
@@ -36,7 +40,7 @@ def rates(S: Array, dt: float) -> Array:
 
 def transition(S: Array, h: float) -> Array:
     """Return the matrix of ``v' = S v`` over one period."""
-    return _exponential(S, h) if h else S
+    return exponential(S, h) if h else S
 
 
 def sample_plant(plant: Plant, S: Array, h: float) -> Plant:
@@ -52,7 +56,7 @@ def step_matrices(plants: Sequence[Plant], S: Array, h: float) -> Array:
     joint = np.zeros((len(plants), n + m + len(S), n + m + len(S)))
     joint[:, :n] = np.concatenate([[getattr(plant, key) for plant in plants] for key in "ABE"], 2)
     joint[:, n + m :, n + m :] = rates(S, dt)
-    return (_exponential(joint, h, dt) if h else joint)[:, :n]
+    return (exponential(joint, h, dt) if h else joint)[:, :n]
 
 
 def poles_of(loop: Array, h: float) -> Array:
@@ -94,9 +98,10 @@ def _power(A: Array, h: float, dt: float) -> Array:
     return fractional_matrix_power(step, count).real
 
 
-def _exponential(A: Array, h: float, dt: float = 0.0) -> Array:
-    if A.ndim > 2:
-        return np.array([_exponential(each, h, dt) for each in A])
+def exponential(A: Array, h: float, dt: float = 0.0) -> Array:
+    """Return the matrix of ``x' = A x`` over h, or a stack of them. See ``Plant.dt``."""
+    if A.ndim > 2 and (dt or not _EXPM_TAKES_STACKS):
+        return np.array([exponential(each, h, dt) for each in A])
     with np.errstate(all="ignore"):
         step = _power(A, h, dt) if dt else expm(A * h)
     if not np.isfinite(step).all():

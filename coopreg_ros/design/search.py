@@ -8,17 +8,18 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
+from coopreg_ros.design.blocks import four
 from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.feedback import hurried
 from coopreg_ros.design.law import Choice
-from coopreg_ros.design.p_copy import internal_model
+from coopreg_ros.design.modes import Mode
+from coopreg_ros.design.p_copy import held_model, internal_model
 from coopreg_ros.design.sampling import held, hold
 from coopreg_ros.design.trial import Gains, Trial, reference_modes, steady_motion
 from coopreg_ros.design.units import Sizes, in_sizes, natural_sizes, response, row_sizes
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.base import Array, remembered
 
 _GOOD = 0.06
 _ASKEW = 20  # tries with all knobs at once, when no single one helps
@@ -68,10 +69,9 @@ class Search:
     def _walk(self, free: list[str], h: float) -> Knobs:
         try:
             sizes = self._scaled(0, h)[0]
-            trial = Trial(self._brief, self._speed, sizes)
-        except (
-            UnsolvableError
-        ):  # The plant cannot be sampled, but may be wanted in continuous time.
+            trial = Trial(self._brief, self._speed, sizes, self._motions)
+        except UnsolvableError:
+            # The plant cannot be sampled, but may be wanted in continuous time.
             return Knobs()
         scores: dict[Knobs, float] = {}
         best, least = Knobs(), np.inf
@@ -115,12 +115,20 @@ class Search:
         return choice._replace(L=L)
 
     @cached_property
+    def _motions(self) -> list[tuple[Array, Array]]:
+        """The x and u that follow references of size 1, at each mode."""
+        plant, slope = self._brief.plant, self._speed / 50
+        return [steady_motion(plant, mode, slope) for mode in reference_modes(self._brief)]
+
+    @cached_property
     def _reach(self) -> Array:
-        """The size of each state when the outputs follow references of size 1."""
-        motions = [
-            steady_motion(self._brief.plant, mode)[0] for mode in reference_modes(self._brief)
+        """The size of each state in those motions, a ramp's slope aside."""
+        modes = reference_modes(self._brief)
+        xs = [
+            x if mode.value.imag else x.real
+            for mode, (x, _) in zip(modes, self._motions, strict=True)
         ]
-        return np.abs(np.hstack(motions)).max(axis=1)
+        return np.abs(np.hstack(xs)).max(axis=1)
 
     def _pace(self, steps: int) -> float:
         return min(self._speed * 2.0**steps, max(self._speed, 0.3 * self._brief.rate))
@@ -139,20 +147,19 @@ class Search:
     def _design_feedback(self, knobs: Knobs, h: float) -> Choice:
         brief, speed = self._brief, self._pace(knobs.speed)
         (n, m, p), (sizes, A, B, C, effect) = brief.plant.sizes, self._scaled(knobs.speed, h)
-        G1, G2, z = np.zeros((0, 0)), np.zeros((0, p)), np.zeros(0)
+        G1, G2 = np.zeros((0, 0)), np.zeros((0, p))
         if brief.settings.type != "feedforward":
             G1, G2 = internal_model(brief, speed)
-            z = row_sizes(np.hstack([response(G1, G2, speed, mode.value) for mode in brief.modes]))
-        Gz, Ge = hold(G1 * z / z[:, None], G2 / z[:, None], h)
+        z, Gz, Ge = _scaled_model(G1, G2, brief.modes, speed, h)
         # A state that has far to go, such as a wall that warms slowly, is not pushed there.
         far = np.maximum(1.0, self._reach / sizes.x)
-        Q = block_diag(
-            C.T @ C + np.diag(0.3 * 30.0**knobs.states / n / far**2),
-            0.3 * 10.0**knobs.memory * np.eye(len(z)),
+        Q = np.diag(
+            np.append(0.3 * 30.0**knobs.states / n / far**2, [0.3 * 10.0**knobs.memory] * len(z))
         )
+        Q[:n, :n] += C.T @ C
         R = (effect.conj().T @ effect).real + 1e-4 * np.eye(m) if knobs.even else np.eye(m)
         K = hurried(
-            np.block([[A, np.zeros((n, len(z)))], [Ge @ C, Gz]]),
+            four(A, np.zeros((n, len(z))), Ge @ C, Gz),
             np.vstack([B, Ge @ (brief.plant.direct * sizes.u)]),
             Q,
             R / 10.0**knobs.effort,
@@ -175,6 +182,17 @@ class Search:
             self._decay(steps, hurry),
         )
         return -unit * sizes.x[:, None] * gain.T
+
+
+@remembered
+def _scaled_model(
+    G1: Array, G2: Array, modes: tuple[Mode, ...], speed: float, h: float
+) -> tuple[Array, Array, Array]:
+    """Return the natural sizes of an internal model's states, and in them the sampled model."""
+    z = np.zeros(0)
+    if len(G1):
+        z = row_sizes(np.hstack([response(G1, G2, speed, mode.value) for mode in modes]))
+    return z, *hold(G1 * z / z[:, None], G2 / z[:, None], h)
 
 
 def _moved(knobs: Knobs, steps: dict[str, int]) -> Knobs:
@@ -203,4 +221,4 @@ def _gains(choice: Choice, sizes: Sizes, h: float) -> Gains:
     """Return a choice in the sizes that the trial uses."""
     columns = np.concatenate([sizes.x, np.ones(len(choice.G1))])
     L = None if choice.L is None else choice.L / sizes.x[:, None]
-    return Gains(choice.K * columns / sizes.u[:, None], *hold(choice.G1, choice.G2, h), L)
+    return Gains(choice.K * columns / sizes.u[:, None], *held_model(choice.G1, choice.G2, h), L)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from coopreg_ros.design.blocks import four
 from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.modes import Mode
 from coopreg_ros.design.regulator_equations import attempt
-from coopreg_ros.design.sampling import MARGINAL, decay_of, held, hold
+from coopreg_ros.design.sampling import MARGINAL, decay_of, exponential, held
 from coopreg_ros.design.transient import gentle_start, responses
 from coopreg_ros.design.units import Sizes, in_sizes
 from coopreg_ros.model.base import Array
@@ -71,12 +73,18 @@ def steady_motion(plant: Plant, mode: Mode, slope: float = 0.0) -> tuple[Array, 
 
 def wrong_plants(plant: Plant, h: float, size: float, count: int, seed: int) -> list[Plant]:
     """Return the plant sampled with seeded relative errors of this deviation in A and B."""
-    (n, m, _), plants = plant.sizes, []
-    for error in np.random.default_rng(seed).normal(0.0, size, (count // 2, n, n + m)):
-        for factor in (1 + error, 1 - error):
-            A, B = hold(plant.A * factor[:, :n], plant.B * factor[:, n:], h, plant.dt)
-            plants.append(replace(plant, A=A, B=B))
-    return plants
+    n, m, _ = plant.sizes
+    joint = np.zeros((count // 2 * 2, n + m, n + m))
+    joint[:, :n] = np.hstack([plant.A, plant.B]) * _factors(size, count, n, m, seed)
+    steps = exponential(joint, h, plant.dt) if h else joint
+    return [replace(plant, A=step[:n, :n], B=step[:n, n:]) for step in steps]
+
+
+@lru_cache(maxsize=32)
+def _factors(size: float, count: int, n: int, m: int, seed: int) -> Array:
+    """Return factors near 1 for the entries of ``[A B]``, in opposite pairs."""
+    errors = np.random.default_rng(seed).normal(0.0, size, (count // 2, n, n + m))
+    return np.stack([1 + errors, 1 - errors], axis=1).reshape(-1, n, n + m)
 
 
 def unstable(loops: list[Array]) -> Array:
@@ -85,14 +93,18 @@ def unstable(loops: list[Array]) -> Array:
 
 
 class Trial:
-    """Starts the plant from rest towards references of size 1, in the plant's natural sizes."""
+    """Starts the plant from rest towards references of size 1, in the plant's natural sizes.
 
-    def __init__(self, brief: Brief, speed: float, sizes: Sizes) -> None:
+    ``motions`` has the steady motion at each of the ``reference_modes``.
+    """
+
+    def __init__(
+        self, brief: Brief, speed: float, sizes: Sizes, motions: Sequence[tuple[Array, Array]]
+    ) -> None:
         plant, self._h, self._speed = in_sizes(brief.plant, sizes), 1 / brief.rate, speed
         self._model = Plant(*held(plant, self._h), plant.C, plant.D, plant.E, Du=plant.Du)
         self._wrong = cache(lambda i: wrong_plants(plant, self._h, _ERRORS[i][0], _DRAWS, i))
         modes = reference_modes(brief)
-        motions = [steady_motion(brief.plant, mode, speed / 50) for mode in modes]
         self._x = np.array([x / sizes.x[:, None] for x, _ in motions])
         self._u = np.array([u / sizes.u[:, None] for _, u in motions])
         self._lift = self._x[0].real
@@ -165,7 +177,7 @@ class Trial:
         late = []
         for delay in self._delays:
             a = (delay - 1) / (delay + 1)  # the all-pass filter with that delay
-            late.append(np.block([[A - a * B @ K, (1 - a * a) * B], [K, a * np.eye(m)]]))
+            late.append(four(A - a * B @ K, (1 - a * a) * B, K, a * np.eye(m)))
         return float(total + np.array(list(self._delays.values())) @ unstable(late))
 
     def _sizes(self, maps: Array) -> Array:

@@ -11,7 +11,7 @@ from pathlib import Path
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from coopreg_ros.program import on_all_cores
+from coopreg_ros.cores import on_all_cores
 from coopreg_ros.results import movie, player
 from coopreg_ros.results.figures import figures
 from coopreg_ros.results.scene import scene_of

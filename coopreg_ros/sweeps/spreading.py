@@ -19,8 +19,8 @@ from concurrent.futures import (
 from contextlib import contextmanager, suppress
 from itertools import islice
 
+from coopreg_ros.cores import usable_cores
 from coopreg_ros.errors import CoopregError, RunError
-from coopreg_ros.program import usable_cores
 from coopreg_ros.sweeps.batch import Row, make_runs, runs_at_once
 from coopreg_ros.sweeps.variants import Variants
 
