@@ -48,3 +48,21 @@ def test_figures_of_a_thousand_agents_stay_small():
     for figure in coopreg_ros.plot(trace).values():
         assert len(figure.axes[0].get_children()) < 40
         assert len(figure.axes[0].get_legend_handles_labels()[1]) < 15
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_rows_taken_in_stretches_give_the_same_trace_and_the_same_divergence(seed):
+    random, layout = np.random.default_rng(seed), Layout({"a": Shape(1, 1, 1, False)}, 1, {})
+    rows, most = random.normal(size=(random.integers(500, 3000), 7)), random.choice([16, 100, 5000])
+    if seed % 3 == 0:
+        rows[random.integers(400, len(rows)), 0] = 1e12
+    times, cuts = np.arange(len(rows)) / 100, np.sort(random.integers(0, len(rows), 15))
+    one, many = Collector(layout, None, most), Collector(layout, None, most)
+    sound = all(map(one.add, times.tolist(), rows))
+    assert all(map(many.extend, np.split(times, cuts), np.split(rows, cuts))) == sound
+    assert sound == bool(seed % 3)
+    one, many = one.trace(""), many.trace("")
+    assert (many.failure, many.metrics) == (one.failure, one.metrics)
+    np.testing.assert_array_equal(many.t, one.t)
+    np.testing.assert_array_equal(many.x["a"], one.x["a"])
+    np.testing.assert_array_equal(many._peaks, one._peaks)

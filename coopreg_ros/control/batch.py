@@ -8,6 +8,8 @@ import numpy as np
 
 from coopreg_ros.model.base import Array
 
+_ONES = [np.ones(size) for size in range(32)]
+
 
 def stack(items: Sequence[Array | float] | Array, batched: bool) -> Array:
     """Give each agent's value a place on the last axis, or return the only agent's."""
@@ -30,4 +32,8 @@ def apply(M: Array, x: Array) -> Array:
 
 def inner(x: Array, y: Array) -> Array:
     """Return each agent's inner product."""
-    return x.dot(y) if x.ndim == 1 else np.einsum("in,in->n", x, y)
+    if x.ndim == 1:
+        return x.dot(y)
+    # einsum needs no temporary, but takes longer to call.
+    few = x.size < 2048 and len(x) < len(_ONES)
+    return _ONES[len(x)].dot(x * y) if few else np.einsum("in,in->n", x, y)

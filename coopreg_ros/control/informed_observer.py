@@ -22,4 +22,4 @@ class InformedObserver(Observer):
         return self.S.dot(xi) + self._correction(xi, heard), 0 * gain
 
     def _correction(self, xi: Array, heard: Heard) -> Array:
-        return self.K.dot(heard.degree * self.F.dot(xi) - heard.total(heard.values))
+        return self.K.dot(heard.gaps(self.F.dot(xi), heard.values))

@@ -45,6 +45,7 @@ class Limited(ABC):
         self._low, self._high = bound("input_min", -np.inf), bound("input_max", np.inf)
         rate = bound("input_rate", np.inf)
         self._slew = None if rate is None else rate * h
+        self.unlimited = self._low is None and self._high is None and rate is None
 
     @abstractmethod
     def wanted(self, x: Array, y: Array, xi: Array, share: Array | float) -> Array:

@@ -59,4 +59,4 @@ class OutputObserver(Observer):
         return self.S.dot(xi) + gain * self.K.dot(r), growth
 
     def _residual(self, xi: Array, heard: Heard) -> Array:
-        return heard.degree * self.F.dot(xi) - heard.total(heard.values)
+        return heard.gaps(self.F.dot(xi), heard.values)

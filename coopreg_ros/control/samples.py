@@ -40,6 +40,7 @@ class Heard(NamedTuple):
     ``each`` copies the listeners' columns out to the links, and ``degree`` is the sum of each
     listener's weights. ``age`` is each sample's age in ns, or None if all are current. ``samples``
     gives the same as plug-ins take it: each listener's first link, then its second, and so on.
+    Where the listeners' own values are among ``values``, the graph's ``laplacian`` may be known.
     """
 
     values: Array
@@ -48,6 +49,13 @@ class Heard(NamedTuple):
     each: Callable[[Array], Array]
     age: Array | None = None
     samples: Callable[[], list[Sample]] = list
+    laplacian: Callable[[Array], Array] | None = None
+
+    def gaps(self, own: Array, values: Array) -> Array:
+        """Return each listener's weighted sum of its own value minus those of its links."""
+        if self.laplacian:
+            return self.laplacian(values)
+        return self.degree * own - self.total(values)
 
 
 class Flow:

@@ -30,11 +30,18 @@ class Collector:
 
     With each kept row goes the largest |e| and |u| since the one before, so that the metrics
     miss no peak. With ``gaps``, NaN means a sample that was not heard, and not a divergence.
+    Unless it ``judges``, it looks for none.
     """
 
     def __init__(
-        self, layout: Layout, csv_path: Path | None, most_rows: int, gaps: bool = False
+        self,
+        layout: Layout,
+        csv_path: Path | None,
+        most_rows: int,
+        gaps: bool = False,
+        judges: bool = True,
     ) -> None:
+        self._judges = judges
         self._layout, self._largest = layout, np.fmax if gaps else np.maximum
         watched = layout.span["u"].stop
         rows = max(16, min(most_rows, row_capacity(layout)))
@@ -70,13 +77,47 @@ class Collector:
         np.fmax(self._peak, size, out=self._peak)
         if not self._count:
             self._scale = float(np.fmax.reduce(np.abs(row), initial=1.0))
-        if not self.failure:
+        if self._judges and not self.failure:
             self.failure = self._divergence(t, size[self._layout.span["e"]], row)
         self._last = t, row
         if self._count % self._stride == 0:
             self._keep(t, row)
         self._count += 1
         return self.failure is None
+
+    def extend(self, times: Array, rows: Array) -> bool:
+        """Do the same for several rows, if possible at once."""
+        sizes = np.abs(rows[:, : len(self._size)])
+        if self._csv or self._approaches or not (self._count and self._sound(sizes, rows[-1:])):
+            return all(map(self.add, times.tolist(), rows))
+        while len(rows):
+            stride, kept = self._stride, self._kept
+            skip = -self._count % stride  # rows before the next that is kept
+            # Whole strides go together, up to the row that fills the trace.
+            whole = min(len(rows) // stride, self._capacity - kept) * (skip + 1 == stride)
+            count = whole * stride or min(skip + 1, len(rows))
+            if whole:
+                places, own = slice(kept, kept + whole), slice(skip, count, stride)
+                self._t[places], self._rows[places] = times[own], rows[own]
+                strides = sizes[:count].reshape(whole, stride, -1)
+                np.fmax.reduce(strides, axis=1, out=self._peaks[places])
+                np.fmax(self._peak, self._peaks[kept], out=self._peaks[kept])
+                self._peak[:], self._kept, self._last = np.nan, kept + whole, None
+            else:
+                np.fmax(self._peak, np.fmax.reduce(sizes[:count]), out=self._peak)
+                self._last = float(times[count - 1]), rows[count - 1]
+                if count > skip:
+                    self._keep(*self._last)
+            self._count += count
+            times, rows, sizes = times[count:], rows[count:], sizes[count:]
+        return self.failure is None
+
+    def _sound(self, sizes: Array, last: Array) -> bool:
+        errors = sizes[:, self._layout.span["e"]]
+        return not self._judges or bool(
+            errors.max(initial=0.0) <= DIVERGED * self._scale
+            and np.abs(last).max(initial=0.0) <= _OVERFLOW
+        )
 
     def _divergence(self, t: float, errors: Array, row: Array) -> str | None:
         """Judge errors by the run's scale, and the rest, whose units are free, by overflow."""

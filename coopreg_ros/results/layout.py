@@ -92,11 +92,11 @@ class Layout:
         self.span[key] = slice(first, self.width)
 
     def block(self, row: Array, key: str, batch: int = 0) -> Array:
-        """Return a view of one batch's signal, with a column an agent."""
+        """Return a view of one batch's signal in a row or in several, with a column an agent."""
         if key in ("v", "gain"):
-            return row[self.span[key]]
+            return row[..., self.span[key]]
         span, shape = self._blocks[key, batch]
-        return row[span].reshape(shape)
+        return row[..., span].reshape(*row.shape[:-1], *shape)
 
     def owner(self, column: int) -> str | None:
         """Return the agent that a column belongs to."""

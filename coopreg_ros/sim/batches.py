@@ -22,7 +22,7 @@ from coopreg_ros.results.layout import Layout, shape_of
 from coopreg_ros.sim.estimators import Estimators
 from coopreg_ros.sim.faults import Noise
 from coopreg_ros.sim.machines import make_bodies
-from coopreg_ros.sim.world import Body
+from coopreg_ros.sim.world import Bodies, Body
 
 
 class Loops:
@@ -88,6 +88,13 @@ class Loops:
         if any(agent.noise for agent in agents):
             width = len(agents[0].plant.A) + agents[0].plant.sensed
             self.noise = Noise([a.seeds[0] for a in agents], [a.noise for a in agents], width)
+
+    @property
+    def is_affine(self) -> bool:
+        """Whether, once started, a sample is an affine map of the states, xi and v."""
+        regulator = self.regulator
+        unlimited = isinstance(regulator, Regulator) and regulator.unlimited
+        return unlimited and type(self.bodies) is Bodies and self.bodies.plain and not self.noise
 
     def aim(self, v: Array, xi: Array) -> None:
         """Start every regulator from exact measurements, as if it got this estimate at once."""

@@ -56,7 +56,8 @@ class Estimators:
         self.perfect = not scenario.phases and all(link.perfect for link in links)
         timeouts = [timeout_of(agent.observer.timeout, period) for agent in agents]
         self._patience, self._told = np.array(timeouts) // period, np.full(len(agents), NO_SAMPLE)
-        self._direct, self.weights = PerfectLinks(senders, self._speakers), None
+        self._direct = PerfectLinks(senders, self._speakers, () if self._informed else own)
+        self.weights = None
         if any(agent.weights is not None for agent in agents):
             ones = np.ones((len(scenario.phases) or 1, 1))
             table = [

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -15,15 +16,21 @@ from coopreg_ros.model.settings import Link
 from coopreg_ros.sim.faults import Faults
 
 NO_SAMPLE = -(2**40)
+_DENSE = 20_000  # entries, up to which a dense matrix is the quicker
 
 
 class PerfectLinks:
     """Deliver every message by the next sample.
 
-    ``senders`` lists, for each listener, the columns of the spoken array that it hears.
+    ``senders`` lists, for each listener, the columns of the spoken array that it hears. If the
+    listeners speak there too, ``own`` gives their columns.
     """
 
-    def __init__(self, senders: Sequence[Sequence[int]], speakers: int) -> None:
+    def __init__(
+        self, senders: Sequence[Sequence[int]], speakers: int, own: Sequence[int] = ()
+    ) -> None:
+        self._own = np.array(own, dtype=int)
+        self._laplacian: Callable[[Array], Array] | None = None
         counts = [len(each) for each in senders]
         self._sender = np.concatenate([np.array(each) for each in senders])
         self._listener = np.repeat(np.arange(len(senders)), counts)
@@ -34,19 +41,19 @@ class PerfectLinks:
     def weigh(self, weights: Array) -> None:
         """Give each link its weight from now on."""
         self._weights, self._degree = weights, np.bincount(self._listener, weights)
-        self._adjacency = _summing(self._listener, self._sender, self._shape, weights)
+        self._total = _summing(self._listener, self._sender, self._shape, weights)
+        if len(self._own) and math.prod(self._shape) <= _DENSE:  # A sparse one is no quicker.
+            rows = np.append(self._listener, np.arange(len(self._own)))
+            columns, terms = np.append(self._sender, self._own), np.append(-weights, self._degree)
+            self._laplacian = _summing(rows, columns, self._shape, terms)
 
     def deliver(self, spoken: Array) -> Heard:
         """Return what is heard of what is spoken."""
-        return Heard(
-            spoken,
-            self._degree,
-            lambda values: _total(self._adjacency, values),
-            self._each,
-            samples=lambda: self._samples(
-                spoken[:, self._sender], 0 * self._weights, self._weights
-            ),
-        )
+        samples = partial(self._current, spoken)
+        return Heard(spoken, self._degree, self._total, self._each, None, samples, self._laplacian)
+
+    def _current(self, spoken: Array) -> list[Sample]:
+        return self._samples(spoken[:, self._sender], 0 * self._weights, self._weights)
 
     def _samples(self, values: Array, ages: Array, weights: Array) -> list[Sample]:
         """Return each listener's first link, then its second, with weight 0 where it has none."""
@@ -129,20 +136,21 @@ class FaultyLinks(PerfectLinks):
         age, weights = (step - self._stamp) * used * self._period, used * self._weights
 
         def total(values: Array) -> Array:
-            return _total(self._sum, values * weights)
+            return self._sum(values * weights)
 
         late = age if age.any() else None
         samples = partial(self._samples, self._values, age, weights)
-        return Heard(self._values, self._sum.dot(weights), total, self._each, late, samples), best
+        return Heard(
+            self._values, self._sum(weights[None])[0], total, self._each, late, samples
+        ), best
 
 
-def _summing(rows: Array, columns: Array, shape: tuple[int, int], weights: Array) -> Array:
-    """Return the matrix that adds the given columns into the given rows: dense if small."""
+def _summing(
+    rows: Array, columns: Array, shape: tuple[int, int], weights: Array
+) -> Callable[[Array], Array]:
+    """Return what adds the given columns of an array into the given ones of another."""
     matrix = csr_matrix((weights, (rows, columns)), shape=shape)
-    return matrix.toarray() if shape[0] * shape[1] <= 20_000 else matrix
-
-
-def _total(matrix: Array, values: Array) -> Array:
-    if isinstance(matrix, np.ndarray):
-        return values.dot(matrix.T)
-    return np.array([matrix @ row for row in values])
+    if math.prod(shape) > _DENSE:
+        return lambda values: np.array([matrix @ row for row in values])
+    dense = matrix.T.toarray(order="C")
+    return lambda values: values.dot(dense)

@@ -60,13 +60,17 @@ def run(
 ) -> Trace:
     """Return the trace, which ends early if it diverges or if ``go_on(t)`` turns false."""
     fleet = Batches(scenario, design, 0.0 if continuous else scenario.h)
-    steps, samples = last_step(duration, scenario.period), sampled.samples
-    if continuous:
-        from coopreg_ros.sim.continuous import samples  # SciPy's integrators are slow to import
+    steps = last_step(duration, scenario.period)
     rows = min(steps + 1, most_rows or steps + 1)
     with closing(Collector(fleet.layout, csv, rows)) as collector, np.errstate(all="ignore"):
+        if continuous:
+            from coopreg_ros.sim.continuous import samples  # SciPy's integrators are slow to import
+
+            times = samples(scenario, fleet, steps)
+        else:
+            times = sampled.samples(scenario, fleet, steps, collector.extend)
         try:
-            for t in samples(scenario, fleet, steps):
+            for t in times:
                 if not (collector.add(t, fleet.row) and go_on(t)):
                     break
         except RunError as error:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,9 @@ from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.sim.batches import Batches
 from coopreg_ros.sim.crowd import Crowd
+from coopreg_ros.sim.gliding import Glide, stretch_of
 from coopreg_ros.sim.links import NO_SAMPLE
-from coopreg_ros.sim.source import source_of
+from coopreg_ros.sim.source import Source, source_of
 from coopreg_ros.sim.starting import Starting
 
 
@@ -41,6 +42,11 @@ class Stepper:
         # Perfect links need no bookkeeping, once everyone has joined and news flows everywhere.
         picky = any(each.observer.picky or each.observer.rests for each in fleet.estimators)
         self.plain = bool(fleet.joined.all()) and not (picky or aged)
+
+    @property
+    def started(self) -> bool:
+        """Whether every agent has joined and faded in, and perfect links need no bookkeeping."""
+        return self.plain and all(start.over for start in self.starting)
 
     def act(self, step: int, v: Array, shares: Array | None = None) -> None:
         """Fill the fleet's row, and move the plants on. ``shares`` holds or fades agents."""
@@ -94,11 +100,34 @@ class Stepper:
         self.plain = plain or bool(joined.all() and all(each.flowing for each in fleet.estimators))
 
 
-def samples(scenario: Scenario, fleet: Batches, steps: int) -> Iterator[float]:
-    """Fill ``fleet.row`` for each sample in turn, and yield its time."""
+def samples(
+    scenario: Scenario,
+    fleet: Batches,
+    steps: int,
+    between: Callable[[Array, Array], bool] | None = None,
+) -> Iterator[float]:
+    """Fill ``fleet.row`` for each sample in turn, and yield its time.
+
+    Given ``between``, samples may be passed over, which is quicker. It gets their times and rows,
+    and returns whether to go on.
+    """
     source, stepper, period = source_of(scenario), Stepper(scenario, fleet), scenario.period
-    for step in range(steps + 1):
+    stretch = stretch_of(fleet) if between and isinstance(source, Source) else 0
+    step = 0
+    while step <= steps and not (stretch and step and stepper.started):
         stepper.act(step, source.v)
         yield step * period / NANOSECONDS
         stepper.listen(step, source.v)
         source.advance()
+        step += 1
+    if step <= steps and between and isinstance(source, Source):
+        glide = Glide(fleet, stretch)
+        while step <= steps:
+            rows = glide.rows(source.ahead(min(stretch, steps + 1 - step)))
+            times = np.arange(step, step + len(rows)) * period / NANOSECONDS
+            if not between(times[:-1], rows[:-1]):
+                return
+            fleet.row[:] = rows[-1]
+            yield float(times[-1])
+            source.advance(len(rows))
+            step += len(rows)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from coopreg_ros.control.samples import Flow
 from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
@@ -37,6 +39,14 @@ class Source:
             start, v = self._changes.pop()
             self.v = (v + 0 * self.v.T).T if self.v.ndim > 1 else v
         self.v = self._flow.over((self._step - start) * self._period).dot(self.v)
+
+    def ahead(self, most: int) -> Array:
+        """Return v at this sample and the next, up to a change. Each has a column a run."""
+        count = min(most, self._changes[-1][0] - self._step) if self._changes else most
+        v = self.v.reshape(1, len(self.v), -1)
+        while len(v) < count:
+            v = np.concatenate([v, self._flow.over(len(v) * self._period) @ v])
+        return v[:count]
 
 
 def source_of(scenario: Scenario) -> Source | Guide:

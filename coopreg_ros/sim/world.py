@@ -77,6 +77,11 @@ class Bodies:
         safe = [self._safe_command(body) for body in bodies] if plants[0].delay else []
         self._safe = stack(safe, batched) if safe else np.zeros(0)
 
+    @property
+    def plain(self) -> bool:
+        """Whether no input is remembered, and x and y are what is measured."""
+        return not (self._periods or self._rest or self.feeds_through) and self._sensor is None
+
     def _safe_command(self, body: Body) -> Array:
         given = body.safe_command
         return np.zeros(body.plant.B.shape[1]) if given is None else given

@@ -86,9 +86,8 @@ def _together(batch: dict[int, tuple[Scenario, FleetDesign]]) -> dict[int, Row]:
     try:
         with np.errstate(all="ignore"):
             fleet = Batches(scenario, design, scenario.h, runs)
-            collector = Collector(fleet.layout, None, min(steps + 1, REPORT_ROWS))
-            collector.failure = "Each run is judged afterwards."
-            for t in samples(scenario, fleet, steps):
+            collector = Collector(fleet.layout, None, min(steps + 1, REPORT_ROWS), judges=False)
+            for t in samples(scenario, fleet, steps, collector.extend):
                 collector.add(t, fleet.row)
     except CoopregError:
         return {}
