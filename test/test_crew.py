@@ -32,7 +32,7 @@ def test_crew_leaves_out_an_agent_that_it_cannot_step_and_those_who_hear_it():
 @pytest.mark.parametrize("name", ["paper_example", "formation", "mixed_fleet"])
 def test_nodes_that_take_turns_with_their_crew_give_the_simulated_run(name, monkeypatch):
     """Each sample is stepped by the one or the other, and the states pass between them."""
-    monkeypatch.setattr("coopreg_ros.nodes.crew._QUIET", 0.0)
+    monkeypatch.setattr("coopreg_ros.nodes.crew.stepping._QUIET", 0.0)
     keys = shipped(name)
     scenario, expected, heard = build_scenario(**keys), simulate(keys, duration=8), {}
     with Host() as host:
@@ -43,9 +43,9 @@ def test_nodes_that_take_turns_with_their_crew_give_the_simulated_run(name, monk
         for step in range(round(8 / scenario.h)):
             if step > 5.5 / scenario.h and step % 20 == 0:
                 host.crew.release()
-                monkeypatch.setattr("coopreg_ros.nodes.crew._QUIET", 1e9)
+                monkeypatch.setattr("coopreg_ros.nodes.crew.stepping._QUIET", 1e9)
             elif step % 20 == 10:
-                monkeypatch.setattr("coopreg_ros.nodes.crew._QUIET", 0.0)
+                monkeypatch.setattr("coopreg_ros.nodes.crew.stepping._QUIET", 0.0)
             host._advance(0)
             while host._deliver():
                 pass

@@ -93,6 +93,8 @@ def test_no_files_import_each_other_in_a_circle():
 def test_no_node_uses_the_helpers_of_another():
     for name, used in OURS.items():
         if part(name) == "nodes" and name.count("/") == 2:
+            if name.startswith("nodes/crew/"):  # It stands in for the nodes themselves.
+                used = {each for each in used if not each.endswith("/node")}
             folders = {each.split("/")[1] for each in used if part(each) == "nodes"}
             assert folders <= {name.split("/")[1], "common"}, name
 

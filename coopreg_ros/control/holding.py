@@ -25,16 +25,16 @@ class Hold:
         self.distrust: str | None = None  # what is wrong with the topics that it hears
         self._may_move_at: float | None = None
 
+    def ordered(self, stopped: bool) -> str | None:
+        """Return a person's order to hold, if one stands."""
+        return STOPPED if stopped else None if self.enabled else "disabled"
+
     def reason(
         self, *, stopped: bool, age: int | None, joined: bool, wall: float, doubtful: bool = False
     ) -> str | None:
         """Return why to hold, if at all. ``age`` is the measurement's, if one ever came."""
-        if stopped:
-            return STOPPED
-        if not self.enabled:
-            return "disabled"
-        if self.distrust:
-            return self.distrust
+        if cause := self.ordered(stopped) or self.distrust:
+            return cause
         if doubtful:
             return "the reference is in doubt: an agent upstream or the exosystem says why"
         if age is None:

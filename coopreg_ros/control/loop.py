@@ -12,6 +12,7 @@ from coopreg_ros.control.holding import Hold
 from coopreg_ros.control.limited import Limited
 from coopreg_ros.control.measurements import Measurements
 from coopreg_ros.control.pacing import ControllerPace
+from coopreg_ros.control.regulator import Regulator
 from coopreg_ros.design.observers import ObserverGains
 from coopreg_ros.model.base import Array, is_finite
 from coopreg_ros.model.settings import ControllerSettings, ObserverSettings
@@ -23,6 +24,29 @@ class Answer(NamedTuple):
     time: int
     u: Array
     holding: str | None
+
+
+class LoopState(NamedTuple):
+    """What a loop with the built-in laws carries from one sample to the next.
+
+    ``news`` is a stamp in ns, and ``engaged`` says that the start is over.
+    """
+
+    xi: Array
+    gain: Array
+    z: Array
+    u: Array
+    news: int
+    joined: bool
+    engaged: bool
+
+
+class Wishes(NamedTuple):
+    """What the built-in laws were made from."""
+
+    observer: ObserverSettings
+    controller: ControllerSettings
+    gains: ObserverGains
 
 
 @dataclass
@@ -44,9 +68,7 @@ class Loop:
     origin: int | None = None
     guesses: bool = False
     keeps_apart: bool = False
-    settings: tuple[ObserverSettings, ControllerSettings, ObserverGains] | None = (
-        None  # if built in
-    )
+    wishes: Wishes | None = None  # unless it has a plug-in
     way: Sequence[float] = ()
     holding: str | None = None
     _measured: bool = False
@@ -78,14 +100,14 @@ class Loop:
             wall=wall,
             doubtful=self.estimator.doubtful,
         )
-        if self.holding and (measured.ever or self.hold.hardware):
-            self.fade.hold()
         if not measured.ever:
+            if self.hold.hardware:
+                self.fade.hold()
             regulator.u = self.safe_input
             return Answer(time, self.safe_input, self.holding)
         if measured.applied is not None:
             regulator.unwind(measured.applied - regulator.u)
-        share = 0.0 if self.holding else self.fade.share(time)
+        share = self.share(time)
         x, y = measured.read(time, xi, step - (self.origin or 0))
         if not self._engaged:
             xi = self._begin(x, y, xi, share)
@@ -99,6 +121,12 @@ class Loop:
             self._measured = self._engaged = False
         return Answer(time, regulator.u, self.holding)
 
+    def share(self, time: int) -> float:
+        """Return the law's share in the input: none while it is ``holding``, then ever more."""
+        if self.holding:
+            self.fade.hold()
+        return 0.0 if self.holding else self.fade.share(time)
+
     def _begin(self, x: Array, y: Array, xi: Array, share: float) -> Array:
         """Aim the regulator at its first measurement, and anew until it first has its way."""
         first, joined = not self._measured, self.estimator.joined
@@ -109,9 +137,27 @@ class Loop:
             self.regulator.aim(x, y, xi, first)
         return xi
 
-    def take_over(self, engaged: bool) -> None:
-        """Go on from states that were set from outside, at the next sample."""
-        self.pace.step, self._measured, self._engaged = None, True, engaged
+    @property
+    def linear(self) -> Regulator:
+        """The regulator, which must be the built-in one."""
+        assert isinstance(self.regulator, Regulator)
+        return self.regulator
+
+    def hand_over(self) -> LoopState:
+        """Return the state after the last sample."""
+        estimator, observer, law = self.estimator, self.estimator.observer, self.linear
+        told = estimator.news, estimator.joined, self._engaged
+        return LoopState(observer.xi, observer.gain, law.z, law.u, *told)
+
+    def take_over(self, state: LoopState, origin: int) -> None:
+        """Go on from a state whose estimate is for the next sample."""
+        estimator, law = self.estimator, self.linear
+        estimator.forget()
+        estimator.observer.xi, estimator.observer.gain = state.xi, state.gain
+        estimator.news, estimator.joined = state.news, state.joined
+        law.z, law.u = state.z, state.u
+        self.pace.step, self.origin = None, origin
+        self._measured, self._engaged = True, state.engaged
 
     def rewind(self) -> None:
         """Forget all stamps, since the clock has jumped back."""

@@ -15,11 +15,11 @@ from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.space import World
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario.dump import parameter_text, plain, systems_of
+from coopreg_ros.scenario.layers import suggestion
 from coopreg_ros.scenario.network import FAULTS
 from coopreg_ros.scenario.numbers import array_text
 from coopreg_ros.scenario.parts import has_message, plain_settings
 from coopreg_ros.scenario.paths import with_wait
-from coopreg_ros.scenario.section import suggestion
 from coopreg_ros.sim.faults import heard_links
 from coopreg_ros.sim.hearsay import Hearsay
 

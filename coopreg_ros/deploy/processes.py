@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from itertools import groupby, pairwise
 from pathlib import Path
 
@@ -17,10 +18,16 @@ _HUMBLE_CYCLONE_PEERS = 10
 _SPARE = 4  # for the ros2 command, rqt and a recorder
 _MOST_APART = 24  # Beyond this many nodes, a process each wastes memory and start-up time.
 _NODES_A_CORE = 20
-# Agents with none of these are stepped together, which in one process beats any number of cores.
-_APART = {"hardware", "leader.topic", "keeps_apart", "robot.interface", "robot.downwash"}
-_APART |= {f"plant.{key}" for key in ("delay", "Du", "Cm", "type")}
-_APART |= {"observer.settings", "controller.settings"}
+_UNBATCHED = {
+    *("hardware", "leader.topic", "keeps_apart", "observer.settings", "controller.settings"),
+    *(f"robot.{key}" for key in ("radius", "interface", "downwash")),
+    *(f"plant.{key}" for key in ("delay", "Du", "Cm", "type")),
+}
+
+
+def can_be_batched(parameters: Iterable[str]) -> bool:
+    """Return whether a node that is given these parameters can be stepped with others."""
+    return _UNBATCHED.isdisjoint(parameters)
 
 
 def _cyclone() -> bool:
@@ -91,8 +98,9 @@ def spread(
     if compose:
         # An agent's nodes stay together, since most messages pass between them.
         agents = [list(group) for _, group in groupby(nodes, lambda node: node.namespace)]
-        together = nodes[0].executable == EXOSYSTEM and not any(
-            _APART.intersection(n.parameters) for n in nodes
+        # One batch in one process beats any number of cores.
+        together = nodes[0].executable == EXOSYSTEM and all(
+            can_be_batched(node.parameters) for node in nodes
         )
         count = 1 if together else min(cores, room, -(-len(nodes) // _NODES_A_CORE))
         cuts = [len(agents) * i // count for i in range(count + 1)]

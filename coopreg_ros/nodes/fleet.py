@@ -10,7 +10,7 @@ from rclpy.parameter import Parameter
 from coopreg_ros.deploy.plan import NodePlan
 from coopreg_ros.deploy.watch import Watch
 from coopreg_ros.nodes.controller.node import ControllerNode
-from coopreg_ros.nodes.crew import form_crew
+from coopreg_ros.nodes.crew.stepping import form_crew
 from coopreg_ros.nodes.exosystem.node import ExosystemNode
 from coopreg_ros.nodes.monitor.node import MonitorNode
 from coopreg_ros.nodes.plant.node import PlantNode

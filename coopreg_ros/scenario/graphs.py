@@ -9,8 +9,9 @@ from coopreg_ros.model.base import EXOSYSTEM, Array
 from coopreg_ros.model.fleet import seed_for
 from coopreg_ros.scenario import bounds
 from coopreg_ros.scenario.document import Entry
+from coopreg_ros.scenario.layers import suggestion
 from coopreg_ros.scenario.names import check_name
-from coopreg_ros.scenario.section import Section, suggestion
+from coopreg_ros.scenario.section import Section
 
 GRAPH_KEYS = ("type", "size", "informed", "degree", "undirected", "adjacency", "switching")
 Weighted = dict[str, float]  # an agent's senders

@@ -20,9 +20,10 @@ from coopreg_ros.model.topics import SIGNALS, TOPICS
 from coopreg_ros.scenario import bounds, graphs, network, robots, systems
 from coopreg_ros.scenario.agents import AGENT_KEYS, read_agent
 from coopreg_ros.scenario.document import Entry, read_file
+from coopreg_ros.scenario.layers import Owner, suggestion
 from coopreg_ros.scenario.parts import check_listeners
 from coopreg_ros.scenario.paths import read_path, travel_time
-from coopreg_ros.scenario.section import Owner, Section, keys_of, suggestion
+from coopreg_ros.scenario.section import Section, keys_of
 from coopreg_ros.scenario.shapes import Shapes
 from coopreg_ros.scenario.world import read_world
 

@@ -12,7 +12,8 @@ from coopreg_ros.model.base import EXOSYSTEM
 from coopreg_ros.model.fleet import seed_for
 from coopreg_ros.model.settings import Link, Rule
 from coopreg_ros.scenario import bounds
-from coopreg_ros.scenario.section import Section, suggestion
+from coopreg_ros.scenario.layers import suggestion
+from coopreg_ros.scenario.section import Section
 
 FAULTS = ("delay", "jitter", "loss", "noise")
 NETWORK_KEYS = (*FAULTS, "links", "outages")

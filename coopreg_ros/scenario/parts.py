@@ -17,7 +17,8 @@ from coopreg_ros.model.fleet import Agent
 from coopreg_ros.model.parts import KINDS, Part, Plugged
 from coopreg_ros.scenario import numbers
 from coopreg_ros.scenario.document import Entry
-from coopreg_ros.scenario.section import Section, suggestion
+from coopreg_ros.scenario.layers import suggestion
+from coopreg_ros.scenario.section import Section
 
 # These run in batches of their own, so a scenario that keeps to them looks nothing up.
 NATIVE = {

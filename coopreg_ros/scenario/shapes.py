@@ -13,7 +13,8 @@ from coopreg_ros.model.formation import OWN_SHAPE, Formation
 from coopreg_ros.model.space import Path
 from coopreg_ros.robots.clearance import following_gap
 from coopreg_ros.scenario import bounds
-from coopreg_ros.scenario.section import Section, suggestion
+from coopreg_ros.scenario.layers import suggestion
+from coopreg_ros.scenario.section import Section
 
 _RULE_KEYS = ("from", "to", "shape", "scale")
 LINE, AUTO = "line", "auto"

@@ -46,6 +46,12 @@ class MobileBodies(Bodies):
     def _safe_command(self, body: Body) -> Array:
         return self.base.safe_twist(body.safe_command)
 
+    def snapshot(self) -> Array:
+        return np.concatenate([self.state, self.pose])
+
+    def restore(self, snapshot: Array) -> None:
+        self.state, self.pose = np.split(snapshot, [len(self.state)])
+
     def step(self, u: Array, v: Array, held: Array | bool = False) -> None:
         twist, self.shortfall = self.base.command(self.pose, u)
         self.move(twist, v, held)

@@ -86,6 +86,14 @@ class Bodies:
         given = body.safe_command
         return np.zeros(body.plant.B.shape[1]) if given is None else given
 
+    def snapshot(self) -> Array:
+        """Return all that moves, if the plants are ``plain``."""
+        return self.state
+
+    def restore(self, snapshot: Array) -> None:
+        """Go on from a snapshot."""
+        self.state = snapshot
+
     def outputs(self, state: Array, v: Array) -> tuple[Array, Array, Array]:
         """Return x, y and e."""
         y = self._output(state)

@@ -8,7 +8,7 @@ from coopreg_ros.control.estimator import Estimator
 from coopreg_ros.control.fade import Fade
 from coopreg_ros.control.holding import Hold
 from coopreg_ros.control.limited import Limited
-from coopreg_ros.control.loop import Loop
+from coopreg_ros.control.loop import Loop, Wishes
 from coopreg_ros.control.measurements import Measurements
 from coopreg_ros.control.observers import make_observer
 from coopreg_ros.control.pacing import ControllerPace
@@ -108,17 +108,13 @@ def build_loop(setup: Setup, links: int) -> Loop:
         origin=0 if lockstep else None,
         guesses=start.fits and not robot,
         keeps_apart=given.flag("keeps_apart"),
-        settings=None if law or watcher else (watching, control, gains),
+        wishes=None if law or watcher else Wishes(watching, control, gains),
     )
 
 
 def _task(setup: Setup, control: ControllerSettings, limits: Limits, deviation: bool) -> Task:
-    plant, exosystem, offset, h = (
-        setup.plant,
-        setup.exosystem,
-        setup.offset,
-        setup.period / NANOSECONDS,
-    )
+    plant, exosystem, offset = setup.plant, setup.exosystem, setup.offset
+    h = setup.period / NANOSECONDS
     rate, apart = setup.given.number("rate", USUAL_RATE), setup.given.flag("keeps_apart")
     brief = Brief.of(plant, exosystem, control, limits, setup.disturbances, offset, rate, apart)
     for finding in chain(

@@ -6,12 +6,14 @@ or this process's exosystem. It has the built-in laws, and a plant with nothing 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from coopreg_ros.control.loop import Loop, Wishes
+from coopreg_ros.deploy.processes import can_be_batched
 from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, fingerprint
 from coopreg_ros.model.fleet import Agent, Scenario
@@ -30,6 +32,15 @@ class Pair(NamedTuple):
     controller: ControllerNode
 
 
+class Mustered(NamedTuple):
+    """The exosystem, the agents by name, and their scenario and design."""
+
+    source: ExosystemNode
+    pairs: dict[str, Pair]
+    scenario: Scenario
+    design: FleetDesign
+
+
 @dataclass(frozen=True, eq=False)
 class _Simulated(Agent):
     """A plant's node knows the true plant, and not what was added to the model."""
@@ -41,15 +52,13 @@ class _Simulated(Agent):
         return self.true
 
 
-def muster(host: Host) -> tuple[ExosystemNode, dict[str, Pair], Scenario, FleetDesign] | None:
-    """Return the exosystem, the agents by name, and their scenario and design, if there are any."""
+def muster(host: Host) -> Mustered | None:
+    """Return the agents that can be stepped together, if there are any."""
     sources = [node for node in host.nodes if isinstance(node, ExosystemNode)]
-    if len(sources) != 1 or sources[0].is_live:
+    if len(sources) != 1 or not can_be_batched(sources[0].settings.dotted()):
         return None
-    source, plants = (
-        sources[0],
-        {n.get_namespace(): n for n in host.nodes if isinstance(n, PlantNode)},
-    )
+    source = sources[0]
+    plants = {n.get_namespace(): n for n in host.nodes if isinstance(n, PlantNode)}
     controllers = {n.get_namespace(): n for n in host.nodes if isinstance(n, ControllerNode)}
     pairs = {name: Pair(plants[name], each) for name, each in controllers.items() if name in plants}
     pairs = {name: pair for name, pair in pairs.items() if _fits(pair, source)}
@@ -71,43 +80,37 @@ def muster(host: Host) -> tuple[ExosystemNode, dict[str, Pair], Scenario, FleetD
         return None
     design, agents = FleetDesign(source.h), {}
     for name, links in senders.items():
-        loop: Any = pairs[name].controller.loop
+        loop = pairs[name].controller.loop
         agents[name] = _agent(name, pairs[name], links)
-        design.laws[name], design.observers[name] = loop.regulator.tasks[0].law, loop.settings[2]
+        design.laws[name], design.observers[name] = loop.linear.tasks[0].law, _wishes(loop).gains
     course, rate = Course(np.zeros(len(source.exosystem.S)), None), NANOSECONDS / source.period
     scenario = Scenario(
         "", 0, rate, 0, source.exosystem, course, Leader(), agents, "", phases=phases
     )
-    return source, {name: pairs[name] for name in agents}, scenario, design
+    return Mustered(source, {name: pairs[name] for name in agents}, scenario, design)
+
+
+def _wishes(loop: Loop) -> Wishes:
+    assert loop.wishes
+    return loop.wishes
 
 
 def _fits(pair: Pair, source: ExosystemNode) -> bool:
+    """Return whether the two nodes can be batched, and agree with each other and the source."""
     plant, controller = pair
-    own, told, robot = plant.setup, controller.setup, plant.setup.robot
-    wires = dict(
-        zip(("error", "output", "state"), (each.name for each in plant.outlets), strict=True)
-    )
-    alike = [
-        (n.period, n.lockstep, fingerprint(e))
-        for n, e in (
-            (plant, own.exosystem),
-            (controller, told.exosystem),
-            (source, source.exosystem),
-        )
-    ]
+    own, told = plant.setup, controller.setup
+    topics = [each.name for each in plant.outlets]
+    wires = dict(zip(("error", "output", "state"), topics, strict=True))
+    timings = {(node.period, node.lockstep) for node in (*pair, source)}
+    models = {fingerprint(each.exosystem) for each in (own, told, source)}
     return (
-        len(set(alike)) == 1
+        all(can_be_batched(node.settings.dotted()) for node in pair)
+        and controller.loop.wishes is not None
+        and len(timings) == len(models) == 1
         and (plant.source, plant.vital) == (source.topics[0], [controller.outlets[0].name])
         and controller.sensors.topics.items() <= wires.items()
         and all(len(each.topic.publishers) == 1 for each in (*plant.outlets, *controller.outlets))
-        and controller.loop.settings is not None
-        and (controller.settings.flag("is_robot"), controller.loop.hold.hardware)
-        == (bool(robot), False)
-        and not (own.simulated or (robot and (robot.radius or robot.interface or robot.downwash)))
-        and not any(
-            each.delay or each.Du is not None or each.Cm is not None
-            for each in (own.plant, told.plant)
-        )
+        and controller.settings.flag("is_robot") == bool(own.robot)
         and own.plant.sizes == told.plant.sizes
         and np.array_equal([*own.offset, *own.safe_input], [*told.offset, *told.safe_input])
     )
@@ -117,11 +120,8 @@ def _senders(
     controller: ControllerNode, spoken: dict[tuple[str, str], str], phases: tuple[float, ...]
 ) -> dict[str, Link]:
     """Return a controller's links by their senders, or nothing if one of those is not here."""
-    loop: Any = controller.loop
-    names = [
-        spoken.get((topic, loop.settings[2].kind)) for topic in controller.links.topics.values()
-    ]
-    weights = loop.estimator.weights
+    kind, weights = _wishes(controller.loop).gains.kind, controller.loop.estimator.weights
+    names = [spoken.get((topic, kind)) for topic in controller.links.topics.values()]
     if None in names or len(set(names)) < len(names) or (weights and weights.phases != phases):
         return {}
     return dict(zip(map(str, names), controller.links.links, strict=True))
@@ -129,12 +129,10 @@ def _senders(
 
 def _agent(name: str, pair: Pair, links: dict[str, Link]) -> Agent:
     (plant, controller), given = pair, pair.controller.settings
-    loop: Any = controller.loop
+    loop = controller.loop
     noise, link = given.number("noise", 0.0) * given.flag("faults"), links.get(EXOSYSTEM, Link())
     if noise and EXOSYSTEM in links:  # The node was told the two noises on y_v as one.
-        links = {
-            EXOSYSTEM: Link(**vars(link) | {"noise": max(link.noise**2 - noise**2, 0.0) ** 0.5})
-        }
+        links = {EXOSYSTEM: replace(link, noise=max(link.noise**2 - noise**2, 0.0) ** 0.5)}
     own, weights = plant.setup, loop.estimator.weights
     return _Simulated(
         name=name,
@@ -146,13 +144,13 @@ def _agent(name: str, pair: Pair, links: dict[str, Link]) -> Agent:
         xi0=given.vector("xi0", len(own.exosystem.S), None),
         offset=own.offset,
         noise=noise,
-        observer=loop.settings[0],
-        controller=loop.settings[1],
-        limits=loop.regulator.tasks[0].limits,
+        observer=_wishes(loop).observer,
+        controller=_wishes(loop).controller,
+        limits=loop.linear.tasks[0].limits,
         safety=own.safety,
         robot=own.robot,
         place="",
-        weights=weights and weights.table,
+        weights=weights.table if weights else None,
         seeds=(given.integer("seed", 0), link.seed),
         true=own.plant,
     )

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from coopreg_ros.model.base import Array
-from coopreg_ros.nodes.mustering import Pair
+from coopreg_ros.nodes.crew.mustering import Pair
 from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.bus import VectorPublisher
 from coopreg_ros.sim.batches import Batches

@@ -14,18 +14,16 @@ from typing import Any
 
 import numpy as np
 
-from coopreg_ros.control.holding import STOPPED
 from coopreg_ros.control.joining import STARTING_TIME
-from coopreg_ros.control.samples import NEVER, OLDEST, Flow
+from coopreg_ros.control.samples import OLDEST, Flow
 from coopreg_ros.model.base import NANOSECONDS, Array
-from coopreg_ros.nodes.mustering import muster
-from coopreg_ros.nodes.outlets import Outlets, Snapshot
+from coopreg_ros.nodes.crew.handover import Handover
+from coopreg_ros.nodes.crew.mustering import Mustered, muster
+from coopreg_ros.nodes.crew.outlets import Outlets, Snapshot
 from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.host import Host
 from coopreg_ros.runtime.vectors import Vector
 from coopreg_ros.sim.batches import Batches
-from coopreg_ros.sim.links import NO_SAMPLE
-from coopreg_ros.sim.machines import MobileBodies
 from coopreg_ros.sim.sampled import Stepper
 
 _QUIET = 3.0  # s
@@ -35,29 +33,20 @@ _LATCHED = 3  # first samples of lockstep, for which a process that is yet to st
 def form_crew(host: Host) -> None:
     """Give a host its crew, if it has agents for one."""
     if found := muster(host):
-        host.crew = Crew(host, *found)
+        host.crew = Crew(host, found)
 
 
 class Crew:
     """Takes a sample whenever the exosystem publishes one. Its own count of them starts at 0."""
 
-    def __init__(
-        self, host: Host, source: Any, pairs: dict[str, Any], scenario: Any, design: Any
-    ) -> None:
+    def __init__(self, host: Host, mustered: Mustered) -> None:
+        source, pairs, scenario, design = mustered
         self._host, self._period, self._lockstep = host, source.period, source.lockstep
         self._fleet = fleet = Batches(scenario, design, scenario.h)
         self._stepper = Stepper(scenario, fleet, aged=True)
         self._flow = Flow(scenario.exosystem.S)
         self._pairs = [pairs[agent.name] for loops in fleet.loops for agent in loops.agents]
-        self._places = [
-            (k, i) for k, loops in enumerate(fleet.loops) for i in range(len(loops.agents))
-        ]
-        every = np.arange(len(self._pairs))
-        self._observers = {
-            k: (each, j)
-            for each in fleet.estimators
-            for j, k in enumerate(every[each.columns].tolist())
-        }
+        self._handover = Handover(fleet, self._stepper, self._pairs, self._period)
         self._index = {node: i for i, pair in enumerate(self._pairs) for node in pair}
         self._loops = [pair.controller.loop for pair in self._pairs]
         self._waits = np.array([start.waits for loops in fleet.loops for start in loops.starts])
@@ -69,10 +58,8 @@ class Crew:
         self._applied: list[Array | None] = [None] * len(fleet.loops)
         self._count, self._v = 0, np.zeros(0)
         self._step: int | None = None
-        self._ticks, self._reported = (
-            np.zeros(2, dtype=int),
-            np.zeros((len(self._pairs), 2), dtype=int),
-        )
+        self._ticks = np.zeros(2, dtype=int)  # all, and the late ones
+        self._reported = np.zeros((len(self._pairs), 2), dtype=int)
         self._disturbed, self._holding = -math.inf, False
         self.members: set[Any] = set()
         host.bus.listen(source.topics[0], self, self._on_v, subscribed=False)
@@ -93,12 +80,8 @@ class Crew:
         for each in self._fleet.estimators:
             if each.weights:
                 each.weights.zero = step - skipped - self._count
-        for past in range(step - skipped, step + 1):
-            now = (
-                v
-                if past == step
-                else self._flow.over((past - step + skipped + 1) * self._period).dot(last)
-            )
+        for since, past in enumerate(range(step - skipped, step + 1), 1):
+            now = v if past == step else self._flow.over(since * self._period).dot(last)
             applied = self._applied
             self._act(past, now)
             if past == step:
@@ -110,17 +93,10 @@ class Crew:
 
     def _act(self, step: int, v: Array) -> None:
         stopped, shares, fleet = self._host.stop.active, None, self._fleet
-        if stopped or self._holding or not all(loop.hold.enabled for loop in self._loops):
+        if self._holding or any(loop.hold.ordered(stopped) for loop in self._loops):
             for loop in self._loops:
-                loop.holding = STOPPED if stopped else None if loop.hold.enabled else "disabled"
-                if loop.holding:
-                    loop.fade.hold()
-            shares = np.array(
-                [
-                    0.0 if each.holding else each.fade.share(step * self._period)
-                    for each in self._loops
-                ]
-            )
+                loop.holding = loop.hold.ordered(stopped)
+            shares = np.array([loop.share(step * self._period) for loop in self._loops])
             self._held = np.array([bool(loop.holding) for loop in self._loops])
             self._holding = bool((shares < 1).any())
         self._stepper.act(self._count, v, shares)
@@ -134,15 +110,9 @@ class Crew:
     def _publish(self, stamp: int, applied: list[Array | None]) -> None:
         fleet, joined, count = self._fleet, self._fleet.joined, self._count
         status = wire.STARTING if count * self._period < STARTING_TIME else ""
-        statuses = (
-            [status] * len(joined)
-            if joined.all()
-            else [status if each else wire.JOINING for each in joined]
-        )
-        held, ages = (
-            self._held | (self._waits & ~joined),
-            (count - self._stepper.news) * (self._period / NANOSECONDS),
-        )
+        statuses = [status if each else wire.JOINING for each in joined.tolist()]
+        held = self._held | (self._waits & ~joined)
+        ages = (count - self._stepper.news) * (self._period / NANOSECONDS)
         sample = Snapshot(stamp, fleet.row.copy(), held, ages, statuses, applied)
         self._outlets.publish(sample, self._lockstep and count < _LATCHED)
 
@@ -156,7 +126,7 @@ class Crew:
             ticks, late = (self._ticks - self._reported[i]).tolist()
             loop.pace.ticks, loop.pace.late = loop.pace.ticks + ticks, loop.pace.late + late
             self._reported[i] = self._ticks
-            each, j = self._observers[i]
+            each, j = self._handover.observers[i]
             loop.estimator.live = list(compress(loop.estimator.inbox.channels, each.live(j)))
 
     def release(self) -> None:
@@ -165,42 +135,9 @@ class Crew:
         for node in self.members if self._step is not None else ():
             self.before_status(node)
         self._enlist(set())
-        if self._step is None:
-            return
-        fleet, stamp, zero = (
-            self._fleet,
-            (self._step + 1) * self._period,
-            self._step + 1 - self._count,
-        )
-        v = self._flow.over(self._period).dot(self._v)
-        for i, ((plant, _), loop) in enumerate(zip(self._pairs, self._loops, strict=True)):
-            (batch, column), (each, j) = self._places[i], self._observers[i]
-            loops, observer, news = (
-                fleet.loops[batch],
-                loop.estimator.observer,
-                int(self._stepper.news[i]),
-            )
-            plant.body.state, plant.gate.input = loops.bodies.state[:, column].copy(), None
-            if isinstance(loops.bodies, MobileBodies):
-                plant.body.pose = loops.bodies.pose[:, column].copy()
-            plant.pace.rewind()
-            loop.regulator.z, loop.regulator.u = (
-                a[:, column].copy() for a in (loops.linear.z, loops.linear.u)
-            )
-            loop.estimator.forget()
-            observer.xi, observer.gain = each.observer.xi[:, j].copy(), each.observer.gain[j]
-            loop.estimator.joined, loop.origin = bool(fleet.joined[i]), zero
-            loop.estimator.news = NEVER if news < NO_SAMPLE // 2 else (zero + news) * self._period
-            loop.take_over(bool(self._stepper.starting[batch].free[column]))
-            measured = dict(
-                zip(
-                    ("state", "output", "error"),
-                    plant.body.outputs(plant.body.state, v),
-                    strict=True,
-                )
-            )
-            for key in loop.measurements.sizes:
-                loop.measurements.put(key, stamp, measured[key])
+        if self._step is not None:
+            step, v = self._step + 1, self._flow.over(self._period).dot(self._v)
+            self._handover.to_nodes(step, step - self._count, v)
 
     def before_tick(self, jumped: bool) -> None:
         """Take over again from nodes that have all had a calm sample."""
@@ -214,28 +151,6 @@ class Crew:
             for (plant, controller), loop in zip(self._pairs, self._loops, strict=True)
         )
         if calm and not self._host.bus.queue:
-            self._take_over(step)
-
-    def _take_over(self, step: int) -> None:
-        fleet, stepper, zero = self._fleet, self._stepper, step + 1 - self._count
-        for i, loop in enumerate(self._loops):
-            (each, j), estimator = self._observers[i], loop.estimator
-            each.observer.xi[:, j] = fleet.xi[:, i] = estimator.observer.xi
-            each.observer.gain[j] = estimator.observer.gain
-            stepper.news[i] = max(estimator.news // self._period - zero, NO_SAMPLE)
-        for loops, start in zip(fleet.loops, stepper.starting, strict=True):
-            bodies, laws = (
-                [p.plant.body for p in self._pairs[loops.columns]],
-                [e.regulator for e in self._loops[loops.columns]],
-            )
-            loops.bodies.state = np.column_stack([body.state for body in bodies])
-            if isinstance(loops.bodies, MobileBodies):
-                loops.bodies.pose = np.column_stack([body.pose for body in bodies])
-            loops.linear.z, loops.linear.u = (
-                np.column_stack([getattr(law, key) for law in laws]) for key in "zu"
-            )
-            loops.bodies.step(loops.linear.u, self._v)
-            start.skip()
-        fleet.joined[:], stepper.plain, self._holding = True, False, True
-        stepper.listen(self._count - 1, self._v)
-        self._enlist(set(self._index))
+            self._handover.to_batches(step, step + 1 - self._count, self._v)
+            self._holding = True
+            self._enlist(set(self._index))

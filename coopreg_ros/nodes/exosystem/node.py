@@ -89,11 +89,6 @@ class ExosystemNode(FleetNode):
         observer = InformedObserver(exosystem, gains, [settings], [xi0], self.period, batched=False)
         return Estimator(observer, 1, self.period, timeout, joined=False, careful=True)
 
-    @property
-    def is_live(self) -> bool:
-        """Whether v comes from outside."""
-        return self._leader is not None
-
     def _relay(self, stamp: int, values: Array) -> None:
         assert self._estimator
         self._estimator.inbox.put(0, stamp // self.period + 1, stamp, values, False)

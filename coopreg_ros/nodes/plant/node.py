@@ -98,6 +98,14 @@ class PlantNode(MachineNode):
         body.step(self.setup.safe_input if u is None else u, v, u is None)
         return body.shortfall
 
+    def take_over(self, snapshot: Array, v: Array) -> dict[str, Array]:
+        """Go on from a body's snapshot at the next sample, and return what is measured there."""
+        self.body.restore(snapshot)
+        self.gate.input = None
+        self.pace.rewind()
+        x, y, e = self.body.outputs(self.body.state, v)
+        return {"state": x, "output": y, "error": e}
+
     def rewind(self) -> None:
         super().rewind()
         self.pace.rewind()

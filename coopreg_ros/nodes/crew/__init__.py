@@ -1,0 +1,1 @@
+"""A process's simulated agents, stepped together in place of their nodes."""
