@@ -169,10 +169,8 @@ def bench_latency() -> str:
 
     with _onlooker() as (node, spin), _launched(1, math.inf, ("exosystem", "agent1/controller")):
         node.create_subscription(JointState, "/agent1/input", answered, wire.hearing(False))
-        publisher, state = (
-            node.create_publisher(JointState, "/agent1/state", 10),
-            JointState(position=[0.0, 0.0]),
-        )
+        publisher = node.create_publisher(JointState, "/agent1/state", 10)
+        state = JointState(position=[0.0, 0.0])
         for _ in range((DURATION + 3) * RATE):
             spin((period - time.time_ns() % period + period // 3) % period / 1e9 or 1e-4)
             now = time.time_ns()

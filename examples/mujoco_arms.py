@@ -59,10 +59,8 @@ class ArmTopics:
         for joint, position in zip(self._joints, arm.start, strict=True):
             joint.qpos = position
         self._go(arm.start, 0.0)
-        array, trajectory = (
-            "forward_position_controller/commands",
-            "joint_trajectory_controller/joint_trajectory",
-        )
+        array = "forward_position_controller/commands"
+        trajectory = "joint_trajectory_controller/joint_trajectory"
         node.create_subscription(
             Float64MultiArray, f"/{arm.name}/{array}", lambda m: self._go(m.data, 0.0), 1
         )

@@ -66,10 +66,8 @@ def main() -> None:
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node, executor = rclpy.create_node("rotorpy"), SingleThreadedExecutor()
     executor.add_node(node)
-    drones, clock = (
-        [Crazyflie(node, name, wind) for name in STARTS],
-        node.create_publisher(Clock, "/clock", 10),
-    )
+    drones = [Crazyflie(node, name, wind) for name in STARTS]
+    clock = node.create_publisher(Clock, "/clock", 10)
     milliseconds = 0
     while not signals:
         due, milliseconds = time.monotonic() + STEP / 1000, milliseconds + STEP

@@ -48,11 +48,11 @@ class Probe:
 
     def watch(self, topic, kind=JointState, best_effort=False):
         """Return a list that fills with a topic's messages."""
-        messages, qos = (
-            [],
+        messages = []
+        qos = (
             QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
             if best_effort
-            else 1000,
+            else 1000
         )
         self.node.create_subscription(kind, topic, lambda message: messages.append(message), qos)
         return messages

@@ -162,10 +162,8 @@ def test_a_robot_waits_for_a_silent_one_says_so_and_goes_on_when_it_speaks(start
 
 
 def test_a_declaration_stands_until_the_robot_speaks_again():
-    lookout, beacon = (
-        Lookout(["a", "b"], np.zeros(2)),
-        np.array([1, 2, 0, 0, 0.2, 0.5, 0.5, 0, 0, 0, 0.2, 0.2, 0]),
-    )
+    lookout = Lookout(["a", "b"], np.zeros(2))
+    beacon = np.array([1, 2, 0, 0, 0.2, 0.5, 0.5, 0, 0, 0, 0.2, 0.2, 0])
     lookout.put("a", SECOND, beacon)
     assert lookout.seen(9 * SECOND).blind
     assert not lookout.declare("b", 9 * SECOND, [])

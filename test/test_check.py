@@ -91,11 +91,9 @@ def radius(gains, h, error=None, delay=0):
 @pytest.mark.parametrize("settings", [paper()["defaults"]["controller"], {"decay_rate": 2}])
 def test_margins_against_the_loop_written_out(settings):
     result = check(lone(MASS, controller=settings))["agents"]["cart"]["controller"]
-    gains, steps, slowest = (
-        result["gains"],
-        int(result["delay_margin"] * 100),
-        result["slowest_rate"],
-    )
+    gains = result["gains"]
+    steps = int(result["delay_margin"] * 100)
+    slowest = result["slowest_rate"]
     assert radius(gains, 0.01, delay=steps) < 1 < radius(gains, 0.01, delay=steps + 1)
     assert radius(gains, 0.99 / slowest) < 1 < radius(gains, 1.01 / slowest)
     bound, random = result["guaranteed_uncertainty"], np.random.default_rng(1)

@@ -83,10 +83,8 @@ def test_two_drones_swap_places(ends, network):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_random_flights_in_a_wind_never_come_too_close(seed):
-    random, grid = (
-        np.random.default_rng(seed),
-        list(itertools.product([-1, 0, 1], [-1, 0, 1], [0.6, 1.5, 2.4])),
-    )
+    random = np.random.default_rng(seed)
+    grid = list(itertools.product([-1, 0, 1], [-1, 0, 1], [0.6, 1.5, 2.4]))
     starts, places = (random.permutation(grid)[: 3 + 2 * seed].tolist() for _ in range(2))
     robot = {
         key: {"uniform": ends} for key, ends in (("radius", [0.06, 0.13]), ("lag", [0.1, 0.6]))

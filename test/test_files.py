@@ -95,6 +95,7 @@ def test_variant_reads_like_the_clean_file(content):
         (S, str(np.zeros((51, 51)).tolist()), 3, "limit of 50x50"),
         ("[[0.0, -2.0]]", "[1, 2, 3]", 4, "must have 2 columns"),
         ("  F:", "\tF:", 4, "tabs"),
+        ("  F:", "```\n  F:", 4, "Remove Markdown"),
         ("B: [[1.0]]", "B: [[1], [2]]", 8, "agent 'one': plant.B must have 1 rows, but is 2x1"),
         ("B: [[1.0]], ", "", 8, "plant.B is missing"),
         ("[one]", "[onne]", 10, "unknown neighbor 'onne'. Did you mean 'one'"),

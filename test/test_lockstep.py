@@ -164,10 +164,8 @@ def test_missing_node_is_named(node, probe):
     others = [f"agent{i}/{kind}" for i in range(1, 7) for kind in ("plant", "controller")]
     others.remove(node)
     fleet = start("paper_example", "--lockstep", "--only", ",".join(["exosystem", *others]))
-    victim, errors = (
-        start("paper_example", "--lockstep", "--only", node),
-        probe.watch("/agent1/error"),
-    )
+    victim = start("paper_example", "--lockstep", "--only", node)
+    errors = probe.watch("/agent1/error")
     probe.until(lambda: len(errors) > 20)
     victim.signal(signal.SIGKILL)
     assert fleet.wait(20) == 1

@@ -26,10 +26,8 @@ def test_three_crazyflies_hold_a_moving_formation_in_a_wind_and_two_swap(probe):
 
     def flown():
         """Return the origin, the heading and each drone's point, at the samples of v."""
-        times, (x, y, z, cos, sin) = (
-            list(map(seconds, v)),
-            np.transpose([m.position for m in v])[:20:4],
-        )
+        times = list(map(seconds, v))
+        x, y, z, cos, sin = np.transpose([m.position for m in v])[:20:4]
         points = [
             [
                 np.interp(

@@ -45,9 +45,8 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
         groups = defaultdict(list)
         for name, agent in result["agents"].items():
             if agent[part]:
-                groups[
-                    agent[part]["type"], "\n".join(_describe(agent[part], result["rate"]))
-                ].append(name)
+                text = "\n".join(_describe(agent[part], result["rate"]))
+                groups[agent[part]["type"], text].append(name)
         for (kind, text), names in groups.items():
             yield f"\n{kind} {part} of {name_list(names)}\n{text}".rstrip()
     yield from _forecasts(result["agents"])

@@ -46,8 +46,7 @@ def main(arguments: Namespace, interrupt: Interrupt) -> int:
     require_peers(processes_for([plan]), free_peers())
     with needing_ros():
         from coopreg_ros.nodes.fleet import run_watched
-    if not run_watched(
-        plan, Watch(scenario, deployment, duration, outputs), interrupt
-    ) and math.isfinite(duration):
+    ended = run_watched(plan, Watch(scenario, deployment, duration, outputs), interrupt)
+    if not ended and math.isfinite(duration):
         raise RunError("Interrupted.")
     return 0

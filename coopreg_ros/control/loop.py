@@ -41,7 +41,7 @@ class LoopState(NamedTuple):
     engaged: bool
 
 
-class Wishes(NamedTuple):
+class Recipe(NamedTuple):
     """What the built-in laws were made from."""
 
     observer: ObserverSettings
@@ -68,7 +68,7 @@ class Loop:
     origin: int | None = None
     guesses: bool = False
     keeps_apart: bool = False
-    wishes: Wishes | None = None  # unless it has a plug-in
+    recipe: Recipe | None = None  # unless it has a plug-in
     way: Sequence[float] = ()
     holding: str | None = None
     _measured: bool = False

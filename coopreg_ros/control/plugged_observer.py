@@ -73,11 +73,9 @@ class PluggedObserver(InformedObserver):
             for agents, instance in members.groups:
                 instance.xi = self.xi.reshape(-1, count)[:, agents].copy()
         else:
-            self.xi, self.gain, self.ready = (
-                read("xi", len(self.S)),
-                read("gain"),
-                read("ready") > 0,
-            )
+            self.xi = read("xi", len(self.S))
+            self.gain = read("gain")
+            self.ready = read("ready") > 0
         if self._size:
             self.message = read("message", self._size)
 

@@ -30,10 +30,8 @@ class PluggedRegulator(Limited):
         u, free = np.zeros(applied.shape), np.broadcast_to(share, applied.shape[1:])
         for agents, instance in members.groups:
             if free[agents].any():
-                instance.applied, state = (
-                    applied[:, agents],
-                    x[:, agents] if self.reads_state else None,
-                )
+                instance.applied = applied[:, agents]
+                state = x[:, agents] if self.reads_state else None
                 members.put(
                     agents,
                     "its input",

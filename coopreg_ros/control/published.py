@@ -71,10 +71,8 @@ class StateObserver(parts.Observer):
         self.gain = self._law.gain
 
     def step(self, heard: list[Sample]) -> None:
-        law, values = (
-            self._law,
-            np.reshape([each.values for each in heard], (-1, self._law.width)).T,
-        )
+        law = self._law
+        values = np.reshape([each.values for each in heard], (-1, self._law.width)).T
         law.xi, law.gain = self.xi, self.gain
         law.step(
             heard_of(values, [round(s.age * NANOSECONDS) for s in heard], [s.weight for s in heard])

@@ -44,10 +44,8 @@ def _edge(S: Array, F: Array, J: Array, age: float) -> float:
         for strength in _TRIED:
             radius = 0.0
             for mode in _GRAPH_MODES:
-                loop[:q, :q], loop[:q, -width:] = (
-                    step + strength * push @ back,
-                    -mode * strength * push,
-                )
+                loop[:q, :q] = step + strength * push @ back
+                loop[:q, -width:] = -mode * strength * push
                 finite = np.isfinite(loop).all()
                 radius = max(radius, np.abs(np.linalg.eigvals(loop)).max() if finite else np.inf)
             if radius < 1 + 1e-9:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from coopreg_ros.design.assumptions import name_list
+from coopreg_ros.design.assumptions import by_text
 from coopreg_ros.design.brief import USUAL_SPEED, fitting_speed
 from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.design.law import Law
@@ -33,11 +32,8 @@ def notes_on(scenario: Scenario, design: FleetDesign) -> list[str]:
         or any(a.weights is not None or "observer" in a.parts for a in scenario.agents.values())
     ):
         notes += _slow_graph(scenario)
-    names = defaultdict(list)
-    for agent in scenario.agents.values():
-        for text in _doubts(agent, scenario, design):
-            names[text].append(agent.name)
-    return notes + [f"{name_list(each)}: {text}." for text, each in names.items()]
+    agents = scenario.agents.values()
+    return notes + by_text((a.name, text) for a in agents for text in _doubts(a, scenario, design))
 
 
 def _slow_graph(scenario: Scenario) -> list[str]:

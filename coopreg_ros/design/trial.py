@@ -59,10 +59,8 @@ def steady_motion(plant: Plant, mode: Mode, slope: float = 0.0) -> tuple[Array, 
     real, imag = mode.value.real, mode.value.imag
     S, parts = np.array([[real]]), np.array([1.0])
     if imag or mode.order > 1:
-        S, parts = (
-            np.array([[real, imag or 1.0], [-imag, real]]),
-            np.array([1, 1j * (1 if imag else slope)]),
-        )
+        S = np.array([[real, imag or 1.0], [-imag, real]])
+        parts = np.array([1, 1j * (1 if imag else slope)])
     undisturbed, outputs = replace(plant, E=np.zeros((len(plant.A), len(S)))), np.eye(len(plant.C))
     each = [
         attempt(replace(undisturbed, D=-np.outer(row, np.eye(len(S))[0])), S, 0.0)[0]

@@ -127,9 +127,8 @@ def _knots(waypoints: Array) -> tuple[Array, Array, Array, list[int]]:
     for i, (length, leg) in enumerate(zip(lengths, legs, strict=True)):
         askew = np.linalg.norm(tangents[i : i + 2] - leg, axis=1)
         first, last = 2 * _BULGE / np.maximum(askew, 1e-9)
-        reaches = [(first, first)] * int(first < length) + [(last, length - last)] * int(
-            last < length
-        )
+        reaches = [(first, first)] if first < length else []
+        reaches += [(last, length - last)] if last < length else []
         if sum(reach for reach, _ in reaches) < 0.8 * length:
             knots += [(waypoints[i] + along * leg, leg) for _, along in reaches]
         given.append(len(knots))

@@ -123,10 +123,8 @@ class Guide:
 
     def _queue(self, moves: Sequence[Move], start: float) -> None:
         for move in moves:
-            move.start, start = (
-                start,
-                start + move.end - move.done + self._pace.fade * (not move.blends),
-            )
+            move.start = start
+            start = start + move.end - move.done + self._pace.fade * (not move.blends)
             self._moves.append(move)
         self._free_at = start
 
@@ -148,9 +146,8 @@ class Guide:
     def _ahead(self, points: Array, start: Array) -> Array:
         """Drop the start of a planner's path, which the formation has passed by now."""
         if len(points) < 3:
-            return points[
-                int(len(points) == 2 and math.dist(points[0], self.pose[0, :3]) < _JOIN) :
-            ]
+            passed = len(points) == 2 and math.dist(points[0], self.pose[0, :HEADING]) < _JOIN
+            return points[int(passed) :]
         along, away = distances(points), np.linalg.norm(points - start, axis=1)
         lead = math.dist(start, self.pose[0, :HEADING])
         if math.dist(points[0], self.pose[0, :HEADING]) > 1.0 + lead:

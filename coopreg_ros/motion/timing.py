@@ -32,9 +32,7 @@ class Pace:
         self._offsets = limited[:, 2:].reshape(len(limited), 1 + len(formation.shapes), 3)
         reach = np.hypot(members[:, 2::3], members[:, 3::3]).max(initial=0.0)
         self.lever = reach * formation.turn  # m from the origin to the farthest member that turns
-        self.fade = float(
-            np.clip(6 * speed ** (1 / 3), 3.0, 5.0)
-        )  # s to set off, or to come to rest
+        self.fade = min(max(6 * speed ** (1 / 3), 3.0), 5.0)  # s to set off, or to come to rest
         turning = members[members[:, 1] > 0, 1]
         self._turn_rate = min(_TURN_RATE, _TURN_SHARE * turning.min(initial=np.inf))
 

@@ -13,18 +13,16 @@ from matplotlib.figure import Figure
 from coopreg_ros.model.base import EXOSYSTEM, Array
 from coopreg_ros.model.space import World
 from coopreg_ros.results.drawing import COLORS, FEW, draw_graph, literal
-from coopreg_ros.results.scene import outlines
+from coopreg_ros.results.scene import border, outlines
 from coopreg_ros.results.trace import Trace
 
 _MOST_PANELS = 6
 _MOST_CURVES = 200
 _MOST_POINTS = 2000
-_FLOOR = 1e-17
+FLOOR = 1e-17  # of a logarithmic axis
 # Mathematical text would take a third of the report's time, and a second font.
-_LOWERED, _RAISED = (
-    str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"),
-    str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"),
-)
+_LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def figures(trace: Trace) -> Iterator[tuple[str, str, Figure]]:
@@ -119,7 +117,7 @@ def _over_time(
         if log:
             axes.set_yscale("log")
             axes.yaxis.set_major_formatter(_power_of_ten)
-            curves = {name: np.maximum(c, _FLOOR) for name, c in curves.items()}
+            curves = {name: np.maximum(c, FLOOR) for name, c in curves.items()}
         if len(trace.e) <= FEW:
             for name, curve in curves.items():
                 axes.plot(trace.t, curve, color=colors[name], linewidth=1.1, label=literal(name))
@@ -189,8 +187,7 @@ def _paths(trace: Trace, names: list[str], references: Mapping[str, Array]) -> F
 
 def _draw_world(axes: Axes, world: World) -> None:
     if world.bounds is not None:
-        (a, b), (c, d) = world.bounds[:, :2]
-        axes.plot([a, c, c, a, a], [b, b, d, d, b], color="0.3", linewidth=1.2)
+        axes.plot(*border(world.bounds).T, color="0.3", linewidth=1.2)
     for corners, radius in outlines(world):
         axes.fill(*corners.T, color="0.7", linewidth=1)
         for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True) if radius else ():

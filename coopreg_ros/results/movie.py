@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw
 
 from coopreg_ros.model.base import Array
 from coopreg_ros.results.drawing import COLORS
-from coopreg_ros.results.scene import Scene, outlines
+from coopreg_ros.results.scene import Scene, border, outlines
 
 FRAMES = 180
 _WIDTH, _FINE = 560, 2  # pixels, and how much finer it is drawn, for smooth edges
@@ -66,8 +66,7 @@ def _floor(scene: Scene) -> Image.Image:
     image = Image.new("RGB", (_WIDTH * _FINE, round(_WIDTH * height / width) * _FINE), "white")
     pen = _Pen(image, scene.view)
     if scene.world.bounds is not None:
-        (a, b), (c, d) = scene.world.bounds[:, :2]
-        pen.line(np.array([[a, b], [c, b], [c, d], [a, d], [a, b]]), "#404040", 2)
+        pen.line(border(scene.world.bounds), "#404040", 2)
     for corners, radius in outlines(scene.world):
         if len(corners) > 2:
             pen.draw.polygon(pen.at(corners), _GREY)

@@ -42,6 +42,12 @@ def outlines(world: World) -> list[tuple[Array, float]]:
     return [(rows[:, 1:3], float(rows[0, 3])) for rows in groups]
 
 
+def border(bounds: Array) -> Array:
+    """Return the closed line around a world's bounds, a row a corner."""
+    (a, b), (c, d) = bounds[:, :2]
+    return np.array([[a, b], [c, b], [c, d], [a, d], [a, b]])
+
+
 def scene_of(trace: Trace, frames: int) -> Scene | None:
     """Return up to so many frames, or None if no agent was ever seen in the plane."""
     layout = trace.layout
@@ -59,9 +65,8 @@ def scene_of(trace: Trace, frames: int) -> Scene | None:
             radii[i] = np.fmax.reduce(trace.body[name][:, 4], initial=0.0)
         else:
             point = (trace.x if layout.shapes[name].mobile else trace.y)[name][rows]
-            bodies[:, i, : min(3, layout.shapes[name].p)] = point[
-                :, : min(3, layout.shapes[name].p)
-            ]
+            size = min(3, layout.shapes[name].p)
+            bodies[:, i, :size] = point[:, :size]
     places = np.stack(
         [(trace.y[name][rows] - trace.e[name][rows])[:, :2] for name in names], axis=1
     )

@@ -12,19 +12,8 @@ import numpy as np
 
 from coopreg_ros.model.base import Array, is_finite
 
-FIELDS: tuple[str, ...] = (
-    "x",
-    "y",
-    "vx",
-    "vy",
-    "radius",
-    "max_speed",
-    "speed",
-    "way_x",
-    "way_y",
-    "urge",
-)
-FIELDS += ("z", "half_height", "flies")
+FIELDS: tuple[str, ...] = ("x", "y", "vx", "vy", "radius", "max_speed", "speed")
+FIELDS += ("way_x", "way_y", "urge", "z", "half_height", "flies")
 SPEED_UP = 0.6  # s: no robot takes less from rest to its top speed
 SILENT = 1.0  # s
 

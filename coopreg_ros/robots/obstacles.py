@@ -69,9 +69,8 @@ class Obstacles:
         if self._bounds is None:
             return toward, distance
         sides = ((self._bounds - points[:, None]) * _SIDES.conj()).real
-        return np.hstack([toward, np.broadcast_to(_SIDES, sides.shape)]), np.hstack(
-            [distance, sides]
-        )
+        toward = np.hstack([toward, np.broadcast_to(_SIDES, sides.shape)])
+        return toward, np.hstack([distance, sides])
 
     def _enclosing(self, points: Array) -> Array:
         """Return, if any point is inside a polygon, that polygon's edges for each point."""

@@ -139,10 +139,8 @@ class Pilot:
         pushes = gives.weight * np.clip(-3 * gives.most / self._top[:, None], 0.0, 1.0)
         urge = pushes.max(axis=1, initial=0.0) / _RANKING
         escape = unit(-(pushes * gives.normal).sum(axis=1)) * _WAY * self._top
-        self.way, self.urge = (
-            np.where(urge > self.urge, escape, self.way),
-            np.maximum(self.urge, urge),
-        )
+        self.way = np.where(urge > self.urge, escape, self.way)
+        self.urge = np.maximum(self.urge, urge)
 
     def halt(self, robots: Array) -> None:
         """Note which robots stand still, whatever was planned."""
@@ -162,9 +160,8 @@ def _short_of_parked(wanted: Array, aim: Array, others: Others) -> tuple[Array, 
         return wanted, aim
     room = np.where(taken, np.abs(others.offset) - others.contact, np.inf).min(axis=1)
     room = np.maximum(room - 0.05, 0.0)
-    return unit(wanted) * np.minimum(np.abs(wanted), room), unit(aim) * np.minimum(
-        np.abs(aim), room
-    )
+    wanted, aim = (unit(each) * np.minimum(np.abs(each), room) for each in (wanted, aim))
+    return wanted, aim
 
 
 def _eased(value: Array, target: Array, elapsed: float) -> Array:

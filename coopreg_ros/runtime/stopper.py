@@ -62,9 +62,7 @@ def switch(fleet: str, active: bool, go_on: Callable[[], bool]) -> str:
     try:
         with caller("stop") as (node, spin):
             tally, began = _Tally(node, fleet), time.monotonic()
-            topic = node.create_publisher(
-                Bool, fleet + STOP, LATCHED
-            )  # which suits every subscriber
+            topic = node.create_publisher(Bool, fleet + STOP, LATCHED)  # suits every subscriber
             # The relay also reaches a fleet whose stop topic is remapped, but releases none.
             relay = node.create_publisher(Header, fleet + STOP_RELAY, LATCHED) if active else None
             while go_on() and time.monotonic() < began + _PATIENCE:

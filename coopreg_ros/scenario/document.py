@@ -90,8 +90,11 @@ def parse(text: str, source: str) -> Entry:
         cause = f"not valid YAML: {error.problem}"
         if error.context and error.context_mark:
             cause += f", {error.context} that starts on line {error.context_mark.line + 1}"
-        if "\t" in "".join(text.split("\n")[line - 1 : line]):
+        written = "".join(text.split("\n")[line - 1 : line])
+        if "\t" in written:
             cause += ". Indent with spaces, not tabs"
+        if written.startswith("```"):
+            cause += ". Remove Markdown's ``` lines"
         raise InputError(f"{source}:{line}: {cause}.") from None
 
 

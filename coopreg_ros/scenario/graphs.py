@@ -143,6 +143,16 @@ def read_neighbors(section: Section, key: str, name: str, agents: dict[str, Entr
     return {sender: weights.number(sender, 1.0, above=True) for sender in senders}
 
 
+def senders_of(phases: list[Weighted]) -> tuple[list[str], list[str]]:
+    """Return whom an agent hears in any phase, and what of that an informed one cannot use."""
+    senders, unused = list({sender: None for each in phases for sender in each}), []
+    if any(each.get(EXOSYSTEM, 1) != 1 for each in phases):
+        unused.append("L acts in place of a weight")
+    if EXOSYSTEM in senders and len(senders) > 1:
+        return [EXOSYSTEM], [*unused, "its other neighbors are not used"]
+    return senders, unused
+
+
 def weights_of(phases: list[Weighted], senders: list[str], switches: bool) -> Array | None:
     """Return an agent's weights, a row a phase, unless there is nothing to say."""
     if not switches and all(phases[0][sender] == 1 for sender in senders):

@@ -12,7 +12,7 @@ import numpy as np
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model import space
-from coopreg_ros.model.base import EXOSYSTEM, USUAL_RATE
+from coopreg_ros.model.base import USUAL_RATE
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.space import World
 from coopreg_ros.model.systems import Course, Leader
@@ -84,17 +84,7 @@ def run_length(scenario: Scenario, duration: float | None, endless: bool = False
 
 def read_scenario(document: Entry, name: str) -> Scenario:
     """Merge the defaults, draw the random values and check every key."""
-    # A later version may have keys that this one lacks, so the version is read first.
-    loose = Section(
-        [document],
-        document.value if isinstance(document.value, dict) else (),
-        Owner(),
-        "",
-        document,
-    )
-    if loose.integer("version", VERSION) != VERSION:
-        raise loose.error("version", f"is not one that this release reads: it reads {VERSION}.")
-    seed = loose.integer("seed", 0)
+    seed = _read_seed(document)
     root = Section([document], ROOT_KEYS, Owner(seed=seed), "", document)
     rate = root.number("rate", USUAL_RATE, *bounds.RATE)
     duration = root.number("duration", 60.0, above=True)
@@ -108,25 +98,16 @@ def read_scenario(document: Entry, name: str) -> Scenario:
     world = read_world(root.section("world", keys_of(World)))
 
     entries, given, phases = graphs.read_fleet(root)
-    defaults, notes, sections, graph, weights = root.get("defaults"), [], {}, {}, {}
+    sections = {agent: _section_of(root, agent, entry) for agent, entry in entries.items()}
+    notes: list[str] = []
+    graph, weights = {}, {}
     for agent, entry in entries.items():
-        layers = [defaults, Entry({}, entry.source, entry.line) if entry.value is None else entry]
-        section = sections[agent] = Section(
-            layers, AGENT_KEYS, replace(root.owner, prefix=f"agent {agent!r}: "), "", entry
-        )
         heard = [each.get(agent, {}) for each in given]
-        if "neighbors" in section:
-            heard = [graphs.read_neighbors(section, "neighbors", agent, entries)] * len(given)
-        graph[agent] = list({sender: None for each in heard for sender in each})
-        if any(each.get(EXOSYSTEM, 1) != 1 for each in heard):
-            notes.append(
-                f"{entry.place}: agent {agent!r} is informed, so L acts in place of a weight."
-            )
-        if EXOSYSTEM in graph[agent] and len(graph[agent]) > 1:
-            graph[agent] = [EXOSYSTEM]
-            notes.append(
-                f"{entry.place}: agent {agent!r} is informed, so its other neighbors are not used."
-            )
+        if "neighbors" in sections[agent]:
+            own = graphs.read_neighbors(sections[agent], "neighbors", agent, entries)
+            heard = [own] * len(given)
+        graph[agent], unused = graphs.senders_of(heard)
+        notes += [f"{entry.place}: agent {agent!r} is informed, so {text}." for text in unused]
         weights[agent] = graphs.weights_of(heard, graph[agent], bool(phases))
     shapes, formation = None, None
     if path:
@@ -139,8 +120,8 @@ def read_scenario(document: Entry, name: str) -> Scenario:
     }
     keepers = dict.fromkeys(name for name, agent in agents.items() if agent.keeps_apart)
     links, rules = network.read_links(root.section("network", network.NETWORK_KEYS), graph, keepers)
-    for agent, own in links.items():
-        agents[agent].links.update(own)
+    for agent, incoming in links.items():
+        agents[agent].links.update(incoming)
     if shapes:
         from coopreg_ros.motion.planning import first_state  # SciPy's splines are slow to import
 
@@ -154,13 +135,42 @@ def read_scenario(document: Entry, name: str) -> Scenario:
         if count == len(agents):
             notes.append(f"{place}: the default {key} applies to no agent.")
     scenario = Scenario(
-        *(name, duration, rate, seed, exosystem, course, leader, agents, source.entry.place, notes),
-        *(path, formation, world, rules, phases, document),
+        name=name,
+        duration=duration,
+        rate=rate,
+        seed=seed,
+        exosystem=exosystem,
+        course=course,
+        leader=leader,
+        agents=agents,
+        place=source.entry.place,
+        notes=notes,
+        path=path,
+        formation=formation,
+        world=world,
+        rules=rules,
+        phases=phases,
+        document=document,
     )
     if path and "duration" not in root:
         whole = min(np.ceil(_TO_SETTLE * travel_time(scenario)), bounds.STEPS // rate)
         scenario = replace(scenario, duration=max(duration, float(whole)))
     return scenario
+
+
+def _read_seed(document: Entry) -> int:
+    """A later version may have keys that this one lacks, so the version is read first."""
+    keys = document.value if isinstance(document.value, dict) else ()
+    loose = Section([document], keys, Owner(), "", document)
+    if loose.integer("version", VERSION) != VERSION:
+        raise loose.error("version", f"is not one that this release reads: it reads {VERSION}.")
+    return int(loose.integer("seed", 0))
+
+
+def _section_of(root: Section, agent: str, entry: Entry) -> Section:
+    own = Entry({}, entry.source, entry.line) if entry.value is None else entry
+    owner = replace(root.owner, prefix=f"agent {agent!r}: ")
+    return Section([root.get("defaults"), own], AGENT_KEYS, owner, "", entry)
 
 
 def _read_steering(source: Section) -> tuple[space.Path | None, Leader]:

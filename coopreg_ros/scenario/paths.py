@@ -19,7 +19,7 @@ from coopreg_ros.scenario.section import Section
 from coopreg_ros.scenario.waypoints import read_waypoints
 from coopreg_ros.scenario.world import checked_points, read_points
 
-_SLOWEST, _USUAL_SPEED = 1e-4, 0.5  # m/s
+_SLOWEST, USUAL_PACE = 1e-4, 0.5  # m/s
 _LONGEST_WAIT = 15.0  # s
 
 
@@ -41,7 +41,7 @@ def read_told_path(section: Section, formation: Formation) -> Path:
     last, shapes = len(path.waypoints) - 1, len(formation.shapes)
     if rules is not None and ((rules < 0) | (rules > [last, last, shapes])).any():
         raise section.error("shapes", "must number waypoints of the path, and shapes that exist.")
-    return replace(path, speed=path.speed or _USUAL_SPEED, shapes=rules)
+    return replace(path, speed=path.speed or USUAL_PACE, shapes=rules)
 
 
 def _waypoints(section: Section) -> Array:
@@ -80,7 +80,7 @@ def with_wait(scenario: Scenario, path: Path, start_up: float = 0.0) -> Path:
             base = MOBILE[agent.robot.type]([agent.robot], batched=False)
             place = agent.offset - agent.plant.D @ scenario.course.v0
             way = float(np.linalg.norm(base.point(base.start) - place))
-            travel = 1.5 * way / (agent.robot.max_linear or _USUAL_SPEED)
+            travel = 1.5 * way / (agent.robot.max_linear or USUAL_PACE)
             longest = max(longest, agent.safety.resume_time + travel)
     return replace(path, wait=start_up + min(longest, _LONGEST_WAIT))
 

@@ -14,11 +14,12 @@ from coopreg_ros.model.space import Path
 from coopreg_ros.robots.clearance import following_gap
 from coopreg_ros.scenario import bounds
 from coopreg_ros.scenario.layers import suggestion
+from coopreg_ros.scenario.paths import USUAL_PACE
 from coopreg_ros.scenario.section import Section
 
 _RULE_KEYS = ("from", "to", "shape", "scale")
 LINE, AUTO = "line", "auto"
-_USUAL_SPEED, _CRUISE = 0.5, 0.7  # m/s, and the share of the slowest robot's limit
+_CRUISE = 0.7  # of the slowest robot's limit
 _USUAL_RADIUS = 0.2  # m, to space a line of agents that have none
 
 
@@ -73,7 +74,7 @@ class Shapes:
     def finish(self, agents: dict[str, Agent]) -> tuple[Path, Formation]:
         """Build each agent's D, and design what the path leaves out."""
         robots = [a.robot for a in agents.values() if a.robot and a.robot.max_linear]
-        cruise = min((_CRUISE * (robot.max_linear or 0) for robot in robots), default=_USUAL_SPEED)
+        cruise = min((_CRUISE * (robot.max_linear or 0) for robot in robots), default=USUAL_PACE)
         speed, formation, members = self._path.speed or cruise, self.formation, []
         lined = any(LINE in given for given in self._given.values())
         line = {} if lined else self._line(agents, speed)

@@ -54,11 +54,8 @@ def _signals(section: Section, sized: bool = True) -> tuple[Array, Array, Array]
             if numbers[key] is None:
                 raise item.error(key, "is missing.")
         signals.append((kind, numbers))
-    if (
-        not 0
-        < sum(1 if kind == "constant" else 2 for kind, _ in signals)
-        <= bounds.EXOSYSTEM_STATES
-    ):
+    states = sum(1 if kind == "constant" else 2 for kind, _ in signals)
+    if not 0 < states <= bounds.EXOSYSTEM_STATES:
         raise section.error("signals", f"must need from 1 to {bounds.EXOSYSTEM_STATES} states.")
     return signal_generator(signals)
 

@@ -96,6 +96,12 @@ class Loops:
         unlimited = isinstance(regulator, Regulator) and regulator.unlimited
         return unlimited and type(self.bodies) is Bodies and self.bodies.plain and not self.noise
 
+    def evaluate(self, state: Array, z: Array, xi: Array, v: Array) -> tuple[Array, ...]:
+        """Return the next state and z, and e, u, x and y, with no limits, noise or delay."""
+        x, y, e = self.bodies.outputs(state, v)
+        u, z = self.linear.evaluate(z, x, e if self.measured else y, xi)
+        return self.bodies.evaluate(state, u, v), z, e, u, x, y
+
     def aim(self, v: Array, xi: Array) -> None:
         """Start every regulator from exact measurements, as if it got this estimate at once."""
         x, y, e = self.bodies.outputs(self.bodies.state, v)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from coopreg_ros.design import margins
-from coopreg_ros.design.assumptions import ASSUMPTIONS, name_list
+from coopreg_ros.design.assumptions import ASSUMPTIONS, by_text
 from coopreg_ros.design.fleet import alike, design_fleet, law_key, observer_key
 from coopreg_ros.design.law import Law
 from coopreg_ros.design.modes import estimated_part
@@ -31,20 +31,9 @@ def check_scenario(scenario: Scenario) -> dict[str, Any]:
     """Return the findings, gains, poles and margins as plain data, as ``check --json`` prints."""
     design = design_fleet(scenario)
     agents: dict[str, dict[str, Any]] = {name: {} for name in scenario.agents}
-    doubts = defaultdict(list)
-    for part, key, gains, describe in (
-        (
-            "observer",
-            lambda agent: (observer_key(agent), agent.observer.initial_gain),
-            design.observers,
-            _observer,
-        ),
-        (
-            "controller",
-            partial(law_key, scenario),
-            design.laws,
-            _controller,
-        ),
+    for part, gains, describe, key in (
+        ("observer", design.observers, _observer, _observer_key),
+        ("controller", design.laws, _controller, partial(law_key, scenario)),
     ):
         for group in alike(scenario, key):
             found = gains.get(group[0].name)
@@ -57,9 +46,11 @@ def check_scenario(scenario: Scenario) -> dict[str, Any]:
             matrices = _lists({str(key): np.atleast_2d(M) for key, M in pairs})
             agents[name][kind] = {"type": scenario.agents[name].parts[kind].name, "gains": matrices}
     uses_output = any(agent.observer.type == "output" for agent in scenario.agents.values())
-    for name, parts in agents.items():
-        if parts["controller"] and parts["controller"].get("fragility"):
-            doubts[_FRAGILE].append(name)
+    doubts = [
+        (name, _FRAGILE)
+        for name, parts in agents.items()
+        if parts["controller"] and parts["controller"].get("fragility")
+    ]
     predicted = {} if design.problems else forecasts(scenario, design)
     for name, (peak_error, peak_input, settling, excursion) in predicted.items():
         agents[name]["controller"] |= {
@@ -68,9 +59,9 @@ def check_scenario(scenario: Scenario) -> dict[str, Any]:
             "settling_time": settling,
         }
         if excursion and excursion > _WILD:
-            doubts[f"its error will peak at over {_WILD} times the reference"].append(name)
+            doubts.append((name, f"its error will peak at over {_WILD} times the reference"))
         if settling and settling > scenario.duration:
-            doubts[f"it will not settle within the run's {scenario.duration:g} s"].append(name)
+            doubts.append((name, f"it will not settle within the run's {scenario.duration:g} s"))
     holds: dict[int | None, bool | None] = dict.fromkeys(ASSUMPTIONS, True)
     holds[6] = uses_output or None
     holds |= {finding.assumption: None for finding in design.findings if not finding.text}
@@ -79,11 +70,14 @@ def check_scenario(scenario: Scenario) -> dict[str, Any]:
         "solvable": not design.problems,
         "rate": scenario.rate,
         "problems": design.problems,
-        "notes": all_notes(scenario, design)
-        + [f"{name_list(names)}: {text}." for text, names in doubts.items()],
+        "notes": all_notes(scenario, design) + by_text(doubts),
         "assumptions": {str(number): holds[number] for number in ASSUMPTIONS},
         "agents": agents,
     }
+
+
+def _observer_key(agent: Agent) -> Hashable:
+    return observer_key(agent), agent.observer.initial_gain
 
 
 def _observer(scenario: Scenario, agent: Agent, gains: ObserverGains) -> dict[str, Any]:

@@ -88,10 +88,8 @@ class Estimators:
         ``news`` and ``joined`` are the whole fleet's, as ``Estimator`` has them.
         """
         links = self._links = self._links or self._make_links()
-        observer, always = (
-            self.observer,
-            np.ones(self._speakers if self._informed else 0, dtype=bool),
-        )
+        observer = self.observer
+        always = np.ones(self._speakers if self._informed else 0, dtype=bool)
         if self.weights:
             links.weigh(self.weights.at(step))
         links.send(

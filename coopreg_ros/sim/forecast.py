@@ -16,6 +16,7 @@ from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.results.layout import shape_of
 from coopreg_ros.results.trace import never_strayed, settling_band
 from coopreg_ros.sim.batches import Batches, Loops
+from coopreg_ros.sim.probing import matrices_of
 from coopreg_ros.sim.run import run
 from coopreg_ros.sim.sampled import samples
 from coopreg_ros.sim.source import Source, steps_in
@@ -67,9 +68,7 @@ def forecasts(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
             ones = np.ones(len(gains))
             parts = loops.bodies.state, loops.linear.z, np.outer(source.v, ones)
             state = np.vstack([*parts, fleet.xi[:, loops.columns], ones]).T
-            maps = _matrices(
-                scenario, loops, np.array(gains) @ scenario.exosystem.F, state.shape[1]
-            )
+            maps = _matrices(scenario, loops, np.array(gains) @ scenario.exosystem.F)
             found |= _of_batch(
                 scenario, loops.agents, maps, state, np.array(head).transpose(2, 0, 1)
             )
@@ -105,24 +104,18 @@ def _first_samples(scenario: Scenario) -> int:
     return 1 + int(min(wanted, scenario.duration * scenario.rate))
 
 
-def _matrices(scenario: Scenario, loops: Loops, learning: Array, size: int) -> Array:
+def _matrices(scenario: Scenario, loops: Loops, learning: Array) -> Array:
     """Return each agent's map from (x, z, v, xi, 1) to their next values, e, u and y."""
-    bodies, flow = loops.bodies, transition(scenario.exosystem.S, scenario.h)
-    cuts = np.cumsum([len(bodies.state), len(loops.linear.z), len(flow), len(flow)])
-    columns = []
-    for probe in np.eye(size):
-        body, z, v, xi, one = np.split(np.outer(probe, np.ones(len(learning))), cuts)
-        x, y, e = bodies.outputs(body, v[:, 0])
-        u, z = loops.linear.evaluate(z, x, e if loops.measured else y, xi)
+    flow = transition(scenario.exosystem.S, scenario.h)
+
+    def law(body: Array, z: Array, v: Array, xi: Array) -> list[Array]:
+        body, z, e, u, _, y = loops.evaluate(body, z, xi, v)
         xi = flow @ xi + (learning @ (xi - v)[:, 0]).T
-        columns.append(
-            np.vstack([bodies.evaluate(body, u, v[:, 0]), z, flow @ v, xi, one, e, u, y])
-        )
-    maps = np.array(columns).transpose(2, 1, 0)
-    constant = maps[..., -1:].copy()
-    constant[:, size - 1] = 0.0
-    maps[..., :-1] -= constant  # The offsets were part of every answer.
-    return maps
+        return [body, z, flow @ v, xi, e, u, y]
+
+    sizes = [len(loops.bodies.state), len(loops.linear.z), len(flow), len(flow)]
+    one = np.eye(sum(sizes) + 1)[-1]
+    return np.insert(matrices_of(law, sizes, len(learning)), sum(sizes), one, axis=1)
 
 
 def _of_batch(

@@ -1,7 +1,7 @@
 """Takes a fleet through many samples at once, where nothing but its observers is nonlinear.
 
 No observer depends on a plant, so they can run ahead, and the loops follow by one product a
-sample. The matrices of that product are found by trying the laws, which are not restated here.
+sample.
 """
 
 from __future__ import annotations
@@ -15,12 +15,12 @@ from coopreg_ros.control.batch import stack_matrices
 from coopreg_ros.control.informed_observer import InformedObserver
 from coopreg_ros.control.plugged_observer import PluggedObserver
 from coopreg_ros.model.base import Array
-from coopreg_ros.sim.batches import Batches, Loops
+from coopreg_ros.sim.batches import Batches
 from coopreg_ros.sim.estimators import Estimators
+from coopreg_ros.sim.probing import matrices_of
 
 _VALUES, _LONGEST = 2**17, 256  # a stretch's values, which should fit the cache, and its samples
 _SHORTEST = 16  # In a larger fleet the arithmetic outweighs NumPy's calls, and nothing is gained.
-_HUGE = 2.0**200  # The answer to so large a trial has no trace of a law's constant terms.
 
 
 def stretch_of(fleet: Batches) -> int:
@@ -46,14 +46,11 @@ class _Affine:
         inputs: Sequence[int],
         length: int,
     ) -> None:
-        ends, agents = np.cumsum([*map(len, states), *inputs]), states[0].shape[1]
-        trials = np.repeat(_HUGE * np.eye(ends[-1] + 1, ends[-1])[..., None], agents, axis=2)
-        answers = [law(*np.split(trial, ends[:-1])) for trial in trials]
-        matrices = np.array([np.concatenate(answer) for answer in answers])
-        matrices[:-1] /= _HUGE
+        sizes, agents = [*map(len, states), *inputs], states[0].shape[1]
+        matrices, ends = matrices_of(law, sizes, agents), np.cumsum(sizes)
         self._size = size = sum(map(len, states))
-        moving, showing = np.split(matrices.T, [size], axis=1)
-        used = ends[-1] + matrices[-1].any()  # The last column is for a constant 1.
+        moving, showing = np.split(matrices, [size], axis=1)
+        used = ends[-1] + matrices[..., -1].any()  # The last column is for a constant 1.
         self._show = stack_matrices(showing[..., :used])
         move = stack_matrices(moving[..., :used])
         self._move = move.dot if move.ndim == 2 else partial(np.einsum, "ijn,jn->in", move)
@@ -61,7 +58,6 @@ class _Affine:
         self._work[0, :size] = np.concatenate(states)
         self._pairs = list(zip(self._work, self._work[1:, :size], strict=False))
         self._inputs = np.split(self._work, ends, axis=1)[len(states) : -1]
-        self._cuts = np.cumsum([len(each) for each in answers[0][len(states) :]]).tolist()
 
     def run(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> None:
         """Take inputs and fill outputs, whose first axis counts the samples."""
@@ -70,18 +66,14 @@ class _Affine:
             place[:count] = values
         for now, then in self._pairs[:count]:
             move(now, out=then)
-        for place, first, end in zip(outputs, [0, *self._cuts], self._cuts, strict=False):
+        end = 0
+        for place in outputs:
+            first, end = end, end + place.shape[1]
             if show.ndim == 2:
                 np.matmul(show[first:end], work[:count], out=place)
             else:
                 np.einsum("ijn,kjn->kin", show[first:end], work[:count], out=place)
         work[0, : self._size] = work[count, : self._size]
-
-
-def _loop_law(loops: Loops, state: Array, z: Array, xi: Array, v: Array) -> tuple[Array, ...]:
-    x, y, e = loops.bodies.outputs(state, v)
-    u, z = loops.linear.evaluate(z, x, e if loops.measured else y, xi)
-    return loops.bodies.evaluate(state, u, v), z, e, u, x, y
 
 
 def _informed_law(each: Estimators, runs: int, xi: Array, v: Array) -> tuple[Array, Array]:
@@ -97,16 +89,11 @@ class Glide:
         layout, q, runs = fleet.layout, fleet.layout.q, int(fleet.run.max()) + 1
         self._rows, self._run = np.tile(fleet.row, (length, 1)), fleet.run
         self._v, self._xi, self._gain = (layout.block(self._rows, k) for k in ("v", "xi", "gain"))
-        self._loops = [
-            (
-                loops.columns,
-                _Affine(
-                    partial(_loop_law, loops), (loops.bodies.state, loops.linear.z), (q, q), length
-                ),
-                [layout.block(self._rows, key, i) for key in "euxy"],
-            )
-            for i, loops in enumerate(fleet.loops)
-        ]
+        self._loops: list[tuple[slice, _Affine, list[Array]]] = []
+        for i, loops in enumerate(fleet.loops):
+            batch = _Affine(loops.evaluate, [loops.bodies.state, loops.linear.z], [q, q], length)
+            outputs = [layout.block(self._rows, key, i) for key in "euxy"]
+            self._loops.append((loops.columns, batch, outputs))
         self._adaptive: list[Estimators] = []
         self._informed: list[tuple[Array | slice, _Affine]] = []
         for each in fleet.estimators:

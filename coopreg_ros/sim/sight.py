@@ -87,10 +87,8 @@ class Sight:
                 break
             lag = self._faults.lag(step - back, self._period)
             fresh = np.flatnonzero((lag > 0) & (lag <= back) & (self._stamp == NO_SAMPLE))
-            self._stamp[fresh], self._values[:, fresh] = (
-                step - back,
-                self._told[-back][:, self._from[fresh]],
-            )
+            self._stamp[fresh] = step - back
+            self._values[:, fresh] = self._told[-back][:, self._from[fresh]]
             late = np.flatnonzero(lag > back)
             slot = (step - back + lag[late]) % self._depth
             self._due[slot, late] = np.maximum(self._due[slot, late], step - back)

@@ -39,10 +39,8 @@ class Starting:
                 xi[:, i] = regulator.guess(i, x[:, i], y[:, i])
         regulator.aim(x, y, xi, not step, (joined & ~self.free) | (not step))
         self._engaged[fresh] = step
-        since, held = (
-            (step - self._engaged) * self._period,
-            (self._waits & ~joined) | (allowed == 0),
-        )
+        since = (step - self._engaged) * self._period
+        held = (self._waits & ~joined) | (allowed == 0)
         share = (
             np.where(since < self._fade, since / np.maximum(self._fade, 1), 1.0) * ~held * allowed
         )

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from coopreg_ros.design.assumptions import name_list
+from coopreg_ros.design.assumptions import by_text
 from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.design.notes import notes_on
 from coopreg_ros.design.places import close_pairs, places_at
@@ -25,7 +24,7 @@ _AT_ONCE = 2**18
 
 def all_notes(scenario: Scenario, design: FleetDesign) -> list[str]:
     """Return every note that needs no run."""
-    notes, names = notes_on(scenario, design), defaultdict(list)
+    notes = notes_on(scenario, design)
     if (travel := travel_time(scenario)) > scenario.duration:
         notes.append(
             f"the path takes {travel:.0f} s, but the run ends after {scenario.duration:g} s."
@@ -33,9 +32,8 @@ def all_notes(scenario: Scenario, design: FleetDesign) -> list[str]:
     obstacles = Obstacles(scenario.world)
     if obstacles.names and not scenario.keepers:
         notes.append("no robot has a radius, so none keeps clear of the world.")
-    for name, text in (*_collisions(scenario, obstacles, travel), *_bodies(scenario, obstacles)):
-        names[text].append(name)
-    return notes + [f"{name_list(each)}: {text}." for text, each in names.items()]
+    doubts = *_collisions(scenario, obstacles, travel), *_bodies(scenario, obstacles)
+    return notes + by_text(doubts)
 
 
 def _radii(agents: list[Agent]) -> Array:
@@ -55,11 +53,9 @@ def _collisions(
         return
     instants = int(np.clip(_MOST_TESTS / len(agents) / len(obstacles.names), 20, _MOST_INSTANTS))
     steps = round(max(travel, scenario.duration) * scenario.rate)
-    source, stride, rows = (
-        source_of(scenario),
-        1 + max(steps // instants, int(scenario.rate / 10)),
-        [],
-    )
+    source = source_of(scenario)
+    stride = 1 + max(steps // instants, int(scenario.rate / 10))
+    rows = []
     with np.errstate(all="ignore"):
         for _ in range(steps // stride + 2):
             rows.append(source.v)
@@ -104,10 +100,8 @@ def _bodies(scenario: Scenario, obstacles: Obstacles) -> Iterator[tuple[str, str
         gaps = obstacles.around(starts[0] + 1j * starts[1])[1].min(axis=1) - radii
         for i in np.flatnonzero(gaps < 0).tolist():
             yield agents[i].name, "by robot.start its body is in an obstacle or out of bounds"
-    places, spare = (
-        places_at(agents, scenario.course.v0[None])[:, 0],
-        np.array([r.margin / 2 for r in robots]),
-    )
+    places = places_at(agents, scenario.course.v0[None])[:, 0]
+    spare = np.array([r.margin / 2 for r in robots])
     for i, j in close_pairs(agents, places, spare).keys() - close_pairs(agents, places).keys():
         yield agents[i].name, f"its place is within robot.margin of that of {agents[j].name!r}"
     for agent, robot in zip(agents, robots, strict=True):

@@ -12,13 +12,12 @@ from matplotlib.figure import Figure
 
 from coopreg_ros.model.base import Array
 from coopreg_ros.results.drawing import COLORS, literal
-from coopreg_ros.results.figures import new_figure
+from coopreg_ros.results.figures import FLOOR, new_figure
 from coopreg_ros.results.report import saved_figures, write_page
 from coopreg_ros.sweeps.batch import METRICS, Row
 from coopreg_ros.sweeps.rows import Sweep, grouped, summary, verdict
 
 _TITLES = {"settled": "share settled", "settling_time": "settling time (s)"}
-_FLOOR = 1e-17
 _MOST_MAPS, _MOST_CELLS, _MOST_TICKS = 4, 80, 8
 
 
@@ -59,7 +58,7 @@ def _title(metric: str) -> str:
 
 def _values(rows: Sequence[Row], metric: str) -> Array:
     values = np.array([row[metric] for row in rows if row[metric] is not None], dtype=float)
-    return np.maximum(values, _FLOOR) if metric in METRICS[1:] else values
+    return np.maximum(values, FLOOR) if metric in METRICS[1:] else values
 
 
 def _ticks(axes: Axes, axis: str, values: Sequence[tuple[str, ...]]) -> None:
@@ -146,10 +145,8 @@ def _maps(sweep: Sweep) -> Figure:
     """A row of maps over the last two keys for each combination of the others."""
     *others, up, across = sweep.varied
     groups = list(grouped(sweep, others).items())[:_MOST_MAPS]
-    figure, (ys, xs) = (
-        new_figure(0.6 + 2.5 * len(groups)),
-        (list(grouped(sweep, [k])) for k in (up, across)),
-    )
+    figure = new_figure(0.6 + 2.5 * len(groups))
+    ys, xs = (list(grouped(sweep, [k])) for k in (up, across))
     panels = figure.subplots(len(groups), 2, sharex=True, sharey=True, squeeze=False)
     for metric, middle, column in zip(
         ("settled", METRICS[0]), (np.mean, np.median), panels.T, strict=True
@@ -163,10 +160,8 @@ def _maps(sweep: Sweep) -> Figure:
         for table, axes, (name, _) in zip(tables, column, groups, strict=True):
             image = axes.imshow(table, "viridis", origin="lower", aspect="auto", vmin=0, vmax=top)
             for y, x in np.argwhere(np.isfinite(table)) if table.size <= _MOST_CELLS else ():
-                text, color = (
-                    f"{table[y, x]:.{'0%' if metric == 'settled' else '3g'}}",
-                    "wk"[int(table[y, x] > 0.6 * top)],
-                )
+                text = f"{table[y, x]:.{'0%' if metric == 'settled' else '3g'}}"
+                color = "wk"[int(table[y, x] > 0.6 * top)]
                 axes.text(x, y, text, ha="center", va="center", color=color, fontsize=7)
             axes.set_title(literal(", ".join(name)), fontsize=9)
         figure.colorbar(image, ax=list(column), label=_title(metric))

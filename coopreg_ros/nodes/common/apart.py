@@ -85,11 +85,9 @@ class Apart:
         asked = np.zeros((2, 3, 1))
         if u is not None:
             asked[:, : len(u), 0] = u, u if way is None else way
-        stance, seen, held = (
-            base.stance(pose)[:, None],
-            self._lookout.seen(now),
-            np.array([u is None]),
-        )
+        stance = base.stance(pose)[:, None]
+        seen = self._lookout.seen(now)
+        held = np.array([u is None])
         seconds = passed / NANOSECONDS
         twist, shortfall = self._keeper.command(
             stance, asked[0], asked[1], held, seen, seconds, age

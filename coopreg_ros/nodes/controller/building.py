@@ -8,7 +8,7 @@ from coopreg_ros.control.estimator import Estimator
 from coopreg_ros.control.fade import Fade
 from coopreg_ros.control.holding import Hold
 from coopreg_ros.control.limited import Limited
-from coopreg_ros.control.loop import Loop, Wishes
+from coopreg_ros.control.loop import Loop, Recipe
 from coopreg_ros.control.measurements import Measurements
 from coopreg_ros.control.observers import make_observer
 from coopreg_ros.control.pacing import ControllerPace
@@ -108,7 +108,7 @@ def build_loop(setup: Setup, links: int) -> Loop:
         origin=0 if lockstep else None,
         guesses=start.fits and not robot,
         keeps_apart=given.flag("keeps_apart"),
-        wishes=None if law or watcher else Wishes(watching, control, gains),
+        recipe=None if law or watcher else Recipe(watching, control, gains),
     )
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopreg_ros.control.loop import Loop, Wishes
+from coopreg_ros.control.loop import Loop, Recipe
 from coopreg_ros.deploy.processes import can_be_batched
 from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, fingerprint
@@ -82,7 +82,7 @@ def muster(host: Host) -> Mustered | None:
     for name, links in senders.items():
         loop = pairs[name].controller.loop
         agents[name] = _agent(name, pairs[name], links)
-        design.laws[name], design.observers[name] = loop.linear.tasks[0].law, _wishes(loop).gains
+        design.laws[name], design.observers[name] = loop.linear.tasks[0].law, _recipe(loop).gains
     course, rate = Course(np.zeros(len(source.exosystem.S)), None), NANOSECONDS / source.period
     scenario = Scenario(
         "", 0, rate, 0, source.exosystem, course, Leader(), agents, "", phases=phases
@@ -90,9 +90,9 @@ def muster(host: Host) -> Mustered | None:
     return Mustered(source, {name: pairs[name] for name in agents}, scenario, design)
 
 
-def _wishes(loop: Loop) -> Wishes:
-    assert loop.wishes
-    return loop.wishes
+def _recipe(loop: Loop) -> Recipe:
+    assert loop.recipe
+    return loop.recipe
 
 
 def _fits(pair: Pair, source: ExosystemNode) -> bool:
@@ -105,7 +105,7 @@ def _fits(pair: Pair, source: ExosystemNode) -> bool:
     models = {fingerprint(each.exosystem) for each in (own, told, source)}
     return (
         all(can_be_batched(node.settings.dotted()) for node in pair)
-        and controller.loop.wishes is not None
+        and controller.loop.recipe is not None
         and len(timings) == len(models) == 1
         and (plant.source, plant.vital) == (source.topics[0], [controller.outlets[0].name])
         and controller.sensors.topics.items() <= wires.items()
@@ -120,7 +120,7 @@ def _senders(
     controller: ControllerNode, spoken: dict[tuple[str, str], str], phases: tuple[float, ...]
 ) -> dict[str, Link]:
     """Return a controller's links by their senders, or nothing if one of those is not here."""
-    kind, weights = _wishes(controller.loop).gains.kind, controller.loop.estimator.weights
+    kind, weights = _recipe(controller.loop).gains.kind, controller.loop.estimator.weights
     names = [spoken.get((topic, kind)) for topic in controller.links.topics.values()]
     if None in names or len(set(names)) < len(names) or (weights and weights.phases != phases):
         return {}
@@ -144,8 +144,8 @@ def _agent(name: str, pair: Pair, links: dict[str, Link]) -> Agent:
         xi0=given.vector("xi0", len(own.exosystem.S), None),
         offset=own.offset,
         noise=noise,
-        observer=_wishes(loop).observer,
-        controller=_wishes(loop).controller,
+        observer=_recipe(loop).observer,
+        controller=_recipe(loop).controller,
         limits=loop.linear.tasks[0].limits,
         safety=own.safety,
         robot=own.robot,

@@ -15,7 +15,7 @@ from coopreg_ros.model.space import World
 from coopreg_ros.model.topics import FRAME
 from coopreg_ros.results.drawing import COLORS
 from coopreg_ros.results.layout import Layout
-from coopreg_ros.results.scene import outlines
+from coopreg_ros.results.scene import border, outlines
 
 TOPIC = "/coopreg/markers"
 _RING, _TALL, _WALL = 3.0, 0.1, 0.4  # m
@@ -39,10 +39,8 @@ def fleet_markers(layout: Layout, row: Array) -> list[Marker]:
             label = _marker("names", i, Marker.TEXT_VIEW_FACING, "#FFFFFF", 0.12, text=name)
             body.pose.position, label.pose.position = points[name], Point(x=x, y=y, z=z + 0.25)
             if radius:
-                body.type, body.scale = (
-                    Marker.CYLINDER,
-                    Vector3(x=2 * radius, y=2 * radius, z=_TALL),
-                )
+                body.type = Marker.CYLINDER
+                body.scale = Vector3(x=2 * radius, y=2 * radius, z=_TALL)
                 front = Point(x=x + radius * math.cos(yaw), y=y + radius * math.sin(yaw), z=z)
                 markers.append(_marker("fronts", i, Marker.SPHERE, "#FFFFFF", 0.3 * radius))
                 markers[-1].pose.position = front
@@ -78,8 +76,7 @@ def world_markers(world: World) -> list[Marker]:
                 length, yaw = cmath.polar(end - start)
                 solid(Marker.CUBE, (start + end) / 2, length, max(2 * radius, 0.01), yaw)
     if world.bounds is not None:
-        (a, b), (c, d) = world.bounds[:, :2].tolist()
-        ring = [Point(x=x, y=y) for x, y in ((a, b), (c, b), (c, d), (a, d), (a, b))]
+        ring = [Point(x=x, y=y) for x, y in border(world.bounds).tolist()]
         markers.append(_marker("bounds", 0, Marker.LINE_STRIP, "#DDDDDD", 0.03, points=ring))
     return markers
 
