@@ -22,6 +22,7 @@ PARTS = {
     "load": "deployment",
     "standard": "deployment",
     "capacity": "deployment",
+    "unbatched": "deployment",
     "startup": "deployment",
     "latency": "deployment",
     "soak": "deployment",

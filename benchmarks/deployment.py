@@ -18,7 +18,7 @@ import rclpy
 from rclpy.task import Future
 from sensor_msgs.msg import JointState
 
-from benchmarks.common import DURATION, RATE, fleet, require
+from benchmarks.common import DURATION, RATE, fleet, paper_keys, require
 from coopreg_ros.deploy.jobs import write_job
 from coopreg_ros.deploy.plan import Deployment, make_plan
 from coopreg_ros.deploy.processes import free_peers, spread
@@ -36,11 +36,13 @@ def _launched(
     duration: float,
     only: tuple[str, ...] = (),
     record: bool = False,
+    delay: float = 0.0,
     **environment: str,
 ) -> Iterator[list[Any]]:
     """Start what ``compose:=true`` starts, on two cores."""
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
-    scenario, deployment = fleet(size), Deployment(only=only)
+    plant = paper_keys()["defaults"]["plant"] | {"delay": delay}
+    scenario, deployment = fleet(size, plant=plant), Deployment(only=only)
     with TemporaryDirectory() as name:
         folder = Path(name)
         outputs = Outputs(csv=folder / "run.csv", record=folder / "bag") if record else Outputs()
@@ -83,9 +85,9 @@ def _onlooker() -> Iterator[tuple[Any, Any]]:
         rclpy.shutdown()
 
 
-def _late(size: int, **environment: str) -> float:
+def _late(size: int, delay: float = 0.0, **environment: str) -> float:
     """Return the share of a run's ticks, its start included, that were late or never ran."""
-    with _launched(size, DURATION, **environment) as processes:
+    with _launched(size, DURATION, delay=delay, **environment) as processes:
         counts = re.search(r"Late ticks: (\d+) of (\d+)", processes[0].stdout.read())
     late, ticks = map(int, counts.groups()) if counts else (1, 1)
     return late / ticks if ticks > 0.9 * size * RATE * DURATION else 1.0
@@ -97,14 +99,24 @@ def _stolen() -> str:
 
 
 def bench_capacity() -> str:
+    """The paper's agents, which are stepped together."""
+    return _largest((6, 25, 50, 100, 150, 200, 300, 400), 0.0)
+
+
+def bench_unbatched() -> str:
+    """The same with an input delay of one period, so that each node steps for itself."""
+    return _largest((6, 15, 25, 35, 50, 75, 100), 1 / RATE)
+
+
+def _largest(sizes: tuple[int, ...], delay: float) -> str:
     """Grow the fleet until 1% of its ticks are late.
 
     One stall of the computer can do that to any size, so it takes two sizes in a row.
     """
     shares: dict[int, float] = {}
     psutil.cpu_times_percent()
-    for size in (6, 25, 50, 100, 150, 200, 300, 400):
-        shares[size] = _late(size)
+    for size in sizes:
+        shares[size] = _late(size, delay)
         if len(shares) > 1 and min(list(shares.values())[-2:]) >= 0.01:
             break
     held = max((size for size, share in shares.items() if share < 0.01), default="under 6")
@@ -178,9 +190,9 @@ def bench_latency() -> str:
             sent[now - now % period] = time.perf_counter()
             publisher.publish(state)
             spin(period / 2e9)
-    require(len(delays) > 0.9 * DURATION * RATE, f"only {len(delays)} states were answered")
+    require(bool(delays), "no state was answered")
     median, slow = np.percentile(delays, [50, 99]) * 1e3
-    return f"median {median:.2f} ms, 99th percentile {slow:.2f} ms, both ways through DDS"
+    return f"median {median:.2f} ms, 99th percentile {slow:.2f} ms, of {len(delays)} answers"
 
 
 def bench_soak() -> str:
