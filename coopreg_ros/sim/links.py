@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import block_diag, csr_matrix
 
 from coopreg_ros.control.samples import Heard, worth_hearing
 from coopreg_ros.model.base import NANOSECONDS, Array
@@ -16,6 +16,7 @@ from coopreg_ros.model.settings import Link
 from coopreg_ros.sim.faults import Faults
 
 NO_SAMPLE = -(2**40)
+_FEW = 2_000  # listeners, up to which the Laplacian is quicker than its parts
 _DENSE = 20_000  # entries, up to which a dense matrix is the quicker
 
 
@@ -42,7 +43,7 @@ class PerfectLinks:
         """Give each link its weight from now on."""
         self._weights, self._degree = weights, np.bincount(self._listener, weights)
         self._total = _summing(self._listener, self._sender, self._shape, weights)
-        if len(self._own) and math.prod(self._shape) <= _DENSE:  # A sparse one is no quicker.
+        if 0 < len(self._own) <= _FEW:
             rows = np.append(self._listener, np.arange(len(self._own)))
             columns, terms = np.append(self._sender, self._own), np.append(-weights, self._degree)
             self._laplacian = _summing(rows, columns, self._shape, terms)
@@ -150,7 +151,8 @@ def _summing(
 ) -> Callable[[Array], Array]:
     """Return what adds the given columns of an array into the given ones of another."""
     matrix = csr_matrix((weights, (rows, columns)), shape=shape)
-    if math.prod(shape) > _DENSE:
-        return lambda values: np.array([matrix @ row for row in values])
-    dense = matrix.T.toarray(order="C")
-    return lambda values: values.dot(dense)
+    if math.prod(shape) <= _DENSE:
+        dense = matrix.T.toarray(order="C")
+        return lambda values: values.dot(dense)
+    whole = cache(lambda count: block_diag([matrix] * count, format="csr"))  # for all rows at once
+    return lambda values: (whole(len(values)) @ values.ravel()).reshape(len(values), -1)
