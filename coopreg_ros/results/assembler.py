@@ -44,6 +44,7 @@ class Assembler:
     ) -> None:
         self._columns, self._period, self._emit = columns, period, emit
         self._sizes = {topic: len(range(width)[span]) for topic, span in columns.items()}
+        self._order = np.array([i for span in columns.values() for i in range(width)[span]], int)
         self._row = np.full(width, np.nan)
         self._wait, self._hold = max(2, wait // period), max(2, _HOLD // period)
         self._pending: dict[int, dict[str, Sequence[float]]] = {}
@@ -63,12 +64,7 @@ class Assembler:
             return
         self._speakers.add(topic)
         step, newest = stamp // self._period + self._shift, self._newest
-        if (
-            newest is None
-            or max(self._done - self._hold // 2, newest - 2 * self._wait)
-            < step
-            <= newest + self._wait
-        ):
+        if step == newest or newest is None or self._near(step, newest):
             self._strays.clear()
             self._file(topic, step, values)
             return
@@ -80,6 +76,10 @@ class Assembler:
             for name, (own, each) in strays.items():
                 if abs(own - step) <= self._wait:
                     self._file(name, own + shift, each)
+
+    def _near(self, step: int, newest: int) -> bool:
+        oldest = max(self._done - self._hold // 2, newest - 2 * self._wait)
+        return oldest < step <= newest + self._wait
 
     def _file(self, topic: str, step: int, values: Sequence[float]) -> None:
         if step <= self._done:
@@ -109,10 +109,17 @@ class Assembler:
         """Emit the rows up to a step, or all."""
         for step in sorted(k for k in self._pending if last is None or k <= last):
             parts, self._done = self._pending.pop(step), step
-            for topic, values in parts.items():
-                self._row[self._columns[topic]], self._filled[topic] = values, step
-            for topic in self._columns if len(parts) < len(self._columns) else ():
-                if step - self._filled[topic] > self._hold:
-                    self._row[self._columns[topic]] = np.nan
+            if len(parts) == len(self._columns):  # One assignment is several times quicker.
+                self._row[self._order] = [each for topic in self._columns for each in parts[topic]]
+                self._filled = dict.fromkeys(parts, step)
+            else:
+                self._fill(step, parts)
             self._first = step if self._first is None else self._first
             self._emit((step - self._first) * self._period / NANOSECONDS, self._row.copy())
+
+    def _fill(self, step: int, parts: dict[str, Sequence[float]]) -> None:
+        for topic, span in self._columns.items():
+            if topic in parts:
+                self._row[span], self._filled[topic] = parts[topic], step
+            elif step - self._filled[topic] > self._hold:
+                self._row[span] = np.nan

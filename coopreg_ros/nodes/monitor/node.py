@@ -115,9 +115,12 @@ class MonitorNode(FleetNode):
         if self._recorder and message is not self._outside:
             own = self.host.bus.topic(self._resolved[topic]).publishers[0]
             self._recorder.write(topic, own.write(message))
-        stamp, values = message[:2]
-        if not self.done and (self.lockstep or is_finite(values)):
-            self._assembler.add(topic, self.instant(stamp), values)
+        if self.done:
+            return
+        if self.lockstep:
+            self._assembler.add(topic, message.stamp, message.values)
+        elif is_finite(message.values):
+            self._assembler.add(topic, self.instant(message.stamp), message.values)
 
     def _on_route(self, route: Path) -> None:
         self._route = [markers.route_marker(route)]
