@@ -18,14 +18,17 @@ _EXPM_TAKES_STACKS = not scipy.__version__.startswith("1.8.")
 
 
 def hold(A: Array, B: Array, h: float, dt: float = 0.0) -> tuple[Array, Array]:
-    """Return the matrices of ``x' = A x + B u`` over one period with u held. See ``Plant.dt``."""
+    """Return the matrices of ``x' = A x + B u`` over one period with u held. See ``Plant.dt``.
+
+    Leading axes count systems.
+    """
     if not (h and A.size):
         return A, B
-    n, m = B.shape
-    joint = np.zeros((n + m, n + m))
-    joint[:n, :n], joint[:n, n:] = A, B
-    step = exponential(joint, h, dt)
-    return step[:n, :n], step[:n, n:]
+    *systems, n, m = B.shape
+    joint = np.zeros((*systems, n + m, n + m))
+    joint[..., :n, :n], joint[..., :n, n:] = A, B
+    step = _exponential(joint, h, dt)
+    return step[..., :n, :n], step[..., :n, n:]
 
 
 def held(plant: Plant, h: float) -> tuple[Array, Array]:
@@ -40,7 +43,7 @@ def rates(S: Array, dt: float) -> Array:
 
 def transition(S: Array, h: float) -> Array:
     """Return the matrix of ``v' = S v`` over one period."""
-    return exponential(S, h) if h else S
+    return _exponential(S, h) if h else S
 
 
 def sample_plant(plant: Plant, S: Array, h: float) -> Plant:
@@ -56,7 +59,7 @@ def step_matrices(plants: Sequence[Plant], S: Array, h: float) -> Array:
     joint = np.zeros((len(plants), n + m + len(S), n + m + len(S)))
     joint[:, :n] = np.concatenate([[getattr(plant, key) for plant in plants] for key in "ABE"], 2)
     joint[:, n + m :, n + m :] = rates(S, dt)
-    return (exponential(joint, h, dt) if h else joint)[:, :n]
+    return (_exponential(joint, h, dt) if h else joint)[:, :n]
 
 
 def poles_of(loop: Array, h: float) -> Array:
@@ -98,10 +101,10 @@ def _power(A: Array, h: float, dt: float) -> Array:
     return fractional_matrix_power(step, count).real
 
 
-def exponential(A: Array, h: float, dt: float = 0.0) -> Array:
+def _exponential(A: Array, h: float, dt: float = 0.0) -> Array:
     """Return the matrix of ``x' = A x`` over h, or a stack of them. See ``Plant.dt``."""
     if A.ndim > 2 and (dt or not _EXPM_TAKES_STACKS):
-        return np.array([exponential(each, h, dt) for each in A])
+        return np.array([_exponential(each, h, dt) for each in A])
     with np.errstate(all="ignore"):
         step = _power(A, h, dt) if dt else expm(A * h)
     if not np.isfinite(step).all():

@@ -13,7 +13,7 @@ from coopreg_ros.design.blocks import four
 from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.modes import Mode
 from coopreg_ros.design.regulator_equations import attempt
-from coopreg_ros.design.sampling import MARGINAL, decay_of, exponential, held
+from coopreg_ros.design.sampling import MARGINAL, decay_of, held, hold
 from coopreg_ros.design.transient import gentle_start, responses
 from coopreg_ros.design.units import Sizes, in_sizes
 from coopreg_ros.model.base import Array
@@ -72,10 +72,9 @@ def steady_motion(plant: Plant, mode: Mode, slope: float = 0.0) -> tuple[Array, 
 def wrong_plants(plant: Plant, h: float, size: float, count: int, seed: int) -> list[Plant]:
     """Return the plant sampled with seeded relative errors of this deviation in A and B."""
     n, m, _ = plant.sizes
-    joint = np.zeros((count // 2 * 2, n + m, n + m))
-    joint[:, :n] = np.hstack([plant.A, plant.B]) * _factors(size, count, n, m, seed)
-    steps = exponential(joint, h, plant.dt) if h else joint
-    return [replace(plant, A=step[:n, :n], B=step[:n, n:]) for step in steps]
+    factors = _factors(size, count, n, m, seed)
+    sampled = hold(plant.A * factors[..., :n], plant.B * factors[..., n:], h, plant.dt)
+    return [replace(plant, A=A, B=B) for A, B in zip(*sampled, strict=True)]
 
 
 @lru_cache(maxsize=32)
