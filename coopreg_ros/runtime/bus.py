@@ -16,6 +16,7 @@ from coopreg_ros.runtime.vectors import Vector, VectorWriter
 from coopreg_ros.runtime.wire import APPLIED
 
 Listener = Callable[[Vector, int | None], None]  # takes the publisher's count too
+Queue = deque[tuple[Listener, Vector, int | None]]
 _ECHOES = 400  # messages that may be on their way back from DDS
 _KEPT = 3  # messages that a latched publisher has for a newcomer
 _SLICE = 0.02  # s
@@ -24,12 +25,18 @@ _SLICE = 0.02  # s
 class Topic:
     """One topic as a process sees it. ``listeners`` are those of its nodes that are awake."""
 
-    def __init__(self) -> None:
+    def __init__(self, queue: Queue) -> None:
+        self._queue = queue
         self.subscribers: list[tuple[object, Listener]] = []  # with their nodes
         self.listeners: list[Listener] = []
         self.subscriptions = 0  # in DDS
         self.publishers: list[VectorPublisher] = []
         self._echoes: dict[bytes, None] = {}
+
+    def hand(self, message: Vector, number: int | None = None) -> None:
+        """Queue a message for each listener."""
+        for listener in self.listeners:
+            self._queue.append((listener, message, number))
 
     def expect(self, data: bytes) -> None:
         """Note a message that DDS will bring back to this process."""
@@ -48,12 +55,12 @@ class Bus:
 
     def __init__(self) -> None:
         self._topics: dict[str, Topic] = {}
-        self.queue: deque[tuple[Callable[..., None], Any, Any]] = deque()
+        self.queue: Queue = deque()
         self.latched: list[VectorPublisher] = []
 
     def topic(self, name: str) -> Topic:
         """Return a topic by its full name."""
-        return self._topics.get(name) or self._topics.setdefault(name, Topic())
+        return self._topics.get(name) or self._topics.setdefault(name, Topic(self.queue))
 
     def listen(self, name: str, node: object, listener: Listener, subscribed: bool = True) -> Topic:
         """Hand a topic's messages to a node's listener, which may also be ``subscribed`` in DDS."""
@@ -84,10 +91,10 @@ class VectorPublisher:
     """
 
     def __init__(self, bus: Bus, publisher: Any, names: Sequence[str], latched: bool) -> None:
-        self.name, self._queue, self._publish = publisher.topic_name, bus.queue, publisher.publish
+        self.name, self._publish = publisher.topic_name, publisher.publish
         self.topic, self.write = bus.topic(self.name), VectorWriter(names).write
         self.topic.publishers.append(self)
-        self.matched: Callable[[], int] = publisher.handle.get_subscription_count
+        self._matched: Callable[[], int] = publisher.handle.get_subscription_count
         self._count, self._unsent = 0, deque[Vector](maxlen=_KEPT * latched)
         bus.latched += [self] * latched
 
@@ -105,17 +112,20 @@ class VectorPublisher:
         else:
             message = Vector(stamp, values.tolist(), APPLIED, applied.tolist())
         self._count += 1
-        for listener in self.topic.listeners:
-            self._queue.append((listener, message, self._count))
-        if self.matched() > self.topic.subscriptions:
+        self.topic.hand(message, self._count)
+        if self.heard_outside():
             self.catch_up()
             self._export(message)
         else:
             self._unsent.append(message)
 
+    def heard_outside(self) -> bool:
+        """Return whether DDS knows of more subscribers than this process's own."""
+        return self._matched() > self.topic.subscriptions
+
     def catch_up(self) -> None:
         """Send what is kept, if someone outside now listens."""
-        while self._unsent and self.matched() > self.topic.subscriptions:
+        while self._unsent and self.heard_outside():
             self._export(self._unsent.popleft())
 
     def _export(self, message: Vector) -> None:

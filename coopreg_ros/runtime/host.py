@@ -169,9 +169,8 @@ class Host:
                 chores_due = start + 1 / _CHORES
                 self._chores()
             if self.crew:
-                self._sleepers.look_after(
-                    [node for node in self.nodes[1:] if node in self.crew.members]
-                )
+                members = self.crew.members
+                self._sleepers.look_after(node for node in self.nodes[1:] if node in members)
             wait = chores_due - time.monotonic()
             if timed:  # At a high rate, chores can wait for the next tick.
                 tick = ((now // period + 1) * period - self.clock.now()) / NANOSECONDS
@@ -224,9 +223,11 @@ class Host:
             self._queried = time.monotonic()
             topics = self._first.get_topic_names_and_types()
             self._mixed = {topic for topic, types in topics if len(types) > 1}
-        for node in self.nodes[self._chore :: _CHORES] if self.crew else ():
-            cast(Crew, self.crew).before_status(node)
-        statuses = [node.status(self._mixed) for node in self.nodes[self._chore :: _CHORES]]
+        due = self.nodes[self._chore :: _CHORES]
+        if self.crew:
+            for node in due:
+                self.crew.before_status(node)
+        statuses = [node.status(self._mixed) for node in due]
         if statuses:
             message = DiagnosticArray(status=statuses)
             write_time(message.header.stamp, self.clock.now())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
@@ -57,11 +57,11 @@ class Sleepers:
         self._nodes: list[Any] = []
         self._groups: deque[Any] = deque()
 
-    def look_after(self, nodes: list[Any]) -> None:
+    def look_after(self, asleep: Iterable[Any]) -> None:
         """Take these nodes in place of the last, if they are others, and run a few's callbacks."""
         if not isinstance(self._executor, SingleThreadedExecutor):
             return
-        if nodes != self._nodes:
+        if (nodes := list(asleep)) != self._nodes:
             self.wake()
             self._nodes = nodes
             for first in range(0, len(nodes), _FEW):

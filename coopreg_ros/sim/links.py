@@ -141,9 +141,8 @@ class FaultyLinks(PerfectLinks):
 
         late = age if age.any() else None
         samples = partial(self._samples, self._values, age, weights)
-        return Heard(
-            self._values, self._sum(weights[None])[0], total, self._each, late, samples
-        ), best
+        degree = self._sum(weights[None])[0]
+        return Heard(self._values, degree, total, self._each, late, samples), best
 
 
 def _summing(

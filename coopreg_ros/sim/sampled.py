@@ -89,7 +89,7 @@ class Stepper:
     def listen(self, step: int, v: Array) -> None:
         """Move the estimates on to the next sample."""
         fleet, plain, news, joined = self._fleet, self.plain, self.news, self._fleet.joined
-        told = (news, joined) if plain and not self._aged else (news.copy(), joined.copy())
+        told = (news, joined) if plain else (news.copy(), joined.copy())
         for each in fleet.estimators:
             if plain and each.perfect:
                 each.observer.step(each.listen(v, fleet.xi))

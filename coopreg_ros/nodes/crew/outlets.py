@@ -102,4 +102,4 @@ class Outlets:
 
 
 def _is_heard(outlet: VectorPublisher) -> bool:
-    return bool(outlet.topic.listeners) or outlet.matched() > outlet.topic.subscriptions
+    return bool(outlet.topic.listeners) or outlet.heard_outside()

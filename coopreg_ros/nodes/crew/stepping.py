@@ -132,7 +132,7 @@ class Crew:
     def release(self) -> None:
         """Give the nodes their states for the next sample, and wake them."""
         self._disturbed = time.monotonic()
-        for node in self.members if self._step is not None else ():
+        for node in self.members:
             self.before_status(node)
         self._enlist(set())
         if self._step is not None:

@@ -36,10 +36,8 @@ class Conductor:
         self.step, self._moved_at, message = step, time.monotonic(), Clock()
         wire.write_time(message.clock, step * self._node.period)
         if self._publisher:
-            bus, clock = self._node.host.bus, self._node.host.bus.topic(self._publisher.topic_name)
-            bus.queue += [
-                (each, Vector(step * self._node.period, (), ""), None) for each in clock.listeners
-            ]
+            clock = self._node.host.bus.topic(self._publisher.topic_name)
+            clock.hand(Vector(step * self._node.period, (), ""))
             if not step or self._publisher.get_subscription_count() > clock.subscriptions:
                 self._publisher.publish(message)
         return message
