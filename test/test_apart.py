@@ -5,10 +5,11 @@ import pytest
 from support import check, simulate
 
 from benchmarks import crowds
-from coopreg_ros import InputError, build_scenario
+from coopreg_ros import InputError, build_scenario, load_scenario
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.model.space import World
 from coopreg_ros.results.table import verdict
+from coopreg_ros.robots import MOBILE
 from coopreg_ros.robots.keeper import Keeper
 from coopreg_ros.robots.lookout import Lookout
 from coopreg_ros.robots.mobile import drive
@@ -215,3 +216,21 @@ def test_check_refuses_places_that_overlap():
 def test_wrong_input_is_refused(keys, cause):
     with pytest.raises(InputError, match=cause):
         build_scenario(**errands(([0, 0], [1, 0])) | keys)
+
+
+@pytest.mark.parametrize("bearing", np.arange(0.3, 2.0, 0.15).round(2))
+def test_a_robot_that_stands_against_a_parked_one_gets_round_it(bearing):
+    """At some bearings, a turn to the right would aim it at that one's middle for good."""
+    scenario, parked = load_scenario("swap"), np.array([-0.66, -0.24])
+    agent, h = scenario.agents["medium"], scenario.h
+    keeper = Keeper([agent.name], [agent.robot], [0.0], scenario.world, h)
+    base, lookout = MOBILE["unicycle"]([agent.robot], False), Lookout(["large"], np.zeros(1))
+    lookout.declare("large", 0, [*parked, 0.31])
+    pose = np.append(parked + 0.55 * np.array([np.cos(bearing), np.sin(bearing)]), bearing + np.pi)
+    for step in range(round(12 / h)):
+        way = np.append(agent.offset - base.point(pose), 0)[:, None]
+        stance, seen = base.stance(pose)[:, None], lookout.seen(step * scenario.period)
+        twist, shortfall = keeper.command(stance, 2 * way, way, np.array([False]), seen, h)
+        pose = drive(pose, base.kept(twist[:, 0], shortfall[:, 0])[0], h)
+        assert np.hypot(*(pose[:2] - parked)) > 0.31 + agent.robot.radius
+    assert np.hypot(*(agent.offset - base.point(pose))) < 0.03

@@ -101,7 +101,7 @@ class Pilot:
         urges = others.urge / (1 + (_RANKING * self.urge[:, None] / (others.urge + 1e-9)) ** 6)
         gives = giving_way(others._replace(urge=urges), self._top)
         best = compromise(
-            wanted * np.exp(-1j * self._turn),
+            wanted * np.exp(-1j * self._turn * _side(wanted, others)),
             self._plan,
             passing(speed, self._plan, aim, others),
             gives,
@@ -151,6 +151,17 @@ class Pilot:
         """Note which robots only wait, for one that is silent. They ask nothing of the others."""
         for state in (self._turn, self._held, self.urge):
             state[robots] = 0.0
+
+
+def _side(wanted: Array, others: Others) -> Array:
+    """Return 1 to turn right, or -1 where that alone would aim at a parked robot close by.
+
+    That one cannot do its half of the passing, so the two would stand for good.
+    """
+    bearing = others.offset * wanted.conj()[:, None]
+    close = others.parked & (bearing.real > 0) & (np.abs(others.offset) < others.contact + _NEAR)
+    right, left = ((close & side).any(axis=1) for side in (bearing.imag < 0, bearing.imag >= 0))
+    return np.where(right & ~left, -1, 1)
 
 
 def _short_of_parked(wanted: Array, aim: Array, others: Others) -> tuple[Array, Array]:
