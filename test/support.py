@@ -123,6 +123,11 @@ class Process:
     def alive(self):
         return self.popen.poll() is None
 
+    @property
+    def children(self):
+        pid = self.popen.pid
+        return list(map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
+
     def signal(self, number):
         self.popen.send_signal(number)
 

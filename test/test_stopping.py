@@ -23,11 +23,6 @@ from coopreg_ros.deploy.plan import Deployment, make_plan
 pytestmark = [pytest.mark.ros, pytest.mark.realtime]
 
 
-def guardians(process):
-    children = Path(f"/proc/{process.popen.pid}/task/{process.popen.pid}/children").read_text()
-    return [int(pid) for pid in children.split()]
-
-
 def test_guardian_acts_when_the_process_hangs(probe):
     arm = Arm(probe)
     fleet = start(scenario(ARM), "--backend", "real")
@@ -57,7 +52,7 @@ def test_dead_guardian_is_replaced_and_the_robot_waits_until_that_has_found_the_
     probe.until(lambda: "data=" in driver.output)
     assert (arm.since(mark) == [2, -2]).all()  # A late subscriber stops no robot.
     driver.signal(signal.SIGSTOP)  # The node knows it, but a new guardian cannot find it.
-    (first,) = guardians(fleet)
+    (first,) = fleet.children
     os.kill(first, signal.SIGKILL)
     arm.assert_safe(0.5, hold=5)
     assert "to find the subscribers of /cart/commands" in fleet.output
@@ -69,6 +64,23 @@ def test_dead_guardian_is_replaced_and_the_robot_waits_until_that_has_found_the_
     mark = len(arm.commands)
     probe.spin(0.5)
     assert len(arm.commands) == mark  # It has left the topic to others.
+
+
+def test_guardian_that_is_held_up_still_says_all_its_last_words(probe):
+    arm = Arm(probe)
+    fleet = start(scenario(ARM), "--backend", "real")
+    arm.until_driven()
+    (guardian,) = fleet.children
+    fleet.signal(signal.SIGKILL)
+    probe.until(lambda: (arm.since(-1) == SAFE).all())
+    os.kill(guardian, signal.SIGSTOP)  # as a lock that the dead process holds would
+    try:
+        probe.spin(1.2)
+    finally:
+        mark = len(arm.commands)
+        os.kill(guardian, signal.SIGCONT)
+    probe.until(lambda: len(arm.commands) > mark + 10, 5)
+    assert (arm.since(mark) == SAFE).all()
 
 
 def test_guardian_of_an_exported_line_sends_a_freshly_stamped_twist(probe):

@@ -17,6 +17,7 @@ from coopreg_ros.nodes.plant.node import PlantNode
 from coopreg_ros.nodes.robot.node import RobotNode
 from coopreg_ros.program import Interrupt
 from coopreg_ros.results.progress import progress
+from coopreg_ros.runtime.guard import shun_shared_memory
 from coopreg_ros.runtime.host import Host
 
 NODES: dict[str, Any] = {
@@ -35,6 +36,8 @@ def add_nodes(
 
     The process's own arguments, such as a parent launch file's remappings, apply after those.
     """
+    if any(plan.executable == "robot" for plan in plans):
+        shun_shared_memory()
     full = len(plans) <= LEAN_ABOVE
     for plan in plans:
         if not go_on():

@@ -12,6 +12,7 @@ from coopreg_ros.program import Interrupt, execute, needing_ros
 def _node(executable: str, interrupt: Interrupt) -> int:
     with needing_ros():
         from coopreg_ros.nodes.fleet import NODES
+        from coopreg_ros.runtime.guard import shun_shared_memory
         from coopreg_ros.runtime.host import Host
     if {"-h", "--help"} & set(sys.argv):
         print(
@@ -21,6 +22,8 @@ def _node(executable: str, interrupt: Interrupt) -> int:
         for name, (default, text) in NODES[executable].PARAMETERS.items():
             print(f"  {name}{f' (default {default})' if default != '' else ''}: {text}")
         return 0
+    if executable == "robot":
+        shun_shared_memory()
     with Host(sys.argv) as process:
         process.add(NODES[executable](process))
         process.refuse_duplicates()

@@ -17,6 +17,15 @@ _MARGIN = 0.15  # s: the guardian acts this much before a robot's timeout
 _RETRY = 2.0  # s
 
 
+def shun_shared_memory() -> None:
+    """Keep this process and its guardian to UDP, unless the user chose. Call it before any node.
+
+    Fast DDS's shared memory has locks, which a process keeps when it dies or hangs. They would
+    block the guardian and the driver for seconds.
+    """
+    os.environ.setdefault("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4")
+
+
 class Guard:
     """``reached`` has the number of subscribers that the guardian has found on each topic."""
 

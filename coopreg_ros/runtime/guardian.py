@@ -21,7 +21,8 @@ from typing import Any
 import rclpy
 from rclpy.signals import SignalHandlerOptions
 
-_REPEAT, _LAST_WORDS = 0.025, 1.0  # s
+_REPEAT = 0.025  # s
+_LAST_WORDS = 40  # counted and not timed, since one message can take seconds and then be lost
 
 
 class _Ward:
@@ -40,10 +41,11 @@ class _Ward:
 
 def _guard(wards: list[_Ward]) -> None:
     heard = time.monotonic()
-    reported, told, rest, gone = b"", None, b"", None
-    while gone is None or time.monotonic() < gone + _LAST_WORDS:
-        if gone is not None:
+    reported, told, rest, gone, left = b"", None, b"", False, _LAST_WORDS
+    while left:
+        if gone:
             time.sleep(_REPEAT)
+            left -= 1
         elif select.select([0], [], [], _REPEAT)[0]:
             data = os.read(0, 2**16)
             *lines, rest = (rest + data).split(b"\n")
@@ -51,10 +53,10 @@ def _guard(wards: list[_Ward]) -> None:
                 return
             if lines:
                 told, heard = int(lines[-1]), time.monotonic()
-            gone = None if data else time.monotonic()
+            gone = not data
         silence = time.monotonic() - heard
         for ward in wards:
-            if told is not None and (gone is not None or silence > ward.patience):
+            if told is not None and (gone or silence > ward.patience):
                 ward.send(told + round(silence * 1e9))
         report = b" ".join(b"%d" % ward.publisher.get_subscription_count() for ward in wards)
         if report != reported:
@@ -64,7 +66,7 @@ def _guard(wards: list[_Ward]) -> None:
 
 
 def main() -> None:
-    """Guard until dismissed, or until a second after the other process has gone."""
+    """Guard until dismissed, or until the other process has gone and the last words are sent."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
     wards = json.loads(sys.argv[1])
