@@ -134,6 +134,13 @@ def test_wrong_types_are_reported(probe):
     assert fleet.alive
 
 
+def test_clock_that_has_not_been_heard_is_not_said_to_differ(arm, probe):
+    fleet = start(scenario(ARM), "--backend", "real", "--use-sim-time")
+    probe.until(lambda: "/clock is silent" in fleet.output)
+    arm.assert_safe(0)
+    assert "clocks differ" not in fleet.output
+
+
 def test_clock_that_is_coarse_pauses_and_jumps_back(arm, probe):
     clock, state = probe.node.create_publisher(Clock, "/clock", 10), {"now": 100.0, "running": True}
 

@@ -178,8 +178,9 @@ class FleetNode(Node):
         """Return whether a stamp lies within these many ns of now, and report one that is off."""
         if self.lockstep:
             return True
-        lead = stamp - self.host.clock.now()
-        if lead > NANOSECONDS // 20:
+        now = self.host.clock.now()
+        lead = stamp - now
+        if lead > NANOSECONDS // 20 and now:  # Time is zero until /clock has been heard.
             self.health.warn(
                 f"future on {topic}",
                 f"{topic} has stamps {lead / NANOSECONDS:.3g} s in the future: the clocks differ",
