@@ -37,8 +37,8 @@ class Probe:
         self.statuses = defaultdict(list)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
 
-    def add_node(self, name):
-        node = rclpy.create_node(name)
+    def add_node(self, name, namespace="/"):
+        node = rclpy.create_node(name, namespace=namespace)
         self._executor.add_node(node)
         return node
 

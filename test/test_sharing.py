@@ -18,6 +18,9 @@ from stand_ins import ARM, Arm, Rover, scenario
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
+from coopreg_ros.model.topics import ROLL
+from coopreg_ros.runtime.roll import Answer
+
 pytestmark = [pytest.mark.ros, pytest.mark.realtime]
 ROVER = {"robot": {"type": "holonomic", "max_linear": 0.5}}
 
@@ -41,6 +44,19 @@ def test_duplicate_run_is_refused_but_a_restart_and_a_namespace_are_not(probe):
     second = start("fleet.yaml", "--backend", "real")
     arm.until_driven()
     assert "second publisher" not in second.output
+
+
+def test_duplicate_is_refused_though_the_first_run_is_slow_to_answer(probe):
+    """On a busy computer, DDS shows a process's nodes well before all of its topics."""
+    twin = probe.add_node("controller", "/agent1")
+    second = start(write(quick_fleet(1)), "--record", "bag")
+    probe.until(lambda: probe.node.count_subscribers(ROLL))
+    probe.spin(1.5)
+    answer = Answer(["/agent1/controller"], [], [], [], []).message()
+    publisher = twin.create_publisher(type(answer), ROLL, 1)
+    probe.until(lambda: publisher.publish(answer) or not second.alive)
+    assert (second.wait(), Path("bag").exists()) == (2, False)
+    assert "Already running" in second.output
 
 
 def test_second_publisher_is_named_and_holds_the_robot(probe):

@@ -89,16 +89,10 @@ class Roll:
         young = time.monotonic() - self._began < _YOUTH
         if self._listening and not young:
             self._node.destroy_subscription(self._listening)  # which does nothing a second time
-        elif young and not self._listening:
-            names = self._node.get_node_names_and_namespaces()
-            roles = Counter(_role(f"{namespace}/{name}") for name, namespace in names)
-            if any(roles[_role(name)] > 1 for name in self._nodes):
-                self._listening = self._node.create_subscription(
-                    DiagnosticStatus,
-                    self._publisher.topic_name,
-                    self._on_answer,
-                    hearing(False, 100),
-                )
+        elif young and not self._listening and _twinned(self._node, self._nodes):
+            self._listening = self._node.create_subscription(
+                DiagnosticStatus, self._publisher.topic_name, self._on_answer, hearing(False, 100)
+            )
 
     def _on_answer(self, message: DiagnosticStatus) -> None:
         answer = Answer.read(message)
@@ -142,21 +136,36 @@ def refuse_duplicates(fleet: str, names: Sequence[str], since: float) -> None:
         end = time.monotonic() + _ANSWER
         while len(answered) < node.count_publishers(fleet + ROLL) and time.monotonic() < end:
             spin(0.02)
+        # On a busy computer, a twin shows in the graph well before it answers. It may also be dead.
+        end = time.monotonic() + _SLOW_DISCOVERY
+        while not _taken(names, live) and _twinned(node, names) and time.monotonic() < end:
+            spin(0.05)
     _refuse(names, live)
 
 
 def undiscovered(node: Any) -> bool:
-    """Return whether this host has more DDS participants than the graph has shown so far."""
+    """Return whether this host has more DDS participants than the graph knows the nodes of."""
     publishers = (
         p for t in ("/parameter_events", "/rosout") for p in node.get_publishers_info_by_topic(t)
     )
-    return len({bytes(each.endpoint_gid[:12]) for each in publishers}) < len(taken_slots())
+    named = {bytes(p.endpoint_gid[:12]) for p in publishers if "_UNKNOWN_" not in p.node_name}
+    return len(named) < len(taken_slots())
+
+
+def _twinned(node: Any, names: Sequence[str]) -> bool:
+    """Return whether the graph has a second node in the place of one of these."""
+    shown = node.get_node_names_and_namespaces()
+    roles = Counter(_role(f"{namespace}/{name}") for name, namespace in shown)
+    return any(roles[_role(name)] > 1 for name in names)
+
+
+def _taken(names: Sequence[str], live: set[str]) -> list[str]:
+    roles = {_role(name) for name in names if "/coopreg/monitor" not in name}
+    return sorted(name for name in live if _role(name) in roles)
 
 
 def _refuse(names: Sequence[str], live: set[str]) -> None:
-    roles = {_role(name) for name in names if "/coopreg/monitor" not in name}
-    taken = sorted(name for name in live if _role(name) in roles)
-    if taken:
+    if taken := _taken(names, live):
         raise InputError(
             f"Already running in this ROS domain: {name_list(taken)}. Two of a kind would pull the "
             "same machines two ways, so this one ends. End the other run, or give this one "
