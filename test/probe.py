@@ -86,11 +86,11 @@ class Probe:
     def spin(self, duration):
         self._executor.spin_until_future_complete(Future(), float(duration))
 
-    def until(self, condition, timeout=40):
+    def until(self, condition, timeout=40, every=0.02):
         end = time.monotonic() + timeout
         while not condition():
             assert time.monotonic() < end, "the condition never held"
-            self.spin(0.02)
+            self.spin(every)
 
     def until_told(self, node, text):
         """Wait for a node to say something on /diagnostics from now on."""

@@ -158,7 +158,8 @@ def test_two_arms_under_gravity_follow_one_reference_and_neither_jump_nor_creep(
     probe.until(lambda: len(arms[1]) > 80)
     start("arms", "--backend", "real", "--use-sim-time")
     assert_sets_off_gently()
-    probe.until(lambda: len(v) > 900 and miss(630) < 0.01, 90)
+    # Seldom, or this would take the core that the arms need.
+    probe.until(lambda: len(v) > 900 and miss(630) < 0.01, 90, every=0.5)
     print("error", miss(630), "after", len(v) / 50)
     probe.send("/stop", Bool(data=True))
     assert_stays()

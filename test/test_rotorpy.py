@@ -53,7 +53,7 @@ def test_three_crazyflies_hold_a_moving_formation_in_a_wind_and_two_swap(probe):
     probe.send("/exosystem/shape", String(data="swapped"))
     mark = len(v)
     probe.until(lambda: len(v) > mark + 300 and v[-1].position[20] > 0.999, 90)
-    probe.until(lambda: probe.spin(0.5) or misses("swapped")[-5] < 0.03, 60)
+    probe.until(lambda: misses("swapped")[-5] < 0.03, 60, every=0.5)
     _, second, third = flown()[3]
     across, up = np.hypot(*(second - third)[:2]), np.abs(second - third)[2]
     print("least gap", np.maximum(across - 0.16, up - 0.4).min())
