@@ -42,6 +42,7 @@ def run_line(words):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
+@pytest.mark.long
 def test_examples_run(page, monkeypatch):
     if "--record" in page.read_text():
         pytest.importorskip("rosbags")

@@ -84,6 +84,7 @@ def test_half_the_fleet_is_cut_off_while_the_reference_changes(observer):
 
 
 @pytest.mark.parametrize("observer", ["state", "output"])
+@pytest.mark.long
 def test_dead_zone_stops_the_gains_drifting_over_an_hour(observer):
     def growth(dead_zone, duration):
         keys = fleet(

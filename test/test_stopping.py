@@ -104,6 +104,7 @@ def test_node_ends_with_a_parent_that_does_not_pass_sigterm_on(probe):
     assert (arm.since(-5) == SAFE).all()
 
 
+@pytest.mark.long
 def test_stop_is_confirmed_for_one_fleet_or_all(probe):
     arms = {name: Arm(probe, name=f"/{name}/cart") for name in "ab"}
     scenario(ARM)
