@@ -153,11 +153,13 @@ class Pilot:
             state[robots] = 0.0
 
 
-def _side(wanted: Array, others: Others) -> Array:
+def _side(wanted: Array, others: Others) -> Array | int:
     """Return 1 to turn right, or -1 where that alone would aim at a parked robot close by.
 
     That one cannot do its half of the passing, so the two would stand for good.
     """
+    if not others.parked.any():
+        return 1
     bearing = others.offset * wanted.conj()[:, None]
     close = others.parked & (bearing.real > 0) & (np.abs(others.offset) < others.contact + _NEAR)
     right, left = ((close & side).any(axis=1) for side in (bearing.imag < 0, bearing.imag >= 0))
