@@ -58,10 +58,15 @@ def full_name(endpoint: Any) -> str:
     return f"{endpoint.node_namespace.rstrip('/')}/{endpoint.node_name}"
 
 
+def known(name: str) -> bool:
+    """Return whether this names a node. DDS finds an endpoint before it finds whose it is."""
+    return "_UNKNOWN_" not in name
+
+
 def processes_on(node: Any, topic: str) -> list[str]:
     """Return the first node of each process that publishes a topic, the dead ones included."""
     names = map(full_name, node.get_publishers_info_by_topic(topic))
-    return sorted(name for name in names if "_UNKNOWN_" not in name and "/_coopreg_" not in name)
+    return sorted(name for name in names if known(name) and "/_coopreg_" not in name)
 
 
 class Roll:
@@ -148,7 +153,7 @@ def undiscovered(node: Any) -> bool:
     publishers = (
         p for t in ("/parameter_events", "/rosout") for p in node.get_publishers_info_by_topic(t)
     )
-    named = {bytes(p.endpoint_gid[:12]) for p in publishers if "_UNKNOWN_" not in p.node_name}
+    named = {bytes(p.endpoint_gid[:12]) for p in publishers if known(p.node_name)}
     return len(named) < len(taken_slots())
 
 

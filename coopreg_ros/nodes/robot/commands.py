@@ -10,7 +10,7 @@ from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.hearing import numbered
 from coopreg_ros.runtime.node import FleetNode
-from coopreg_ros.runtime.roll import full_name, publishers_of
+from coopreg_ros.runtime.roll import full_name, known, publishers_of
 
 _ONLOOKER = re.compile(r".*/(coopreg/monitor(_\d+)?|rosbag2_recorder)")
 
@@ -65,7 +65,7 @@ class Commands:
         """Name other publishers, which hold the robot only while they speak."""
         node = self._node
         names = set(publishers_of(node, self.name)) - {node.get_fully_qualified_name()}
-        others = sorted(name for name in names if "_UNKNOWN_" not in name)
+        others = sorted(filter(known, names))
         if others and not self._source.clash():
             node.health.warn(
                 "commanders", f"{self.name} has a second publisher: {name_list(others)}"
