@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 import yaml
 
 import coopreg_ros
@@ -125,8 +126,7 @@ class Process:
 
     @property
     def children(self):
-        pid = self.popen.pid
-        return list(map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
+        return psutil.Process(self.popen.pid).children()
 
     def signal(self, number):
         self.popen.send_signal(number)

@@ -29,7 +29,7 @@ def designed(graph, **keys):
     } | keys
 
 
-@pytest.mark.filterwarnings("ignore:overflow")  # in the solver's rejected steps
+@pytest.mark.filterwarnings("ignore:overflow", "ignore:invalid")  # in the solver's rejected steps
 @pytest.mark.parametrize("switching", [False, True])
 def test_continuous_estimates_match_an_independent_solution(switching):
     graph = {"size": 3, "switching": PHASES} if switching else {"adjacency": WEIGHTS}

@@ -127,7 +127,7 @@ def test_robot_shares_no_lock_with_its_driver_and_needs_no_network(hosts, compos
     if not shares_memory(driver.popen.pid):
         pytest.skip("this middleware uses no shared memory of Fast DDS")
     (guardian,) = robot.children
-    assert shares_memory(robot.popen.pid) == shares_memory(guardian) == bool(chosen)
+    assert shares_memory(robot.popen.pid) == shares_memory(guardian.pid) == bool(chosen)
     if not chosen:
         ip(f"-n {hosts[0]} link delete eth0")
         robot.signal(signal.SIGKILL)

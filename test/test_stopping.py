@@ -53,7 +53,7 @@ def test_dead_guardian_is_replaced_and_the_robot_waits_until_that_has_found_the_
     assert (arm.since(mark) == [2, -2]).all()  # A late subscriber stops no robot.
     driver.signal(signal.SIGSTOP)  # The node knows it, but a new guardian cannot find it.
     (first,) = fleet.children
-    os.kill(first, signal.SIGKILL)
+    first.kill()
     arm.assert_safe(0.5, hold=5)
     assert "to find the subscribers of /cart/commands" in fleet.output
     driver.signal(signal.SIGCONT)
@@ -73,12 +73,12 @@ def test_guardian_that_is_held_up_still_says_all_its_last_words(probe):
     (guardian,) = fleet.children
     fleet.signal(signal.SIGKILL)
     probe.until(lambda: (arm.since(-1) == SAFE).all())
-    os.kill(guardian, signal.SIGSTOP)  # as a lock that the dead process holds would
+    guardian.suspend()  # as a lock that the dead process holds would
     try:
         probe.spin(1.2)
     finally:
         mark = len(arm.commands)
-        os.kill(guardian, signal.SIGCONT)
+        guardian.resume()
     probe.until(lambda: len(arm.commands) > mark + 10, 5)
     assert (arm.since(mark) == SAFE).all()
 

@@ -128,7 +128,7 @@ def test_an_interrupted_sweep_keeps_its_rows_and_leaves_no_worker(number):
     while not (Path("a.csv").exists() and rows_of("a.csv")):
         assert time.monotonic() < deadline
         time.sleep(0.1)
-    workers = psutil.Process(process.popen.pid).children()
+    workers = process.children
     process.signal(number)
     assert process.wait(10) == (1 if number == signal.SIGINT else -9)
     assert rows_of("a.csv")[0]["settled"] == "true"
