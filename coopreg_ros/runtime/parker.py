@@ -13,10 +13,10 @@ from coopreg_ros.errors import RunError
 from coopreg_ros.model.topics import BEACONS, PARKED
 from coopreg_ros.runtime.beacons import declaration
 from coopreg_ros.runtime.host import start_ros
-from coopreg_ros.runtime.roll import caller, undiscovered
+from coopreg_ros.runtime.roll import SLOW_DISCOVERY, caller, undiscovered
 from coopreg_ros.runtime.wire import hearing
 
-_DISCOVERY, _PATIENCE = 2.5, 7.0  # s
+_LISTEN, _PATIENCE = 2.5, 7.0  # s
 
 
 def park(fleet: str, name: str, place: Sequence[float], go_on: Callable[[], bool]) -> str:
@@ -40,7 +40,7 @@ def park(fleet: str, name: str, place: Sequence[float], go_on: Callable[[], bool
             publisher = node.create_publisher(JointState, fleet + PARKED, 1)
             while go_on() and name not in live and time.monotonic() < began + _PATIENCE:
                 # Only after listening for long enough to have heard it, if it lived.
-                if time.monotonic() > began + _DISCOVERY + 2 * undiscovered(node):
+                if time.monotonic() - began > (SLOW_DISCOVERY if undiscovered(node) else _LISTEN):
                     if live <= confirmed:
                         break
                     publisher.publish(declaration(name, place))

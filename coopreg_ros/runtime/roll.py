@@ -24,8 +24,9 @@ from coopreg_ros.model.topics import ROLL, STOP_RELAY
 from coopreg_ros.runtime.spinning import spin_for
 from coopreg_ros.runtime.wire import hearing
 
-# Times in s. Discovery mostly takes a tenth of a second, but a lost message makes it take two.
-_DISCOVERY, _SLOW_DISCOVERY, _ANSWER, _YOUTH = 0.4, 3.0, 0.6, 10.0
+# Times in s. Discovery mostly takes a tenth of a second. If a peer's list of nodes is missed,
+# it comes with Fast DDS's next heartbeat, 3 s later, so a wait must last well beyond that.
+_DISCOVERY, SLOW_DISCOVERY, _ANSWER, _YOUTH = 0.4, 4.5, 0.6, 10.0
 
 
 class Answer(NamedTuple):
@@ -135,14 +136,14 @@ def refuse_duplicates(fleet: str, names: Sequence[str], since: float) -> None:
 
     with caller("scout") as (node, spin):
         node.create_subscription(DiagnosticStatus, fleet + ROLL, on_answer, hearing(False, 100))
-        while undiscovered(node) and time.monotonic() < since + _SLOW_DISCOVERY:
+        while undiscovered(node) and time.monotonic() < since + SLOW_DISCOVERY:
             spin(0.05)
         spin(max(since + _DISCOVERY - time.monotonic(), 0.05))
         end = time.monotonic() + _ANSWER
         while len(answered) < node.count_publishers(fleet + ROLL) and time.monotonic() < end:
             spin(0.02)
         # On a busy computer, a twin shows in the graph well before it answers. It may also be dead.
-        end = time.monotonic() + _SLOW_DISCOVERY
+        end = time.monotonic() + SLOW_DISCOVERY
         while not _taken(names, live) and _twinned(node, names) and time.monotonic() < end:
             spin(0.05)
     _refuse(names, live)

@@ -19,7 +19,7 @@ from coopreg_ros.runtime.roll import Answer, caller, processes_on, undiscovered
 from coopreg_ros.runtime.stop import LATCHED, relayed
 from coopreg_ros.runtime.wire import hearing
 
-_DISCOVERY, _PATIENCE = 2.5, 6.0  # s; a lost message makes discovery take two
+_LISTEN, _PATIENCE = 2.5, 6.0  # s; the second outlasts a slow discovery
 
 
 class _Tally:
@@ -71,7 +71,7 @@ def switch(fleet: str, active: bool, go_on: Callable[[], bool]) -> str:
                     relay.publish(relayed(True, time.time_ns()))
                 tally.look()
                 spin(0.05)
-                looked = time.monotonic() > began + _DISCOVERY and not undiscovered(node)
+                looked = time.monotonic() > began + _LISTEN and not undiscovered(node)
                 if looked and tally.answers and not tally.waiting(active):
                     break
             waiting = tally.waiting(active)
