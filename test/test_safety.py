@@ -28,7 +28,7 @@ def test_measurement_missing_stale_not_finite_or_misshapen(arm, probe):
     arm.position = None
     fleet = start(scenario(ARM), "--backend", "real")
     probe.until_told("/cart/robot", "no valid measurement")
-    assert len(arm.commands) > 10
+    probe.until(lambda: len(arm.commands) > 75)  # beyond the second that any start waits
     assert (arm.since(0) == SAFE).all()
     for position, within, told in (
         (None, 0.8, "stale"),
