@@ -45,11 +45,11 @@ $(VENV)/.dev: $(VENV)/.installed requirements/dev.txt
 
 # Real-time tests mostly wait, so they share the cores with each other but not with the rest.
 # The few that are busy get a core each.
-# A stalled computer can fail one of them, so it gets a second try, which the summary lists.
+# The summary lists any second try, which only a timing test gets, after a stall.
 test: dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not realtime and $(SELECT)" $(NONE_IS_FINE)
-	$(BIN)/pytest -q -n 2 --dist worksteal -m "busy and $(SELECT)" --reruns 1 -raR $(NONE_IS_FINE)
-	$(BIN)/pytest -q -n 3 --dist worksteal -m "realtime and not busy and $(SELECT)" --reruns 1 -raR $(NONE_IS_FINE)
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "busy and $(SELECT)" -raR $(NONE_IS_FINE)
+	$(BIN)/pytest -q -n 3 --dist worksteal -m "realtime and not busy and $(SELECT)" -raR $(NONE_IS_FINE)
 
 test-long: TIER := long
 test-long: test

@@ -60,6 +60,7 @@ def test_lockstep_bag_is_whole_and_standard():
 
 @pytest.mark.ros
 @pytest.mark.realtime
+@pytest.mark.timing
 def test_killed_recorder_loses_under_2_s_and_the_topics_give_the_graph(probe):
     from coopreg_ros.results.bag_reader import read_bag
 

@@ -60,6 +60,7 @@ def test_nodes_that_take_turns_with_their_crew_give_the_simulated_run(name, monk
 
 @pytest.mark.realtime
 @pytest.mark.parametrize(("size", "executor"), [(2, "default"), (30, "events")])
+@pytest.mark.timing
 def test_late_listener_gets_every_sample(size, executor, probe, monkeypatch):
     monkeypatch.setenv("COOPREG_EXECUTOR", executor)
     keys = quick_fleet(size, rate=20)

@@ -67,6 +67,7 @@ def drop(host, percent):
 
 
 @pytest.mark.long
+@pytest.mark.timing
 def test_fleet_recovers_from_packet_loss_and_a_partition(hosts):
     keys = quick_fleet(4)
     keys["exosystem"]["changes"] = [{"at": 6, "v": [0, 2]}, {"at": 24, "v": [-2, 0]}]

@@ -16,6 +16,7 @@ from std_msgs.msg import Bool, Float64MultiArray, String
 pytestmark = [pytest.mark.ros, pytest.mark.realtime, pytest.mark.busy, pytest.mark.example]
 
 
+@pytest.mark.timing
 def test_three_wheeled_robots_hold_the_formation(probe):
     agents, v = shipped("formation")["agents"], probe.watch("/exosystem/state")
     poses = {name: probe.watch(f"/{name}/pose", PoseStamped, best_effort=True) for name in agents}
@@ -35,6 +36,7 @@ def test_three_wheeled_robots_hold_the_formation(probe):
         assert max(misses) < 0.02
 
 
+@pytest.mark.timing
 def test_mechanism_heavier_than_its_model_tracks_a_sinusoid(probe):
     v, joints = probe.watch("/exosystem/state"), probe.watch("/joint_states", best_effort=True)
     Process([sys.executable, ROOT / "examples/mujoco_world.py", "mechanism"])
@@ -67,6 +69,17 @@ class Floor:
         position = self.poses[name][-back].pose.position
         return complex(position.x, position.y)
 
+    def until(self, condition, timeout):
+        """Wait by the world's clock. Two tours on two cores slow that to a third of real time."""
+        poses = self.poses["small"]
+        self.probe.until(lambda: all(self.poses.values()))
+        end = seconds(poses[-1]) + timeout
+        while not condition():
+            assert not self.contacts
+            assert seconds(poses[-1]) < end, "the condition never held"
+            mark = len(poses)
+            self.probe.until(lambda mark=mark: len(poses) > mark)
+
     def until_there(self, places, timeout):
         """A body lies its look-ahead from its place."""
 
@@ -74,7 +87,7 @@ class Floor:
             ahead = self.agents[name]["robot"].get("lookahead", 0)
             return abs(self.at(name) - places[name]) < ahead + 0.03
 
-        self.probe.until(lambda: all(map(there, places)), timeout)
+        self.until(lambda: all(map(there, places)), timeout)
 
     def kill_and_park(self, name, located=False):
         self.robots[name].signal(signal.SIGKILL)
@@ -89,7 +102,7 @@ class Floor:
 @pytest.mark.long
 def test_swap_has_no_contact_though_a_robot_is_killed_halfway(probe):
     floor = Floor(probe, "swap")
-    probe.until(lambda: floor.poses["large"] and floor.at("large").real > -0.7)
+    floor.until(lambda: floor.at("large").real > -0.7, 40)
     floor.kill_and_park("large", located=True)
     floor.until_there(
         {n: complex(*floor.agents[n]["offset"]) for n in ("small", "medium", "puck")}, 40
@@ -102,12 +115,12 @@ def test_swap_has_no_contact_though_a_robot_is_killed_halfway(probe):
 def test_tour_has_no_contact(probe, killed):
     floor = Floor(probe, "tour")
     if killed:
-        probe.until(lambda: floor.poses[killed] and floor.at(killed).imag < -1.3, 90)
+        floor.until(lambda: floor.at(killed).imag < -1.3, 60)
         floor.kill_and_park(killed)
     ends = {
         n: 4.1 + 1.2j + 1j * complex(*a["offset"]) for n, a in floor.agents.items() if n != killed
     }
-    floor.until_there(ends, 150)
+    floor.until_there(ends, 100)
     assert not floor.contacts
 
 

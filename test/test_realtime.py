@@ -37,6 +37,7 @@ def errors_of(probe, size):
 
 
 @pytest.mark.busy
+@pytest.mark.timing
 def test_paper_example_regulates():
     result = coopreg("run", "paper_example", "--duration", 30, "--csv", "run.csv")
     assert read_csv("run.csv")["t"][-1] >= 30
@@ -107,6 +108,7 @@ def test_signals_end_every_node_cleanly(signals, early, probe):
 
 @pytest.mark.parametrize(("observer", "victim"), [("state", 1), ("state", 2), ("output", 2)])
 @pytest.mark.long
+@pytest.mark.timing
 def test_exported_fleet_survives_a_killed_controller_and_takes_a_newcomer(observer, victim, probe):
     keys = quick_fleet(graph={"type": "chain", "size": 4, "undirected": observer == "output"})
     keys["observer"]["type"] = observer
@@ -127,6 +129,7 @@ def test_exported_fleet_survives_a_killed_controller_and_takes_a_newcomer(observ
         assert max(abs(message.position[0]) for message in errors[i][marks[i] :]) < 1e-2
 
 
+@pytest.mark.timing
 def test_stalled_process_is_no_disturbance_of_a_simulated_plant(probe):
     processes = {name: Process(line) for name, line in export(write(quick_fleet(1))).items()}
     errors = errors_of(probe, 1)
@@ -141,6 +144,7 @@ def test_stalled_process_is_no_disturbance_of_a_simulated_plant(probe):
     assert len(errors[0]) - mark > 200
 
 
+@pytest.mark.timing
 def test_exosystem_can_be_set_and_bad_messages_do_no_harm(probe):
     fleet, errors = start(write(quick_fleet(2))), errors_of(probe, 2)
     v, estimates = probe.watch("/exosystem/state"), probe.watch("/agent1/estimate")
@@ -176,6 +180,7 @@ def test_agent_that_hears_no_one_coasts_and_says_so(probe):
     assert estimates[-1].position != estimates[-2].position
 
 
+@pytest.mark.timing
 def test_fleet_follows_a_tracked_pose(probe):
     keys = shipped("formation")
     keys["exosystem"] = {

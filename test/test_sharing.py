@@ -131,6 +131,7 @@ def test_whole_chain_holds_while_its_leader_is_lost(probe):
     probe.until(lambda: (rover.place - lost).real > 0.3)
 
 
+@pytest.mark.timing
 def test_reference_goes_on_from_where_it_was_when_the_wall_clock_steps(probe):
     code = (
         "import os, sys, time; true = time.time_ns\n"

@@ -9,7 +9,7 @@ from std_msgs.msg import Int32
 
 from coopreg_ros.runtime.spinning import make_executor, spin_for
 
-pytestmark = [pytest.mark.ros, pytest.mark.realtime]
+pytestmark = [pytest.mark.ros, pytest.mark.realtime, pytest.mark.timing]
 
 
 @pytest.fixture(params=["events", "default"])
