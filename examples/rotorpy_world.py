@@ -1,6 +1,8 @@
 """Three of RotorPy's Crazyflies in a wind, on the topics that MAVROS would give them.
 
 Nothing here imports coopreg_ros. They hover at the start, and simulated time is on /clock.
+As with an autopilot, each one's odometry counts from the ground where it took off. Its true pose is
+on /NAME/pose. A real Crazyflie's driver offers none of these topics.
 """
 
 from __future__ import annotations
@@ -14,6 +16,7 @@ import numpy as np
 import rclpy
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped, TwistStamped
+from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import qos_profile_sensor_data as SENSOR
 from rclpy.signals import SignalHandlerOptions
@@ -26,7 +29,7 @@ STARTS = {"cf1": (0.6, 0.0, 1.0), "cf2": (-0.3, 0.6, 1.0), "cf3": (-0.3, -0.6, 1
 
 
 class Crazyflie:
-    """A velocity in the world's frame in, a pose out."""
+    """A velocity in the world's frame in, odometry out."""
 
     def __init__(self, node: Any, name: str, wind: float) -> None:
         self._vehicle = Multirotor(quad_params, control_abstraction="cmd_vel")
@@ -37,9 +40,11 @@ class Crazyflie:
         self._velocity = np.zeros(3)
         topic = f"/{name}/mavros/setpoint_velocity/cmd_vel"
         node.create_subscription(TwistStamped, topic, self._on_command, SENSOR)
-        self._pose = node.create_publisher(
-            PoseStamped, f"/{name}/mavros/local_position/pose", SENSOR
+        self._origin = np.array([*STARTS[name][:2], 0.0])
+        self._odometry = node.create_publisher(
+            Odometry, f"/{name}/mavros/local_position/odom", SENSOR
         )
+        self._truth = node.create_publisher(PoseStamped, f"/{name}/pose", SENSOR)
 
     def _on_command(self, message: TwistStamped) -> None:
         linear = message.twist.linear
@@ -49,11 +54,14 @@ class Crazyflie:
         """Fly on to this stamp, and publish the pose."""
         for _ in range(4):  # Its autopilot runs once a call.
             self._state = self._vehicle.step(self._state, {"cmd_v": self._velocity}, STEP / 4000)
-        message = PoseStamped()
-        message.header.stamp, point, turn = stamp, message.pose.position, message.pose.orientation
-        point.x, point.y, point.z = self._state["x"].tolist()
-        turn.x, turn.y, turn.z, turn.w = self._state["q"].tolist()
-        self._pose.publish(message)
+        odometry, truth = Odometry(), PoseStamped()
+        odometry.header.stamp = truth.header.stamp = stamp
+        for pose, origin in ((odometry.pose.pose, self._origin), (truth.pose, 0.0)):
+            point, turn = pose.position, pose.orientation
+            point.x, point.y, point.z = (self._state["x"] - origin).tolist()
+            turn.x, turn.y, turn.z, turn.w = self._state["q"].tolist()
+        self._odometry.publish(odometry)
+        self._truth.publish(truth)
 
 
 def main() -> None:

@@ -145,3 +145,9 @@ def test_a_drone_may_climb_and_lean_but_not_jump_in_height():
     assert pose[2] == 0.98
     with pytest.raises(InputError, match="jumped by 1 m"):
         judge.take(1.0, [0, 0, 1.98], [0, 0, 0, 1])
+
+
+@pytest.mark.parametrize("topic", ["cmd_vel_legacy", "/cf231/cmd_vel_legacy"])
+def test_crazyswarms_thrust_topic_is_refused(topic):
+    with pytest.raises(InputError, match=r"command.*zero thrust"):
+        check(flights(([0, 0, 1], [0, 0, 1]), robot={"command": topic}))

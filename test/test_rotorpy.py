@@ -19,7 +19,7 @@ pytestmark = [pytest.mark.ros, pytest.mark.realtime, pytest.mark.busy, pytest.ma
 @pytest.mark.long
 def test_three_crazyflies_hold_a_moving_formation_in_a_wind_and_two_swap(probe):
     agents, v = shipped("crazyflies")["agents"], probe.watch("/exosystem/state")
-    topics = (f"/{name}/mavros/local_position/pose" for name in agents)
+    topics = (f"/{name}/pose" for name in agents)
     poses = [probe.watch(topic, PoseStamped, best_effort=True) for topic in topics]
     Process([sys.executable, ROOT / "examples/rotorpy_world.py"])
     start("crazyflies", "--backend", "real", "--use-sim-time")

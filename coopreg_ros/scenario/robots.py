@@ -53,6 +53,24 @@ def _topic(section: Section, key: str, default: str = "") -> str:
     return read_topic(section, key) if key in section else default
 
 
+def _velocity_topic(section: Section) -> str:
+    topic = _topic(section, "command", "cmd_vel")
+    if problem := unsafe_command_topic(topic):
+        raise section.error("command", problem)
+    return topic
+
+
+def unsafe_command_topic(topic: str) -> str | None:
+    """Return why a topic that takes a Twist must not be sent a velocity, if it must not."""
+    if topic.rpartition("/")[2] != "cmd_vel_legacy":
+        return None
+    return (
+        f"is {topic}, where Crazyswarm2 reads a Twist as roll, pitch and thrust. It would take the "
+        "command to hover as zero thrust, and the drone would fall. Its velocity topics have types "
+        "of their own, so a Crazyflie needs a node that converts to one of those."
+    )
+
+
 def _mobile(section: Section, base: type[MobileBase]) -> dict[str, Any]:
     section.either(("odometry",), ("pose",))
     section.exclude(["start_here"] * ("pose" in section), "to a pose in the common frame")
@@ -62,7 +80,7 @@ def _mobile(section: Section, base: type[MobileBase]) -> dict[str, Any]:
     return base.defaults | {
         "odometry": _topic(section, "odometry", "" if "pose" in section else "odom"),
         "pose": _topic(section, "pose"),
-        "command": _topic(section, "command", "cmd_vel"),
+        "command": _velocity_topic(section),
         "stamped": section.flag("stamped"),
         "frame": section.text("frame", RobotSettings.frame, ("world", "body")),
         "start": section.vector("start", base.dimensions + 1, None),
