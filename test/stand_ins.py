@@ -1,4 +1,4 @@
-"""Stand-ins for real robots, on their standard topics. Neither has a timeout of its own."""
+"""Stand-ins for real robots, on their standard topics. None has a timeout of its own."""
 
 import time
 
@@ -8,7 +8,7 @@ from nav_msgs.msg import Odometry
 from probe import stamped
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Bool, Float64MultiArray
 from support import lone, write
 
 SAFE = [0.25, -0.5]
@@ -64,6 +64,49 @@ class Arm:
         first = next(command for command in self.since(mark) if (command != SAFE).any())
         assert np.abs(first - SAFE).max() < 0.4
         assert len({tuple(command) for command in self.since(mark)}) > 5
+
+
+class Servo:
+    """One joint under a position controller, which keeps its last setpoint while it is ``halted``.
+
+    It lags, a load pulls it ``sag`` below its setpoint, and its encoder has ``noise``.
+    """
+
+    def __init__(self, probe, sag=0.0, noise=2e-5):
+        self.position, self.halted, self._sag, self._noise = 0.0, False, sag, noise
+        self._time, self._random = time.time(), np.random.default_rng(0)
+        self._sensor = probe.node.create_publisher(
+            JointState, "/cart/joint_states", qos_profile_sensor_data
+        )
+        self._commands = probe.watch("/cart/commands", Float64MultiArray)
+        probe.node.create_timer(0.01, self._step)
+
+    @property
+    def lead(self):
+        """The way that the joint would go if it were left to."""
+        return self._commands[-1].data[0] - self._sag - self.position if self._commands else 0.0
+
+    def _step(self):
+        passed, self._time = time.time() - self._time, time.time()
+        if not self.halted:
+            self.position -= self.lead * np.expm1(-passed / 0.08)
+        reading = self.position + self._random.normal(0, self._noise)
+        self._sensor.publish(stamped(JointState(name=["a"], position=[reading]), self._time))
+
+
+class Button:
+    """A stop button's node. It repeats its state, or with no period sends each change."""
+
+    def __init__(self, probe, name, qos=10, period=0.1, topic="/stop"):
+        node = probe.add_node(name)
+        self._publisher, self.pressed = node.create_publisher(Bool, topic, qos), False
+        if period:
+            self.timer = node.create_timer(period, lambda: self.set(self.pressed))
+        self.set(False)
+
+    def set(self, pressed):
+        self.pressed = pressed
+        self._publisher.publish(Bool(data=pressed))
 
 
 class Rover:

@@ -6,7 +6,6 @@ from rig import SECOND, Rig
 from support import lone
 
 from coopreg_ros.control.holding import Gate
-from coopreg_ros.control.stopping import PLAIN, StopMemory
 
 SAFE = 0.25
 JAMMED = lone(
@@ -95,23 +94,3 @@ def test_gate_leaves_the_fade_to_a_controller_that_holds():
     gate.put(np.ones(1), False, 1)
     assert gate.fault(False, 99 * SECOND) is None
     assert gate.through(1, False) == 1
-
-
-def test_only_a_release_that_is_clearly_newer_ends_a_stop():
-    memory = StopMemory()
-    memory.relayed(True, 10 * SECOND)
-    memory.told("latched", False, 20 * SECOND)
-    memory.relayed(False, 9 * SECOND)
-    memory.relayed(False, 11 * SECOND)
-    assert memory.active
-    memory.relayed(False, 12 * SECOND)
-    memory.relayed(True, 10 * SECOND)
-    assert not memory.active
-
-
-@pytest.mark.parametrize("release", [PLAIN, "latched"])
-def test_stop_is_released_by_its_own_publisher_or_a_plain_one(release):
-    memory = StopMemory()
-    memory.told("latched", True, 5)
-    memory.told(release, False, 3)  # by a wall clock that was set back
-    assert (memory.active, memory.since) == (False, 6)

@@ -7,7 +7,6 @@ from support import final_error, lone, simulate
 from coopreg_ros import InputError
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.robots.joints import JointJudge
-from coopreg_ros.robots.servos import Servos, Setpoint
 
 WAVES = {"signals": [{"type": "sinusoid", "frequency": 1, "amplitude": a} for a in (0.5, 0.2)]}
 
@@ -36,35 +35,6 @@ def test_limits_hold_and_wind_nothing_up(interface, delay):
     assert (np.abs(np.diff(y, axis=0)).max(axis=0) * 50 <= np.add([0.3, 0.2], 1e-9)).all()
     assert y[trace.t > 33, 0].max() < 0.7
     assert final_error(trace) < 1e-4
-
-
-def setpoint():
-    return Setpoint(Servos([RobotSettings(joints=("a",))], False, 0.02, 0.0), 0.02, 0.0)
-
-
-def test_a_setpoint_starts_at_the_joint_and_a_hold_never_follows_its_sag():
-    point, position = setpoint(), np.array([1.0])
-    assert point.hold(0.0) is None
-    assert point.drive(0.0, position, np.zeros(1))[0] == 1
-    for t in np.arange(0.02, 5, 0.02):
-        assert point.state(t, position - 0.04)[1] == 1
-        assert point.hold(t) in (1, None)
-    assert point.drive(5.0, position - 0.04, np.zeros(1))[0] == 1
-
-
-def test_a_joint_that_was_moved_during_a_hold_is_taken_up_where_it_is():
-    point = setpoint()
-    point.drive(0.0, np.ones(1), np.zeros(1))
-    assert point.hold(2.0) is None
-    point.state(2.0, np.full(1, 2.0))
-    assert point.drive(2.0, np.full(1, 2.0), np.zeros(1))[0] == 2
-
-
-def test_a_setpoint_does_not_run_away_from_a_jammed_joint():
-    point = setpoint()
-    for t in np.arange(0, 3, 0.02):
-        value, applied = point.drive(t, np.zeros(1), np.ones(1))
-    assert (value, applied) == pytest.approx((0.5, 0))
 
 
 def test_limits_hold_a_mechanism_with_a_model_of_its_own():

@@ -10,7 +10,7 @@ SIGNALS = TOPICS | {"body": "body"}  # Only a robot with a radius has the last.
 BODY = ["x", "y", "z", "yaw", "radius", "bottom", "top"]
 V_TOPIC, ROUTE = f"/{EXOSYSTEM}/state", f"/{EXOSYSTEM}/route"
 FRAME = "map"
-# These lie in the fleet's namespace. The first two also exist at the root, for every fleet.
-STOP, STOP_RELAY = "/stop", "/coopreg/stop_state"
-ROLL, STOPPED = "/coopreg/roll", "/coopreg/stopped"
+# These lie in the fleet's namespace. The first three also exist at the root, for every fleet.
+STOP, STOP_RELAY, ROLL = "/stop", "/coopreg/stop_state", "/coopreg/roll"
+STOPPED = "/coopreg/stopped"
 BEACONS, PARKED = "/coopreg/beacons", "/coopreg/parked"

@@ -79,6 +79,11 @@ class JointJudge:
             self._check_limits(position)
         return np.concatenate([position, x[count:]])
 
+    @property
+    def frozen_at(self) -> Array | None:
+        """The positions, if they are doubted only because one stays the same."""
+        return self._last if self._before is None and self._frozen().any() else None
+
     def _frozen(self) -> Array:
         return (self._still > self._robot.frozen_time) & (np.abs(self._blind) > _VISIBLE)
 

@@ -13,20 +13,26 @@ from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.runtime.roll import publishers_of
 
+NUMBER = "publication_sequence_number"
 _WITH_INFO = inspect.signature(lambda message, info: None)
 
 
-def numbered(callback: Callable[[Any, int | None], None]) -> Callable[..., None]:
-    """Return a callback that also passes the publisher's count, where DDS gives it."""
+def with_info(callback: Callable[[Any, dict[str, Any]], None]) -> Callable[..., None]:
+    """Return a callback that also passes what the middleware says of a message, if anything."""
 
     def receive(message: Any, info: Any = None) -> None:
         if isinstance(message, tuple):  # The events executor passes both as one.
             message, info = message
-        callback(message, info and info.get("publication_sequence_number"))
+        callback(message, info or {})
 
     # rclpy gives the info only to a callback that seems to need it. Humble's never does.
     receive.__signature__ = _WITH_INFO  # type: ignore[attr-defined]
     return receive
+
+
+def numbered(callback: Callable[[Any, int | None], None]) -> Callable[..., None]:
+    """Return a callback that also passes the publisher's count, where DDS gives it."""
+    return with_info(lambda message, info: callback(message, info.get(NUMBER)))
 
 
 class OneSource:

@@ -28,6 +28,7 @@ from coopreg_ros.runtime.health import Health
 from coopreg_ros.runtime.roll import Roll, refuse_duplicates
 from coopreg_ros.runtime.spinning import Sleepers, make_executor, spin_for
 from coopreg_ros.runtime.stop import Stop
+from coopreg_ros.runtime.topic_types import TopicTypes
 from coopreg_ros.runtime.wire import write_time
 
 _CHORES = 20  # a second
@@ -94,6 +95,7 @@ class Host:
         self.arguments, self.guard = list(arguments), Guard()
         self.shared: dict[str, Any] = {}  # what several nodes hear through one subscription
         self.bus = Bus()
+        self.topic_types = TopicTypes()
         self.crew: Crew | None = None
         self._roll: Roll | None = None
 
@@ -113,6 +115,7 @@ class Host:
         finally:
             self._sleepers.wake()
             self._executor.shutdown()
+            self.topic_types.close()
             for node in self.nodes:
                 node.destroy_node()
             rclpy.shutdown()
@@ -201,14 +204,14 @@ class Host:
     def _chores(self) -> None:
         """Each node reports once a second, a few at a time so that no tick is held up."""
         self.guard.beat(self.nodes[0].fleet, self.clock.now())
+        self.stop.watch()
+        self.topic_types.look(self._first)
         self._watch()
         for publisher in self.bus.latched:
             publisher.catch_up()
         if self._roll and self._chore % 2:
-            self._roll.answer([f"{ns}/" for ns, s in self.stop.switches.items() if s.memory.active])
+            self._roll.answer({ns: topic.standing for ns, topic in self.stop.topics.items()})
         self._chore = (self._chore + 1) % _CHORES
-        if self._chore % (_CHORES // 2) == 0:
-            self.stop.repeat()
         if self.clock.idle > _NO_CLOCK:
             self.nodes[0].health.warn(
                 "no clock", "use_sim_time is set, but /clock is silent or paused"

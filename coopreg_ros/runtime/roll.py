@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
@@ -32,14 +32,13 @@ _DISCOVERY, SLOW_DISCOVERY, _ANSWER, _YOUTH = 0.4, 4.5, 0.6, 10.0
 class Answer(NamedTuple):
     """A process's nodes, the namespaces whose stop holds it, and the processes that it knows of.
 
-    ``peers`` are those of its fleet, and ``everyone`` those of all. ``born`` has one entry:
-    when it started, in ns.
+    ``sources`` are those whose stops stand. ``born`` has one entry: when it started, in ns.
     """
 
     nodes: list[str]
     stops: list[str]
+    sources: list[str]
     peers: list[str]
-    everyone: list[str]
     born: list[str]
 
     def message(self) -> DiagnosticStatus:
@@ -71,23 +70,28 @@ def processes_on(node: Any, topic: str) -> list[str]:
 
 
 class Roll:
-    """One process's part in the roll call."""
+    """One process's part in the roll call of its fleet, and in that of all fleets."""
 
     def __init__(self, node: Any, fleet: str, nodes: list[str]) -> None:
         self._node, self._nodes = node, nodes
-        self._publisher = node.create_publisher(DiagnosticStatus, fleet + ROLL, 1)
+        self._publishers = {
+            prefix: node.create_publisher(DiagnosticStatus, prefix + ROLL, 1)
+            for prefix in {"", fleet}
+        }
+        self._topic = self._publishers[fleet].topic_name
         self._born, self._began = [f"{time.time_ns():020}"], time.monotonic()
         self._listening: Any = None
         self._elders: set[str] = set()
 
-    def answer(self, stops: list[str]) -> None:
-        """Speak, if anyone listens."""
-        if self._publisher.get_subscription_count():
-            peers = processes_on(self._node, self._publisher.topic_name)
-            everyone = processes_on(self._node, STOP_RELAY)
-            self._publisher.publish(
-                Answer(self._nodes, stops, peers, everyone, self._born).message()
-            )
+    def answer(self, standing: Mapping[str, Collection[str]]) -> None:
+        """Speak, if anyone listens. ``standing`` has the sources of stops under each namespace."""
+        for prefix, publisher in self._publishers.items():
+            if publisher.get_subscription_count():
+                stops = [f"{namespace}/" for namespace, sources in standing.items() if sources]
+                # A Discovery Server shows only the publishers of a topic that this process reads.
+                peers = processes_on(self._node, prefix + STOP_RELAY)
+                answer = Answer(self._nodes, stops, list(standing[prefix]), peers, self._born)
+                publisher.publish(answer.message())
 
     def give_way(self) -> None:
         """Raise InputError if a duplicate that started earlier has been discovered only now."""
@@ -97,7 +101,7 @@ class Roll:
             self._node.destroy_subscription(self._listening)  # which does nothing a second time
         elif young and not self._listening and _twinned(self._node, self._nodes):
             self._listening = self._node.create_subscription(
-                DiagnosticStatus, self._publisher.topic_name, self._on_answer, hearing(False, 100)
+                DiagnosticStatus, self._topic, self._on_answer, hearing(False, 100)
             )
 
     def _on_answer(self, message: DiagnosticStatus) -> None:
@@ -106,16 +110,20 @@ class Roll:
             self._elders.update(answer.nodes)
 
 
-@contextmanager
-def caller(purpose: str) -> Iterator[tuple[Any, Callable[[float], None]]]:
-    """Give a hidden node for a roll call, and a function that spins it for a while."""
-    node = rclpy.create_node(
+def hidden_node(purpose: str) -> Any:
+    """Return a node that is no part of the fleet, and that ``ros2 node list`` leaves out."""
+    return rclpy.create_node(
         f"_coopreg_{purpose}_{os.getpid()}",
         use_global_arguments=False,
         enable_rosout=False,
         start_parameter_services=False,
     )
-    executor = SingleThreadedExecutor()
+
+
+@contextmanager
+def caller(purpose: str) -> Iterator[tuple[Any, Callable[[float], None]]]:
+    """Give a hidden node for a roll call, and a function that spins it for a while."""
+    node, executor = hidden_node(purpose), SingleThreadedExecutor()
     executor.add_node(node)
     try:
         yield node, partial(spin_for, executor)

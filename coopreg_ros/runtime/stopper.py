@@ -1,59 +1,140 @@
-"""Sends a stop or a release again and again, until every process on the roll has confirmed it."""
+"""``coopreg stop``: sends a stop or a release until every process on the roll has confirmed it."""
 
 from __future__ import annotations
 
+import math
 import os
 import time
+import uuid
 from collections.abc import Callable
 from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticStatus
-from std_msgs.msg import Bool, Header
+from std_msgs.msg import Bool
 
+from coopreg_ros.control.stopping import QUIET, StopMemory
 from coopreg_ros.design.assumptions import name_list
 from coopreg_ros.errors import RunError
-from coopreg_ros.model.topics import ROLL, STOP, STOP_RELAY
+from coopreg_ros.model.topics import ROLL, STOP
 from coopreg_ros.runtime.host import start_ros
-from coopreg_ros.runtime.roll import Answer, caller, processes_on, undiscovered
-from coopreg_ros.runtime.stop import LATCHED, relayed
-from coopreg_ros.runtime.wire import hearing
+from coopreg_ros.runtime.roll import SLOW_DISCOVERY, Answer, caller, processes_on, undiscovered
+from coopreg_ros.runtime.stop import StopTopic, sources_text
+from coopreg_ros.runtime.wire import LATCHED, hearing
 
-_LISTEN, _PATIENCE = 2.5, 6.0  # s; the second outlasts a slow discovery
+_PATIENCE = 6.0  # s, which outlasts a slow discovery
 
 
-class _Tally:
-    """The processes of one fleet, or of all, each named by its first node."""
+class _Command:
+    """Takes part in the stop as any process does, and keeps the answers of one fleet, or of all.
 
-    def __init__(self, node: Any, fleet: str) -> None:
-        self._node, self._fleet = node, fleet
-        self._rolls: set[str] = set()
-        self.answers: dict[str, Answer] = {}
+    A process is named by its first node.
+    """
 
-    def look(self) -> None:
-        for topic, _ in self._node.get_topic_names_and_types():
-            ours = topic == self._fleet + ROLL if self._fleet else topic.endswith(ROLL)
-            if ours and topic not in self._rolls:
-                self._rolls.add(topic)
-                self._node.create_subscription(
-                    DiagnosticStatus, topic, self._take, hearing(False, 100)
+    def __init__(
+        self, node: Any, spin: Callable[[float], None], fleet: str, go_on: Callable[[], bool]
+    ) -> None:
+        self._node, self._spin, self._fleet, self._go_on = node, spin, fleet, go_on
+        self._began = time.monotonic()
+        self._answers: dict[str, Answer] = {}
+        # Whatever says true while this runs was not meant by it, and stays pressed.
+        self._memory = StopMemory(patience=math.inf)
+        self._topic = StopTopic(node, fleet, self._memory, lambda: None)
+        # The fleet goes by the relay, which a remapped stop topic leaves in place. This is for
+        # other programs that watch the topic, and its QoS suits every one.
+        self._publish = node.create_publisher(Bool, fleet + STOP, LATCHED).publish
+        node.create_subscription(DiagnosticStatus, fleet + ROLL, self._take, hearing(False, 100))
+
+    def stop(self) -> str:
+        """Stop the fleet, and return what to tell."""
+        key = uuid.uuid4().hex
+        self._memory.command(key)
+
+        def confirms(answer: Answer) -> bool:
+            return key in answer.sources
+
+        self._until(lambda: self._listened() and not self._waiting(confirms), send=True)
+        return self._verdict("stop", self._waiting(confirms), " Use the hardware emergency stop.")
+
+    def release(self) -> str:
+        """Release the fleet unless a button is pressed, and return what to tell."""
+        memory = self._memory
+        if not self._until(lambda: self._listened() and not memory.pressed(time.monotonic())):
+            if pressed := memory.pressed(time.monotonic()):
+                raise RunError(
+                    f"Nothing was released: {self._fleet + STOP} is still asserted by "
+                    f"{sources_text(pressed.values())}. Release that button, or end that "
+                    "publisher, and try again."
                 )
+            self._require_a_fleet("release")
+            raise RunError("Interrupted, so nothing was released.")
+        memory.release(time.monotonic())
+
+        def confirms(answer: Answer) -> bool:
+            return f"{self._fleet}/" not in answer.stops
+
+        self._answers = {name: each for name, each in self._answers.items() if not confirms(each)}
+        self._until(
+            lambda: bool(memory.standing or (self._answers and not self._waiting(confirms))),
+            send=False,
+        )
+        if memory.standing:
+            raise RunError(
+                f"The fleet is still stopped, by {sources_text(memory.standing.values())}, which "
+                "was heard only after the release. Find out why, and try again."
+            )
+        verdict = self._verdict("release", self._waiting(confirms))
+        others = sorted({f"{ns}stop" for answer in self._answers.values() for ns in answer.stops})
+        return verdict + (f" Still stopped by {', '.join(others)}." if others else "")
 
     def _take(self, message: DiagnosticStatus) -> None:
         answer = Answer.read(message)
-        self.answers |= dict.fromkeys(answer.nodes[:1], answer)
+        self._answers |= dict.fromkeys(answer.nodes[:1], answer)
 
-    def waiting(self, active: bool) -> list[str]:
+    def _until(self, done: Callable[[], bool], send: bool | None = None) -> bool:
+        """Spin, and publish ``send`` if it is given. Return whether ``done`` came true in time."""
+        end = time.monotonic() + _PATIENCE
+        while self._go_on() and time.monotonic() < end:
+            if send is not None:
+                self._publish(Bool(data=send))
+            self._topic.watch()
+            self._spin(0.05)
+            if done():
+                return True
+        return False
+
+    def _listened(self) -> bool:
+        """Return whether there is a fleet, and all of it and its buttons have had time to speak."""
+        needed = SLOW_DISCOVERY if undiscovered(self._node) else QUIET
+        return bool(self._answers) and time.monotonic() > self._began + needed
+
+    def _waiting(self, confirms: Callable[[Answer], bool]) -> list[str]:
         """Return who has not confirmed. One that hangs is known only to the others."""
-        known = {name for topic in self._rolls for name in processes_on(self._node, topic)}
-        for answer in self.answers.values():
-            known.update(answer.peers if self._fleet else answer.everyone)
-        for answer in self.answers.values():
-            if (f"{self._fleet}/" in answer.stops) == active:
+        known = set(processes_on(self._node, self._fleet + ROLL))
+        for answer in self._answers.values():
+            known.update(answer.peers)
+        for answer in self._answers.values():
+            if confirms(answer):
                 known -= set(answer.nodes)
             else:
                 known |= set(answer.nodes)
         return sorted(known)
+
+    def _require_a_fleet(self, what: str) -> None:
+        if not self._answers:
+            raise RunError(
+                f"No fleet {f'under {self._fleet} ' * bool(self._fleet)}was found in ROS domain "
+                f"{os.environ.get('ROS_DOMAIN_ID') or 0}, so the {what} is NOT confirmed."
+            )
+
+    def _verdict(self, what: str, waiting: list[str], advice: str = "") -> str:
+        if waiting:
+            raise RunError(
+                f"The {what} was NOT confirmed by the processes of {name_list(waiting, 30)}. They "
+                f"hang, are cut off, or were killed moments ago.{advice}"
+            )
+        self._require_a_fleet(what)
+        return f"The {what} is confirmed by {len(self._answers)} of {len(self._answers)} processes."
 
 
 def switch(fleet: str, active: bool, go_on: Callable[[], bool]) -> str:
@@ -61,38 +142,7 @@ def switch(fleet: str, active: bool, go_on: Callable[[], bool]) -> str:
     start_ros([])
     try:
         with caller("stop") as (node, spin):
-            tally, began = _Tally(node, fleet), time.monotonic()
-            topic = node.create_publisher(Bool, fleet + STOP, LATCHED)  # suits every subscriber
-            # The relay also reaches a fleet whose stop topic is remapped, but releases none.
-            relay = node.create_publisher(Header, fleet + STOP_RELAY, LATCHED) if active else None
-            while go_on() and time.monotonic() < began + _PATIENCE:
-                topic.publish(Bool(data=active))
-                if relay:
-                    relay.publish(relayed(True, time.time_ns()))
-                tally.look()
-                spin(0.05)
-                looked = time.monotonic() > began + _LISTEN and not undiscovered(node)
-                if looked and tally.answers and not tally.waiting(active):
-                    break
-            waiting = tally.waiting(active)
+            command = _Command(node, spin, fleet, go_on)
+            return command.stop() if active else command.release()
     finally:
         rclpy.shutdown()
-    return _verdict(fleet, active, list(tally.answers.values()), waiting)
-
-
-def _verdict(fleet: str, active: bool, answers: list[Answer], waiting: list[str]) -> str:
-    what = "stop" if active else "release"
-    if waiting:
-        raise RunError(
-            f"The {what} was NOT confirmed by the processes of {name_list(waiting, 30)}. They "
-            "hang, are cut off, or were killed moments ago."
-            + (" Use the hardware emergency stop." if active else " Or their stop is remapped.")
-        )
-    if not answers:
-        raise RunError(
-            f"No fleet {f'under {fleet} ' * bool(fleet)}was found in ROS domain "
-            f"{os.environ.get('ROS_DOMAIN_ID') or 0}, so the {what} is NOT confirmed."
-        )
-    others = sorted({f"{each}stop" for answer in answers for each in answer.stops} - {fleet + STOP})
-    still = f" Still stopped by {', '.join(others)}." if others and not active else ""
-    return f"The {what} is confirmed by {len(answers)} of {len(answers)} processes.{still}"

@@ -18,6 +18,7 @@ HOLD = "hold"  # an input that is the safe one, or an estimate or y_v that no on
 APPLIED = "applied"  # a measurement whose effort is the input applied, unlike the one sent
 
 DEPTH = 10
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def sending(lockstep: bool) -> QoSProfile:

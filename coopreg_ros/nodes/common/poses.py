@@ -22,24 +22,17 @@ def parts_of(message: Any) -> tuple[list[float], list[float]]:
     return [point.x, point.y, point.z], [q.x, q.y, q.z, q.w]
 
 
-class Sensed:
-    """A topic that is subscribed to as ``kind``, or as a pose once a publisher shows which."""
+def listen_to_sensor(
+    node: FleetNode, topic: str, kind: type | None, callback: Callable[[Any, int | None], None]
+) -> str:
+    """Subscribe as ``kind``, or as a pose once a publisher shows which. Return the full name."""
 
-    def __init__(
-        self,
-        node: FleetNode,
-        topic: str,
-        kind: type | None,
-        callback: Callable[[Any, int | None], None],
-    ) -> None:
-        self._node, self._topic, self._callback = node, topic, numbered(callback)
-        self.name, self._open = node.resolve_topic_name(topic), kind is None
-        if kind:
-            node.listen(topic, kind, self._callback)
+    def subscribe(published: str = "") -> None:
+        node.listen(topic, kind or _KINDS.get(published, PoseStamped), numbered(callback))
 
-    def look(self) -> None:
-        """Subscribe, if a publisher has appeared."""
-        publishers = self._open and self._node.get_publishers_info_by_topic(self.name)
-        if publishers:
-            kind, self._open = _KINDS.get(publishers[0].topic_type, PoseStamped), False
-            self._node.listen(self._topic, kind, self._callback)
+    name = node.resolve_topic_name(topic)
+    if kind:
+        subscribe()
+    else:
+        node.host.topic_types.when_known(name, subscribe)
+    return name

@@ -13,7 +13,7 @@ from coopreg_ros.control.samples import NEVER, OLDEST, timeout_of
 from coopreg_ros.model.base import NANOSECONDS, Array, is_finite
 from coopreg_ros.model.settings import ObserverSettings
 from coopreg_ros.model.systems import Leader
-from coopreg_ros.nodes.common.poses import Sensed, parts_of
+from coopreg_ros.nodes.common.poses import listen_to_sensor, parts_of
 from coopreg_ros.robots.leader import LeaderJudge
 from coopreg_ros.robots.poses import yaw_of
 from coopreg_ros.runtime import wire
@@ -31,15 +31,14 @@ class LiveLeader:
         self.timeout = timeout_of(ObserverSettings.timeout, node.period)
         self.listening, self._newest = False, NEVER
         self._doubt: str | None = None  # why the last message cannot be true
-        self._poses: Sensed | None = None
         if leader.type == "vector":
             self._topic = node.listen_to_vector(
                 leader.topic, size + leader.turn, self._on_vector, self._on_bad_vector
             )
         else:
             kind = Odometry if leader.type == "odometry" else None
-            self._poses = Sensed(node, leader.topic, kind, self._on_pose)
-            self._topic, self._judge = self._poses.name, LeaderJudge(leader.max_jump)
+            self._topic = listen_to_sensor(node, leader.topic, kind, self._on_pose)
+            self._judge = LeaderJudge(leader.max_jump)
             self._one_leader = node.one_source(self._topic)
 
     @property
@@ -76,11 +75,6 @@ class LiveLeader:
         if not self.doubted:
             self._newest = self._node.host.clock.now()
             self._take(stamp, values)
-
-    def look(self) -> None:
-        """Subscribe to a pose, once its type is known."""
-        if self._poses:
-            self._poses.look()
 
     def diagnose(self) -> None:
         """Raise a doubt or a silence."""

@@ -94,10 +94,6 @@ class ExosystemNode(FleetNode):
         self._estimator.inbox.put(0, stamp // self.period + 1, stamp, values, False)
         self._output.send(stamp, values)
 
-    def watch(self) -> None:
-        if self._leader:
-            self._leader.look()
-
     def _on_set_state(self, _stamp: int, values: Array, _message: Vector) -> None:
         self._new_state = values
 

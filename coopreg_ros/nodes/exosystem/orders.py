@@ -21,7 +21,6 @@ from coopreg_ros.nodes.common.poses import parts_of
 from coopreg_ros.robots.poses import yaw_of
 from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.node import FleetNode
-from coopreg_ros.runtime.stop import LATCHED
 
 _MOST_SHOWN = 300  # poses
 
@@ -35,7 +34,7 @@ class Orders:
     def __init__(self, node: FleetNode, guide: Guide, frame: str, led: bool) -> None:
         self._node, self._guide = node, guide
         self._frames = [frame.lstrip("/")] if frame else [FRAME, "world"]
-        self._route = None if led else node.create_publisher(Path, "route", LATCHED)
+        self._route = None if led else node.create_publisher(Path, "route", wire.LATCHED)
         self._shown: int | None = None
         self._listen("shape", String, lambda message: guide.reshape(message.data.strip()))
         if not led:

@@ -30,8 +30,8 @@ from coopreg_ros.results.trace import Trace
 from coopreg_ros.runtime import wire
 from coopreg_ros.runtime.host import Host
 from coopreg_ros.runtime.node import FleetNode
-from coopreg_ros.runtime.stop import LATCHED
 from coopreg_ros.runtime.vectors import Vector, VectorReader
+from coopreg_ros.runtime.wire import LATCHED
 from coopreg_ros.sim.run import last_step
 
 _FEW = 20  # Of more agents only the errors are read in real time, unless results are asked for.

@@ -56,7 +56,8 @@ class Recorder:
             topics |= dict.fromkeys((STOP, node.fleet + STOPPED), "std_msgs/msg/Bool")
             topics |= {f"{node.fleet}/clock": "rosgraph_msgs/msg/Clock"} if node.lockstep else {}
             self._bag = BagWriter(self._folder, topics)
-            self._unheard = sorted(set(map(node.resolve_topic_name, watch.hardware)) - set(topics))
+            for topic in sorted(set(map(node.resolve_topic_name, watch.hardware)) - set(topics)):
+                node.host.topic_types.when_known(topic, partial(self._record_hardware, topic))
             node.create_subscription(Bool, STOP, self._on_stop, hearing(False))
         elif watch.outputs.csv and self._folder in watch.outputs.csv.parents:
             self._await_folder()
@@ -73,21 +74,17 @@ class Recorder:
         if message.data:  # Played back, a release would end a live stop.
             self.write(STOP, serialize_message(message))
 
-    def _look_for_hardware(self, bag: Any) -> None:
-        """Subscribe to each robot's topics once a publisher shows their type."""
-        for topic in list(self._unheard):
-            if _TRAJECTORY not in _HARDWARE and self._trajectories:
-                from trajectory_msgs.msg import JointTrajectory  # Only such robots need it.
+    def _record_hardware(self, topic: str, published: str) -> None:
+        """Subscribe to a robot's topic, whose type a publisher has shown."""
+        kind = _HARDWARE.get(published)
+        if published == _TRAJECTORY and self._trajectories:
+            from trajectory_msgs.msg import JointTrajectory  # Only such robots need it.
 
-                _HARDWARE[_TRAJECTORY] = JointTrajectory
-            kinds = {each.topic_type for each in self._node.get_publishers_info_by_topic(topic)}
-            for name in sorted(kinds.intersection(_HARDWARE))[:1]:
-                self._unheard.remove(topic)
-                bag.add(topic, name)
-                write = partial(self.write, topic)
-                self._node.create_subscription(
-                    _HARDWARE[name], topic, write, hearing(False, 200), raw=True
-                )
+            kind = JointTrajectory
+        if kind and self._bag:
+            self._bag.add(topic, published)
+            write = partial(self.write, topic)
+            self._node.create_subscription(kind, topic, write, hearing(False, 200), raw=True)
 
     def write(self, topic: str, data: bytes) -> None:
         """Record a message as it came."""
@@ -107,7 +104,6 @@ class Recorder:
             (self._folder / STORED_SCENARIO).write_text(self._scenario)
             self._scenario = None
         if self._bag:
-            self._look_for_hardware(self._bag)
             self._bag.flush_if_due()
 
     def close(self) -> None:

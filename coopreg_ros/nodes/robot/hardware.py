@@ -54,7 +54,7 @@ class MobileHardware:
             self._apart.tell(stamp, self._base, self._pose, max(now - stamp, 0) / NANOSECONDS)
 
     def command(
-        self, u: Array | None, way: Array | None, now: int, age: int
+        self, u: Array | None, way: Array | None, now: int, age: int, stopped: bool
     ) -> tuple[Any, Array | None]:
         """Return the message for u (None is the safe command), and u as limited, if it is."""
         base, seconds, twist, limited = self._base, age / NANOSECONDS, self._safe, None

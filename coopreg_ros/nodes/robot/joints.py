@@ -14,7 +14,8 @@ from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.nodes.common.setup import Setup
 from coopreg_ros.results.causes import NO_JOINT_LIMIT
 from coopreg_ros.robots.joints import JointJudge, joint_state
-from coopreg_ros.robots.servos import Servos, Setpoint
+from coopreg_ros.robots.servos import Servos
+from coopreg_ros.robots.setpoint import Setpoint
 from coopreg_ros.runtime.wire import write_time
 
 
@@ -50,19 +51,27 @@ class JointHardware:
 
     def read(self, message: JointState, stamp: int) -> Array:
         """Return the state, or raise InputError with what is wrong with the message."""
+        now = stamp / NANOSECONDS
+        try:
+            x = self._judged(message, now)
+        except InputError:
+            if self._setpoint:
+                self._setpoint.doubt(self.judge.frozen_at)
+            raise
+        self._x = self._setpoint.state(now, x) if self._setpoint else x
+        return self._x
+
+    def _judged(self, message: JointState, now: float) -> Array:
         x = joint_state(self._joints, self._n, message.name, message.position, message.velocity)
         if not is_finite(x.tolist()):
             raise InputError("it is not finite")
-        now = stamp / NANOSECONDS
-        x = self.judge.take(now, np.append(x, self._told) if self._servos else x)[: self._n]
-        self._x = self._setpoint.state(now, x) if self._setpoint else x
-        return self._x
+        return self.judge.take(now, np.append(x, self._told) if self._servos else x)[: self._n]
 
     def tell(self, stamp: int, now: int) -> None:
         """Do nothing, since joints do not keep apart."""
 
     def command(
-        self, u: Array | None, way: Array | None, now: int, age: int
+        self, u: Array | None, way: Array | None, now: int, age: int, stopped: bool
     ) -> tuple[Any, Array | None]:
         """Return any message for u (None is the safe command), and u as limited, if it is."""
         values: Array | None = self._safe if u is None else u
@@ -74,7 +83,7 @@ class JointHardware:
             if setpoint:
                 values, told = setpoint.drive(seconds, self._x[: self._n], told)
         elif setpoint:
-            values = setpoint.hold(seconds)
+            values = setpoint.hold(seconds, stopped)
         self._told = told
         self._servos.sent.add(seconds, told)
         return self._message(values), None if u is None or (told == u).all() else told

@@ -10,7 +10,7 @@ from std_srvs.srv import Trigger
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.nodes.common.machine import MACHINE, MachineNode
-from coopreg_ros.nodes.common.poses import Sensed
+from coopreg_ros.nodes.common.poses import listen_to_sensor
 from coopreg_ros.nodes.robot.commands import Commands
 from coopreg_ros.nodes.robot.hardware import MobileHardware
 from coopreg_ros.nodes.robot.joints import JointHardware
@@ -18,6 +18,7 @@ from coopreg_ros.results.causes import kind_of
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.runtime.host import Host
 from coopreg_ros.runtime.wire import read_time
+from coopreg_ros.scenario.robots import unsafe_command_topic
 
 _WARNING = 60.0  # s for which a doubt about the start is shown
 
@@ -35,6 +36,9 @@ class RobotNode(MachineNode):
         robot = self.setup.robot
         if robot is None or robot.type == "external":
             raise self.settings.error("robot.type", f"must be {', '.join(MOBILE)} or joints.")
+        # A remapping can lead to a topic that the scenario's reader would have refused.
+        if problem := unsafe_command_topic(self.resolve_topic_name(robot.command)):
+            raise self.settings.error("robot.command", problem)
         service = self.create_service(Trigger, "resume", self._on_resume).srv_name
         resume = (
             f"call: ros2 service call {self.resolve_service_name(service)} std_srvs/srv/Trigger"
@@ -45,8 +49,8 @@ class RobotNode(MachineNode):
             if self.setup.mobile
             else JointHardware(robot, self.setup, resume)
         )
-        self._sensed = Sensed(self, hardware.sensor[0], hardware.sensor[1], self._on_sensor)
-        self._sensor = self._sensed.name
+        topic, kind = hardware.sensor
+        self._sensor = listen_to_sensor(self, topic, kind, self._on_sensor)
         self._one_sensor = self.one_source(self._sensor)
         kind, timeout = hardware.command_type, self.setup.timeout / NANOSECONDS
         self._commands = Commands(self, robot.command, kind, hardware.safe_message, timeout)
@@ -101,7 +105,6 @@ class RobotNode(MachineNode):
 
     def watch(self) -> None:
         super().watch()
-        self._sensed.look()
         self.tick(0)
 
     def tick(self, step: int) -> None:
@@ -113,7 +116,7 @@ class RobotNode(MachineNode):
         age = 0 if self._measured is None else now - self._measured
         u = self.gate.through(now, bool(self.fault()))
         self._commands.driving = u is not None
-        message, limited = self._hardware.command(u, self.way, now, age)
+        message, limited = self._hardware.command(u, self.way, now, age, self.host.stop.active)
         if limited is not None:
             self.gate.applied = limited
         if message is not None:
