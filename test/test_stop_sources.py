@@ -11,6 +11,7 @@ import pytest
 from support import ROOT, Process, coopreg, export, lone, start, write
 
 pytest.importorskip("rclpy")
+import rclpy.subscription
 from rclpy.qos import qos_profile_sensor_data
 from stand_ins import ARM, SAFE, Arm, Button, Servo, scenario
 from std_msgs.msg import Bool
@@ -18,6 +19,7 @@ from std_msgs.msg import Bool
 from coopreg_ros.runtime.wire import LATCHED
 
 pytestmark = [pytest.mark.ros, pytest.mark.realtime]
+SENDERS_KNOWN = "publisher_gid" in Path(rclpy.subscription.__file__).read_text()
 ONCE = """
 import sys, time, rclpy
 from std_msgs.msg import Bool
@@ -85,6 +87,7 @@ def test_pressed_button_holds_against_an_idle_one_and_a_release(probe, qos, peri
 
 
 @pytest.mark.long
+@pytest.mark.skipif(not SENDERS_KNOWN, reason="this rclpy does not say who sent a message")
 def test_one_off_true_outlasts_idle_buttons_and_ends_by_a_one_off_false(probe):
     arm = Arm(probe)
     start(scenario(ARM), "--backend", "real")

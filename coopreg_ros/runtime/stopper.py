@@ -23,6 +23,7 @@ from coopreg_ros.runtime.stop import StopTopic, sources_text
 from coopreg_ros.runtime.wire import LATCHED, hearing
 
 _PATIENCE = 6.0  # s, which outlasts a slow discovery
+_MATCHING = 0.5  # s in which a new publisher reaches the subscribers of processes already found
 
 
 class _Command:
@@ -40,9 +41,6 @@ class _Command:
         # Whatever says true while this runs was not meant by it, and stays pressed.
         self._memory = StopMemory(patience=math.inf)
         self._topic = StopTopic(node, fleet, self._memory, lambda: None)
-        # The fleet goes by the relay, which a remapped stop topic leaves in place. This is for
-        # other programs that watch the topic, and its QoS suits every one.
-        self._publish = node.create_publisher(Bool, fleet + STOP, LATCHED).publish
         node.create_subscription(DiagnosticStatus, fleet + ROLL, self._take, hearing(False, 100))
 
     def stop(self) -> str:
@@ -53,7 +51,7 @@ class _Command:
         def confirms(answer: Answer) -> bool:
             return key in answer.sources
 
-        self._until(lambda: self._listened() and not self._waiting(confirms), send=True)
+        self._send(True, until=lambda: self._listened() and not self._waiting(confirms))
         return self._verdict("stop", self._waiting(confirms), " Use the hardware emergency stop.")
 
     def release(self) -> str:
@@ -74,9 +72,9 @@ class _Command:
             return f"{self._fleet}/" not in answer.stops
 
         self._answers = {name: each for name, each in self._answers.items() if not confirms(each)}
-        self._until(
-            lambda: bool(memory.standing or (self._answers and not self._waiting(confirms))),
-            send=False,
+        self._send(
+            False,
+            until=lambda: bool(memory.standing or (self._answers and not self._waiting(confirms))),
         )
         if memory.standing:
             raise RunError(
@@ -91,16 +89,29 @@ class _Command:
         answer = Answer.read(message)
         self._answers |= dict.fromkeys(answer.nodes[:1], answer)
 
-    def _until(self, done: Callable[[], bool], send: bool | None = None) -> bool:
-        """Spin, and publish ``send`` if it is given. Return whether ``done`` came true in time."""
+    def _send(self, stop: bool, until: Callable[[], bool]) -> None:
+        """Relay the memory, and say the same on the stop topic for other programs that watch it.
+
+        The publisher's QoS suits every subscriber. It is made no earlier, since a middleware that
+        cannot tell publishers apart would count a pressed button's stop as this one's too.
+        """
+        publisher = self._node.create_publisher(Bool, self._fleet + STOP, LATCHED)
+        matched = time.monotonic() + _MATCHING
+
+        def done() -> bool:
+            publisher.publish(Bool(data=stop))
+            return time.monotonic() > matched and until()
+
+        self._until(done)
+
+    def _until(self, done: Callable[[], bool]) -> bool:
+        """Spin until ``done``, and return whether that came in time."""
         end = time.monotonic() + _PATIENCE
         while self._go_on() and time.monotonic() < end:
-            if send is not None:
-                self._publish(Bool(data=send))
             self._topic.watch()
-            self._spin(0.05)
             if done():
                 return True
+            self._spin(0.05)
         return False
 
     def _listened(self) -> bool:
