@@ -5,7 +5,7 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "coopreg_ros"
-PUBLISHED = f"{NAME}.control.published"
+PLUGINS = f"{NAME}.control.plugins"
 BAGS = ["rosbags>=0.11,<0.12"]
 MESSAGES = [
     "diagnostic-msgs",
@@ -47,16 +47,16 @@ setup(
             ),
         ],
         f"{NAME}.observers": [
-            f"state = {PUBLISHED}:StateObserver",
-            f"output = {PUBLISHED}:OutputObserver",
+            f"state = {PLUGINS}.built_in:StateObserver",
+            f"output = {PLUGINS}.built_in:OutputObserver",
         ],
         f"{NAME}.controllers": [
-            f"internal_model = {PUBLISHED}:InternalModel",
-            f"feedforward = {PUBLISHED}:Feedforward",
-            f"output_feedback = {PUBLISHED}:OutputFeedback",
-            f"measurement_feedback = {NAME}.control.measurement_feedback:MeasurementFeedback",
+            f"internal_model = {PLUGINS}.built_in:InternalModel",
+            f"feedforward = {PLUGINS}.built_in:Feedforward",
+            f"output_feedback = {PLUGINS}.built_in:OutputFeedback",
+            f"measurement_feedback = {PLUGINS}.measurement_feedback:MeasurementFeedback",
         ],
-        f"{NAME}.plants": [f"linear = {PUBLISHED}:LinearPlant"],
+        f"{NAME}.plants": [f"linear = {PLUGINS}.built_in:LinearPlant"],
     },
     zip_safe=False,
 )

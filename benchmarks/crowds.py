@@ -6,8 +6,8 @@ import numpy as np
 
 from coopreg_ros import build_scenario
 from coopreg_ros.design.fleet import design_fleet
-from coopreg_ros.sim.batches import Batches
-from coopreg_ros.sim.sampled import samples
+from coopreg_ros.sim.agent_batches import Batches
+from coopreg_ros.sim.sampled_fleet import samples
 
 RATE = 20
 ARRIVED = 0.05  # m

@@ -19,12 +19,13 @@ from rclpy.task import Future
 from sensor_msgs.msg import JointState
 
 from benchmarks.common import DURATION, RATE, fleet, paper_keys, require
-from coopreg_ros.deploy.jobs import write_job
+from coopreg_ros.deploy.job_file import write_job
+from coopreg_ros.deploy.monitor_options import Watch
 from coopreg_ros.deploy.plan import Deployment, make_plan
-from coopreg_ros.deploy.processes import free_peers, spread
-from coopreg_ros.deploy.watch import Watch
-from coopreg_ros.results.outputs import Outputs
-from coopreg_ros.runtime import wire
+from coopreg_ros.deploy.process_layout import free_peers, spread
+from coopreg_ros.results.output_files import Outputs
+from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime.qos import subscriber_qos
 from coopreg_ros.runtime.spinning import make_executor
 
 HOST = Path(sys.executable).with_name("host")
@@ -152,7 +153,7 @@ def bench_startup() -> str:
                 JointState,
                 f"/{name}/input",
                 lambda _, name=name: heard.add(name),
-                wire.hearing(False),
+                subscriber_qos(False),
             )
         with _launched(size, math.inf) as processes:
             start = time.monotonic()
@@ -175,18 +176,18 @@ def bench_latency() -> str:
     delays, sent, period = [], {}, 10**9 // RATE
 
     def answered(message: JointState) -> None:
-        start = sent.pop(wire.read_time(message.header.stamp), None)
-        if start and message.header.frame_id != wire.HOLD:
+        start = sent.pop(message_fields.read_time(message.header.stamp), None)
+        if start and message.header.frame_id != message_fields.HOLD:
             delays.append(time.perf_counter() - start)
 
     with _onlooker() as (node, spin), _launched(1, math.inf, ("exosystem", "agent1/controller")):
-        node.create_subscription(JointState, "/agent1/input", answered, wire.hearing(False))
+        node.create_subscription(JointState, "/agent1/input", answered, subscriber_qos(False))
         publisher = node.create_publisher(JointState, "/agent1/state", 10)
         state = JointState(position=[0.0, 0.0])
         for _ in range((DURATION + 3) * RATE):
             spin((period - time.time_ns() % period + period // 3) % period / 1e9 or 1e-4)
             now = time.time_ns()
-            wire.write_time(state.header.stamp, now)
+            message_fields.write_time(state.header.stamp, now)
             sent[now - now % period] = time.perf_counter()
             publisher.publish(state)
             spin(period / 2e9)

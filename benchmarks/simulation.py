@@ -26,8 +26,8 @@ from benchmarks.common import (
 )
 from coopreg_ros import Scenario, Trace, build_scenario, simulate, sweep
 from coopreg_ros.design.fleet import design_fleet
-from coopreg_ros.sim.batches import Batches
-from coopreg_ros.sim.sampled import samples
+from coopreg_ros.sim.agent_batches import Batches
+from coopreg_ros.sim.sampled_fleet import samples
 
 
 def _errors(trace: Trace) -> np.ndarray:

@@ -10,9 +10,10 @@ from sensor_msgs.msg import JointState
 
 from benchmarks.common import DURATION, RATE, apart, command_time, fleet
 from coopreg_ros.deploy.plan import Deployment, make_plan
-from coopreg_ros.nodes.fleet import add_nodes
-from coopreg_ros.runtime import wire
-from coopreg_ros.runtime.host import Host
+from coopreg_ros.nodes.composed_process import add_nodes
+from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime.node_host import Host
+from coopreg_ros.runtime.qos import subscriber_qos
 from coopreg_ros.runtime.spinning import make_executor
 
 SIZE = 20
@@ -43,10 +44,10 @@ def _bare() -> float:
         )
         nodes.append(node)
         for topic in heard:
-            node.create_subscription(JointState, topic, lambda _: None, wire.hearing(False))
+            node.create_subscription(JointState, topic, lambda _: None, subscriber_qos(False))
         sends = []
         for topic, size in sizes.items():
-            message = JointState(name=wire.labels("x", size), position=[1.0] * size)
+            message = JointState(name=message_fields.labels("x", size), position=[1.0] * size)
             message.header.stamp = stamp
             sends.append(partial(node.create_publisher(JointState, topic, 10).publish, message))
         return node, sends
@@ -57,7 +58,7 @@ def _bare() -> float:
             send()
 
     def tick() -> None:
-        wire.write_time(stamp, time.time_ns())
+        message_fields.write_time(stamp, time.time_ns())
         for send in sources:
             send()
 
@@ -71,7 +72,7 @@ def _bare() -> float:
         ]
         sizes = {"input": 1, "estimate": 2, "estimate_output": 1, "gain": 1}
         node, sends = make(name, "controller", sizes, ["output", *links])
-        node.create_subscription(JointState, "state", partial(answer, sends), wire.hearing(False))
+        node.create_subscription(JointState, "state", partial(answer, sends), subscriber_qos(False))
     nodes[0].create_timer(1 / RATE, tick)
     for node in nodes:
         executor.add_node(node)

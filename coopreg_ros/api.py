@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from coopreg_ros.analysis.check import check_scenario
 from coopreg_ros.design.fleet import design_fleet
 from coopreg_ros.errors import InputError, RunError
 from coopreg_ros.model.base import EXOSYSTEM
 from coopreg_ros.model.fleet import Scenario
-from coopreg_ros.model.parts import Controller, Observer, Plant
-from coopreg_ros.results.outputs import Outputs
+from coopreg_ros.model.plugin_interface import Controller, Observer, Plant
+from coopreg_ros.results.output_files import Outputs
 from coopreg_ros.results.trace import Trace
-from coopreg_ros.scenario.document import from_python
 from coopreg_ros.scenario.load import load_scenario, read_scenario, run_length
-from coopreg_ros.sim.check import check_scenario
+from coopreg_ros.scenario.yaml_tree import from_python
 from coopreg_ros.sim.run import run
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
     from matplotlib.figure import Figure
 
-    from coopreg_ros.sweeps.rows import Sweep
+    from coopreg_ros.sweeps.result_rows import Sweep
 
 T = TypeVar("T")
 __all__ = [
@@ -95,7 +95,7 @@ def sweep(
 
     Returns a list with a dict a run. After Ctrl-C it warns, and returns the rows that are done.
     """
-    from coopreg_ros.sweeps.rows import run_sweep
+    from coopreg_ros.sweeps.result_rows import run_sweep
     from coopreg_ros.sweeps.variants import Variants
 
     _expect(scenario, Scenario, "load_scenario or build_scenario")

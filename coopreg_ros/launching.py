@@ -1,5 +1,5 @@
 """What launch files import, the copies in users' own packages included."""
 
-from coopreg_ros.deploy.actions import describe
+from coopreg_ros.deploy.launch_actions import describe
 
 __all__ = ["describe"]

@@ -4,10 +4,10 @@ import numpy as np
 
 from coopreg_ros import build_scenario
 from coopreg_ros.deploy.plan import Deployment, make_plan
-from coopreg_ros.nodes.common.setup import Setup
-from coopreg_ros.nodes.controller.building import build_loop
-from coopreg_ros.scenario.section import flat_section
-from coopreg_ros.sim.source import Source
+from coopreg_ros.nodes.common.agent_parameters import Setup
+from coopreg_ros.nodes.controller.loop_builder import build_loop
+from coopreg_ros.scenario.section_reader import flat_section
+from coopreg_ros.sim.exosystem import Source
 
 SECOND = 10**9
 

@@ -10,7 +10,7 @@ import pytest
 import yaml
 from support import ROOT, Process, add_to_path, coopreg, install, quick_fleet, write
 
-from coopreg_ros.model import settings, space, systems
+from coopreg_ros.model import linear_systems, path_and_world, settings
 from coopreg_ros.scenario import graphs, load, network
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,7 +33,8 @@ def run_line(words):
         assert (ROOT / "launch" / words[3]).exists()
         for word in words[4:]:
             assert (
-                f'"{word.split(":=")[0]}"' in (ROOT / "coopreg_ros/deploy/actions.py").read_text()
+                f'"{word.split(":=")[0]}"'
+                in (ROOT / "coopreg_ros/deploy/launch_actions.py").read_text()
             )
 
 
@@ -85,7 +86,7 @@ def test_links_lead_somewhere():
 def test_every_scenario_key_is_in_the_reference():
     classes = [
         each
-        for module in (settings, space, systems)
+        for module in (settings, path_and_world, linear_systems)
         for each in vars(module).values()
         if hasattr(each, "__dataclass_fields__") and each is not settings.Rule
     ]
@@ -101,7 +102,7 @@ def test_every_scenario_key_is_in_the_reference():
 @pytest.mark.ros
 @pytest.mark.parametrize("node", ["exosystem", "plant", "robot", "controller"])
 def test_every_parameter_is_in_its_nodes_section(node):
-    from coopreg_ros.nodes.fleet import NODES
+    from coopreg_ros.nodes.composed_process import NODES
 
     sections = (ROOT / "docs/nodes.md").read_text().split("\n## ")
     page = sections[1] + next(each for each in sections if each.startswith(f"{node}\n"))

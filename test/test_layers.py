@@ -9,16 +9,20 @@ PACKAGE = ROOT / "coopreg_ros"
 # Each part may import only those before it.
 PARTS = [
     "errors",
-    "program",
-    "cores",
+    "message_text",
+    "exit_handling",
+    "optional_imports",
+    "parallel",
     "model",
     "design",
+    "safety",
     "control",
     "motion",
     "robots",
     "scenario",
     "results",
     "sim",
+    "analysis",
     "sweeps",
     "deploy",
     "runtime",
@@ -34,13 +38,13 @@ LIBRARIES = {
     "rclpy": ROS,
     "rcl_interfaces": ROS,
     "std_srvs": ROS,
-    "launch": ("deploy/actions", "deploy/including"),
-    "launch_ros": ("deploy/actions",),
+    "launch": ("deploy/launch_actions", "deploy/launch_include"),
+    "launch_ros": ("deploy/launch_actions",),
     "yaml": ("scenario",),
     "matplotlib": ("results", "sweeps/figures", "api"),
     "distributed": ("cli/sweep",),
     "tqdm": ("results",),
-    "rosbags": ("results", "deploy/actions"),
+    "rosbags": ("results", "deploy/launch_actions"),
     **dict.fromkeys(("control", "networkx", "mujoco", "mcap", "pyrvo", "rotorpy"), ()),
 }
 
@@ -93,7 +97,7 @@ def test_no_files_import_each_other_in_a_circle():
 def test_no_node_uses_the_helpers_of_another():
     for name, used in OURS.items():
         if part(name) == "nodes" and name.count("/") == 2:
-            if name.startswith("nodes/crew/"):  # It stands in for the nodes themselves.
+            if name.startswith("nodes/batch_executor/"):  # It stands in for the nodes themselves.
                 used = {each for each in used if not each.endswith("/node")}
             folders = {each.split("/")[1] for each in used if part(each) == "nodes"}
             assert folders <= {name.split("/")[1], "common"}, name

@@ -10,7 +10,7 @@ import argparse
 from importlib import import_module
 
 from coopreg_ros import __version__
-from coopreg_ros.program import Interrupt, execute
+from coopreg_ros.exit_handling import Interrupt, execute
 
 VERBS = ("check", "simulate", "sweep", "run", "stop", "park", "report", "export")
 

@@ -8,14 +8,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from coopreg_ros.analysis.check import check_scenario
 from coopreg_ros.cli.common import add_scenario
-from coopreg_ros.design.assumptions import ASSUMPTIONS, name_list
-from coopreg_ros.design.margins import DIRECTIONS, MAX_DELAY
-from coopreg_ros.design.sampling import pole_text
+from coopreg_ros.design.assumptions import ASSUMPTIONS
+from coopreg_ros.design.discretization import pole_text
+from coopreg_ros.design.stability_margins import DIRECTIONS, MAX_DELAY
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.program import Interrupt
+from coopreg_ros.exit_handling import Interrupt
+from coopreg_ros.message_text import name_list
 from coopreg_ros.scenario.load import load_scenario
-from coopreg_ros.sim.check import check_scenario
 
 EXAMPLE = "coopreg check paper_example"
 _MOST_FORECASTS = 20

@@ -5,15 +5,15 @@ from __future__ import annotations
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
+from coopreg_ros.analysis.route_lint import all_notes
 from coopreg_ros.deploy.plan import BACKENDS, Deployment, split_names
 from coopreg_ros.design.fleet import FleetDesign, design_fleet
 from coopreg_ros.errors import InputError
+from coopreg_ros.exit_handling import Interrupt
 from coopreg_ros.model.fleet import Scenario
-from coopreg_ros.program import Interrupt
-from coopreg_ros.results.outputs import print_notes
+from coopreg_ros.results.output_files import print_notes
 from coopreg_ros.scenario.load import load_scenario
 from coopreg_ros.scenario.names import fleet_namespace
-from coopreg_ros.sim.survey import all_notes
 
 
 def path(text: str) -> Path:

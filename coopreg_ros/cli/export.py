@@ -9,9 +9,9 @@ from argparse import ArgumentParser, Namespace
 from coopreg_ros.cli import common
 from coopreg_ros.deploy.plan import make_plan
 from coopreg_ros.errors import InputError
-from coopreg_ros.program import Interrupt
-from coopreg_ros.results.causes import NO_JOINT_LIMIT, NO_SPEED_LIMIT
-from coopreg_ros.results.outputs import Outputs
+from coopreg_ros.exit_handling import Interrupt
+from coopreg_ros.results.failure_causes import NO_JOINT_LIMIT, NO_SPEED_LIMIT
+from coopreg_ros.results.output_files import Outputs
 from coopreg_ros.robots import MOBILE
 
 EXAMPLE = "coopreg export formation --backend real --out robots"

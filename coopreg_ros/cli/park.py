@@ -7,8 +7,9 @@ from argparse import ArgumentParser, Namespace
 
 from coopreg_ros.cli.common import add_namespace
 from coopreg_ros.errors import InputError
-from coopreg_ros.program import Interrupt, needing_ros
-from coopreg_ros.scenario.bounds import DISTANCE
+from coopreg_ros.exit_handling import Interrupt
+from coopreg_ros.optional_imports import needing_ros
+from coopreg_ros.scenario.input_bounds import DISTANCE
 
 EXAMPLE = "coopreg park large"
 
@@ -37,7 +38,7 @@ def main(arguments: Namespace, interrupt: Interrupt) -> int:
     if not math.hypot(*place) < DISTANCE:
         raise InputError(f"--at and --radius must be numbers below {DISTANCE:g} m.")
     with needing_ros():
-        from coopreg_ros.runtime.parker import park
+        from coopreg_ros.runtime.park_command import park
     name = arguments.robot.strip("/")
     print(park(arguments.namespace, name, place, lambda: not interrupt.requested))
     return 0

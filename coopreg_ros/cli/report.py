@@ -5,8 +5,9 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 
 from coopreg_ros.cli.common import add_namespace, add_results, path
-from coopreg_ros.program import Interrupt, needing_rosbags
-from coopreg_ros.results.outputs import Outputs, print_notes
+from coopreg_ros.exit_handling import Interrupt
+from coopreg_ros.optional_imports import needing_rosbags
+from coopreg_ros.results.output_files import Outputs, print_notes
 
 EXAMPLE = "coopreg report bag --out results"
 

@@ -6,12 +6,13 @@ import math
 from argparse import ArgumentParser, Namespace
 
 from coopreg_ros.cli import common
+from coopreg_ros.deploy.monitor_options import Watch
 from coopreg_ros.deploy.plan import make_plan
-from coopreg_ros.deploy.processes import free_peers, processes_for, require_peers
-from coopreg_ros.deploy.watch import Watch
+from coopreg_ros.deploy.process_layout import free_peers, processes_for, require_peers
 from coopreg_ros.errors import RunError
-from coopreg_ros.program import Interrupt, needing_ros
-from coopreg_ros.results.outputs import Outputs
+from coopreg_ros.exit_handling import Interrupt
+from coopreg_ros.optional_imports import needing_ros
+from coopreg_ros.results.output_files import Outputs
 from coopreg_ros.scenario.load import run_length
 
 EXAMPLE = "coopreg run paper_example --lockstep --record bag --out results"
@@ -45,7 +46,7 @@ def main(arguments: Namespace, interrupt: Interrupt) -> int:
     duration = run_length(scenario, arguments.duration, endless=True)
     require_peers(processes_for([plan]), free_peers())
     with needing_ros():
-        from coopreg_ros.nodes.fleet import run_watched
+        from coopreg_ros.nodes.composed_process import run_watched
     ended = run_watched(plan, Watch(scenario, deployment, duration, outputs), interrupt)
     if not ended and math.isfinite(duration):
         raise RunError("Interrupted.")

@@ -6,10 +6,10 @@ from argparse import ArgumentParser, Namespace
 
 from coopreg_ros.cli.common import add_results, add_scenario, solvable
 from coopreg_ros.errors import RunError
-from coopreg_ros.program import Interrupt
-from coopreg_ros.results.collector import REPORT_ROWS
-from coopreg_ros.results.outputs import Outputs, print_notes
-from coopreg_ros.results.progress import progress
+from coopreg_ros.exit_handling import Interrupt
+from coopreg_ros.results.output_files import Outputs, print_notes
+from coopreg_ros.results.progress_bar import progress
+from coopreg_ros.results.row_collector import REPORT_ROWS
 from coopreg_ros.scenario.load import run_length
 from coopreg_ros.sim.run import left_out, run
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 
 from coopreg_ros.cli.common import add_namespace
-from coopreg_ros.program import Interrupt, needing_ros
+from coopreg_ros.exit_handling import Interrupt
+from coopreg_ros.optional_imports import needing_ros
 
 EXAMPLE = "coopreg stop --namespace lab"
 
@@ -19,6 +20,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(arguments: Namespace, interrupt: Interrupt) -> int:
     """Send the stop or its release until it is confirmed."""
     with needing_ros():
-        from coopreg_ros.runtime.stopper import switch
+        from coopreg_ros.runtime.stop_command import switch
     print(switch(arguments.namespace, not arguments.release, lambda: not interrupt.requested))
     return 0

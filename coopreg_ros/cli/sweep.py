@@ -10,11 +10,12 @@ from typing import Any
 
 from coopreg_ros.cli.common import add_scenario, path
 from coopreg_ros.errors import InputError, RunError
-from coopreg_ros.program import Interrupt, needing
-from coopreg_ros.results.outputs import Outputs
-from coopreg_ros.results.table import aligned
-from coopreg_ros.scenario.document import Entry, parse
+from coopreg_ros.exit_handling import Interrupt
+from coopreg_ros.optional_imports import needing
+from coopreg_ros.results.metrics_table import aligned
+from coopreg_ros.results.output_files import Outputs
 from coopreg_ros.scenario.load import load_scenario
+from coopreg_ros.scenario.yaml_tree import Entry, parse
 
 EXAMPLE = "coopreg sweep paper_example --vary network.loss=0,0.3,0.6 --seeds 20 --out results"
 _MOST_PRINTED = 50
@@ -47,7 +48,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace, interrupt: Interrupt) -> int:
     """Sweep, and deliver what there is even after an interrupt."""
-    from coopreg_ros.sweeps import rows, variants  # No other verb should wait for these.
+    from coopreg_ros.sweeps import result_rows, variants  # No other verb should wait for these.
 
     Outputs(arguments.out, arguments.csv).prepare(arguments.scenario)
     vary = dict(map(_varied, arguments.vary))
@@ -56,12 +57,20 @@ def main(arguments: Namespace, interrupt: Interrupt) -> int:
     with interrupt.abrupt():
         runs = variants.Variants.of(load_scenario(arguments.scenario), vary, arguments.seeds)
     with _executor(arguments.scheduler) as executor:
-        sweep = rows.run_sweep(runs, executor, arguments.csv, lambda: not interrupt.requested)
-    table = rows.summary(sweep)
+        sweep = result_rows.run_sweep(
+            runs, executor, arguments.csv, lambda: not interrupt.requested
+        )
+    table = result_rows.summary(sweep)
     more = [f"(the first {_MOST_PRINTED} combinations; --out lists all)"] * (
         len(table) > 1 + _MOST_PRINTED
     )
-    print(aligned(table[: 1 + _MOST_PRINTED]), *more, *rows.verdict(sweep), sep="\n", flush=True)
+    print(
+        aligned(table[: 1 + _MOST_PRINTED]),
+        *more,
+        *result_rows.verdict(sweep),
+        sep="\n",
+        flush=True,
+    )
     if arguments.out and sweep:
         from coopreg_ros.sweeps.figures import write_report  # matplotlib is slow to import
 

@@ -12,16 +12,16 @@ import numpy as np
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import EXOSYSTEM
 from coopreg_ros.model.fleet import Agent, Scenario
-from coopreg_ros.model.space import World
+from coopreg_ros.model.path_and_world import World
 from coopreg_ros.robots import MOBILE
+from coopreg_ros.scenario.defaults import suggestion
 from coopreg_ros.scenario.dump import parameter_text, plain, systems_of
-from coopreg_ros.scenario.layers import suggestion
 from coopreg_ros.scenario.network import FAULTS
 from coopreg_ros.scenario.numbers import array_text
-from coopreg_ros.scenario.parts import has_message, plain_settings
 from coopreg_ros.scenario.paths import with_wait
-from coopreg_ros.sim.faults import heard_links
-from coopreg_ros.sim.hearsay import Hearsay
+from coopreg_ros.scenario.plugins import has_message, plain_settings
+from coopreg_ros.sim.network.beacon_faults import Hearsay
+from coopreg_ros.sim.network.faults import heard_links
 
 BACKENDS = ("sim", "real")
 _START_UP = 3.0  # s that a path waits longer for real robots, whose nodes first listen for a stop

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
 
-from coopreg_ros.design.brief import Brief
-from coopreg_ros.design.modes import (
+from coopreg_ros.design.design_spec import Brief
+from coopreg_ros.design.discretization import held, pole_text
+from coopreg_ros.design.eigenmodes import (
     estimated_part,
     has_zero,
     modes_of,
@@ -18,14 +18,14 @@ from coopreg_ros.design.modes import (
     uncontrollable_mode,
 )
 from coopreg_ros.design.regulator_equations import attempt, constant_output
-from coopreg_ros.design.sampling import held, pole_text
-from coopreg_ros.design.units import own_speed
+from coopreg_ros.design.signal_scaling import own_speed
 from coopreg_ros.errors import UnsolvableError
+from coopreg_ros.message_text import name_list
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.graph import hops
+from coopreg_ros.model.linear_systems import Exosystem, Plant
 from coopreg_ros.model.settings import ControllerSettings
-from coopreg_ros.model.systems import Exosystem, Plant
 
 ASSUMPTIONS = {
     1: "the exosystem reaches every agent",
@@ -43,20 +43,6 @@ class Finding(NamedTuple):
     text: str
     assumption: int | None = None
     fatal: bool = True
-
-
-def name_list(names: Sequence[str], most: int = 8) -> str:
-    """Quote names for a message, cutting a long list short."""
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(repr(name) for name in names[:most]) + rest
-
-
-def by_text(notes: Iterable[tuple[str, str]]) -> list[str]:
-    """Turn pairs of an agent and a text into a sentence a text, which names its agents."""
-    names = defaultdict(list)
-    for name, text in notes:
-        names[text].append(name)
-    return [f"{name_list(each)}: {text}." for text, each in names.items()]
 
 
 def graph_findings(scenario: Scenario) -> Iterator[Finding]:

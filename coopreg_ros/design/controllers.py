@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopreg_ros.design import feedforward, internal_model, output_feedback, servo
-from coopreg_ros.design.brief import Brief
-from coopreg_ros.design.law import Choice, Law
-from coopreg_ros.design.modes import uncontrollable_mode
-from coopreg_ros.design.predictor import bears_late_feedthrough, predicting
-from coopreg_ros.design.sampling import decay_of, is_stable, pole_text, poles_of, sample_plant
-from coopreg_ros.design.search import Search
+from coopreg_ros.design import feedforward, internal_model, output_feedback, position_servo
+from coopreg_ros.design.delay_predictor import bears_late_feedthrough, predicting
+from coopreg_ros.design.design_spec import Brief
+from coopreg_ros.design.discretization import decay_of, is_stable, pole_text, poles_of, sample_plant
+from coopreg_ros.design.eigenmodes import uncontrollable_mode
+from coopreg_ros.design.gain_search import Search
+from coopreg_ros.design.linear_law import Choice, Law
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array, remembered
 
@@ -64,8 +64,8 @@ def design_controller(brief: Brief, h: float) -> Law:
 
 
 def _design(brief: Brief, h: float) -> Law:
-    if servo.suits(brief):
-        return servo.law(brief, h)
+    if position_servo.suits(brief):
+        return position_servo.law(brief, h)
     theorem = THEOREMS[brief.settings.type]
 
     def wishes(period: float) -> tuple[Choice | None, Array | None]:

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopreg_ros.design.brief import Brief
-from coopreg_ros.design.feedback import stabilising_gain
-from coopreg_ros.design.law import Choice, Law
+from coopreg_ros.design.design_spec import Brief
+from coopreg_ros.design.discretization import held
+from coopreg_ros.design.linear_law import Choice, Law
 from coopreg_ros.design.regulator_equations import steady_state
-from coopreg_ros.design.sampling import held
+from coopreg_ros.design.riccati import stabilising_gain
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.systems import Plant
+from coopreg_ros.model.linear_systems import Plant
 
 
 def wished(brief: Brief, h: float) -> Choice | None:

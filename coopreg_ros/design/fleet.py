@@ -10,24 +10,24 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from coopreg_ros.cores import on_all_cores
 from coopreg_ros.design.assumptions import (
     Finding,
     exosystem_findings,
     graph_findings,
-    name_list,
     plant_findings,
     task_findings,
 )
-from coopreg_ros.design.brief import Brief
 from coopreg_ros.design.controllers import design_controller
-from coopreg_ros.design.law import Law
+from coopreg_ros.design.design_spec import Brief
+from coopreg_ros.design.formation_spacing import overlap_findings
+from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.observers import ObserverGains, design_observer
-from coopreg_ros.design.places import overlap_findings
-from coopreg_ros.design.plugged import blame, build, parts_of
+from coopreg_ros.design.plugin_calls import blame, build, parts_of
 from coopreg_ros.errors import UnsolvableError
+from coopreg_ros.message_text import name_list
 from coopreg_ros.model.base import fingerprint
 from coopreg_ros.model.fleet import Agent, Scenario
+from coopreg_ros.parallel import on_all_cores
 
 T = TypeVar("T")
 _MOST_SHOWN = 10

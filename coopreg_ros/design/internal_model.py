@@ -7,17 +7,17 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import block_diag, solve_sylvester
 
-from coopreg_ros.design.blocks import four
-from coopreg_ros.design.brief import USUAL_SPEED, Brief
-from coopreg_ros.design.feedback import riccati, stabilising_gain
-from coopreg_ros.design.law import Choice, Law
-from coopreg_ros.design.p_copy import held_model, internal_model
-from coopreg_ros.design.sampling import MARGINAL, decay_of, held, is_stable, transition
-from coopreg_ros.design.transient import gentle_start, responses
-from coopreg_ros.design.units import natural_sizes
+from coopreg_ros.design.block_matrices import four
+from coopreg_ros.design.design_spec import USUAL_SPEED, Brief
+from coopreg_ros.design.discretization import MARGINAL, decay_of, held, is_stable, transition
+from coopreg_ros.design.linear_law import Choice, Law
+from coopreg_ros.design.p_copy_model import held_model, internal_model
+from coopreg_ros.design.riccati import riccati, stabilising_gain
+from coopreg_ros.design.signal_scaling import natural_sizes
+from coopreg_ros.design.transient_response import gentle_start, responses
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.systems import Plant
+from coopreg_ros.model.linear_systems import Plant
 
 
 def wished(brief: Brief, h: float) -> Choice | None:

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import expm
 
-from coopreg_ros.design.brief import USUAL_SPEED, fitting_speed
-from coopreg_ros.design.feedback import riccati, stabilising_gain
-from coopreg_ros.design.modes import estimated_part, modes_of
-from coopreg_ros.design.placement import place
-from coopreg_ros.design.sampling import decay_of, is_stable, pole_text, poles_of, transition
+from coopreg_ros.design.design_spec import USUAL_SPEED, fitting_speed
+from coopreg_ros.design.discretization import decay_of, is_stable, pole_text, poles_of, transition
+from coopreg_ros.design.eigenmodes import estimated_part, modes_of
+from coopreg_ros.design.pole_placement import place
+from coopreg_ros.design.riccati import riccati, stabilising_gain
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array, remembered
+from coopreg_ros.model.linear_systems import Exosystem
 from coopreg_ros.model.settings import ObserverSettings
-from coopreg_ros.model.systems import Exosystem
 
 # A sample closes all but exp(-this) of the gap to a neighbor. A dead zone tells of noise to filter.
 _STATE_STEP, _OUTPUT_STEP, _NOISY_STEP = 5.0, 1.0, 0.1

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from coopreg_ros.design import internal_model
-from coopreg_ros.design.brief import Brief
-from coopreg_ros.design.law import Choice, Law
-from coopreg_ros.design.placement import place
-from coopreg_ros.design.sampling import held, hold
-from coopreg_ros.design.trial import reference_modes, steady_motion
+from coopreg_ros.design.design_spec import Brief
+from coopreg_ros.design.discretization import held, hold
+from coopreg_ros.design.gain_evaluation import reference_modes, steady_motion
+from coopreg_ros.design.linear_law import Choice, Law
+from coopreg_ros.design.pole_placement import place
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.systems import Plant
+from coopreg_ros.model.linear_systems import Plant
 
 wished = internal_model.wished
 

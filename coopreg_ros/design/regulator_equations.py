@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import schur
 
-from coopreg_ros.design.blocks import four, kron
-from coopreg_ros.design.modes import modes_of
-from coopreg_ros.design.sampling import MARGINAL, hold, sample_plant, transition
-from coopreg_ros.design.units import natural_sizes, own_speed, row_sizes
+from coopreg_ros.design.block_matrices import four, kron
+from coopreg_ros.design.discretization import MARGINAL, hold, sample_plant, transition
+from coopreg_ros.design.eigenmodes import modes_of
+from coopreg_ros.design.signal_scaling import natural_sizes, own_speed, row_sizes
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array, remembered
-from coopreg_ros.model.systems import Plant
+from coopreg_ros.model.linear_systems import Plant
 
 
 class SteadyState(NamedTuple):

@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 EXOSYSTEM = "exosystem"
 NANOSECONDS = 1_000_000_000
+NEVER = -(2**62)  # the stamp of what has not come
 USUAL_RATE = 100.0  # Hz
 _PLAIN = {type(None), str, float, int, bool}
 _LARGEST = 1e100  # Values beyond this count as not finite, since their squares would not be.

@@ -10,7 +10,9 @@ from typing import Any
 
 from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, Array, period_of
 from coopreg_ros.model.formation import Formation
-from coopreg_ros.model.parts import Plugged
+from coopreg_ros.model.linear_systems import Course, Disturbances, Exosystem, Leader, Plant
+from coopreg_ros.model.path_and_world import Path, World
+from coopreg_ros.model.plugin_interface import Plugged
 from coopreg_ros.model.settings import (
     ControllerSettings,
     Limits,
@@ -20,8 +22,6 @@ from coopreg_ros.model.settings import (
     Rule,
     Safety,
 )
-from coopreg_ros.model.space import Path, World
-from coopreg_ros.model.systems import Course, Disturbances, Exosystem, Leader, Plant
 
 
 @dataclass(frozen=True, eq=False)

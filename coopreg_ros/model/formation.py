@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopreg_ros.model.base import Array, setting
-from coopreg_ros.model.systems import Exosystem
+from coopreg_ros.model.linear_systems import Exosystem
 
 ORDER = 4  # entries of v a channel
 HEADING, WEIGHTS = 3, slice(4, None)  # in a pose

@@ -6,14 +6,15 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from coopreg_ros.program import Interrupt, execute, needing_ros
+from coopreg_ros.exit_handling import Interrupt, execute
+from coopreg_ros.optional_imports import needing_ros
 
 
 def _node(executable: str, interrupt: Interrupt) -> int:
     with needing_ros():
-        from coopreg_ros.nodes.fleet import NODES
-        from coopreg_ros.runtime.guard import shun_shared_memory
-        from coopreg_ros.runtime.host import Host
+        from coopreg_ros.nodes.composed_process import NODES
+        from coopreg_ros.runtime.node_host import Host
+        from coopreg_ros.runtime.watchdog_client import shun_shared_memory
     if {"-h", "--help"} & set(sys.argv):
         print(
             f"usage: ros2 run coopreg_ros {executable} --ros-args --params-file FILE -r __ns:=/NAME"
@@ -33,8 +34,8 @@ def _node(executable: str, interrupt: Interrupt) -> int:
 
 def _host(interrupt: Interrupt) -> int:
     with needing_ros():
-        from coopreg_ros.nodes import fleet
-    from coopreg_ros.deploy.jobs import read_job
+        from coopreg_ros.nodes import composed_process
+    from coopreg_ros.deploy.job_file import read_job
 
     if len(sys.argv) < 2 or not sys.argv[1].endswith(".json"):
         print(
@@ -43,10 +44,10 @@ def _host(interrupt: Interrupt) -> int:
         return 2
     plans, watch = read_job(Path(sys.argv[1]))
     if watch:
-        fleet.run_watched(plans, watch, interrupt, sys.argv)
+        composed_process.run_watched(plans, watch, interrupt, sys.argv)
         return 0
-    with fleet.Host(sys.argv) as process:
-        fleet.add_nodes(process, plans, lambda: not interrupt.requested)
+    with composed_process.Host(sys.argv) as process:
+        composed_process.add_nodes(process, plans, lambda: not interrupt.requested)
         process.refuse_duplicates()
         if process.nodes:
             process.spin(lambda: not interrupt.requested)

@@ -17,13 +17,13 @@ from rosbags.typesys import Stores, get_typestore
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS
 from coopreg_ros.model.fleet import Scenario
-from coopreg_ros.model.topics import BODY, SIGNALS, V_TOPIC
-from coopreg_ros.results.assembler import Assembler, topic_columns
+from coopreg_ros.model.topic_names import BODY, SIGNALS, V_TOPIC
 from coopreg_ros.results.bag_files import BagFiles, natural
-from coopreg_ros.results.causes import Causes
-from coopreg_ros.results.collector import REPORT_ROWS, Collector
-from coopreg_ros.results.layout import Layout, Shape
-from coopreg_ros.results.outputs import STORED_SCENARIO
+from coopreg_ros.results.failure_causes import Causes
+from coopreg_ros.results.output_files import STORED_SCENARIO
+from coopreg_ros.results.row_assembler import Assembler, topic_columns
+from coopreg_ros.results.row_collector import REPORT_ROWS, Collector
+from coopreg_ros.results.row_layout import Layout, Shape
 from coopreg_ros.results.trace import Trace
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario.load import load_scenario

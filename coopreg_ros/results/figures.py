@@ -11,9 +11,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from coopreg_ros.model.base import EXOSYSTEM, Array
-from coopreg_ros.model.space import World
-from coopreg_ros.results.drawing import COLORS, FEW, draw_graph, literal
-from coopreg_ros.results.scene import border, outlines
+from coopreg_ros.model.path_and_world import World
+from coopreg_ros.results.figure_style import COLORS, FEW, draw_graph, literal
+from coopreg_ros.results.top_view import border, outlines
 from coopreg_ros.results.trace import Trace
 
 _MOST_PANELS = 6

@@ -11,11 +11,11 @@ from pathlib import Path
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from coopreg_ros.cores import on_all_cores
-from coopreg_ros.results import movie, player
+from coopreg_ros.parallel import on_all_cores
+from coopreg_ros.results import motion_gif, motion_player
 from coopreg_ros.results.figures import figures
-from coopreg_ros.results.scene import scene_of
-from coopreg_ros.results.table import HEADINGS, table_rows, verdict
+from coopreg_ros.results.metrics_table import HEADINGS, table_rows, verdict
+from coopreg_ros.results.top_view import scene_of
 from coopreg_ros.results.trace import BAND, TAIL, Trace
 
 _STYLE = """
@@ -36,10 +36,10 @@ def write_report(trace: Trace, folder: Path) -> Path:
     Robots with a radius or on a path also get ``motion.gif``.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    scene = scene_of(trace, player.FRAMES)
-    parts = [player.player(scene)] if scene else []
-    if (trace.body or trace.layout.steered) and (short := scene_of(trace, movie.FRAMES)):
-        movie.write_movie(short, folder / "motion.gif")
+    scene = scene_of(trace, motion_player.FRAMES)
+    parts = [motion_player.player(scene)] if scene else []
+    if (trace.body or trace.layout.steered) and (short := scene_of(trace, motion_gif.FRAMES)):
+        motion_gif.write_movie(short, folder / "motion.gif")
     parts += saved_figures(figures(trace), folder)
     note = (
         f"An error has settled once it stays within {BAND:.0%} of its own peak or of the "

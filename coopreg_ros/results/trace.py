@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopreg_ros.model.base import Array
-from coopreg_ros.results.approach import Approach
-from coopreg_ros.results.layout import Layout
+from coopreg_ros.results.closest_approach import Approach
+from coopreg_ros.results.row_layout import Layout
 
 BAND = 0.02
 TAIL = 0.1

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import RobotSettings
-from coopreg_ros.robots.drone import Drone
-from coopreg_ros.robots.holonomic import Holonomic
-from coopreg_ros.robots.mobile import MobileBase
-from coopreg_ros.robots.servos import Servos
-from coopreg_ros.robots.unicycle import Unicycle
+from coopreg_ros.robots.kinematics.drone import Drone
+from coopreg_ros.robots.kinematics.holonomic import Holonomic
+from coopreg_ros.robots.kinematics.joint_servos import Servos
+from coopreg_ros.robots.kinematics.mobile_base import MobileBase
+from coopreg_ros.robots.kinematics.unicycle import Unicycle
 
 MOBILE: dict[str, type[MobileBase]] = {"unicycle": Unicycle, "holonomic": Holonomic, "drone": Drone}
 

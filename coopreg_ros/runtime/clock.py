@@ -8,9 +8,10 @@ from typing import Any
 
 from rosgraph_msgs.msg import Clock as ClockMessage
 
-from coopreg_ros.control.timeline import ToldTime, WallTime
 from coopreg_ros.model.base import NANOSECONDS
-from coopreg_ros.runtime.wire import hearing, read_time
+from coopreg_ros.runtime.message_fields import read_time
+from coopreg_ros.runtime.qos import subscriber_qos
+from coopreg_ros.safety.clock_jumps import ToldTime, WallTime
 
 
 class Clock:
@@ -25,7 +26,9 @@ class Clock:
         self._moved, self._health, self._moved_at = moved, node.health, time.monotonic()
         self._told, self._wall = ToldTime(), WallTime(*_instant())
         if self.simulated:
-            node.create_subscription(ClockMessage, "/clock", self._on_clock, hearing(False, 1))
+            node.create_subscription(
+                ClockMessage, "/clock", self._on_clock, subscriber_qos(False, 1)
+            )
 
     def now(self) -> int:
         """Return the time."""

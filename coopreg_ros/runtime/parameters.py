@@ -11,9 +11,9 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.scenario.arguments import misplaced_files, whole_matrix
-from coopreg_ros.scenario.layers import suggestion
-from coopreg_ros.scenario.section import Section, flat_section
+from coopreg_ros.scenario.defaults import suggestion
+from coopreg_ros.scenario.ros_arguments import misplaced_files, whole_matrix
+from coopreg_ros.scenario.section_reader import Section, flat_section
 
 # A parameter's default and description. The default '' stands for "not given".
 Table = Mapping[str, tuple[Any, str]]

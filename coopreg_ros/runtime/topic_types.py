@@ -8,8 +8,8 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 
-from coopreg_ros.runtime.roll import hidden_node
-from coopreg_ros.runtime.wire import hearing
+from coopreg_ros.runtime.liveness import hidden_node
+from coopreg_ros.runtime.qos import subscriber_qos
 
 
 class TopicTypes:
@@ -43,7 +43,7 @@ class TopicTypes:
     def _subscribe(self, topic: str) -> Any:
         self._holder = self._holder or hidden_node("types")
         return self._holder.create_subscription(
-            PoseStamped, topic, lambda _message: None, hearing(False, 1)
+            PoseStamped, topic, lambda _message: None, subscriber_qos(False, 1)
         )
 
     def close(self) -> None:

@@ -6,19 +6,14 @@ import numpy as np
 
 from coopreg_ros.model.base import EXOSYSTEM, Array
 from coopreg_ros.model.fleet import Agent, seed_for
-from coopreg_ros.model.settings import (
-    ControllerSettings,
-    ObserverSettings,
-    RobotSettings,
-    Safety,
-)
-from coopreg_ros.model.systems import Disturbances, Exosystem, Plant
+from coopreg_ros.model.linear_systems import Disturbances, Exosystem, Plant
+from coopreg_ros.model.settings import ControllerSettings, ObserverSettings, RobotSettings, Safety
 from coopreg_ros.robots import MOBILE, model_of
-from coopreg_ros.scenario import robots, settings, systems
-from coopreg_ros.scenario.document import Entry
-from coopreg_ros.scenario.parts import read_part
-from coopreg_ros.scenario.section import Section, keys_of
-from coopreg_ros.scenario.shapes import Shapes
+from coopreg_ros.scenario import linear_systems, robots, settings
+from coopreg_ros.scenario.formation_shapes import Shapes
+from coopreg_ros.scenario.plugins import read_part
+from coopreg_ros.scenario.section_reader import Section, keys_of
+from coopreg_ros.scenario.yaml_tree import Entry
 
 AGENT_KEYS = (
     "neighbors",
@@ -64,10 +59,10 @@ def read_agent(
         uncertainty.exclude("ABCDE", reason)
         section.exclude(["x0"] * mobile, f"{reason}: use robot.start")
         A, B, C = matrices
-        D = systems.read_tracking(model, len(C), exosystem, spatial=mobile)
-        plant = Plant(A, B, C, D, np.zeros((len(A), q)), systems.read_delay(model))
+        D = linear_systems.read_tracking(model, len(C), exosystem, spatial=mobile)
+        plant = Plant(A, B, C, D, np.zeros((len(A), q)), linear_systems.read_delay(model))
     else:
-        plant = systems.read_plant(model, exosystem)
+        plant = linear_systems.read_plant(model, exosystem)
     if simulated:
         model.exclude(["dt"], "to a plant that has a derivative")
         uncertainty.exclude("ABE", f"to the plant {simulated.name!r}: change its own settings")
@@ -81,15 +76,15 @@ def read_agent(
         shapes.take(name, section, offset)
     else:
         section.exclude(["shapes"], "unless a path or a leader builds the exosystem and D")
-    disturbances = systems.read_disturbances(
-        section.section("disturbances", systems.DISTURBANCE_KEYS), plant
+    disturbances = linear_systems.read_disturbances(
+        section.section("disturbances", linear_systems.DISTURBANCE_KEYS), plant
     )
     noise, seed = section.number("noise", 0.0), section.owner.seed
     return Agent(
         name=name,
         links={},
         plant=plant,
-        uncertainty=systems.read_uncertainty(uncertainty, plant),
+        uncertainty=linear_systems.read_uncertainty(uncertainty, plant),
         disturbances=_with_constant(disturbances, n) if robot and robot.interface else disturbances,
         x0=np.resize(section.vector("x0", p if robot and robot.interface else n), n),
         xi0=section.vector("xi0", q, None),

@@ -10,12 +10,12 @@ import numpy as np
 import yaml
 
 from coopreg_ros.model.fleet import Agent, Scenario
-from coopreg_ros.model.systems import Plant
+from coopreg_ros.model.linear_systems import Plant
 from coopreg_ros.robots import model_of
 from coopreg_ros.scenario.load import VERSION
 from coopreg_ros.scenario.network import FAULTS
 from coopreg_ros.scenario.numbers import array_text
-from coopreg_ros.scenario.parts import plain_settings
+from coopreg_ros.scenario.plugins import plain_settings
 
 
 def plain(settings: Any) -> dict[str, Any]:

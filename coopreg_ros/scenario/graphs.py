@@ -7,11 +7,11 @@ import numpy as np
 from coopreg_ros.model import graph
 from coopreg_ros.model.base import EXOSYSTEM, Array
 from coopreg_ros.model.fleet import seed_for
-from coopreg_ros.scenario import bounds
-from coopreg_ros.scenario.document import Entry
-from coopreg_ros.scenario.layers import suggestion
+from coopreg_ros.scenario import input_bounds
+from coopreg_ros.scenario.defaults import suggestion
 from coopreg_ros.scenario.names import check_name
-from coopreg_ros.scenario.section import Section
+from coopreg_ros.scenario.section_reader import Section
+from coopreg_ros.scenario.yaml_tree import Entry
 
 GRAPH_KEYS = ("type", "size", "informed", "degree", "undirected", "adjacency", "switching")
 Weighted = dict[str, float]  # an agent's senders
@@ -27,16 +27,16 @@ def read_fleet(
     section = root.section("graph", GRAPH_KEYS)
     section.either(("adjacency",), ("type", "degree", "undirected"))
     section.either(("switching",), ("adjacency", "type", "degree", "undirected", "informed"))
-    size = section.integer("size", 0, 1, bounds.AGENTS)
+    size = section.integer("size", 0, 1, input_bounds.AGENTS)
     if "adjacency" in section and not (size or listed):
-        size = len(section.square("adjacency", bounds.AGENTS)) - ("informed" not in section)
+        size = len(section.square("adjacency", input_bounds.AGENTS)) - ("informed" not in section)
     generated = {
         f"agent{i + 1}": Entry({}, section.entry.source, section.entry.line) for i in range(size)
     }
     agents = generated | listed
-    if not 0 < len(agents) <= bounds.AGENTS:
+    if not 0 < len(agents) <= input_bounds.AGENTS:
         raise root.error(
-            "agents", f"must hold from 1 to {bounds.AGENTS:,} agents, or graph.size must."
+            "agents", f"must hold from 1 to {input_bounds.AGENTS:,} agents, or graph.size must."
         )
     for name, entry in listed.items():
         check_name(name, entry)
@@ -66,8 +66,8 @@ def _phases(
             {name: read_neighbors(heard, name, name, agents) for name, _ in heard.entries()}
         )
         lengths.append(phase.number("for", None, above=True))
-    if not 0 < len(graphs) <= bounds.PHASES:
-        raise section.error("switching", f"must list from 1 to {bounds.PHASES} phases.")
+    if not 0 < len(graphs) <= input_bounds.PHASES:
+        raise section.error("switching", f"must list from 1 to {input_bounds.PHASES} phases.")
     return graphs, tuple(lengths)
 
 
@@ -79,7 +79,7 @@ def _shape(section: Section, names: list[str]) -> dict[str, list[str]]:
         shape,
         names,
         section.integer("informed", 1, 1, len(names)),
-        section.integer("degree", 2, 1, min(100, bounds.LINKS // len(names))),
+        section.integer("degree", 2, 1, min(100, input_bounds.LINKS // len(names))),
         section.flag("undirected"),
         seed_for(section.owner.seed, "graph"),
     )
@@ -88,7 +88,7 @@ def _shape(section: Section, names: list[str]) -> dict[str, list[str]]:
 def _adjacency(section: Section, names: list[str]) -> dict[str, Weighted]:
     """Read ``a[i][j]`` as the weight with which i hears j. With no ``informed``, v comes first."""
     nodes = names if "informed" in section else [EXOSYSTEM, *names]
-    matrix = section.square("adjacency", bounds.AGENTS)
+    matrix = section.square("adjacency", input_bounds.AGENTS)
     if len(matrix) != len(nodes):
         raise section.error(
             "adjacency",

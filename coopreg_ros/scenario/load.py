@@ -11,21 +11,21 @@ from pathlib import Path
 import numpy as np
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model import space
+from coopreg_ros.model import path_and_world
 from coopreg_ros.model.base import USUAL_RATE
 from coopreg_ros.model.fleet import Agent, Scenario
-from coopreg_ros.model.space import World
-from coopreg_ros.model.systems import Course, Leader
-from coopreg_ros.model.topics import SIGNALS, TOPICS
-from coopreg_ros.scenario import bounds, graphs, network, robots, systems
+from coopreg_ros.model.linear_systems import Course, Leader
+from coopreg_ros.model.path_and_world import World
+from coopreg_ros.model.topic_names import SIGNALS, TOPICS
+from coopreg_ros.scenario import graphs, input_bounds, linear_systems, network, robots
 from coopreg_ros.scenario.agents import AGENT_KEYS, read_agent
-from coopreg_ros.scenario.document import Entry, read_file
-from coopreg_ros.scenario.layers import Owner, suggestion
-from coopreg_ros.scenario.parts import check_listeners
+from coopreg_ros.scenario.defaults import Owner, suggestion
+from coopreg_ros.scenario.formation_shapes import Shapes
 from coopreg_ros.scenario.paths import read_path, travel_time
-from coopreg_ros.scenario.section import Section, keys_of
-from coopreg_ros.scenario.shapes import Shapes
+from coopreg_ros.scenario.plugins import check_listeners
+from coopreg_ros.scenario.section_reader import Section, keys_of
 from coopreg_ros.scenario.world import read_world
+from coopreg_ros.scenario.yaml_tree import Entry, read_file
 
 VERSION = 1
 _TO_SETTLE = 1.15  # A run with no duration lasts this much longer than its path.
@@ -73,11 +73,11 @@ def run_length(scenario: Scenario, duration: float | None, endless: bool = False
     """Return the duration of a run that may override the scenario's; ``endless`` allows inf."""
     if duration is None:
         return scenario.duration
-    longest = bounds.STEPS / scenario.rate
+    longest = input_bounds.STEPS / scenario.rate
     if not (0 < duration <= longest or (endless and duration == np.inf)):
         raise InputError(
             f"the duration must be above 0 and at most {longest:g} s, the limit of "
-            f"{bounds.STEPS:,} steps at this rate, not {duration:g}."
+            f"{input_bounds.STEPS:,} steps at this rate, not {duration:g}."
         )
     return duration
 
@@ -86,15 +86,17 @@ def read_scenario(document: Entry, name: str) -> Scenario:
     """Merge the defaults, draw the random values and check every key."""
     seed = _read_seed(document)
     root = Section([document], ROOT_KEYS, Owner(seed=seed), "", document)
-    rate = root.number("rate", USUAL_RATE, *bounds.RATE)
+    rate = root.number("rate", USUAL_RATE, *input_bounds.RATE)
     duration = root.number("duration", 60.0, above=True)
-    if duration * rate > bounds.STEPS:
-        raise root.error("duration", f"at this rate is over the limit of {bounds.STEPS:,} steps.")
-    source = root.section("exosystem", systems.EXOSYSTEM_KEYS)
+    if duration * rate > input_bounds.STEPS:
+        raise root.error(
+            "duration", f"at this rate is over the limit of {input_bounds.STEPS:,} steps."
+        )
+    source = root.section("exosystem", linear_systems.EXOSYSTEM_KEYS)
     path, leader = _read_steering(source)
     if not path:
-        exosystem, course = systems.read_exosystem(source)
-        leader = systems.read_leader(source.section("leader", keys_of(Leader)), exosystem)
+        exosystem, course = linear_systems.read_exosystem(source)
+        leader = linear_systems.read_leader(source.section("leader", keys_of(Leader)), exosystem)
     world = read_world(root.section("world", keys_of(World)))
 
     entries, given, phases = graphs.read_fleet(root)
@@ -111,7 +113,9 @@ def read_scenario(document: Entry, name: str) -> Scenario:
         weights[agent] = graphs.weights_of(heard, graph[agent], bool(phases))
     shapes, formation = None, None
     if path:
-        shapes = Shapes(source.section("path", keys_of(space.Path)), path, sections.values())
+        shapes = Shapes(
+            source.section("path", keys_of(path_and_world.Path)), path, sections.values()
+        )
         exosystem = shapes.formation.exosystem
     observer = root.get("observer")
     agents = {
@@ -123,7 +127,9 @@ def read_scenario(document: Entry, name: str) -> Scenario:
     for agent, incoming in links.items():
         agents[agent].links.update(incoming)
     if shapes:
-        from coopreg_ros.motion.planning import first_state  # SciPy's splines are slow to import
+        from coopreg_ros.motion.trajectory_planning import (
+            first_state,  # SciPy's splines are slow to import
+        )
 
         path, formation = shapes.finish(agents)
         course = Course(first_state(formation, path), None)
@@ -153,7 +159,7 @@ def read_scenario(document: Entry, name: str) -> Scenario:
         document=document,
     )
     if path and "duration" not in root:
-        whole = min(np.ceil(_TO_SETTLE * travel_time(scenario)), bounds.STEPS // rate)
+        whole = min(np.ceil(_TO_SETTLE * travel_time(scenario)), input_bounds.STEPS // rate)
         scenario = replace(scenario, duration=max(duration, float(whole)))
     return scenario
 
@@ -173,17 +179,17 @@ def _section_of(root: Section, agent: str, entry: Entry) -> Section:
     return Section([root.get("defaults"), own], AGENT_KEYS, owner, "", entry)
 
 
-def _read_steering(source: Section) -> tuple[space.Path | None, Leader]:
+def _read_steering(source: Section) -> tuple[path_and_world.Path | None, Leader]:
     """Return the path if the exosystem is to be built. A leader with no S stands for one."""
-    source.either(("path",), systems.LINEAR_KEYS)
+    source.either(("path",), linear_systems.LINEAR_KEYS)
     source.either(("path",), ("leader",))
     if "path" in source:
-        return read_path(source.section("path", keys_of(space.Path))), Leader()
-    if "leader" not in source or any(key in source for key in systems.LINEAR_KEYS):
+        return read_path(source.section("path", keys_of(path_and_world.Path))), Leader()
+    if "leader" not in source or any(key in source for key in linear_systems.LINEAR_KEYS):
         return None, Leader()
-    leader = systems.read_leader(source.section("leader", keys_of(Leader)), None)
+    leader = linear_systems.read_leader(source.section("leader", keys_of(Leader)), None)
     origin = np.zeros((1, 2 if leader.type == "vector" else 3))
-    return space.Path(origin, turn=leader.turn, wait=0.0) if leader.topic else None, leader
+    return path_and_world.Path(origin, turn=leader.turn, wait=0.0) if leader.topic else None, leader
 
 
 def _rate_for(periods: set[float], usual: float) -> float:

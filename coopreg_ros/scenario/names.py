@@ -6,9 +6,9 @@ import re
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import EXOSYSTEM
-from coopreg_ros.scenario.document import Entry
 from coopreg_ros.scenario.numbers import brief
-from coopreg_ros.scenario.section import Section
+from coopreg_ros.scenario.section_reader import Section
+from coopreg_ros.scenario.yaml_tree import Entry
 
 RESERVED = (EXOSYSTEM, "coopreg", "clock", "diagnostics", "parameter_events", "rosout", "stop")
 _TOKEN = r"[A-Za-z_][A-Za-z0-9_]*"

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from coopreg_ros.model.base import Array
-from coopreg_ros.scenario import bounds
-from coopreg_ros.scenario.document import Entry
+from coopreg_ros.scenario import input_bounds
+from coopreg_ros.scenario.yaml_tree import Entry
 
 Draw = Callable[[], float]  # uniform on [0, 1)
 
@@ -45,8 +45,10 @@ def _literal(text: object, entry: Entry, label: str) -> float:
         hint = " Write decimals with a point." if re.fullmatch(r"[-+]?\d+,\d+", clean) else ""
         raise entry.error(f"{label}: expected {kind}, found {brief(text)}.{hint}")
     value = float(clean)
-    if abs(value) > bounds.COEFFICIENT:
-        raise entry.error(f"{label}: {brief(text)} is beyond the limit of {bounds.COEFFICIENT:g}.")
+    if abs(value) > input_bounds.COEFFICIENT:
+        raise entry.error(
+            f"{label}: {brief(text)} is beyond the limit of {input_bounds.COEFFICIENT:g}."
+        )
     return value
 
 
@@ -74,9 +76,9 @@ def array(entry: Entry, label: str, draw: Draw) -> Array:
 def _array(entry: Entry, label: str, draw: Draw) -> Array:
     value = entry.value
     if isinstance(value, np.ndarray):
-        if not (np.abs(value) <= bounds.COEFFICIENT).all():
+        if not (np.abs(value) <= input_bounds.COEFFICIENT).all():
             raise entry.error(
-                f"{label} must hold finite numbers of at most {bounds.COEFFICIENT:g}."
+                f"{label} must hold finite numbers of at most {input_bounds.COEFFICIENT:g}."
             )
         return value
     if isinstance(value, str) and re.search(r"[\[\s;]", value.strip()):

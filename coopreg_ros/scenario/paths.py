@@ -12,11 +12,11 @@ import numpy as np
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.model.formation import Formation
-from coopreg_ros.model.space import Path
+from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.scenario import bounds
-from coopreg_ros.scenario.section import Section
-from coopreg_ros.scenario.waypoints import read_waypoints
+from coopreg_ros.scenario import input_bounds
+from coopreg_ros.scenario.section_reader import Section
+from coopreg_ros.scenario.waypoint_csv import read_waypoints
 from coopreg_ros.scenario.world import checked_points, read_points
 
 _SLOWEST, USUAL_PACE = 1e-4, 0.5  # m/s
@@ -54,8 +54,8 @@ def _waypoints(section: Section) -> Array:
         points = checked_points(section, "waypoints", read_waypoints(file), (2, 3))
     else:
         points = read_points(section, "waypoints")
-    if len(points) > bounds.WAYPOINTS:
-        raise section.error("waypoints", f"are over the limit of {bounds.WAYPOINTS:,}.")
+    if len(points) > input_bounds.WAYPOINTS:
+        raise section.error("waypoints", f"are over the limit of {input_bounds.WAYPOINTS:,}.")
     return points
 
 
@@ -89,6 +89,6 @@ def travel_time(scenario: Scenario) -> float:
     """Return when the formation has come to the end of its path, or of its first lap."""
     if not (scenario.formation and scenario.path):
         return 0.0
-    from coopreg_ros.motion.guide import Guide  # SciPy's splines are slow to import
+    from coopreg_ros.motion.reference_generator import Guide  # SciPy's splines are slow to import
 
     return Guide(scenario.formation, with_wait(scenario, scenario.path), scenario.period).arrival

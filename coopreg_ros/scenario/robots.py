@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from coopreg_ros.model.linear_systems import Plant
 from coopreg_ros.model.settings import RobotSettings, Safety
-from coopreg_ros.model.systems import Plant
 from coopreg_ros.robots import MOBILE, model_of
-from coopreg_ros.robots.mobile import MobileBase
-from coopreg_ros.scenario import bounds, settings
+from coopreg_ros.robots.kinematics.mobile_base import MobileBase
+from coopreg_ros.scenario import input_bounds, settings
 from coopreg_ros.scenario.names import read_topic
-from coopreg_ros.scenario.section import Section, keys_of
+from coopreg_ros.scenario.section_reader import Section, keys_of
 
 _SENSED = ("odometry", "pose", "command", "stamped", "start", "start_here", "max_linear")
 _APART = ("radius", "margin", "lag", "height", "downwash")
@@ -88,14 +88,16 @@ def _mobile(section: Section, base: type[MobileBase]) -> dict[str, Any]:
         "max_linear": _USUAL_LIMIT if "radius" in section else None,
         "margin": section.number("margin", RobotSettings.margin),
         "downwash": section.number("downwash", base.defaults.get("downwash"), 1),
-        "lag": section.number("lag", lag, bounds.LAG if lag else 0, bounds.DELAY),
+        "lag": section.number("lag", lag, input_bounds.LAG if lag else 0, input_bounds.DELAY),
     }
 
 
 def _joints(section: Section) -> dict[str, Any]:
     joints = tuple(section.names("joints"))
-    if not 0 < len(joints) <= bounds.STATES:
-        raise section.error("joints", f"must list the joints' names, at most {bounds.STATES}.")
+    if not 0 < len(joints) <= input_bounds.STATES:
+        raise section.error(
+            "joints", f"must list the joints' names, at most {input_bounds.STATES}."
+        )
     interface = section.text("interface", "", ("position", "velocity"))
     section.exclude(["lag"] * (not interface), "without an interface: your plant says that")
     section.exclude(["trajectory"] * (interface != "position"), "without interface: position")
@@ -111,7 +113,7 @@ def _joints(section: Section) -> dict[str, Any]:
         "joints": joints,
         "interface": interface,
         "trajectory": section.flag("trajectory"),
-        "lag": section.number("lag", None, bounds.LAG, bounds.DELAY),
+        "lag": section.number("lag", None, input_bounds.LAG, input_bounds.DELAY),
     }
 
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopreg_ros.design.p_copy import MAX_SIZE
+from coopreg_ros.design.p_copy_model import MAX_SIZE
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.parts import Plugged
+from coopreg_ros.model.linear_systems import Exosystem, Plant
+from coopreg_ros.model.plugin_interface import Plugged
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings, Safety
-from coopreg_ros.model.systems import Exosystem, Plant
-from coopreg_ros.scenario.section import Section, keys_of
+from coopreg_ros.scenario.section_reader import Section, keys_of
 
 MEASURING = "measurement_feedback"  # the default controller of a plant with a Cm
 LIMIT_KEYS = ("input", *keys_of(Limits))

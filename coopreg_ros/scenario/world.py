@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.space import World
-from coopreg_ros.scenario import bounds
-from coopreg_ros.scenario.section import Section
+from coopreg_ros.model.path_and_world import World
+from coopreg_ros.scenario import input_bounds
+from coopreg_ros.scenario.section_reader import Section
 
 
 def read_points(section: Section, key: str, widths: tuple[int, ...] = (2, 3)) -> Array:
@@ -20,8 +20,8 @@ def checked_points(section: Section, key: str, points: Array, widths: tuple[int,
     if points.shape[1] not in widths:
         wanted = " or ".join(map(str, widths))
         raise section.error(key, f"must have {wanted} columns, but has {points.shape[1]}.")
-    if np.abs(points).max() > bounds.DISTANCE:
-        raise section.error(key, f"lies beyond the limit of {bounds.DISTANCE:g} m.")
+    if np.abs(points).max() > input_bounds.DISTANCE:
+        raise section.error(key, f"lies beyond the limit of {input_bounds.DISTANCE:g} m.")
     return points
 
 
@@ -44,8 +44,10 @@ def read_world(section: Section) -> World:
             points = checked_points(item, "center", item.matrix("center", 1, 2), (2,))
             if "radius" not in item:
                 raise item.error("radius", "is missing.")
-        radius = item.number("radius", 0.0, 0, bounds.DISTANCE, above="center" in item)
+        radius = item.number("radius", 0.0, 0, input_bounds.DISTANCE, above="center" in item)
         rows += [[number, x, y, radius] for x, y in points]
-    if len(rows) > bounds.CORNERS:
-        raise section.error("obstacles", f"have over the limit of {bounds.CORNERS:,} corners.")
+    if len(rows) > input_bounds.CORNERS:
+        raise section.error(
+            "obstacles", f"have over the limit of {input_bounds.CORNERS:,} corners."
+        )
     return World(corners, np.array(rows) if rows else None)

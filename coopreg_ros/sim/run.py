@@ -12,12 +12,12 @@ from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.errors import RunError
 from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.model.fleet import Scenario
-from coopreg_ros.results.causes import Causes
-from coopreg_ros.results.collector import Collector
-from coopreg_ros.results.layout import shape_of
+from coopreg_ros.results.failure_causes import Causes
+from coopreg_ros.results.row_collector import Collector
+from coopreg_ros.results.row_layout import shape_of
 from coopreg_ros.results.trace import Trace
-from coopreg_ros.sim import sampled
-from coopreg_ros.sim.batches import Batches
+from coopreg_ros.sim import sampled_fleet
+from coopreg_ros.sim.agent_batches import Batches
 
 
 def last_step(duration: float, period: int) -> int:
@@ -64,11 +64,13 @@ def run(
     rows = min(steps + 1, most_rows or steps + 1)
     with closing(Collector(fleet.layout, csv, rows)) as collector, np.errstate(all="ignore"):
         if continuous:
-            from coopreg_ros.sim.continuous import samples  # SciPy's integrators are slow to import
+            from coopreg_ros.sim.continuous_fleet import (
+                samples,  # SciPy's integrators are slow to import
+            )
 
             times = samples(scenario, fleet, steps)
         else:
-            times = sampled.samples(scenario, fleet, steps, collector.extend)
+            times = sampled_fleet.samples(scenario, fleet, steps, collector.extend)
         try:
             for t in times:
                 if not (collector.add(t, fleet.row) and go_on(t)):

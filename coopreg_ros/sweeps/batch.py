@@ -13,12 +13,12 @@ from coopreg_ros.design.fleet import FleetDesign, design_fleet
 from coopreg_ros.errors import CoopregError
 from coopreg_ros.model.base import EXOSYSTEM, fingerprint
 from coopreg_ros.model.fleet import Scenario
-from coopreg_ros.results.collector import REPORT_ROWS, Collector, row_capacity
-from coopreg_ros.results.layout import Layout
+from coopreg_ros.results.row_collector import REPORT_ROWS, Collector, row_capacity
+from coopreg_ros.results.row_layout import Layout
 from coopreg_ros.results.trace import Metrics
-from coopreg_ros.sim.batches import Batches
+from coopreg_ros.sim.agent_batches import Batches
 from coopreg_ros.sim.run import last_step, run
-from coopreg_ros.sim.sampled import samples
+from coopreg_ros.sim.sampled_fleet import samples
 from coopreg_ros.sweeps.variants import Variants
 
 METRICS = ("settling_time", "peak_error", "steady_error", "peak_input")

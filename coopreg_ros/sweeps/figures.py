@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coopreg_ros.model.base import Array
-from coopreg_ros.results.drawing import COLORS, literal
+from coopreg_ros.results.figure_style import COLORS, literal
 from coopreg_ros.results.figures import FLOOR, new_figure
 from coopreg_ros.results.report import saved_figures, write_page
 from coopreg_ros.sweeps.batch import METRICS, Row
-from coopreg_ros.sweeps.rows import Sweep, grouped, summary, verdict
+from coopreg_ros.sweeps.result_rows import Sweep, grouped, summary, verdict
 
 _TITLES = {"settled": "share settled", "settling_time": "settling time (s)"}
 _MOST_MAPS, _MOST_CELLS, _MOST_TICKS = 4, 80, 8

@@ -12,9 +12,9 @@ import numpy as np
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.fleet import Scenario
-from coopreg_ros.scenario import bounds
-from coopreg_ros.scenario.document import Entry, from_python
+from coopreg_ros.scenario import input_bounds
 from coopreg_ros.scenario.load import read_scenario
+from coopreg_ros.scenario.yaml_tree import Entry, from_python
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ class Variants:
         result = cls(
             scenario.document, scenario.name, lists, range(seeds) if seeds else [scenario.seed]
         )
-        if result.count > bounds.RUNS:
-            raise InputError(f"{result.count:,} runs are over the limit of {bounds.RUNS:,}.")
+        if result.count > input_bounds.RUNS:
+            raise InputError(f"{result.count:,} runs are over the limit of {input_bounds.RUNS:,}.")
         result._try_each_value()
         return result
 

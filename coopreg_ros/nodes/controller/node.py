@@ -10,12 +10,12 @@ from std_srvs.srv import SetBool
 
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings
-from coopreg_ros.nodes.common.agent import AGENT, AgentNode
-from coopreg_ros.nodes.controller.building import build_loop
-from coopreg_ros.nodes.controller.links import Links
-from coopreg_ros.nodes.controller.sensors import Sensors
-from coopreg_ros.runtime import wire
-from coopreg_ros.runtime.host import Host
+from coopreg_ros.nodes.common.agent_node import AGENT, AgentNode
+from coopreg_ros.nodes.controller.loop_builder import build_loop
+from coopreg_ros.nodes.controller.neighbor_subscriptions import Links
+from coopreg_ros.nodes.controller.sensor_subscriptions import Sensors
+from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.runtime.parameters import plug_in_table, table_of
 
 
@@ -58,13 +58,19 @@ class ControllerNode(AgentNode):
         self.links = Links(self, loop, names, self._step_if_complete)
         self.sensors = Sensors(self, loop.measurements, self._on_measurement)
         F = self.setup.exosystem.F
-        self._input = self.vector_publisher("input", wire.labels("u", len(self.setup.safe_input)))
-        self._estimate = self.vector_publisher("estimate", wire.labels("xi", F.shape[1]))
-        self._estimate_output = self.vector_publisher("estimate_output", wire.labels("mu", len(F)))
+        self._input = self.vector_publisher(
+            "input", message_fields.labels("u", len(self.setup.safe_input))
+        )
+        self._estimate = self.vector_publisher("estimate", message_fields.labels("xi", F.shape[1]))
+        self._estimate_output = self.vector_publisher(
+            "estimate_output", message_fields.labels("mu", len(F))
+        )
         self._gain = self.vector_publisher("gain", ["gain"])
         self.outlets = self._input, self._estimate, self._estimate_output, self._gain
         if (message := loop.estimator.observer.message) is not None:
-            self._message = self.vector_publisher("message", wire.labels("m", len(message)))
+            self._message = self.vector_publisher(
+                "message", message_fields.labels("m", len(message))
+            )
         self.create_service(SetBool, "enable", self._on_enable)
         self._reported = 0, 0
 
@@ -92,14 +98,14 @@ class ControllerNode(AgentNode):
         loop, estimator = self.loop, self.loop.estimator
         loop.hold.distrust = self.clash()
         for time, u, holding in loop.advance(step, self.host.stop.active, monotonic()):
-            self._input.send(time, u, wire.HOLD if holding else "", velocity=loop.way)
+            self._input.send(time, u, message_fields.HOLD if holding else "", velocity=loop.way)
         if not self.lockstep:
             loop.pace.answered(self.host.clock.now())
-        status = wire.STARTING if estimator.starting else ""
+        status = message_fields.STARTING if estimator.starting else ""
         if estimator.doubtful or (loop.hold.distrust and self.clash(self.links.topics.values())):
-            status = wire.HOLD
-        status = status if estimator.joined else wire.JOINING
-        xi, age = estimator.observer.xi, wire.age_of(time, estimator.news)
+            status = message_fields.HOLD
+        status = status if estimator.joined else message_fields.JOINING
+        xi, age = estimator.observer.xi, message_fields.age_of(time, estimator.news)
         self._estimate.send(time, xi, status, velocity=age)
         self._estimate_output.send(time, self.setup.exosystem.F.dot(xi), status, velocity=age)
         if estimator.observer.message is not None:
@@ -112,7 +118,7 @@ class ControllerNode(AgentNode):
     def farewell(self) -> None:
         # In lockstep no time passes after the last sample, whose input must stay the last.
         if not self.lockstep:
-            self._input.send(self.host.clock.now(), self.setup.safe_input, wire.HOLD)
+            self._input.send(self.host.clock.now(), self.setup.safe_input, message_fields.HOLD)
 
     def diagnose(self) -> dict[str, object]:
         holding, pace = self.loop.holding, self.loop.pace

@@ -7,27 +7,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from rosgraph_msgs.msg import Clock
 
-from coopreg_ros.control.estimator import Estimator
-from coopreg_ros.control.informed_observer import InformedObserver
-from coopreg_ros.control.joining import STARTING_TIME
+from coopreg_ros.control.agent.late_joining import STARTING_TIME
+from coopreg_ros.control.agent.reference_estimator import Estimator
+from coopreg_ros.control.laws.informed_observer import InformedObserver
 from coopreg_ros.design.observers import design_observer
 from coopreg_ros.model.base import EXOSYSTEM, Array
 from coopreg_ros.model.formation import Formation
+from coopreg_ros.model.linear_systems import Course, Exosystem, Leader
+from coopreg_ros.model.path_and_world import Path, World
 from coopreg_ros.model.settings import ObserverSettings
-from coopreg_ros.model.space import Path, World
-from coopreg_ros.model.systems import Course, Exosystem, Leader
-from coopreg_ros.nodes.exosystem.leader import LiveLeader
-from coopreg_ros.runtime import wire
-from coopreg_ros.runtime.host import Host
-from coopreg_ros.runtime.node import TIMING, FleetNode
+from coopreg_ros.nodes.exosystem.live_leader import LiveLeader
+from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime.base_node import TIMING, FleetNode
+from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.runtime.parameters import table_of
-from coopreg_ros.runtime.vectors import Vector
-from coopreg_ros.scenario.section import keys_of
-from coopreg_ros.scenario.systems import read_exosystem, read_leader
-from coopreg_ros.sim.source import Source
+from coopreg_ros.runtime.vector_serialization import Vector
+from coopreg_ros.scenario.linear_systems import read_exosystem, read_leader
+from coopreg_ros.scenario.section_reader import keys_of
+from coopreg_ros.sim.exosystem import Source
 
 if TYPE_CHECKING:
-    from coopreg_ros.nodes.exosystem.steered import Steered
+    from coopreg_ros.nodes.exosystem.formation_reference import Steered
 
 
 class ExosystemNode(FleetNode):
@@ -49,8 +49,8 @@ class ExosystemNode(FleetNode):
         section = self.settings.section("leader", keys_of(Leader))
         leader = read_leader(section, None if exosystem.steered else exosystem)
         self._F, self._source = exosystem.F, Source(exosystem.S, course, self.period)
-        self._state = self.vector_publisher("state", wire.labels("v", len(exosystem.S)))
-        self._output = self.vector_publisher("output", wire.labels("y", len(exosystem.F)))
+        self._state = self.vector_publisher("state", message_fields.labels("v", len(exosystem.S)))
+        self._output = self.vector_publisher("output", message_fields.labels("y", len(exosystem.F)))
         self.exosystem, self.topics = exosystem, (self._state.name, self._output.name)
         self._step: int | None = None
         self._age = 0
@@ -59,7 +59,9 @@ class ExosystemNode(FleetNode):
         self._leader: LiveLeader | None = None
         self._steered: Steered | None = None
         if exosystem.steered:
-            from coopreg_ros.nodes.exosystem.steered import Steered  # Splines are slow to import.
+            from coopreg_ros.nodes.exosystem.formation_reference import (
+                Steered,  # Splines are slow to import.
+            )
 
             self._steered = Steered(self, exosystem, leader)
             self._leader = self._steered.leader
@@ -74,7 +76,7 @@ class ExosystemNode(FleetNode):
             name = self.listen(
                 f"{self.fleet}/clock",
                 Clock,
-                lambda told: self._on_clock(wire.read_time(told.clock)),
+                lambda told: self._on_clock(message_fields.read_time(told.clock)),
             )
             host.bus.listen(name, self, lambda told, _: self._on_clock(told.stamp))
 
@@ -107,10 +109,10 @@ class ExosystemNode(FleetNode):
             return
         self._state.send(now, v)
         if self._leader and self._leader.doubted:
-            self._output.send(now, self._F.dot(v), wire.HOLD)
+            self._output.send(now, self._F.dot(v), message_fields.HOLD)
         elif not self._estimator:
             starting = self._age < STARTING_TIME and not self._leader
-            self._output.send(now, self._F.dot(v), wire.STARTING if starting else "")
+            self._output.send(now, self._F.dot(v), message_fields.STARTING if starting else "")
 
     def _advance(self, step: int, steps: int) -> Array | None:
         """Return v at a sample, if it is known."""

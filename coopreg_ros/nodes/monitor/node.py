@@ -16,22 +16,21 @@ from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Bool
 from visualization_msgs.msg import MarkerArray
 
-from coopreg_ros.deploy.watch import STARTED, Watch
-from coopreg_ros.design.assumptions import name_list
+from coopreg_ros.deploy.monitor_options import STARTED, Watch
+from coopreg_ros.message_text import name_list
 from coopreg_ros.model.base import Array, is_finite
-from coopreg_ros.model.topics import ROUTE, STOPPED, V_TOPIC
-from coopreg_ros.nodes.monitor import markers
-from coopreg_ros.nodes.monitor.conductor import Conductor
-from coopreg_ros.nodes.monitor.recorder import Recorder
-from coopreg_ros.results.assembler import Assembler, topic_columns
-from coopreg_ros.results.causes import Causes
-from coopreg_ros.results.collector import REPORT_ROWS, Collector
+from coopreg_ros.model.topic_names import ROUTE, STOPPED, V_TOPIC
+from coopreg_ros.nodes.monitor import rviz_markers
+from coopreg_ros.nodes.monitor.bag_recorder import Recorder
+from coopreg_ros.nodes.monitor.lockstep_clock import Conductor
+from coopreg_ros.results.failure_causes import Causes
+from coopreg_ros.results.row_assembler import Assembler, topic_columns
+from coopreg_ros.results.row_collector import REPORT_ROWS, Collector
 from coopreg_ros.results.trace import Trace
-from coopreg_ros.runtime import wire
-from coopreg_ros.runtime.host import Host
-from coopreg_ros.runtime.node import FleetNode
-from coopreg_ros.runtime.vectors import Vector, VectorReader
-from coopreg_ros.runtime.wire import LATCHED
+from coopreg_ros.runtime.base_node import FleetNode
+from coopreg_ros.runtime.node_host import Host
+from coopreg_ros.runtime.qos import LATCHED, subscriber_qos
+from coopreg_ros.runtime.vector_serialization import Vector, VectorReader
 from coopreg_ros.sim.run import last_step
 
 _FEW = 20  # Of more agents only the errors are read in real time, unless results are asked for.
@@ -78,19 +77,19 @@ class MonitorNode(FleetNode):
         self._resolved: dict[str, str] = {}
         self._outside: Vector | None = None  # the last message that came through DDS
         for topic in columns:
-            qos, read = wire.hearing(self.lockstep, 200), VectorReader().read
+            qos, read = subscriber_qos(self.lockstep, 200), VectorReader().read
             self._resolved[topic] = self.hear(
                 topic,
                 partial(self._on_vector, topic),
                 qos,
                 partial(self._from_outside, topic, read),
             )
-        qos = wire.hearing(False, 100)
+        qos = subscriber_qos(False, 100)
         self.create_subscription(
             DiagnosticArray, "/diagnostics", self._on_diagnostics, qos, raw=True
         )
-        self._markers = self.create_publisher(MarkerArray, self.fleet + markers.TOPIC, 1)
-        self._scenery = markers.world_markers(layout.world)
+        self._markers = self.create_publisher(MarkerArray, self.fleet + rviz_markers.TOPIC, 1)
+        self._scenery = rviz_markers.world_markers(layout.world)
         self._route: list[Any] = []
         if layout.steered:
             self.create_subscription(Path, self.fleet + ROUTE, self._on_route, LATCHED)
@@ -123,7 +122,7 @@ class MonitorNode(FleetNode):
             self._assembler.add(topic, self.instant(message.stamp), message.values)
 
     def _on_route(self, route: Path) -> None:
-        self._route = [markers.route_marker(route)]
+        self._route = [rviz_markers.route_marker(route)]
 
     def _on_row(self, t: float, row: Array) -> None:
         if self.done:
@@ -200,7 +199,7 @@ class MonitorNode(FleetNode):
         due = time.monotonic() - self._drawn_at > max(0.09, 0.005 * len(self._layout.shapes))
         if due and self._row is not None and self._markers.get_subscription_count():
             self._drawn_at = time.monotonic()
-            fleet = markers.fleet_markers(self._layout, self._row)
+            fleet = rviz_markers.fleet_markers(self._layout, self._row)
             self._markers.publish(MarkerArray(markers=[*fleet, *self._scenery, *self._route]))
 
     def finish(self) -> None:

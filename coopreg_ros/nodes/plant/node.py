@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from coopreg_ros.control.pacing import PlantPace
+from coopreg_ros.control.agent.sample_pacing import PlantPace
 from coopreg_ros.model.base import Array
-from coopreg_ros.nodes.common.machine import MACHINE, MachineNode
-from coopreg_ros.runtime import wire
-from coopreg_ros.runtime.host import Host
+from coopreg_ros.nodes.common.machine_node import MACHINE, MachineNode
+from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.runtime.parameters import plug_in_table
-from coopreg_ros.sim.machines import MobileBodies, make_bodies
-from coopreg_ros.sim.world import Body
+from coopreg_ros.sim.plants import Body
+from coopreg_ros.sim.robot_plants import MobileBodies, make_bodies
 
 
 class PlantNode(MachineNode):
@@ -49,7 +49,7 @@ class PlantNode(MachineNode):
         self._measurement: Any = None
         if setup.plant.Cm is not None:
             self._measurement = self.vector_publisher(
-                "measurement", wire.labels("ym", setup.plant.sensed)
+                "measurement", message_fields.labels("ym", setup.plant.sensed)
             )
         self.keep_apart(self.on_v, simulated=True)
 

@@ -9,15 +9,15 @@ from std_srvs.srv import Trigger
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import NANOSECONDS
-from coopreg_ros.nodes.common.machine import MACHINE, MachineNode
-from coopreg_ros.nodes.common.poses import listen_to_sensor
-from coopreg_ros.nodes.robot.commands import Commands
-from coopreg_ros.nodes.robot.hardware import MobileHardware
-from coopreg_ros.nodes.robot.joints import JointHardware
-from coopreg_ros.results.causes import kind_of
+from coopreg_ros.nodes.common.machine_node import MACHINE, MachineNode
+from coopreg_ros.nodes.common.pose_subscription import listen_to_sensor
+from coopreg_ros.nodes.robot.command_publisher import Commands
+from coopreg_ros.nodes.robot.joint_interface import JointHardware
+from coopreg_ros.nodes.robot.mobile_interface import MobileHardware
+from coopreg_ros.results.failure_causes import kind_of
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.runtime.host import Host
-from coopreg_ros.runtime.wire import read_time
+from coopreg_ros.runtime.message_fields import read_time
+from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.scenario.robots import unsafe_command_topic
 
 _WARNING = 60.0  # s for which a doubt about the start is shown

@@ -1,0 +1,1 @@
+"""One agent's controller from sample to sample."""

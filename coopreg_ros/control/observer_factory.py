@@ -1,0 +1,37 @@
+"""The observers by the names that ``design.observers`` gives them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from coopreg_ros.control.laws.informed_observer import InformedObserver
+from coopreg_ros.control.laws.observer_base import Observer
+from coopreg_ros.control.laws.output_observer import OutputObserver
+from coopreg_ros.control.laws.state_observer import StateObserver
+from coopreg_ros.control.plugins.observer_wrapper import PluggedObserver
+from coopreg_ros.design.observers import ObserverGains
+from coopreg_ros.design.plugin_calls import Order
+from coopreg_ros.model.base import Array
+from coopreg_ros.model.linear_systems import Exosystem
+from coopreg_ros.model.settings import ObserverSettings
+
+OBSERVERS: dict[str, type[Observer]] = {
+    "informed": InformedObserver,
+    "state": StateObserver,
+    "output": OutputObserver,
+}
+
+
+def make_observer(
+    exosystem: Exosystem,
+    gains: ObserverGains,
+    settings: Sequence[ObserverSettings],
+    xi0: Sequence[Array],
+    period: int,
+    batched: bool,
+    orders: Sequence[Order] = (),
+) -> Observer:
+    """Return the observer of one agent or of a batch: built in, or the plug-in that is ordered."""
+    if orders:
+        return PluggedObserver(orders, exosystem, gains, settings, xi0, period, batched)
+    return OBSERVERS[gains.kind](exosystem, gains, settings, xi0, period, batched)

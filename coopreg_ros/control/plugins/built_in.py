@@ -1,0 +1,135 @@
+"""The built-in laws and the linear plant as plug-ins, which other packages can build on.
+
+A scenario that names one of the paper's runs the same code without these wrappers, in batches.
+"""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from coopreg_ros.control.agent.inbox import heard_of
+from coopreg_ros.control.laws.regulator import Regulator
+from coopreg_ros.control.laws.steady_state import Task
+from coopreg_ros.control.observer_factory import make_observer
+from coopreg_ros.design.controllers import design_controller
+from coopreg_ros.design.design_spec import Brief
+from coopreg_ros.design.observers import design_observer
+from coopreg_ros.model import plugin_interface
+from coopreg_ros.model.base import NANOSECONDS, Array, period_of
+from coopreg_ros.model.linear_systems import Exosystem, Plant
+from coopreg_ros.model.plugin_interface import Sample, Told
+from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings
+
+
+def task_of(agent: Told, settings: ControllerSettings) -> Task:
+    """Design one of the paper's laws for what a plug-in is told."""
+    assert agent.S is not None
+    Du = agent.Du if agent.Du.any() else None
+    plant = Plant(
+        agent.A, agent.B, agent.C, agent.D, agent.E, agent.delay, agent.dt, Du
+    ).from_given()
+    brief = Brief.of(
+        plant, Exosystem(agent.S, agent.F), settings, Limits(), None, agent.offset, 1 / agent.h
+    )
+    paper = settings.form == "paper" or (not settings.form and settings.Kx is not None)
+    return Task(
+        design_controller(brief, agent.h),
+        plant,
+        agent.offset,
+        False,
+        Limits(),
+        agent.S,
+        agent.h,
+        not paper,
+    )
+
+
+class StateObserver(plugin_interface.Observer):
+    """Theorem 1."""
+
+    type: ClassVar[str] = "state"
+
+    def __init__(
+        self,
+        agent: Told,
+        initial_gain: float | None = None,
+        adaptation_rate: float = 1.0,
+        dead_zone: float = 0.0,
+    ) -> None:
+        assert agent.S is not None
+        own = ObserverSettings(
+            self.type,
+            initial_gain=initial_gain,
+            adaptation_rate=adaptation_rate,
+            dead_zone=dead_zone,
+        )
+        exosystem, rate = Exosystem(agent.S, agent.F), 1 / agent.h
+        gains = design_observer(exosystem, own, False, agent.h, rate)
+        self._law = make_observer(exosystem, gains, [own], [agent.xi0], period_of(rate), False)
+        self.gain = self._law.gain
+
+    def step(self, heard: list[Sample]) -> None:
+        law = self._law
+        values = np.reshape([each.values for each in heard], (-1, self._law.width)).T
+        law.xi, law.gain = self.xi, self.gain
+        law.step(
+            heard_of(values, [round(s.age * NANOSECONDS) for s in heard], [s.weight for s in heard])
+        )
+        self.xi, self.gain = law.xi, law.gain
+
+
+class OutputObserver(StateObserver):
+    """Theorem 4."""
+
+    type = "output"
+
+    @property
+    def message(self) -> Array:
+        """The estimate of y_v."""
+        return self._law.F @ self.xi
+
+
+class InternalModel(plugin_interface.Controller):
+    """Theorem 3. Its settings are the scenario's, with matrices in two dimensions."""
+
+    type: ClassVar[str] = "internal_model"
+
+    def __init__(self, agent: Told, **settings: Any) -> None:
+        self._law = Regulator(
+            [task_of(agent, ControllerSettings(self.type, **settings))], agent.h, False
+        )
+        self._n, self._first = len(agent.A), True
+
+    def step(self, x: Array | None, y: Array, xi: Array) -> Array:
+        law, x = self._law, np.zeros(self._n) if x is None else x
+        if self._first:
+            law.aim(x, y, xi, True)
+        law.unwind(self.applied - law.u)
+        self._first = False
+        return law.step(x, y, xi)
+
+
+class Feedforward(InternalModel):
+    """Theorem 2."""
+
+    type = "feedforward"
+
+
+class OutputFeedback(InternalModel):
+    """Theorem 5."""
+
+    type, reads_state = "output_feedback", False
+
+
+class LinearPlant(plugin_interface.Plant):
+    """``x' = A x + B u + E v``."""
+
+    batched = True
+
+    def __init__(self, agent: Told) -> None:
+        self.matrix = np.hstack([agent.A, agent.B, agent.E])
+
+    def derivative(self, t: float, x: Array, u: Array, v: Array) -> Array:
+        return np.einsum("ij...,j...->i...", self.matrix, np.concatenate([x, u, v]))

@@ -1,0 +1,51 @@
+"""What a run of the nodes is to follow and keep."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from coopreg_ros.deploy.plan import Deployment
+from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.fleet import Scenario
+from coopreg_ros.results.output_files import Outputs
+from coopreg_ros.results.row_layout import Layout
+from coopreg_ros.scenario.robots import hardware_topic
+
+STARTED = "The run has started"  # The monitor logs this, and a launch file waits for it.
+
+
+@dataclass(frozen=True)
+class Watch:
+    """What to follow and for how long. With ``ros2_bag``, that records in the monitor's place."""
+
+    scenario: Scenario
+    deployment: Deployment
+    duration: float
+    outputs: Outputs
+    ros2_bag: bool = False
+
+    @property
+    def leads(self) -> bool:
+        """Whether the exosystem runs here."""
+        return not self.deployment.only or EXOSYSTEM in self.namespaces
+
+    @property
+    def namespaces(self) -> set[str]:
+        """The agents that run here, if not all do."""
+        return {name.split("/")[0] for name in self.deployment.only}
+
+    @property
+    def hardware(self) -> list[str]:
+        """The topics of the real robots that run here, and of a live leader."""
+        fleet, leader = self.deployment.namespace, self.scenario.leader.topic
+        topics = [hardware_topic(EXOSYSTEM, leader, fleet)] if leader and self.leads else []
+        for name in self.layout().shapes if self.deployment.backend == "real" else ():
+            if robot := self.scenario.agents[name].robot:
+                own = robot.odometry, robot.pose, robot.joint_states, robot.command
+                topics += [hardware_topic(name, topic, fleet) for topic in own if topic]
+        return topics
+
+    def layout(self) -> Layout:
+        """Return the layout of the agents to follow: all, for whoever conducts lockstep."""
+        everyone = not self.deployment.only or (self.leads and self.deployment.lockstep)
+        return Layout.of(self.scenario, None if everyone else self.namespaces)

@@ -1,0 +1,20 @@
+"""Names and notes, worded for error messages and warnings."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+
+def name_list(names: Sequence[str], most: int = 8) -> str:
+    """Quote names for a message, cutting a long list short."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(repr(name) for name in names[:most]) + rest
+
+
+def by_text(notes: Iterable[tuple[str, str]]) -> list[str]:
+    """Turn pairs of an agent and a text into a sentence a text, which names its agents."""
+    names = defaultdict(list)
+    for name, text in notes:
+        names[text].append(name)
+    return [f"{name_list(each)}: {text}." for text, each in names.items()]

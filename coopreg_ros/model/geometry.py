@@ -1,0 +1,28 @@
+"""Rotations about the vertical, and poses: a position followed by the yaw, in m and rad."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from coopreg_ros.model.base import Array
+
+
+def rotate(vector: Array, angle: Array) -> Array:
+    """Turn a vector counter-clockwise, seen from above."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    x, y, *rest = vector
+    return np.array([cos * x - sin * y, sin * x + cos * y, *rest])
+
+
+def compose(frame: Array, pose: Array) -> Array:
+    """Express a pose that is relative to ``frame`` in the frame that holds ``frame``."""
+    return frame + rotate(pose, frame[-1])
+
+
+def yaw_of(quaternion: Sequence[float]) -> float:
+    """Return the heading of (x, y, z, w)."""
+    x, y, z, w = quaternion
+    return math.atan2(2 * (w * z + x * y), w**2 + x**2 - y**2 - z**2)

@@ -1,0 +1,38 @@
+"""A subscription to a pose, in whichever of the usual message types its publisher has."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+
+from coopreg_ros.runtime.base_node import FleetNode
+from coopreg_ros.runtime.message_fields import type_name
+from coopreg_ros.runtime.single_publisher import numbered
+
+_KINDS = {type_name(kind): kind for kind in (PoseWithCovarianceStamped, Odometry)}
+
+
+def parts_of(message: Any) -> tuple[list[float], list[float]]:
+    """Return a message's position and its quaternion."""
+    pose = getattr(message.pose, "pose", message.pose)
+    point, q = pose.position, pose.orientation
+    return [point.x, point.y, point.z], [q.x, q.y, q.z, q.w]
+
+
+def listen_to_sensor(
+    node: FleetNode, topic: str, kind: type | None, callback: Callable[[Any, int | None], None]
+) -> str:
+    """Subscribe as ``kind``, or as a pose once a publisher shows which. Return the full name."""
+
+    def subscribe(published: str = "") -> None:
+        node.listen(topic, kind or _KINDS.get(published, PoseStamped), numbered(callback))
+
+    name = node.resolve_topic_name(topic)
+    if kind:
+        subscribe()
+    else:
+        node.host.topic_types.when_known(name, subscribe)
+    return name

@@ -1,0 +1,90 @@
+"""A controller's subscriptions to its neighbors, or to the reference."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from coopreg_ros.control.agent.control_loop import Loop
+from coopreg_ros.control.stamped_samples import OLDEST
+from coopreg_ros.model.base import NEVER, Array
+from coopreg_ros.model.settings import Link
+from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime.base_node import FleetNode
+from coopreg_ros.runtime.parameters import declare, table_of
+from coopreg_ros.runtime.vector_serialization import Vector
+from coopreg_ros.scenario.network import read_faults
+from coopreg_ros.scenario.section_reader import keys_of
+from coopreg_ros.sim.network.faults import Faults
+
+
+class Links:
+    """Checks each sample, applies the link's simulated faults, and files it with the estimator."""
+
+    def __init__(
+        self,
+        node: FleetNode,
+        loop: Loop,
+        names: list[str],
+        heard: Callable[[], None],
+    ) -> None:
+        self._node, self._loop, self._heard = node, loop, heard
+        self._estimator = estimator = loop.estimator
+        self.newest = [NEVER] * len(names)  # stamps, lost samples included
+        self.links = [self._read_link(name) for name in names]
+        self._faults = [
+            None if link.perfect else Faults([link], estimator.width, node.period)
+            for link in self.links
+        ]
+        self.topics = {
+            name: node.listen_to_vector(name, estimator.width, partial(self._receive, i))
+            for i, name in enumerate(names)
+        }
+        self._topics = list(self.topics.values())
+
+    def _read_link(self, name: str) -> Link:
+        if not self._node.settings.flag("faults"):
+            return Link()
+        section = declare(self._node, table_of(name, Link), self._node.host.arguments).section(
+            name, keys_of(Link)
+        )
+        outages, seed = section.matrix("outages", None, 2, None), section.integer("seed", 0)
+        return replace(read_faults(section, Link()), outages=outages, seed=seed)
+
+    def _receive(self, link: int, stamp: int, values: Array, message: Vector) -> None:
+        node, status, origin = self._node, message.status, self._loop.origin
+        if origin is None:
+            return
+        if not node.plausible(self._topics[link], stamp, self._estimator.timeout, OLDEST):
+            return
+        self.newest[link] = stamp
+        sent, lag, faults = stamp // node.period, 1, self._faults[link]
+        if faults:
+            lag = int(faults.lag(sent - origin)[0])
+            if faults.noise:
+                values = values + faults.noise.at(sent - origin)[:, 0]
+        if lag and status != message_fields.JOINING:
+            news, starting = (
+                message_fields.news_of(stamp, message.velocity),
+                status == message_fields.STARTING,
+            )
+            self._estimator.inbox.put(
+                link, sent + lag, stamp, values, starting, news, status == message_fields.HOLD
+            )
+        if node.lockstep:
+            self._heard()
+
+    def diagnose(self) -> dict[str, object]:
+        """Raise silent links, and return what each name is remapped to."""
+        node, estimator = self._node, self._estimator
+        pairs = zip(self._topics, estimator.inbox.channels, strict=True)
+        silent = [topic for topic, channel in pairs if channel not in estimator.live]
+        waiting = node.young or (node.lockstep and min(self.newest, default=0) == NEVER)
+        if not estimator.live and not waiting:
+            node.health.warn(
+                "alone", f"hears no one, and coasts on its model; silent: {', '.join(silent)}"
+            )
+        elif silent and not waiting:
+            node.health.warn("silent", f"silent neighbors: {', '.join(silent)}")
+        return {**self.topics, "live links": len(estimator.live)}

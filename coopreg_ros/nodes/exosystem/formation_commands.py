@@ -1,0 +1,90 @@
+"""What people and planners tell a formation while it runs, and the route that it shows them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
+from nav_msgs.msg import Path
+from std_msgs.msg import String
+
+from coopreg_ros.errors import InputError
+from coopreg_ros.model.base import is_finite
+from coopreg_ros.model.formation import HEADING
+from coopreg_ros.model.geometry import yaw_of
+from coopreg_ros.model.topic_names import FRAME
+from coopreg_ros.motion.reference_generator import Guide
+from coopreg_ros.nodes.common.pose_subscription import parts_of
+from coopreg_ros.runtime.base_node import FleetNode
+from coopreg_ros.runtime.qos import LATCHED, subscriber_qos
+
+_MOST_SHOWN = 300  # poses
+
+
+class Orders:
+    """An order that cannot be followed is reported, and changes nothing.
+
+    A formation that is ``led`` by a live leader takes only shapes.
+    """
+
+    def __init__(self, node: FleetNode, guide: Guide, frame: str, led: bool) -> None:
+        self._node, self._guide = node, guide
+        self._frames = [frame.lstrip("/")] if frame else [FRAME, "world"]
+        self._route = None if led else node.create_publisher(Path, "route", LATCHED)
+        self._shown: int | None = None
+        self._listen("shape", String, lambda message: guide.reshape(message.data.strip()))
+        if not led:
+            self._listen("goal", PoseStamped, lambda goal: self._go(goal, [goal], facing=True))
+            self._listen("path", Path, lambda path: self._go(path, path.poses, facing=False))
+            self._listen("cmd_vel", Twist, self._drive, subscriber_qos(False))
+            stamped = "cmd_vel_stamped", TwistStamped
+            self._listen(
+                *stamped, lambda message: self._drive(message.twist), subscriber_qos(False)
+            )
+
+    def _listen(self, topic: str, kind: type, follow: Callable[[Any], None], qos: Any = 10) -> None:
+        name = self._node.resolve_topic_name(topic)
+        self._node.listen(topic, kind, partial(self._try, name, follow), qos)
+
+    def _try(self, topic: str, follow: Callable[[Any], None], message: Any) -> None:
+        try:
+            follow(message)
+        except InputError as error:
+            self._node.health.error(f"{topic} {error}", f"{topic} is not followed: {error}")
+
+    def _go(self, message: Any, poses: list[Any], facing: bool) -> None:
+        for frame in {each.header.frame_id.lstrip("/") for each in (message, *poses)} - {""}:
+            if frame not in self._frames:
+                raise InputError(
+                    f"it is in the frame {frame[:40]!r}, not {self._frames[0]!r}. Transform it, or "
+                    "set path.frame if that is the robots' common frame"
+                )
+        parts = [parts_of(pose) for pose in poses]
+        quaternion = parts[-1][1] if parts else []
+        if not is_finite(quaternion):
+            raise InputError("it is not finite")
+        # A planner that gives no heading leaves the identity, which in a goal means along x.
+        turns = math.hypot(*quaternion[: 4 if facing else 3]) > 1e-6
+        points = np.reshape([position for position, _ in parts], (-1, 3))
+        self._guide.go(points, yaw_of(quaternion) if turns else None)
+
+    def _drive(self, twist: Twist) -> None:
+        self._guide.twist([twist.linear.x, twist.linear.y, twist.linear.z, twist.angular.z])
+
+    def show(self) -> None:
+        """Publish the route, if it has changed."""
+        if self._route and self._shown != self._guide.plans:
+            self._shown, poses, route = self._guide.plans, self._guide.route(), Path()
+            route.header.frame_id = self._frames[0]
+            kept = np.linspace(0, len(poses) - 1, min(len(poses), _MOST_SHOWN)).astype(int)
+            for x, y, z, heading in poses[kept, : HEADING + 1].tolist():
+                each = PoseStamped(header=route.header)
+                point, turn = each.pose.position, each.pose.orientation
+                point.x, point.y, point.z = x, y, z
+                turn.z, turn.w = math.sin(heading / 2), math.cos(heading / 2)
+                route.poses.append(each)
+            self._route.publish(route)

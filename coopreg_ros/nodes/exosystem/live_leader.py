@@ -1,0 +1,86 @@
+"""A live leader's topic: which of its samples can be true."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from nav_msgs.msg import Odometry
+
+from coopreg_ros.control.stamped_samples import OLDEST, timeout_of
+from coopreg_ros.model.base import NANOSECONDS, NEVER, Array, is_finite
+from coopreg_ros.model.geometry import yaw_of
+from coopreg_ros.model.linear_systems import Leader
+from coopreg_ros.model.settings import ObserverSettings
+from coopreg_ros.nodes.common.pose_subscription import listen_to_sensor, parts_of
+from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime.base_node import FleetNode
+from coopreg_ros.runtime.vector_serialization import Vector
+from coopreg_ros.safety.leader_validator import LeaderJudge
+
+
+class LiveLeader:
+    """Hands on each good sample with its stamp: ``size`` values, and the heading if it turns."""
+
+    def __init__(
+        self, node: FleetNode, leader: Leader, size: int, take: Callable[[int, Array], None]
+    ) -> None:
+        self._node, self._size, self._turns, self._take = node, size, leader.turn, take
+        self.timeout = timeout_of(ObserverSettings.timeout, node.period)
+        self.listening, self._newest = False, NEVER
+        self._doubt: str | None = None  # why the last message cannot be true
+        if leader.type == "vector":
+            self._topic = node.listen_to_vector(
+                leader.topic, size + leader.turn, self._on_vector, self._on_bad_vector
+            )
+        else:
+            kind = Odometry if leader.type == "odometry" else None
+            self._topic = listen_to_sensor(node, leader.topic, kind, self._on_pose)
+            self._judge = LeaderJudge(leader.max_jump)
+            self._one_leader = node.one_source(self._topic)
+
+    @property
+    def doubted(self) -> bool:
+        """Whether no one should move on what the leader says now."""
+        return bool(self._doubt or self._node.clash())
+
+    def _on_pose(self, message: Any, number: int | None) -> None:
+        stamp = self._node.instant(message_fields.read_time(message.header.stamp))
+        position, quaternion = parts_of(message)
+        if self._timely(stamp) and self._one_leader.admit(number, stamp):
+            values = position[: self._size]
+            self._doubt = self._judge.doubt(stamp / NANOSECONDS, values, quaternion)
+            if self._turns and is_finite(quaternion) and math.hypot(*quaternion) > 1e-6:
+                values = [*values, yaw_of(quaternion)]
+            elif self._turns:
+                self._doubt = self._doubt or "it has no orientation, which leader.turn needs"
+            if self._doubt:
+                self.diagnose()
+            self._relay(stamp, np.array(values))
+
+    def _on_vector(self, stamp: int, values: Array, _message: Vector) -> None:
+        if self._timely(stamp):
+            self._doubt = None
+            self._relay(stamp, values)
+
+    def _on_bad_vector(self) -> None:
+        self._doubt = "it cannot be used"
+
+    def _timely(self, stamp: int) -> bool:
+        return self.listening and self._node.plausible(self._topic, stamp, self.timeout, OLDEST)
+
+    def _relay(self, stamp: int, values: Array) -> None:
+        if not self.doubted:
+            self._newest = self._node.host.clock.now()
+            self._take(stamp, values)
+
+    def diagnose(self) -> None:
+        """Raise a doubt or a silence."""
+        node = self._node
+        if self._doubt:
+            text = f"bad message on {self._topic}: {self._doubt}. The fleet holds meanwhile"
+            node.health.error("doubt", text)
+        elif abs(node.host.clock.now() - self._newest) > self.timeout and not node.young:
+            node.health.warn("leader", f"the leader on {self._topic} is silent")

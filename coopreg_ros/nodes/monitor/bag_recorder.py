@@ -1,0 +1,114 @@
+"""Records what the monitor hears, and stores the resolved scenario beside the bag."""
+
+from __future__ import annotations
+
+import time
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
+from nav_msgs.msg import Odometry
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Bool, Float64MultiArray
+
+from coopreg_ros.deploy.monitor_options import Watch
+from coopreg_ros.errors import RunError
+from coopreg_ros.model.topic_names import STOP, STOPPED
+from coopreg_ros.optional_imports import needing_rosbags
+from coopreg_ros.results.output_files import STORED_SCENARIO
+from coopreg_ros.runtime.base_node import FleetNode
+from coopreg_ros.runtime.message_fields import read_time, type_name
+from coopreg_ros.runtime.qos import subscriber_qos
+from coopreg_ros.scenario.dump import resolved_text
+
+_PATIENCE = 30.0  # s
+_TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
+_HARDWARE = {
+    type_name(kind): kind
+    for kind in (
+        PoseStamped,
+        PoseWithCovarianceStamped,
+        Odometry,
+        JointState,
+        Twist,
+        TwistStamped,
+        Float64MultiArray,
+    )
+}
+
+
+class Recorder:
+    """Messages are logged at the host's time, or in lockstep at the sample's."""
+
+    def __init__(self, node: FleetNode, watch: Watch, vectors: list[str]) -> None:
+        assert watch.outputs.record
+        self._node, self._folder = node, watch.outputs.record
+        self._scenario: str | None = resolved_text(watch.scenario, watch.duration)
+        self._bag, self._now = None, 0
+        self._trajectories = any(
+            a.robot and a.robot.trajectory for a in watch.scenario.agents.values()
+        )
+        if not watch.ros2_bag:
+            with needing_rosbags():
+                from coopreg_ros.results.bag_writer import BagWriter
+            topics = dict.fromkeys(vectors, "sensor_msgs/msg/JointState")
+            topics |= {"/diagnostics": "diagnostic_msgs/msg/DiagnosticArray"}
+            topics |= dict.fromkeys((STOP, node.fleet + STOPPED), "std_msgs/msg/Bool")
+            topics |= {f"{node.fleet}/clock": "rosgraph_msgs/msg/Clock"} if node.lockstep else {}
+            self._bag = BagWriter(self._folder, topics)
+            for topic in sorted(set(map(node.resolve_topic_name, watch.hardware)) - set(topics)):
+                node.host.topic_types.when_known(topic, partial(self._record_hardware, topic))
+            node.create_subscription(Bool, STOP, self._on_stop, subscriber_qos(False))
+        elif watch.outputs.csv and self._folder in watch.outputs.csv.parents:
+            self._await_folder()
+
+    def _await_folder(self) -> None:
+        """The CSV would make the folder, which ros2 bag then refuses."""
+        end = time.monotonic() + _PATIENCE
+        while not self._folder.is_dir():
+            if time.monotonic() > end:
+                raise RunError(f"ros2 bag did not make {self._folder} within {_PATIENCE:g} s.")
+            time.sleep(0.05)
+
+    def _on_stop(self, message: Bool) -> None:
+        if message.data:  # Played back, a release would end a live stop.
+            self.write(STOP, serialize_message(message))
+
+    def _record_hardware(self, topic: str, published: str) -> None:
+        """Subscribe to a robot's topic, whose type a publisher has shown."""
+        kind = _HARDWARE.get(published)
+        if published == _TRAJECTORY and self._trajectories:
+            from trajectory_msgs.msg import JointTrajectory  # Only such robots need it.
+
+            kind = JointTrajectory
+        if kind and self._bag:
+            self._bag.add(topic, published)
+            write = partial(self.write, topic)
+            self._node.create_subscription(kind, topic, write, subscriber_qos(False, 200), raw=True)
+
+    def write(self, topic: str, data: bytes) -> None:
+        """Record a message as it came."""
+        if self._bag:
+            self._bag.write(
+                topic, self._now if self._node.lockstep else self._node.host.clock.now(), data
+            )
+
+    def write_clock(self, message: Any) -> None:
+        """Record the start of a lockstep sample."""
+        self._now = read_time(message.clock)
+        self.write(f"{self._node.fleet}/clock", serialize_message(message))
+
+    def watch(self) -> None:
+        """Flush, and store the scenario once the folder exists, which ros2 bag must make itself."""
+        if self._scenario and self._folder.is_dir():
+            (self._folder / STORED_SCENARIO).write_text(self._scenario)
+            self._scenario = None
+        if self._bag:
+            self._bag.flush_if_due()
+
+    def close(self) -> None:
+        """End the bag."""
+        self.watch()
+        if self._bag:
+            self._bag.close()

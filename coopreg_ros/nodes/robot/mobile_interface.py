@@ -1,0 +1,87 @@
+"""A mobile robot's standard topics: its poses as a state, and an input as its twist."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import Odometry
+
+from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.geometry import rotate
+from coopreg_ros.model.settings import RobotSettings
+from coopreg_ros.model.topic_names import FRAME
+from coopreg_ros.nodes.common.agent_parameters import Setup
+from coopreg_ros.nodes.common.pose_subscription import parts_of
+from coopreg_ros.results.failure_causes import NO_SPEED_LIMIT
+from coopreg_ros.robots import MOBILE
+from coopreg_ros.runtime.message_fields import write_time
+from coopreg_ros.safety.pose_validator import PoseJudge
+
+if TYPE_CHECKING:
+    from coopreg_ros.nodes.common.collision_avoidance import Apart
+
+
+class MobileHardware:
+    """Odometry or a tracked pose in, a twist out. ``resume`` tells a person how to go on."""
+
+    def __init__(
+        self, robot: RobotSettings, setup: Setup, resume: str, apart: Apart | None
+    ) -> None:
+        self.sensor = (robot.pose, None) if robot.pose else (robot.odometry, Odometry)
+        self.judge = PoseJudge(robot, resume, MOBILE[robot.type].dimensions)
+        self._robot, self._apart = robot, apart
+        self.warning = NO_SPEED_LIMIT if robot.max_linear is None else None
+        self._base = MOBILE[robot.type]([robot], False, setup.plant.delay)
+        self._twist = self._safe = self._base.safe_twist(setup.safety.command)
+        self._pose = np.zeros(len(self._safe))
+        self.safe_message = self._message(self._safe, 0)
+        self.command_type = type(self.safe_message)
+
+    def concerns(self, message: Any) -> bool:
+        """Return whether a message is about this robot."""
+        return True
+
+    def read(self, message: Any, stamp: int) -> Array:
+        """Return the state, or raise InputError with what is wrong with the message."""
+        self._pose = self.judge.take(stamp / NANOSECONDS, *parts_of(message))
+        self._base.sense(stamp / NANOSECONDS, self._pose)
+        return self._base.state(self._pose)
+
+    def tell(self, stamp: int, now: int) -> None:
+        """Tell the other robots of the last pose."""
+        if self._apart:
+            self._apart.tell(stamp, self._base, self._pose, max(now - stamp, 0) / NANOSECONDS)
+
+    def command(
+        self, u: Array | None, way: Array | None, now: int, age: int, stopped: bool
+    ) -> tuple[Any, Array | None]:
+        """Return the message for u (None is the safe command), and u as limited, if it is."""
+        base, seconds, twist, limited = self._base, age / NANOSECONDS, self._safe, None
+        pose = base.reckon(self._pose, self._twist, seconds)
+        if self._apart:
+            twist, shortfall = self._apart.command(now, base, pose, u, way, max(seconds, 0.0))
+        elif u is not None:
+            twist, shortfall = base.command(pose, u)
+        if u is not None and shortfall.any():
+            limited = u + shortfall
+        self._twist = twist = self._safe if u is None else twist
+        base.told(now / NANOSECONDS, twist)
+        self.judge.told(twist, now / NANOSECONDS)
+        if base.dimensions == 3 and u is not None:
+            twist = rotate(
+                twist, -np.array(pose[3] if self._robot.frame == "body" else self.judge.turned)
+            )
+        return self._message(twist, now), limited
+
+    def _message(self, values: Array, now: int) -> Any:
+        twist, flies = Twist(), self._base.dimensions == 3
+        linear, (x, y, *up, twist.angular.z) = twist.linear, values.tolist()
+        linear.x, linear.y, linear.z = x, y, float(sum(up))
+        if not self._robot.stamped:
+            return twist
+        stamped = TwistStamped(twist=twist)
+        stamped.header.frame_id = FRAME if flies and self._robot.frame == "world" else "base_link"
+        write_time(stamped.header.stamp, now)
+        return stamped

@@ -1,0 +1,123 @@
+"""Where each signal of each agent stands in the flat row that holds one sample."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from coopreg_ros.design.eigenmodes import estimated_part
+from coopreg_ros.model.base import Array
+from coopreg_ros.model.fleet import Agent, Scenario
+from coopreg_ros.model.path_and_world import World
+from coopreg_ros.model.topic_names import BODY, SIGNALS
+from coopreg_ros.robots import MOBILE
+
+
+class Shape(NamedTuple):
+    """An agent's numbers of states, inputs and outputs, and whether it is a mobile robot.
+
+    ``body`` is the length of its body's signal: 0 unless it has a radius.
+    """
+
+    n: int
+    m: int
+    p: int
+    mobile: bool
+    body: int = 0
+
+
+def shape_of(agent: Agent) -> Shape:
+    """Return an agent's shape."""
+    mobile = bool(agent.robot and agent.robot.type in MOBILE)
+    return Shape(*agent.plant.sizes, mobile, len(BODY) * agent.keeps_apart)
+
+
+class Layout:
+    """A row holds all e, all u, all x, all y, all xi, v, all gains and all bodies, in that order.
+
+    The agents of a batch are interleaved, so that the simulator writes each signal of a batch
+    as one block. ``graph`` is whom each agent hears, as far as that is known. ``seen`` spans the
+    directions of v that can be estimated, if that is known. A ``steered`` v is a formation's.
+    """
+
+    def __init__(
+        self,
+        shapes: Mapping[str, Shape],
+        q: int,
+        graph: Mapping[str, Sequence[str]],
+        batches: Sequence[Sequence[str]] | None = None,
+    ) -> None:
+        self.shapes, self.q, self.graph = dict(shapes), q, graph
+        batches = batches or [[name] for name in shapes]
+        everyone = [name for batch in batches for name in batch]
+        self.columns: dict[str, dict[str, slice]] = {key: {} for key in SIGNALS}
+        self.span: dict[str, slice] = {}
+        self._blocks: dict[tuple[str, int], tuple[slice, tuple[int, ...]]] = {}
+        self.width = 0
+        self.seen: Array | None = None
+        self.world, self.steered = World(), False
+        for key, size in (("e", "p"), ("u", "m"), ("x", "n"), ("y", "p")):
+            self._add(key, [(batch, getattr(shapes[batch[0]], size)) for batch in batches])
+        self._add("xi", [(everyone, q)])
+        self.span["v"] = slice(self.width, self.width + q)
+        self.width += q
+        self._add("gain", [(everyone, 1)])
+        self._add("body", [(batch, shapes[batch[0]].body) for batch in batches])
+        self.columns["body"] = {n: self.columns["body"][n] for n in shapes if shapes[n].body}
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        names: Collection[str] | None = None,
+        batches: Sequence[Sequence[str]] | None = None,
+    ) -> Layout:
+        """Return the layout of a scenario's agents, or of those named."""
+        agents = {n: a for n, a in scenario.agents.items() if names is None or n in names}
+        shapes = {name: shape_of(agent) for name, agent in agents.items()}
+        layout = cls(shapes, len(scenario.exosystem.S), scenario.graph, batches)
+        layout.seen = estimated_part(scenario.exosystem.S, scenario.exosystem.F)
+        layout.world, layout.steered = scenario.world, scenario.exosystem.steered
+        return layout
+
+    def _add(self, key: str, batches: Sequence[tuple[Sequence[str], int]]) -> None:
+        first = self.width
+        for number, (names, size) in enumerate(batches):
+            start, self.width = self.width, self.width + size * len(names)
+            self._blocks[key, number] = slice(start, self.width), (size, len(names))
+            for i, name in enumerate(names):
+                self.columns[key][name] = slice(start + i, self.width, len(names))
+        self.span[key] = slice(first, self.width)
+
+    def block(self, row: Array, key: str, batch: int = 0) -> Array:
+        """Return a view of one batch's signal in a row or in several, with a column an agent."""
+        if key in ("v", "gain"):
+            return row[..., self.span[key]]
+        span, shape = self._blocks[key, batch]
+        return row[..., span].reshape(*row.shape[:-1], *shape)
+
+    def owner(self, column: int) -> str | None:
+        """Return the agent that a column belongs to."""
+        for columns in self.columns.values():
+            for name, span in columns.items():
+                if column in range(self.width)[span]:
+                    return name
+        return None
+
+    def csv_columns(self) -> tuple[list[str], Array]:
+        """Return the CSV's headings after ``t``, and the column that each shows."""
+        every = range(self.width)
+        headings, order = [f"v{i}" for i in range(self.q)], list(every[self.span["v"]])
+        for name in self.shapes:
+            for key in ("x", "u", "e", "xi", "gain"):
+                columns = every[self.columns[key][name]]
+                headings += [
+                    f"{name}.{key}{'' if key == 'gain' else i}" for i in range(len(columns))
+                ]
+                order += columns
+        for name, span in self.columns["body"].items():
+            headings += [f"{name}.body_{label}" for label in BODY]
+            order += every[span]
+        return headings, np.array(order)

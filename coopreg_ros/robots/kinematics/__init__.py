@@ -1,0 +1,1 @@
+"""What makes each type of robot look like a linear plant."""

@@ -1,0 +1,161 @@
+"""``coopreg stop``: sends a stop or a release until every process on the roll has confirmed it."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticStatus
+from std_msgs.msg import Bool
+
+from coopreg_ros.errors import RunError
+from coopreg_ros.message_text import name_list
+from coopreg_ros.model.topic_names import ROLL, STOP
+from coopreg_ros.runtime.liveness import SLOW_DISCOVERY, Answer, caller, processes_on, undiscovered
+from coopreg_ros.runtime.node_host import start_ros
+from coopreg_ros.runtime.qos import LATCHED, subscriber_qos
+from coopreg_ros.runtime.stop_topic import StopTopic, sources_text
+from coopreg_ros.safety.stop_memory import QUIET, StopMemory
+
+_PATIENCE = 6.0  # s, which outlasts a slow discovery
+_MATCHING = 0.5  # s in which a new publisher reaches the subscribers of processes already found
+
+
+class _Command:
+    """Takes part in the stop as any process does, and keeps the answers of one fleet, or of all.
+
+    A process is named by its first node.
+    """
+
+    def __init__(
+        self, node: Any, spin: Callable[[float], None], fleet: str, go_on: Callable[[], bool]
+    ) -> None:
+        self._node, self._spin, self._fleet, self._go_on = node, spin, fleet, go_on
+        self._began = time.monotonic()
+        self._answers: dict[str, Answer] = {}
+        # Whatever says true while this runs was not meant by it, and stays pressed.
+        self._memory = StopMemory(patience=math.inf)
+        self._topic = StopTopic(node, fleet, self._memory, lambda: None)
+        node.create_subscription(
+            DiagnosticStatus, fleet + ROLL, self._take, subscriber_qos(False, 100)
+        )
+
+    def stop(self) -> str:
+        """Stop the fleet, and return what to tell."""
+        key = uuid.uuid4().hex
+        self._memory.command(key)
+
+        def confirms(answer: Answer) -> bool:
+            return key in answer.sources
+
+        self._send(True, until=lambda: self._listened() and not self._waiting(confirms))
+        return self._verdict("stop", self._waiting(confirms), " Use the hardware emergency stop.")
+
+    def release(self) -> str:
+        """Release the fleet unless a button is pressed, and return what to tell."""
+        memory = self._memory
+        if not self._until(lambda: self._listened() and not memory.pressed(time.monotonic())):
+            if pressed := memory.pressed(time.monotonic()):
+                raise RunError(
+                    f"Nothing was released: {self._fleet + STOP} is still asserted by "
+                    f"{sources_text(pressed.values())}. Release that button, or end that "
+                    "publisher, and try again."
+                )
+            self._require_a_fleet("release")
+            raise RunError("Interrupted, so nothing was released.")
+        memory.release(time.monotonic())
+
+        def confirms(answer: Answer) -> bool:
+            return f"{self._fleet}/" not in answer.stops
+
+        self._answers = {name: each for name, each in self._answers.items() if not confirms(each)}
+        self._send(
+            False,
+            until=lambda: bool(memory.standing or (self._answers and not self._waiting(confirms))),
+        )
+        if memory.standing:
+            raise RunError(
+                f"The fleet is still stopped, by {sources_text(memory.standing.values())}, which "
+                "was heard only after the release. Find out why, and try again."
+            )
+        verdict = self._verdict("release", self._waiting(confirms))
+        others = sorted({f"{ns}stop" for answer in self._answers.values() for ns in answer.stops})
+        return verdict + (f" Still stopped by {', '.join(others)}." if others else "")
+
+    def _take(self, message: DiagnosticStatus) -> None:
+        answer = Answer.read(message)
+        self._answers |= dict.fromkeys(answer.nodes[:1], answer)
+
+    def _send(self, stop: bool, until: Callable[[], bool]) -> None:
+        """Relay the memory, and say the same on the stop topic for other programs that watch it.
+
+        The publisher's QoS suits every subscriber. It is made no earlier, since a middleware that
+        cannot tell publishers apart would count a pressed button's stop as this one's too.
+        """
+        publisher = self._node.create_publisher(Bool, self._fleet + STOP, LATCHED)
+        matched = time.monotonic() + _MATCHING
+
+        def done() -> bool:
+            publisher.publish(Bool(data=stop))
+            return time.monotonic() > matched and until()
+
+        self._until(done)
+
+    def _until(self, done: Callable[[], bool]) -> bool:
+        """Spin until ``done``, and return whether that came in time."""
+        end = time.monotonic() + _PATIENCE
+        while self._go_on() and time.monotonic() < end:
+            self._topic.watch()
+            if done():
+                return True
+            self._spin(0.05)
+        return False
+
+    def _listened(self) -> bool:
+        """Return whether there is a fleet, and all of it and its buttons have had time to speak."""
+        needed = SLOW_DISCOVERY if undiscovered(self._node) else QUIET
+        return bool(self._answers) and time.monotonic() > self._began + needed
+
+    def _waiting(self, confirms: Callable[[Answer], bool]) -> list[str]:
+        """Return who has not confirmed. One that hangs is known only to the others."""
+        known = set(processes_on(self._node, self._fleet + ROLL))
+        for answer in self._answers.values():
+            known.update(answer.peers)
+        for answer in self._answers.values():
+            if confirms(answer):
+                known -= set(answer.nodes)
+            else:
+                known |= set(answer.nodes)
+        return sorted(known)
+
+    def _require_a_fleet(self, what: str) -> None:
+        if not self._answers:
+            raise RunError(
+                f"No fleet {f'under {self._fleet} ' * bool(self._fleet)}was found in ROS domain "
+                f"{os.environ.get('ROS_DOMAIN_ID') or 0}, so the {what} is NOT confirmed."
+            )
+
+    def _verdict(self, what: str, waiting: list[str], advice: str = "") -> str:
+        if waiting:
+            raise RunError(
+                f"The {what} was NOT confirmed by the processes of {name_list(waiting, 30)}. They "
+                f"hang, are cut off, or were killed moments ago.{advice}"
+            )
+        self._require_a_fleet(what)
+        return f"The {what} is confirmed by {len(self._answers)} of {len(self._answers)} processes."
+
+
+def switch(fleet: str, active: bool, go_on: Callable[[], bool]) -> str:
+    """Stop or release a fleet, or all, and return what to tell. Raises RunError if unconfirmed."""
+    start_ros([])
+    try:
+        with caller("stop") as (node, spin):
+            command = _Command(node, spin, fleet, go_on)
+            return command.stop() if active else command.release()
+    finally:
+        rclpy.shutdown()

@@ -1,0 +1,1 @@
+"""Simulated links and beacons, with their delay, loss and noise."""

@@ -1,0 +1,108 @@
+"""A sweep's rows: gathered as they come, written as CSV, and summed up."""
+
+from __future__ import annotations
+
+import csv
+import statistics
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from coopreg_ros.errors import RunError
+from coopreg_ros.results.failure_causes import kind_of
+from coopreg_ros.results.progress_bar import counting
+from coopreg_ros.sweeps.batch import METRICS, Row
+from coopreg_ros.sweeps.variants import Variants, label
+from coopreg_ros.sweeps.workers import spread
+
+
+class Sweep(list[Row]):
+    """A dict a run, with each varied key, ``seed``, ``settled``, the metrics and a ``reason``.
+
+    ``failure`` says why runs are missing, if any are.
+    """
+
+    def __init__(self, title: str, keys: Sequence[str]) -> None:
+        super().__init__()
+        self.title, self.varied = title, list(keys)
+        self.failure: str | None = None
+
+
+def run_sweep(
+    variants: Variants,
+    executor: Executor | None,
+    file: Path | None,
+    go_on: Callable[[], bool] = lambda: True,
+) -> Sweep:
+    """Make the runs. The CSV gets each row at once, and is put in order at the end."""
+    result, rows = Sweep(variants.name, list(variants.vary)), dict[int, Row]()
+    columns = [*variants.vary, "seed", "settled", *METRICS, "reason"]
+    if file:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        _write(file, "w", [columns])
+    try:
+        with (
+            suppress(KeyboardInterrupt),
+            counting(variants.count) as show,
+            closing(spread(variants, executor, go_on)) as chunks,
+        ):
+            for chunk in chunks:
+                new = {i: variants.values(i) | row for i, row in chunk.items()}
+                rows |= new
+                if file:
+                    _write(file, "a", (_cells(row, columns) for row in new.values()))
+                show(len(rows))
+    except RunError as error:
+        result.failure = f"The sweep broke off: {error}"
+    result += [rows[i] for i in sorted(rows)]
+    if len(rows) < variants.count:
+        result.failure = (
+            f"{result.failure or 'Interrupted.'} {len(rows)} of {variants.count} runs are kept."
+        )
+    if file and file.is_file() and not file.is_symlink():
+        ordered = file.with_name(f".{file.name}.part")
+        _write(ordered, "w", [columns, *(_cells(row, columns) for row in result)])
+        ordered.replace(file)
+    return result
+
+
+def _cells(row: Row, columns: list[str]) -> list[str]:
+    return [
+        "" if key in METRICS and row[key] is None else " ".join(label(row[key]).split())
+        for key in columns
+    ]
+
+
+def _write(file: Path, mode: str, lines: Iterable[list[str]]) -> None:
+    with file.open(mode, newline="", encoding="utf-8") as stream:
+        csv.writer(stream, lineterminator="\n").writerows(lines)
+
+
+def grouped(rows: Iterable[Row], keys: Sequence[str]) -> dict[tuple[str, ...], list[Row]]:
+    """Return the rows by their values of some keys, in the order of the sweep."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[tuple(label(row[key]) for key in keys)].append(row)
+    return groups
+
+
+def summary(sweep: Sweep) -> list[list[str]]:
+    """Return a table with a row a combination: how many settled, and each metric's median."""
+    table = [[*sweep.varied, "settled", *(f"median {key.replace('_', ' ')}" for key in METRICS)]]
+    for values, rows in grouped(sweep, sweep.varied).items():
+        found: list[list[Any]] = [[r[key] for r in rows if r[key] is not None] for key in METRICS]
+        medians = [f"{statistics.median(each):.3g}" if each else "-" for each in found]
+        table.append([*values, f"{sum(row['settled'] for row in rows)} of {len(rows)}", *medians])
+    return table
+
+
+def verdict(sweep: Sweep) -> list[str]:
+    """Return the share that settled, and the commonest reasons of the others."""
+    reasons = [row["reason"] for row in sweep if not row["settled"]]
+    settled, examples = len(sweep) - len(reasons), {kind_of(reason): reason for reason in reasons}
+    commonest = Counter(map(kind_of, reasons)).most_common(4)
+    lines = [f"{settled} of {len(sweep)} runs settled ({settled / max(len(sweep), 1):.0%})."]
+    return lines + [f"{count} like this: {examples[kind]}" for kind, count in commonest]
