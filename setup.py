@@ -47,8 +47,8 @@ setup(
             ),
         ],
         f"{NAME}.observers": [
-            f"state = {PLUGINS}.built_in:StateObserver",
-            f"output = {PLUGINS}.built_in:OutputObserver",
+            f"state = {PLUGINS}.built_in:StateObserverPlugin",
+            f"output = {PLUGINS}.built_in:OutputObserverPlugin",
         ],
         f"{NAME}.controllers": [
             f"internal_model = {PLUGINS}.built_in:InternalModel",

@@ -20,7 +20,7 @@ from sensor_msgs.msg import JointState
 
 from benchmarks.common import DURATION, RATE, fleet, paper_keys, require
 from coopreg_ros.deploy.job_file import write_job
-from coopreg_ros.deploy.monitor_options import Watch
+from coopreg_ros.deploy.monitor_options import MonitorOptions
 from coopreg_ros.deploy.plan import Deployment, make_plan
 from coopreg_ros.deploy.process_layout import free_peers, spread
 from coopreg_ros.results.output_files import Outputs
@@ -47,7 +47,7 @@ def _launched(
     with TemporaryDirectory() as name:
         folder = Path(name)
         outputs = Outputs(csv=folder / "run.csv", record=folder / "bag") if record else Outputs()
-        watch = None if only else Watch(scenario, deployment, duration, outputs)
+        watch = None if only else MonitorOptions(scenario, deployment, duration, outputs)
         groups = spread(make_plan(scenario, deployment), True, 2, free_peers())
         jobs = [
             write_job(folder / f"{i}.json", group, None if i else watch)

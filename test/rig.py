@@ -4,10 +4,10 @@ import numpy as np
 
 from coopreg_ros import build_scenario
 from coopreg_ros.deploy.plan import Deployment, make_plan
-from coopreg_ros.nodes.common.agent_parameters import Setup
+from coopreg_ros.nodes.common.agent_parameters import AgentParameters
 from coopreg_ros.nodes.controller.loop_builder import build_loop
 from coopreg_ros.scenario.section_reader import flat_section
-from coopreg_ros.sim.exosystem import Source
+from coopreg_ros.sim.exosystem import SimulatedExosystem
 
 SECOND = 10**9
 
@@ -20,8 +20,8 @@ class Rig:
         self.period, self.step = scenario.period, 1000
         planned = make_plan(scenario, Deployment(backend="real"))[-1].parameters
         given = flat_section(planned | {"hardware": True}, "the rig")
-        self.loop = build_loop(Setup(given, self.period), 1)
-        self.source = Source(scenario.exosystem.S, scenario.course, self.period)
+        self.loop = build_loop(AgentParameters(given, self.period), 1)
+        self.source = SimulatedExosystem(scenario.exosystem.S, scenario.course, self.period)
         self.informed, self.stopped, self.doubtful = True, False, False
 
     def sample(self, state):

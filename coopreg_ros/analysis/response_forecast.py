@@ -15,8 +15,8 @@ from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.results.row_layout import shape_of
 from coopreg_ros.results.trace import never_strayed, settling_band
-from coopreg_ros.sim.agent_batches import Batches, Loops
-from coopreg_ros.sim.exosystem import Source, steps_in
+from coopreg_ros.sim.agent_batches import AgentBatch, Batches
+from coopreg_ros.sim.exosystem import SimulatedExosystem, steps_in
 from coopreg_ros.sim.linearization import matrices_of
 from coopreg_ros.sim.run import run
 from coopreg_ros.sim.sampled_fleet import samples
@@ -55,7 +55,7 @@ def forecasts(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
             [np.vstack([view[key] for key in "euy"]) for view in fleet.views]
             for _ in samples(scenario, fleet, first - 1)
         ]
-        source = Source(scenario.exosystem.S, scenario.course, scenario.period)
+        source = SimulatedExosystem(scenario.exosystem.S, scenario.course, scenario.period)
         source.advance(first)
         for each in fleet.estimators:
             fleet.xi[:, each.columns] = each.observer.xi
@@ -104,7 +104,7 @@ def _first_samples(scenario: Scenario) -> int:
     return 1 + int(min(wanted, scenario.duration * scenario.rate))
 
 
-def _matrices(scenario: Scenario, loops: Loops, learning: Array) -> Array:
+def _matrices(scenario: Scenario, loops: AgentBatch, learning: Array) -> Array:
     """Return each agent's map from (x, z, v, xi, 1) to their next values, e, u and y."""
     flow = transition(scenario.exosystem.S, scenario.h)
 
@@ -128,7 +128,7 @@ def _of_batch(
         numbers, signals = _go_on(scenario, maps[part], states[part, None], head[part])
         for agent, own in zip(agents[part], signals, strict=True):
             e, u, y = np.split(own, [p, p + m], axis=1)
-            found[agent.name] = _judge(agent, numbers * scenario.h, scenario.duration, e, u, y)
+            found[agent.name] = _validator(agent, numbers * scenario.h, scenario.duration, e, u, y)
     return found
 
 
@@ -150,7 +150,7 @@ def _go_on(scenario: Scenario, maps: Array, state: Array, head: Array) -> tuple[
     return np.concatenate(numbers), np.concatenate(signals, axis=1)
 
 
-def _judge(agent: Agent, t: Array, duration: float, e: Array, u: Array, y: Array) -> Forecast:
+def _validator(agent: Agent, t: Array, duration: float, e: Array, u: Array, y: Array) -> Forecast:
     error, during, limits = np.abs(e).max(axis=1), t <= duration, agent.limits
     peak, reference = error[during].max(), np.abs(y - e)[during].max()
     # Rounding grows with a growing reference, which says nothing of the loop.

@@ -30,7 +30,7 @@ def all_notes(scenario: Scenario, design: FleetDesign) -> list[str]:
             f"the path takes {travel:.0f} s, but the run ends after {scenario.duration:g} s."
         )
     obstacles = Obstacles(scenario.world)
-    if obstacles.names and not scenario.keepers:
+    if obstacles.names and not scenario.avoiding_agents:
         notes.append("no robot has a radius, so none keeps clear of the world.")
     doubts = *_collisions(scenario, obstacles, travel), *_bodies(scenario, obstacles)
     return notes + by_text(doubts)
@@ -87,7 +87,7 @@ def _collisions(
 
 def _bodies(scenario: Scenario, obstacles: Obstacles) -> Iterator[tuple[str, str]]:
     """Name what is doubtful in how the robots with a radius start, and what they are told."""
-    agents = scenario.keepers
+    agents = scenario.avoiding_agents
     robots, radii = [agent.robot for agent in agents if agent.robot], _radii(agents)
     if not agents:
         return

@@ -16,7 +16,7 @@ from coopreg_ros.message_text import by_text
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.graph import slowest_walk
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 
 _PATIENCE = 10  # time constants of the informed observer
 
@@ -24,7 +24,11 @@ _PATIENCE = 10  # time constants of the informed observer
 def notes_on(scenario: Scenario, design: FleetDesign) -> list[str]:
     """Return the design's notes, and those on what no controller knows."""
     notes, course = design.notes, scenario.course
-    sent = scenario.leader.topic or scenario.path or any(a.offset.any() for a in scenario.keepers)
+    sent = (
+        scenario.leader.topic
+        or scenario.path
+        or any(a.offset.any() for a in scenario.avoiding_agents)
+    )
     if not (course.v0.any() or course.changes is not None or sent):
         notes.append("v0 is zero, so there is no reference and no disturbance.")
     if not (
@@ -49,7 +53,7 @@ def _slow_graph(scenario: Scenario) -> list[str]:
     ]
 
 
-def _like_feedthrough(plant: Plant, F: Array) -> bool:
+def _like_feedthrough(plant: PlantModel, F: Array) -> bool:
     """Return whether D could be a state-space model's, and makes no output follow its signal."""
     D, (_, m, p) = plant.D, plant.sizes
     return bool(D.shape == (p, m) == F.shape and D.any() and (D * F >= 0).all() and (D != F).any())

@@ -6,7 +6,7 @@ import math
 from argparse import ArgumentParser, Namespace
 
 from coopreg_ros.cli import common
-from coopreg_ros.deploy.monitor_options import Watch
+from coopreg_ros.deploy.monitor_options import MonitorOptions
 from coopreg_ros.deploy.plan import make_plan
 from coopreg_ros.deploy.process_layout import free_peers, processes_for, require_peers
 from coopreg_ros.errors import RunError
@@ -47,7 +47,7 @@ def main(arguments: Namespace, interrupt: Interrupt) -> int:
     require_peers(processes_for([plan]), free_peers())
     with needing_ros():
         from coopreg_ros.nodes.composed_process import run_watched
-    ended = run_watched(plan, Watch(scenario, deployment, duration, outputs), interrupt)
+    ended = run_watched(plan, MonitorOptions(scenario, deployment, duration, outputs), interrupt)
     if not ended and math.isfinite(duration):
         raise RunError("Interrupted.")
     return 0

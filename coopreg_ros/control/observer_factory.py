@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from coopreg_ros.control.laws.informed_observer import InformedObserver
-from coopreg_ros.control.laws.observer_base import Observer
+from coopreg_ros.control.laws.observer_base import ObserverBase
 from coopreg_ros.control.laws.output_observer import OutputObserver
 from coopreg_ros.control.laws.state_observer import StateObserver
-from coopreg_ros.control.plugins.observer_wrapper import PluggedObserver
+from coopreg_ros.control.plugins.observer_wrapper import ObserverWrapper
 from coopreg_ros.design.observers import ObserverGains
-from coopreg_ros.design.plugin_calls import Order
+from coopreg_ros.design.plugin_calls import PluginSpec
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.linear_systems import Exosystem
 from coopreg_ros.model.settings import ObserverSettings
 
-OBSERVERS: dict[str, type[Observer]] = {
+OBSERVERS: dict[str, type[ObserverBase]] = {
     "informed": InformedObserver,
     "state": StateObserver,
     "output": OutputObserver,
@@ -29,9 +29,9 @@ def make_observer(
     xi0: Sequence[Array],
     period: int,
     batched: bool,
-    orders: Sequence[Order] = (),
-) -> Observer:
+    orders: Sequence[PluginSpec] = (),
+) -> ObserverBase:
     """Return the observer of one agent or of a batch: built in, or the plug-in that is ordered."""
     if orders:
-        return PluggedObserver(orders, exosystem, gains, settings, xi0, period, batched)
+        return ObserverWrapper(orders, exosystem, gains, settings, xi0, period, batched)
     return OBSERVERS[gains.kind](exosystem, gains, settings, xi0, period, batched)

@@ -24,7 +24,7 @@ from launch_ros.actions import Node
 from coopreg_ros.analysis.route_lint import all_notes
 from coopreg_ros.deploy.job_file import write_job
 from coopreg_ros.deploy.launch_include import Ending, Including
-from coopreg_ros.deploy.monitor_options import STARTED, Watch
+from coopreg_ros.deploy.monitor_options import STARTED, MonitorOptions
 from coopreg_ros.deploy.plan import Deployment, NodePlan, make_plan, split_names
 from coopreg_ros.deploy.process_layout import free_peers, spread
 from coopreg_ros.design.fleet import design_fleet
@@ -104,7 +104,7 @@ def _actions(context: Any, path: str | None, including: Including) -> list[Any]:
     if outputs.record and not ros2_bag:
         with needing_rosbags():
             import rosbags  # noqa: F401
-    watch = Watch(
+    watch = MonitorOptions(
         scenario, deployment, run_length(scenario, duration, endless=True), outputs, ros2_bag
     )
     compose = None if given["compose"].lower() == "auto" else flag("compose")
@@ -132,7 +132,7 @@ def _namespace(context: Any, given: str) -> str:
 
 
 def _process(
-    nodes: list[NodePlan], folder: Path, number: int, watch: Watch | None, ending: Ending
+    nodes: list[NodePlan], folder: Path, number: int, watch: MonitorOptions | None, ending: Ending
 ) -> Node:
     common: dict[str, Any] = {
         "package": "coopreg_ros",
@@ -161,7 +161,7 @@ def _has_ros2_bag() -> bool:
     return bool(shutil.which("ros2") and entry_points(group="ros2bag.verb", name="record"))
 
 
-def _ros2_bag(watch: Watch, folder: Path, ending: Ending) -> ExecuteProcess:
+def _ros2_bag(watch: MonitorOptions, folder: Path, ending: Ending) -> ExecuteProcess:
     layout = watch.layout()
     fleet, agents = watch.deployment.namespace, "|".join(["exosystem", *layout.shapes])
     clock = f"{fleet * watch.deployment.lockstep}/clock"
@@ -185,7 +185,7 @@ def _ros2_bag(watch: Watch, folder: Path, ending: Ending) -> ExecuteProcess:
     return ExecuteProcess(cmd=command, output="screen", on_exit=ending.on_recorder)
 
 
-def _plot(watch: Watch, monitor: Node, ending: Ending) -> Any:
+def _plot(watch: MonitorOptions, monitor: Node, ending: Ending) -> Any:
     try:
         get_package_prefix("rqt_plot")
     except PackageNotFoundError:

@@ -15,7 +15,7 @@ STARTED = "The run has started"  # The monitor logs this, and a launch file wait
 
 
 @dataclass(frozen=True)
-class Watch:
+class MonitorOptions:
     """What to follow and for how long. With ``ros2_bag``, that records in the monitor's place."""
 
     scenario: Scenario

@@ -20,7 +20,7 @@ from coopreg_ros.scenario.network import FAULTS
 from coopreg_ros.scenario.numbers import array_text
 from coopreg_ros.scenario.paths import with_wait
 from coopreg_ros.scenario.plugins import has_message, plain_settings
-from coopreg_ros.sim.network.beacon_faults import Hearsay
+from coopreg_ros.sim.network.beacon_faults import BeaconFaults
 from coopreg_ros.sim.network.faults import heard_links
 
 BACKENDS = ("sim", "real")
@@ -88,7 +88,7 @@ def make_plan(scenario: Scenario, deployment: Deployment) -> list[NodePlan]:
     common |= {"fleet": deployment.namespace} if deployment.namespace else {}
     common |= _flat(exosystem=scenario.exosystem)
     nodes = [NodePlan(EXOSYSTEM, EXOSYSTEM, common | _source(scenario, deployment), {})]
-    apart = _apart(scenario, deployment.backend == "sim")
+    apart = _avoidance(scenario, deployment.backend == "sim")
     for name, agent in scenario.agents.items():
         real = deployment.backend == "real" and agent.robot is not None
         systems = systems_of(agent)
@@ -124,16 +124,16 @@ def _source(scenario: Scenario, deployment: Deployment) -> dict[str, Any]:
     return parameters | _flat(path=path, formation=scenario.formation, world=bounds)
 
 
-def _apart(scenario: Scenario, simulated: bool) -> dict[str, dict[str, Any]]:
+def _avoidance(scenario: Scenario, simulated: bool) -> dict[str, dict[str, Any]]:
     """Return what each robot with a radius is told of the world and of the others."""
-    names, world = [agent.name for agent in scenario.keepers], _flat(world=scenario.world)
+    names, world = [agent.name for agent in scenario.avoiding_agents], _flat(world=scenario.world)
     if len(names) < 2:
         return dict.fromkeys(names, world)
-    result, hearsay = {}, Hearsay(scenario)
+    result, beacon_faults = {}, BeaconFaults(scenario)
     for i, name in enumerate(names):
         others = (i + np.arange(1, len(names))) % len(names)
         result[name] = own = world | {"others.names": [names[j] for j in others]}
-        faults = hearsay.between(others, np.full_like(others, i))
+        faults = beacon_faults.between(others, np.full_like(others, i))
         if simulated and np.any(values := np.transpose(faults[: len(FAULTS)])):
             own |= {"others.faults": array_text(values), "others.seed": scenario.seed}
         if simulated and len(faults.outages):

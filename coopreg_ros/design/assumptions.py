@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from coopreg_ros.design.design_spec import Brief
+from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.discretization import held, pole_text
 from coopreg_ros.design.eigenmodes import (
     estimated_part,
@@ -24,7 +24,7 @@ from coopreg_ros.message_text import name_list
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.graph import hops
-from coopreg_ros.model.linear_systems import Exosystem, Plant
+from coopreg_ros.model.linear_systems import Exosystem, PlantModel
 from coopreg_ros.model.settings import ControllerSettings
 
 ASSUMPTIONS = {
@@ -136,7 +136,7 @@ def _hidden_modes(S: Array, F: Array, within: Array | None = None) -> list[compl
 
 
 def task_findings(
-    plant: Plant, exosystem: Exosystem, settings: ControllerSettings, offset: Array
+    plant: PlantModel, exosystem: Exosystem, settings: ControllerSettings, offset: Array
 ) -> Iterator[Finding]:
     """Test that all of v which this law uses can be estimated, and that the offset can be held."""
     resting = settings.type == "feedforward" and offset.any()
@@ -159,9 +159,9 @@ def task_findings(
             )
 
 
-def plant_findings(brief: Brief, h: float) -> Iterator[Finding]:
+def plant_findings(spec: DesignSpec, h: float) -> Iterator[Finding]:
     """Test Assumptions 3 and 5, and what output feedback and an offset need besides."""
-    plant, kind = brief.plant, brief.settings.type
+    plant, kind = spec.plant, spec.settings.type
     A, B, C = plant.A, plant.B, plant.C
     if plant.dt and h:
         try:
@@ -183,12 +183,12 @@ def plant_findings(brief: Brief, h: float) -> Iterator[Finding]:
             f"the plant's mode at {pole_text(hidden)} is unobservable and does not decay, so "
             "output feedback cannot stabilise it (Theorem 5). Change C, or use internal_model."
         )
-    zeros = list(_zero_findings(brief))
-    if kind != "feedforward" or not zeros or not attempt(plant, brief.S, 0.0)[1]:
+    zeros = list(_zero_findings(spec))
+    if kind != "feedforward" or not zeros or not attempt(plant, spec.S, 0.0)[1]:
         yield from zeros
         return
     yield Finding("", 5, fatal=False)
-    if not attempt(plant, brief.S, h)[1]:
+    if not attempt(plant, spec.S, h)[1]:
         yield Finding(
             "an input that is held over each period cannot keep all outputs exact, so a small "
             "error will remain. It falls as the rate rises.",
@@ -196,11 +196,11 @@ def plant_findings(brief: Brief, h: float) -> Iterator[Finding]:
         )
 
 
-def _zero_findings(brief: Brief) -> Iterator[Finding]:
-    plant, (_, m, p) = brief.plant, brief.plant.sizes
-    needs = {0j: "which the offset needs"} if brief.offset else {}
-    fleet = [mode.value for mode in modes_of(brief.S)]
-    for value in (mode.value for mode in brief.modes if mode.persistent):
+def _zero_findings(spec: DesignSpec) -> Iterator[Finding]:
+    plant, (_, m, p) = spec.plant, spec.plant.sizes
+    needs = {0j: "which the offset needs"} if spec.offset else {}
+    fleet = [mode.value for mode in modes_of(spec.S)]
+    for value in (mode.value for mode in spec.modes if mode.persistent):
         needs[value] = f"a frequency of {'the exosystem' if value in fleet else 'its disturbances'}"
     zeros = [value for value in needs if has_zero(plant, value)]
     if zeros and m < p:

@@ -16,7 +16,7 @@ from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.regulator_equations import SteadyState, steady_state
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 
 _LONGEST = 300  # entries of the queue
 
@@ -28,13 +28,13 @@ def whole_periods(delay: float, h: float) -> tuple[int, float]:
     return count, rest if rest > 1e-4 * h else 0.0
 
 
-def late_part(plant: Plant, h: float) -> Array:
+def late_part(plant: PlantModel, h: float) -> Array:
     """Return the part of the sampled B that the older of two inputs has, within a period."""
     rest = whole_periods(plant.delay, h)[1]
     return held(plant, h)[1] - held(plant, h - rest)[1] if rest else 0 * plant.B
 
 
-def predicting(law: Law, plant: Plant, h: float) -> Law:
+def predicting(law: Law, plant: PlantModel, h: float) -> Law:
     """Return the law for the plant with its delay, to the nearest period."""
     (n, m, p), count = plant.sizes, round(plant.delay / h)
     if not count:
@@ -68,7 +68,7 @@ def predicting(law: Law, plant: Plant, h: float) -> Law:
     return replace(law, Kx=Kx, Kz=Kz, Gz=whole, Ge=Ge, Gw=Gw, start=start, queue=size, prompt=law)
 
 
-def bears_late_feedthrough(law: Law, plant: Plant, h: float) -> bool:
+def bears_late_feedthrough(law: Law, plant: PlantModel, h: float) -> bool:
     """Return whether the loop is stable as it runs, where y shows the input before the newest."""
     step, m = sample_plant(replace(plant, E=plant.E[:, :0]), np.zeros((0, 0)), h), plant.B.shape[1]
     late = law.from_input(replace(step, B=0 * step.B))
@@ -78,7 +78,7 @@ def bears_late_feedthrough(law: Law, plant: Plant, h: float) -> bool:
     return is_stable(loop, h)
 
 
-def delayed_steady_state(plant: Plant, S: Array, h: float) -> SteadyState:
+def delayed_steady_state(plant: PlantModel, S: Array, h: float) -> SteadyState:
     """Return the steady state at the samples, with u as it is sent.
 
     A sample of y is taken just before the next input acts, so its feedthrough is of the last.
@@ -88,6 +88,6 @@ def delayed_steady_state(plant: Plant, S: Array, h: float) -> SteadyState:
         step, late = sample_plant(plant, S, h), late_part(plant, h)
         A = np.block([[step.A, late], [np.zeros((m, n + m))]]) - np.eye(n + m)
         B, E = np.vstack([step.B - late, np.eye(m)]), np.pad(step.E, ((0, m), (0, 0)))
-        plant = Plant(A / h, B / h, np.hstack([plant.C, plant.direct]), plant.D, E / h, dt=h)
+        plant = PlantModel(A / h, B / h, np.hstack([plant.C, plant.direct]), plant.D, E / h, dt=h)
     X, U = steady_state(plant, S, h)
     return SteadyState(X[:n], U @ expm(S * count * h))

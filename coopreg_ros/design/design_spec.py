@@ -9,14 +9,14 @@ import numpy as np
 from coopreg_ros.design.discretization import MARGINAL
 from coopreg_ros.design.eigenmodes import Mode, merged, modes_of, seen_part
 from coopreg_ros.model.base import Array, remembered
-from coopreg_ros.model.linear_systems import Disturbances, Exosystem, Plant
+from coopreg_ros.model.linear_systems import Disturbances, Exosystem, PlantModel
 from coopreg_ros.model.settings import ControllerSettings, Limits
 
 USUAL_SPEED = 0.5  # 1/s: six decades in half a minute
 
 
 @dataclass(frozen=True, eq=False)
-class Brief:
+class DesignSpec:
     """Agents with equal briefs share one design, so only feedforward's plant keeps D and E.
 
     ``modes`` are those of S and of the agent's own disturbances, and ``followed`` those of the
@@ -24,7 +24,7 @@ class Brief:
     counts as a constant. A robot that ``keeps_apart`` is often held back.
     """
 
-    plant: Plant
+    plant: PlantModel
     S: Array
     settings: ControllerSettings
     limits: Limits
@@ -38,7 +38,7 @@ class Brief:
     @classmethod
     def of(
         cls,
-        plant: Plant,
+        plant: PlantModel,
         exosystem: Exosystem,
         settings: ControllerSettings,
         limits: Limits,
@@ -46,7 +46,7 @@ class Brief:
         offset: Array,
         rate: float,
         keeps_apart: bool = False,
-    ) -> Brief:
+    ) -> DesignSpec:
         """Return an agent's brief."""
         S, steered, constant = exosystem.S, exosystem.steered, (Mode(0j, 1),)
         modes, followed = (constant,) * 2 if steered else (modes_of(S), _followed(S, plant.D))

@@ -10,7 +10,7 @@ from scipy.linalg import expm, fractional_matrix_power
 
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 
 # A pole closer than this to the imaginary axis, in 1/s, does not count as decaying.
 MARGINAL = 1e-9
@@ -18,7 +18,7 @@ _EXPM_TAKES_STACKS = not scipy.__version__.startswith("1.8.")
 
 
 def hold(A: Array, B: Array, h: float, dt: float = 0.0) -> tuple[Array, Array]:
-    """Return the matrices of ``x' = A x + B u`` over one period with u held. See ``Plant.dt``.
+    """Return the matrices of ``x' = A x + B u`` over one period with u held. See ``PlantModel.dt``.
 
     Leading axes count systems.
     """
@@ -31,7 +31,7 @@ def hold(A: Array, B: Array, h: float, dt: float = 0.0) -> tuple[Array, Array]:
     return step[..., :n, :n], step[..., :n, n:]
 
 
-def held(plant: Plant, h: float) -> tuple[Array, Array]:
+def held(plant: PlantModel, h: float) -> tuple[Array, Array]:
     """Return a plant's A and B over one period, without its delay."""
     return hold(plant.A, plant.B, h, plant.dt)
 
@@ -46,14 +46,16 @@ def transition(S: Array, h: float) -> Array:
     return _exponential(S, h) if h else S
 
 
-def sample_plant(plant: Plant, S: Array, h: float) -> Plant:
+def sample_plant(plant: PlantModel, S: Array, h: float) -> PlantModel:
     """Return the plant over one period, with u held and v moving as ``v' = S v``."""
     n, m, _ = plant.sizes
     step = step_matrices([plant], S, h)[0]
-    return Plant(step[:, :n], step[:, n : n + m], plant.C, plant.D, step[:, n + m :], Du=plant.Du)
+    return PlantModel(
+        step[:, :n], step[:, n : n + m], plant.C, plant.D, step[:, n + m :], Du=plant.Du
+    )
 
 
-def step_matrices(plants: Sequence[Plant], S: Array, h: float) -> Array:
+def step_matrices(plants: Sequence[PlantModel], S: Array, h: float) -> Array:
     """Return ``[A B E]`` over one period for each of several plants of one shape and dt."""
     (n, m, _), dt = plants[0].sizes, plants[0].dt
     joint = np.zeros((len(plants), n + m + len(S), n + m + len(S)))
@@ -102,7 +104,7 @@ def _power(A: Array, h: float, dt: float) -> Array:
 
 
 def _exponential(A: Array, h: float, dt: float = 0.0) -> Array:
-    """Return the matrix of ``x' = A x`` over h, or a stack of them. See ``Plant.dt``."""
+    """Return the matrix of ``x' = A x`` over h, or a stack of them. See ``PlantModel.dt``."""
     if A.ndim > 2 and (dt or not _EXPM_TAKES_STACKS):
         return np.array([_exponential(each, h, dt) for each in A])
     with np.errstate(all="ignore"):

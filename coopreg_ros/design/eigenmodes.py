@@ -19,7 +19,7 @@ from coopreg_ros.design.signal_scaling import (
     row_sizes,
 )
 from coopreg_ros.model.base import Array, remembered
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 
 _ROUNDING = 1e-13
 
@@ -120,10 +120,10 @@ def uncontrollable_mode(A: Array, B: Array, decay_rate: float = MARGINAL) -> com
     return None
 
 
-def has_zero(plant: Plant, value: complex) -> bool:
+def has_zero(plant: PlantModel, value: complex) -> bool:
     """Return whether some output cannot be steered at this mode, in whatever units."""
 
-    def fails(each: Plant) -> bool:
+    def fails(each: PlantModel) -> bool:
         return not has_full_row_rank(four(shifted(each.A, value), each.B, each.C, each.direct))
 
     return fails(plant) and fails(

@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopreg_ros.design.design_spec import Brief
+from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.discretization import held
 from coopreg_ros.design.linear_law import Choice, Law
 from coopreg_ros.design.regulator_equations import steady_state
 from coopreg_ros.design.riccati import stabilising_gain
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 
 
-def wished(brief: Brief, h: float) -> Choice | None:
+def wished(spec: DesignSpec, h: float) -> Choice | None:
     """Return the K1 that the user's gain, weights or poles lead to, if any."""
-    plant, settings, K1 = brief.plant, brief.settings, brief.settings.K1
+    plant, settings, K1 = spec.plant, spec.settings, spec.settings.K1
     if all(wish is None for wish in (K1, settings.Q, settings.R, settings.poles)):
         return None
     if K1 is None:
@@ -33,12 +33,12 @@ def wished(brief: Brief, h: float) -> Choice | None:
     return Choice(np.zeros((0, 0)), np.zeros((0, len(plant.C))), K1, None, None)
 
 
-def law(brief: Brief, choice: Choice, h: float) -> Law:
+def law(spec: DesignSpec, choice: Choice, h: float) -> Law:
     """Return the law, with ``K2 = U - K1 X`` from the sampled regulator equations.
 
     A given K2 must solve the continuous equations. It is then corrected for the held input.
     """
-    plant, S, settings, K1 = brief.plant, brief.S, brief.settings, choice.K
+    plant, S, settings, K1 = spec.plant, spec.S, spec.settings, choice.K
     _, m, p = plant.sizes
     X, U = steady_state(plant, S, h) if settings.K2 is None else _near(plant, S, K1, settings.K2, h)
     K2 = U - K1 @ X
@@ -46,7 +46,7 @@ def law(brief: Brief, choice: Choice, h: float) -> Law:
     return Law(K1, np.zeros((m, 0)), K2, *empty, {"K1": K1, "K2": K2, "X": X, "U": U})
 
 
-def _near(plant: Plant, S: Array, K1: Array, K2: Array, h: float) -> tuple[Array, Array]:
+def _near(plant: PlantModel, S: Array, K1: Array, K2: Array, h: float) -> tuple[Array, Array]:
     """Return the sampled steady state next to the continuous one that K2 stands for."""
     closed = replace(plant, A=plant.A + plant.B @ K1, E=plant.E + plant.B @ K2)
     X = np.linalg.lstsq(

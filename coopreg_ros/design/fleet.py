@@ -18,7 +18,7 @@ from coopreg_ros.design.assumptions import (
     task_findings,
 )
 from coopreg_ros.design.controllers import design_controller
-from coopreg_ros.design.design_spec import Brief
+from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.formation_spacing import overlap_findings
 from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.observers import ObserverGains, design_observer
@@ -72,9 +72,9 @@ def alike(scenario: Scenario, key: Callable[[Agent], Hashable]) -> list[list[Age
     return list(groups.values())
 
 
-def brief_of(scenario: Scenario, agent: Agent) -> Brief:
+def brief_of(scenario: Scenario, agent: Agent) -> DesignSpec:
     """Return what an agent's law depends on."""
-    return Brief.of(
+    return DesignSpec.of(
         agent.plant,
         scenario.exosystem,
         agent.controller,
@@ -122,13 +122,13 @@ def design_fleet(scenario: Scenario, h: float | None = None) -> FleetDesign:
     ]
 
     def law_of(number: int) -> tuple[Law | None, list[Finding]]:
-        brief = brief_of(scenario, groups[number][0])
-        findings = list(plant_findings(brief, h if usable else 0.0))
-        if brief.plant.dt and not h:
+        spec = brief_of(scenario, groups[number][0])
+        findings = list(plant_findings(spec, h if usable else 0.0))
+        if spec.plant.dt and not h:
             findings.append(Finding("a plant in discrete time has no differential equations."))
         if not usable or any(finding.fatal for finding in findings):
             return None, findings
-        return _attempt(findings, design_controller, brief, h), findings
+        return _attempt(findings, design_controller, spec, h), findings
 
     for group, (law, findings) in zip(
         groups, on_all_cores(law_of, len(groups), len(groups) > _MANY), strict=True

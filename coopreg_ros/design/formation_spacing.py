@@ -58,7 +58,7 @@ def arrangements(scenario: Scenario) -> dict[str, Array]:
 
 def overlap_findings(scenario: Scenario) -> Iterator[Finding]:
     """Refuse places that overlap for good. Places that only cross are left to the robots."""
-    agents = scenario.keepers
+    agents = scenario.avoiding_agents
     if len(agents) < 2:
         return
     radii = np.array([agent.robot and agent.robot.radius for agent in agents])

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.design.block_matrices import four
-from coopreg_ros.design.design_spec import Brief
+from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.discretization import MARGINAL, decay_of, held, hold
 from coopreg_ros.design.eigenmodes import Mode
 from coopreg_ros.design.regulator_equations import attempt
 from coopreg_ros.design.signal_scaling import Sizes, in_sizes
 from coopreg_ros.design.transient_response import gentle_start, responses
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 
 # Standard deviations of the errors in each entry of A and B, and what a failure at each costs.
 _ERRORS = ((0.03, 0.05), (0.02, 0.2), (0.013, 0.4), (0.008, 0.7))
@@ -32,7 +32,7 @@ class Gains(NamedTuple):
     Ge: Array
     L: Array | None = None
 
-    def opened(self, plant: Plant, model: Plant) -> tuple[Array, Array, Array]:
+    def opened(self, plant: PlantModel, model: PlantModel) -> tuple[Array, Array, Array]:
         """Return A, B and K of the loop around a sampled plant, cut at the plant's input.
 
         Its state is x and z, and with L the estimate of x between them.
@@ -51,7 +51,7 @@ class Gains(NamedTuple):
         return A, B, K
 
 
-def steady_motion(plant: Plant, mode: Mode, slope: float = 0.0) -> tuple[Array, Array]:
+def steady_motion(plant: PlantModel, mode: Mode, slope: float = 0.0) -> tuple[Array, Array]:
     """Return the x and u, a column an output, that go with a reference of size 1 at this mode.
 
     The imaginary part is for a sinusoid's other phase, or for a ramp of this slope.
@@ -69,7 +69,9 @@ def steady_motion(plant: Plant, mode: Mode, slope: float = 0.0) -> tuple[Array, 
     return np.array([X @ parts for X, _ in each]).T, np.array([U @ parts for _, U in each]).T
 
 
-def wrong_plants(plant: Plant, h: float, size: float, count: int, seed: int) -> list[Plant]:
+def wrong_plants(
+    plant: PlantModel, h: float, size: float, count: int, seed: int
+) -> list[PlantModel]:
     """Return the plant sampled with seeded relative errors of this deviation in A and B."""
     n, m, _ = plant.sizes
     factors = _factors(size, count, n, m, seed)
@@ -96,18 +98,18 @@ class Trial:
     """
 
     def __init__(
-        self, brief: Brief, speed: float, sizes: Sizes, motions: Sequence[tuple[Array, Array]]
+        self, spec: DesignSpec, speed: float, sizes: Sizes, motions: Sequence[tuple[Array, Array]]
     ) -> None:
-        plant, self._h, self._speed = in_sizes(brief.plant, sizes), 1 / brief.rate, speed
-        self._model = Plant(*held(plant, self._h), plant.C, plant.D, plant.E, Du=plant.Du)
+        plant, self._h, self._speed = in_sizes(spec.plant, sizes), 1 / spec.rate, speed
+        self._model = PlantModel(*held(plant, self._h), plant.C, plant.D, plant.E, Du=plant.Du)
         self._wrong = cache(lambda i: wrong_plants(plant, self._h, _ERRORS[i][0], _DRAWS, i))
-        modes = reference_modes(brief)
+        modes = reference_modes(spec)
         self._x = np.array([x / sizes.x[:, None] for x, _ in motions])
         self._u = np.array([u / sizes.u[:, None] for _, u in motions])
         self._lift = self._x[0].real
         quickest = max(speed, np.linalg.eigvals(plant.A).real.max(), abs(modes[-1].value))
-        self._delays = {1.5: 3.0, max(2.0, 0.1 * brief.rate / quickest): 0.3}  # in samples
-        self._room = _room(brief) / sizes.u
+        self._delays = {1.5: 3.0, max(2.0, 0.1 * spec.rate / quickest): 0.3}  # in samples
+        self._room = _room(spec) / sizes.u
 
     def misfit(self, gains: Gains, lag: float, enough: float) -> float:
         """Return 0 for gains that are good in every way, or stop counting at ``enough``.
@@ -183,20 +185,20 @@ class Trial:
         return np.maximum(np.linalg.norm(each, axis=3), np.abs(each.sum(axis=3))).max(axis=0)
 
 
-def reference_modes(brief: Brief) -> list[Mode]:
+def reference_modes(spec: DesignSpec) -> list[Mode]:
     """Return the modes that the output may have to follow, slowest first."""
-    modes = [mode for mode in brief.followed or brief.modes if mode.persistent]
-    constant = not modes or (brief.offset and modes[0].value)
+    modes = [mode for mode in spec.followed or spec.modes if mode.persistent]
+    constant = not modes or (spec.offset and modes[0].value)
     return [Mode(0j, 1), *modes] if constant else modes
 
 
-def _room(brief: Brief) -> Array:
+def _room(spec: DesignSpec) -> Array:
     """Return how far each input can swing, and within the loop's time constant."""
-    limits, room = brief.limits, np.full(brief.plant.B.shape[1], np.inf)
+    limits, room = spec.limits, np.full(spec.plant.B.shape[1], np.inf)
     bounds = [np.abs(bound) for bound in (limits.input_min, limits.input_max) if bound is not None]
     if bounds and np.max(bounds, axis=0).all():
         room = np.max(bounds, axis=0)
-    return room if limits.input_rate is None else np.minimum(room, limits.input_rate / brief.speed)
+    return room if limits.input_rate is None else np.minimum(room, limits.input_rate / spec.speed)
 
 
 def _over(value: float, good: float) -> float:

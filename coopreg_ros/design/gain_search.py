@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.design.block_matrices import four
-from coopreg_ros.design.design_spec import Brief
+from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.discretization import held, hold
 from coopreg_ros.design.eigenmodes import Mode
 from coopreg_ros.design.gain_evaluation import Gains, Trial, reference_modes, steady_motion
@@ -45,37 +45,37 @@ class Search:
     """``fixed`` holds what the user's wishes have decided: the model with K, or L, or neither."""
 
     def __init__(
-        self, brief: Brief, fixed: Callable[[float], tuple[Choice | None, Array | None]]
+        self, spec: DesignSpec, fixed: Callable[[float], tuple[Choice | None, Array | None]]
     ) -> None:
-        self._brief, self._speed, self._fixed = brief, brief.speed, cache(fixed)
-        self._observes = brief.settings.type == "output_feedback"
+        self._spec, self._speed, self._fixed = spec, spec.speed, cache(fixed)
+        self._observes = spec.settings.type == "output_feedback"
         self._feedback, self._scaled = cache(self._design_feedback), cache(self._scale)
         self._observer = cache(self._design_observer)
 
     def best(self, h: float) -> Choice:
         """Return the best choice at the brief's rate, designed again for this period."""
-        brief, period = self._brief, 1 / self._brief.rate
+        spec, period = self._spec, 1 / self._spec.rate
         feedback, L = self._fixed(h)
         free = ["speed", "hurry"] if feedback is None or (self._observes and L is None) else []
         if feedback is None:
             free += ["effort", "states"]
-            free += ["memory"] * (brief.settings.type != "feedforward")
-            free += ["even"] * (min(brief.plant.sizes[1:]) > 1)
+            free += ["memory"] * (spec.settings.type != "feedforward")
+            free += ["even"] * (min(spec.plant.sizes[1:]) > 1)
         free += ["trust", "doubt"] * (self._observes and L is None)
-        if brief.settings.decay_rate and free:
+        if spec.settings.decay_rate and free:
             free.remove("hurry")
         return self._choice(self._walk(free, period) if free else Knobs(), h)
 
     def _walk(self, free: list[str], h: float) -> Knobs:
         try:
             sizes = self._scaled(0, h)[0]
-            trial = Trial(self._brief, self._speed, sizes, self._motions)
+            trial = Trial(self._spec, self._speed, sizes, self._motions)
         except UnsolvableError:
             # The plant cannot be sampled, but may be wanted in continuous time.
             return Knobs()
         scores: dict[Knobs, float] = {}
         best, least = Knobs(), np.inf
-        states = len(self._brief.plant.A) + len(self._brief.plant.C) * len(self._brief.modes)
+        states = len(self._spec.plant.A) + len(self._spec.plant.C) * len(self._spec.modes)
         budget = int(np.clip(4e5 / states**2, 12, 200))
 
         def improves(knobs: Knobs) -> bool:
@@ -117,13 +117,13 @@ class Search:
     @cached_property
     def _motions(self) -> list[tuple[Array, Array]]:
         """The x and u that follow references of size 1, at each mode."""
-        plant, slope = self._brief.plant, self._speed / 50
-        return [steady_motion(plant, mode, slope) for mode in reference_modes(self._brief)]
+        plant, slope = self._spec.plant, self._speed / 50
+        return [steady_motion(plant, mode, slope) for mode in reference_modes(self._spec)]
 
     @cached_property
     def _reach(self) -> Array:
         """The size of each state in those motions, a ramp's slope aside."""
-        modes = reference_modes(self._brief)
+        modes = reference_modes(self._spec)
         xs = [
             x if mode.value.imag else x.real
             for mode, (x, _) in zip(modes, self._motions, strict=True)
@@ -131,26 +131,26 @@ class Search:
         return np.abs(np.hstack(xs)).max(axis=1)
 
     def _pace(self, steps: int) -> float:
-        return min(self._speed * 2.0**steps, max(self._speed, 0.3 * self._brief.rate))
+        return min(self._speed * 2.0**steps, max(self._speed, 0.3 * self._spec.rate))
 
     def _decay(self, steps: int, hurry: int) -> float:
         slowest = 0.0 if hurry < -3 else 0.7 * min(self._speed, self._pace(steps)) * 4.0**hurry
-        return self._brief.settings.decay_rate or slowest
+        return self._spec.settings.decay_rate or slowest
 
     def _scale(self, steps: int, h: float) -> tuple[Sizes, Array, Array, Array, Array]:
         """Return the natural sizes at a speed, and in them the sampled plant and its response."""
-        sizes = natural_sizes(self._brief.plant, self._pace(steps))
-        plant = in_sizes(self._brief.plant, sizes)
+        sizes = natural_sizes(self._spec.plant, self._pace(steps))
+        plant = in_sizes(self._spec.plant, sizes)
         effect = plant.C @ response(plant.A, plant.B, self._pace(steps)) + plant.direct
         return sizes, *held(plant, h), plant.C, effect
 
     def _design_feedback(self, knobs: Knobs, h: float) -> Choice:
-        brief, speed = self._brief, self._pace(knobs.speed)
-        (n, m, p), (sizes, A, B, C, effect) = brief.plant.sizes, self._scaled(knobs.speed, h)
+        spec, speed = self._spec, self._pace(knobs.speed)
+        (n, m, p), (sizes, A, B, C, effect) = spec.plant.sizes, self._scaled(knobs.speed, h)
         G1, G2 = np.zeros((0, 0)), np.zeros((0, p))
-        if brief.settings.type != "feedforward":
-            G1, G2 = internal_model(brief, speed)
-        z, Gz, Ge = _scaled_model(G1, G2, brief.modes, speed, h)
+        if spec.settings.type != "feedforward":
+            G1, G2 = internal_model(spec, speed)
+        z, Gz, Ge = _scaled_model(G1, G2, spec.modes, speed, h)
         # A state that has far to go, such as a wall that warms slowly, is not pushed there.
         far = np.maximum(1.0, self._reach / sizes.x)
         Q = np.diag(
@@ -160,7 +160,7 @@ class Search:
         R = (effect.conj().T @ effect).real + 1e-4 * np.eye(m) if knobs.even else np.eye(m)
         K = hurried(
             four(A, np.zeros((n, len(z))), Ge @ C, Gz),
-            np.vstack([B, Ge @ (brief.plant.direct * sizes.u)]),
+            np.vstack([B, Ge @ (spec.plant.direct * sizes.u)]),
             Q,
             R / 10.0**knobs.effort,
             h,

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag, solve_sylvester
 
 from coopreg_ros.design.block_matrices import four
-from coopreg_ros.design.design_spec import USUAL_SPEED, Brief
+from coopreg_ros.design.design_spec import USUAL_SPEED, DesignSpec
 from coopreg_ros.design.discretization import MARGINAL, decay_of, held, is_stable, transition
 from coopreg_ros.design.linear_law import Choice, Law
 from coopreg_ros.design.p_copy_model import held_model, internal_model
@@ -17,15 +17,15 @@ from coopreg_ros.design.signal_scaling import natural_sizes
 from coopreg_ros.design.transient_response import gentle_start, responses
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 
 
-def wished(brief: Brief, h: float) -> Choice | None:
+def wished(spec: DesignSpec, h: float) -> Choice | None:
     """Return the model and the gains that the user's gains, weights or poles lead to, if any."""
-    plant, settings = brief.plant, brief.settings
+    plant, settings = spec.plant, spec.settings
     if all(wish is None for wish in (settings.Kx, settings.Q, settings.R, settings.poles)):
         return None
-    G1, G2 = internal_model(brief)
+    G1, G2 = internal_model(spec)
     n, (A, B) = len(plant.A), _joint(plant, G1, G2, h)
     Kx, Kz = settings.Kx, settings.Kz
     if Kx is None:
@@ -44,32 +44,32 @@ def wished(brief: Brief, h: float) -> Choice | None:
     return Choice(G1, G2, K, None, None)
 
 
-def law(brief: Brief, choice: Choice, h: float) -> Law:
+def law(spec: DesignSpec, choice: Choice, h: float) -> Law:
     """Return the law of a choice, with its anti-windup and its start."""
-    (n, m, _), (G1, G2, K, *_) = brief.plant.sizes, choice
-    (Gz, Ge), (A, B) = held_model(G1, G2, h), _joint(brief.plant, G1, G2, h)
+    (n, m, _), (G1, G2, K, *_) = spec.plant.sizes, choice
+    (Gz, Ge), (A, B) = held_model(G1, G2, h), _joint(spec.plant, G1, G2, h)
     Kx, Kz, decay = K[:, :n], K[:, n:], decay_of(A + B @ K, h)
     Gw, start = np.zeros((len(G1), m)), None
     if decay > MARGINAL:
-        start = _start(brief, A + B @ K, K, h, decay, choice.speed or decay)
+        start = _start(spec, A + B @ K, K, h, decay, choice.speed or decay)
         unit = choice.speed / USUAL_SPEED if choice.speed else 1.0
         Gw = _anti_windup(Gz, Kz, decay / unit, h * unit, bool(choice.speed)) if h else Gw
     gains = {"G1": G1, "G2": G2, "Kx": Kx, "Kz": Kz}
-    return Law(Kx, Kz, np.zeros((m, len(brief.S))), Gz, Ge, Gw, gains, start)
+    return Law(Kx, Kz, np.zeros((m, len(spec.S))), Gz, Ge, Gw, gains, start)
 
 
-def _joint(plant: Plant, G1: Array, G2: Array, h: float) -> tuple[Array, Array]:
+def _joint(plant: PlantModel, G1: Array, G2: Array, h: float) -> tuple[Array, Array]:
     """Return the plant followed by the internal model, over one period."""
     (A, B), (Gz, Ge) = held(plant, h), held_model(G1, G2, h)
     joint = four(A, np.zeros((len(A), len(G1))), Ge @ plant.C, Gz)
     return joint, np.vstack([B, Ge @ plant.direct])
 
 
-def _start(brief: Brief, loop: Array, K: Array, h: float, decay: float, speed: float) -> Array:
-    (n, _, p), period = brief.plant.sizes, h or 1 / brief.rate
+def _start(spec: DesignSpec, loop: Array, K: Array, h: float, decay: float, speed: float) -> Array:
+    (n, _, p), period = spec.plant.sizes, h or 1 / spec.rate
     step = loop if h else transition(loop, period)
-    e = np.hstack([brief.plant.C, np.zeros((p, len(loop) - n))]) + brief.plant.direct @ K
-    rows = np.vstack([e, K / natural_sizes(brief.plant, brief.speed).u[:, None]])
+    e = np.hstack([spec.plant.C, np.zeros((p, len(loop) - n))]) + spec.plant.direct @ K
+    rows = np.vstack([e, K / natural_sizes(spec.plant, spec.speed).u[:, None]])
     numbers, both = responses(step, rows, 8 / (decay * period))
     return gentle_start(numbers, both[:, :p], both[:, p:], step, n, 1 / (speed * period))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from coopreg_ros.design.block_matrices import four
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 
 
 class Choice(NamedTuple):
@@ -55,11 +55,11 @@ class Law:
         K = np.hstack([self.Kx, self.Kz])
         return np.eye(len(K), K.shape[1], K.shape[1] - self.queue) if self.queue else K
 
-    def from_input(self, plant: Plant) -> Array:
+    def from_input(self, plant: PlantModel) -> Array:
         """Return how the input that reaches a sampled plant moves x and z."""
         return np.vstack([plant.B, self.Ge @ plant.direct])
 
-    def loop(self, plant: Plant) -> Array:
+    def loop(self, plant: PlantModel) -> Array:
         """Return the closed loop's matrix on (x, z), for a plant sampled like this law."""
         (n, m, _), nz = plant.sizes, len(self.Gz)
         loop = four(plant.A, np.zeros((n, nz)), self.Ge @ plant.C, self.Gz)

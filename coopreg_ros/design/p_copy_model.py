@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from coopreg_ros.design.block_matrices import kron
-from coopreg_ros.design.design_spec import Brief
+from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.discretization import hold, pole_text
 from coopreg_ros.design.eigenmodes import Mode, clusters, shifted, uncontrollable_mode
 from coopreg_ros.errors import UnsolvableError
@@ -20,18 +20,18 @@ MAX_SIZE = 400
 held_model = remembered(hold)  # Unlike plants mostly share their internal model.
 
 
-def internal_model(brief: Brief, speed: float | None = None) -> tuple[Array, Array]:
+def internal_model(spec: DesignSpec, speed: float | None = None) -> tuple[Array, Array]:
     """Return G1 and G2: checked if they are given, and built if not.
 
     A built model also holds a constant mode for an offset, and is scaled for a loop of this
     ``speed``. When gains that depend on its coordinates are given, it takes the textbook's
     companion form.
     """
-    modes, settings, p = list(brief.modes), brief.settings, len(brief.plant.C)
+    modes, settings, p = list(spec.modes), spec.settings, len(spec.plant.C)
     G1, G2 = settings.G1, settings.G2
     if G1 is None:
         companion = settings.Kz is not None or G2 is not None
-        if brief.offset and not companion and all(mode.value for mode in modes):
+        if spec.offset and not companion and all(mode.value for mode in modes):
             modes.insert(0, Mode(0j, 1))
         unit = speed or 1.0
         slowed = tuple(Mode(value / unit, order) for value, order in modes)

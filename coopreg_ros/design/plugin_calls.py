@@ -12,39 +12,39 @@ import numpy as np
 from coopreg_ros.errors import InputError, RunError, UnsolvableError
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
-from coopreg_ros.model.linear_systems import Exosystem, Plant
-from coopreg_ros.model.plugin_interface import Plugged, Told
+from coopreg_ros.model.linear_systems import Exosystem, PlantModel
+from coopreg_ros.model.plugin_interface import AgentInfo, NamedPlugin
 
 
-class Order(NamedTuple):
+class PluginSpec(NamedTuple):
     """A plug-in for one agent. It is ``alone`` if it must not be stepped in a batch."""
 
-    part: Plugged
-    told: Told
+    part: NamedPlugin
+    told: AgentInfo
     alone: bool = True
 
 
 def told_of(
     name: str,
-    part: Plugged,
+    part: NamedPlugin,
     exosystem: Exosystem,
-    plant: Plant,
+    plant: PlantModel,
     offset: Array,
     xi0: Array | None,
     informed: bool,
     h: float,
-) -> Told:
+) -> AgentInfo:
     """Return what a part may know. Each gets its own copies."""
     S = exosystem.S if informed or part.cls.needs_S or part.kind == "plant" else None
     model: dict[str, Any] = vars(plant.as_given()) | {"Du": plant.direct}
     xi0 = np.zeros(len(exosystem.S)) if xi0 is None else xi0
-    return deepcopy(Told(name, h, informed, S, exosystem.F, xi0, **model, offset=offset))
+    return deepcopy(AgentInfo(name, h, informed, S, exosystem.F, xi0, **model, offset=offset))
 
 
-def parts_of(scenario: Scenario, agents: Sequence[Agent], kind: str) -> list[Order]:
+def parts_of(scenario: Scenario, agents: Sequence[Agent], kind: str) -> list[PluginSpec]:
     """Return the orders for a batch's plug-ins of one kind, if it has them."""
     return [
-        Order(
+        PluginSpec(
             part,
             told_of(
                 a.name.rpartition("/")[2],
@@ -63,7 +63,7 @@ def parts_of(scenario: Scenario, agents: Sequence[Agent], kind: str) -> list[Ord
     ]
 
 
-def blame(order: Order, error: BaseException | None = None) -> str:
+def blame(order: PluginSpec, error: BaseException | None = None) -> str:
     """Name a plug-in, and with an error give the traceback from its own code on."""
     part, cls = order.part, order.part.cls
     who = f"the {part.kind} {part.name!r} ({cls.__module__}.{cls.__qualname__})"
@@ -75,7 +75,7 @@ def blame(order: Order, error: BaseException | None = None) -> str:
     )
 
 
-def build(order: Order) -> Any:
+def build(order: PluginSpec) -> Any:
     """Return a plug-in's instance. It may refuse its agent with one of our own errors."""
     try:
         return order.part.cls(order.told, **deepcopy(order.part.settings))
@@ -91,7 +91,9 @@ class Members:
     ``groups`` pairs each instance with its agents: a column's number, or all for a batch.
     """
 
-    def __init__(self, orders: Sequence[Order], prepare: Callable[[Any, Told], None]) -> None:
+    def __init__(
+        self, orders: Sequence[PluginSpec], prepare: Callable[[Any, AgentInfo], None]
+    ) -> None:
         self._orders, self.instances = orders, [build(order) for order in orders]
         for instance, order in zip(self.instances, orders, strict=True):
             prepare(instance, order.told)

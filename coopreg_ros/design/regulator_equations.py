@@ -13,7 +13,7 @@ from coopreg_ros.design.eigenmodes import modes_of
 from coopreg_ros.design.signal_scaling import natural_sizes, own_speed, row_sizes
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array, remembered
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 
 
 class SteadyState(NamedTuple):
@@ -23,7 +23,7 @@ class SteadyState(NamedTuple):
     U: Array
 
 
-def steady_state(plant: Plant, S: Array, h: float, near: Array | None = None) -> SteadyState:
+def steady_state(plant: PlantModel, S: Array, h: float, near: Array | None = None) -> SteadyState:
     """Solve the equations of the sampled plant, or raise UnsolvableError.
 
     With inputs to spare, the solution is the one closest to ``near`` (X over U), or to zero.
@@ -40,7 +40,7 @@ def steady_state(plant: Plant, S: Array, h: float, near: Array | None = None) ->
 
 
 def attempt(
-    plant: Plant, S: Array, h: float, near: Array | None = None
+    plant: PlantModel, S: Array, h: float, near: Array | None = None
 ) -> tuple[SteadyState, bool]:
     """Return the least-squares solution, and whether it solves the equations."""
     (n, m, p), E = plant.sizes, plant.E
@@ -62,14 +62,14 @@ def attempt(
     return SteadyState(both[:n], both[n:]), exact
 
 
-def constant_output(plant: Plant, output: Array) -> Plant:
+def constant_output(plant: PlantModel, output: Array) -> PlantModel:
     """Return the undisturbed plant whose reference, for S = 0 and v = 1, is this output."""
-    return Plant(
+    return PlantModel(
         plant.A, plant.B, plant.C, -output[:, None], np.zeros((len(plant.A), 1)), Du=plant.Du
     )
 
 
-def equilibrium(plant: Plant, output: Array) -> tuple[Array, Array]:
+def equilibrium(plant: PlantModel, output: Array) -> tuple[Array, Array]:
     """Return the x and u that hold the undisturbed plant at a constant output."""
     n, m, _ = plant.sizes
     if not output.any():
@@ -108,7 +108,7 @@ def _system(
     columns = np.ones(n + m)
     if scaled:
         speed = max(abs(mode.value) for mode in modes_of(S)) or own_speed(A)
-        columns = np.concatenate(natural_sizes(Plant(A, B, C, C, B, Du=Du), speed))
+        columns = np.concatenate(natural_sizes(PlantModel(A, B, C, C, B, Du=Du), speed))
     if h:  # Difference quotients keep both equations at one scale.
         A, B = hold(A, B, h, dt)
         A, B, S = (A - np.eye(n)) / h, B / h, (transition(S, h) - np.eye(len(S))) / h

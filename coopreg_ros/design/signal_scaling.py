@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 
 # Responses are taken off both axes, where a pole or a zero is unlikely to sit.
 _ASIDE = np.exp(1.1j)
@@ -32,14 +32,14 @@ def row_sizes(M: Array) -> Array:
     return np.where(sizes > 0, sizes, 1.0)
 
 
-def natural_sizes(plant: Plant, speed: float, near: complex = 0j) -> Sizes:
+def natural_sizes(plant: PlantModel, speed: float, near: complex = 0j) -> Sizes:
     """Return the sizes for signals that change at this speed, in 1/s."""
     states = response(plant.A, plant.B, speed, near)
     u = 1 / row_sizes((plant.C @ states + plant.direct).T)
     return Sizes(row_sizes(states * u), u)
 
 
-def in_sizes(plant: Plant, sizes: Sizes) -> Plant:
+def in_sizes(plant: PlantModel, sizes: Sizes) -> PlantModel:
     """Return the plant with its states and inputs counted in these sizes."""
     x, down = sizes.x, sizes.x[:, None]
     A, B = plant.A * x / down, plant.B * sizes.u / down

@@ -14,13 +14,13 @@ from coopreg_ros.design.gain_evaluation import unstable, wrong_plants
 from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.output_feedback import with_observer
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 
 DIRECTIONS = 64
 MAX_DELAY = 10.0  # s
 
 
-def slowest_rate(law: Law, plant: Plant, h: float) -> float | None:
+def slowest_rate(law: Law, plant: PlantModel, h: float) -> float | None:
     """Return the rate down to which the same gains stay stable, or None if below 0.01 Hz."""
 
     def stable(period: float) -> bool:
@@ -34,7 +34,7 @@ def slowest_rate(law: Law, plant: Plant, h: float) -> float | None:
     return None if edge is None else 1 / edge
 
 
-def delay_margin(law: Law, plant: Plant, h: float) -> float | None:
+def delay_margin(law: Law, plant: PlantModel, h: float) -> float | None:
     """Return the delay of the input, in s, up to which the loop is stable; None if over 10 s.
 
     A pole reaches the unit circle at frequency w when an eigenvalue of the loop gain there has
@@ -63,7 +63,7 @@ def delay_margin(law: Law, plant: Plant, h: float) -> float | None:
     return float(min(delays)) if min(delays) < MAX_DELAY else None
 
 
-def guaranteed_uncertainty(law: Law, plant: Plant, h: float) -> float:
+def guaranteed_uncertainty(law: Law, plant: PlantModel, h: float) -> float:
     """Return r such that every error with ``||[dA dB; dC 0]|| < r`` leaves the loop stable.
 
     The small-gain theorem bounds the error of the sampled matrices. A series bound on the
@@ -84,7 +84,9 @@ def guaranteed_uncertainty(law: Law, plant: Plant, h: float) -> float:
     return _bisect(safe, 0.0, radius, 60)
 
 
-def sampled_uncertainty(law: Law, plant: Plant, h: float, start: float, seed: int) -> float | None:
+def sampled_uncertainty(
+    law: Law, plant: PlantModel, h: float, start: float, seed: int
+) -> float | None:
     """Return the smallest destabilising error among random directions, in the same norm.
 
     Some other direction may fail sooner. None means that none failed up to 1000.
@@ -109,18 +111,18 @@ def sampled_uncertainty(law: Law, plant: Plant, h: float, start: float, seed: in
     return smallest
 
 
-def fragility(law: Law, plant: Plant, h: float, seed: int) -> float:
+def fragility(law: Law, plant: PlantModel, h: float, seed: int) -> float:
     """Return the share of draws in which errors of 1% in A and B make the loop unstable."""
     wrong = wrong_plants(plant, h, 0.01, DIRECTIONS, seed)
     return float(unstable([law.loop(each) for each in wrong]).mean())
 
 
-def _held(plant: Plant, h: float) -> Plant:
+def _held(plant: PlantModel, h: float) -> PlantModel:
     A, B = held(plant, h)
     return replace(plant, A=A, B=B)
 
 
-def resampled(law: Law, plant: Plant, h: float) -> Law:
+def resampled(law: Law, plant: PlantModel, h: float) -> Law:
     """Return the same gains at another period, for the plant without its delay."""
     law, gains = law.prompt or law, law.gains
     if "G1" not in gains:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from coopreg_ros.model.plugin_interface import Plugged
+from coopreg_ros.model.plugin_interface import NamedPlugin
 from coopreg_ros.model.settings import ControllerSettings, ObserverSettings
 
 
@@ -28,7 +28,7 @@ def start_of(
     has_xi0: bool,
     robot: bool,
     steered: bool = False,
-    plugged: Plugged | None = None,
+    plugged: NamedPlugin | None = None,
 ) -> Start:
     """Return an agent's start. One whose gains are all given starts as in the paper.
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, Array, period_of
 from coopreg_ros.model.formation import Formation
-from coopreg_ros.model.linear_systems import Course, Disturbances, Exosystem, Leader, Plant
+from coopreg_ros.model.linear_systems import Course, Disturbances, Exosystem, Leader, PlantModel
 from coopreg_ros.model.path_and_world import Path, World
-from coopreg_ros.model.plugin_interface import Plugged
+from coopreg_ros.model.plugin_interface import NamedPlugin
 from coopreg_ros.model.settings import (
     ControllerSettings,
     Limits,
@@ -30,8 +30,8 @@ class Agent:
 
     name: str
     links: dict[str, Link]
-    plant: Plant
-    uncertainty: Plant | None
+    plant: PlantModel
+    uncertainty: PlantModel | None
     disturbances: Disturbances | None
     x0: Array
     xi0: Array | None
@@ -45,7 +45,7 @@ class Agent:
     place: str  # file and line, for messages
     offsets: Array | None = None  # x, y and z in each shape, if D was built from them
     weights: Array | None = None  # a row a phase and a column a link, unless all are always 1
-    parts: dict[str, Plugged] = field(default_factory=dict)  # its plug-ins, by their kind
+    parts: dict[str, NamedPlugin] = field(default_factory=dict)  # its plug-ins, by their kind
     seeds: tuple[int, int] = (0, 0)  # of its sensors' noise, and of that on y_v
 
     @property
@@ -59,7 +59,7 @@ class Agent:
         return EXOSYSTEM in self.links
 
     @cached_property
-    def true_plant(self) -> Plant:
+    def true_plant(self) -> PlantModel:
         """The plant that is simulated."""
         return self.plant if self.uncertainty is None else self.plant + self.uncertainty
 
@@ -101,7 +101,7 @@ class Scenario:
         return {name: list(agent.links) for name, agent in self.agents.items()}
 
     @cached_property
-    def keepers(self) -> list[Agent]:
+    def avoiding_agents(self) -> list[Agent]:
         """The robots that keep apart."""
         return [agent for agent in self.agents.values() if agent.keeps_apart]
 

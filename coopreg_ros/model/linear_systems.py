@@ -38,7 +38,7 @@ class Leader:
 
 
 @dataclass(frozen=True, eq=False)
-class Plant:
+class PlantModel:
     """``x' = A x + B u + E v``, ``y = C x + Du u``, ``e = y + D v``, with u ``delay`` s old.
 
     With a ``dt``, x' stands for ``(x(t + dt) - x(t)) / dt``. So the matrices of a discrete plant
@@ -72,21 +72,21 @@ class Plant:
         """The numbers of states, inputs and outputs."""
         return len(self.A), self.B.shape[1], len(self.C)
 
-    def as_given(self, dt: float | None = None) -> Plant:
+    def as_given(self, dt: float | None = None) -> PlantModel:
         """Return it with the matrices that a user writes. An uncertainty takes its plant's dt."""
         dt = self.dt if dt is None else dt
         A = dt * self.A + np.eye(len(self.A)) * bool(self.dt)
         return replace(self, A=A, B=dt * self.B, E=dt * self.E) if dt else self
 
-    def from_given(self) -> Plant:
+    def from_given(self) -> PlantModel:
         """Undo ``as_given``."""
         A, dt = self.A - np.eye(len(self.A)), self.dt
         return replace(self, A=A / dt, B=self.B / dt, E=self.E / dt) if dt else self
 
-    def __add__(self, other: Plant) -> Plant:
+    def __add__(self, other: PlantModel) -> PlantModel:
         keys = [key for key, value in vars(other).items() if value is not None and key != "dt"]
         sums = {key: getattr(self, key) + getattr(other, key) for key in keys}
-        return Plant(**vars(self) | sums)
+        return PlantModel(**vars(self) | sums)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from coopreg_ros.model.base import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Told:
+class AgentInfo:
     """What a part knows of its agent. A plant's matrices are as the scenario gives them."""
 
     name: str
@@ -45,18 +45,18 @@ class Sample(NamedTuple):
     weight: Any
 
 
-class Part:
+class Plugin:
     """``needs_S`` false keeps S from uninformed agents."""
 
     interface: ClassVar[int] = 1
     batched: ClassVar[bool] = False
     needs_S: ClassVar[bool] = True
 
-    def __init__(self, agent: Told) -> None:
+    def __init__(self, agent: AgentInfo) -> None:
         """Take the agent, and any settings as further keywords."""
 
 
-class Observer(Part):
+class Observer(Plugin):
     """Keeps ``xi``, its estimate of v, which starts as ``agent.xi0`` unless it is set.
 
     Neighbors hear the property ``message`` if there is one, and else ``xi``. ``gain`` is recorded.
@@ -74,7 +74,7 @@ class Observer(Part):
         raise NotImplementedError
 
 
-class Controller(Part):
+class Controller(Plugin):
     """``applied`` is the input that the last one became, after limits and holds.
 
     ``observer`` is the agent's own, if that is a plug-in.
@@ -89,7 +89,7 @@ class Controller(Part):
         raise NotImplementedError
 
 
-class Plant(Part):
+class Plant(Plugin):
     """A simulated plant. It is integrated in steps of at most ``max_step`` seconds."""
 
     max_step: ClassVar[float] = 0.005
@@ -99,11 +99,11 @@ class Plant(Part):
         raise NotImplementedError
 
 
-KINDS: dict[str, type[Part]] = {"observer": Observer, "controller": Controller, "plant": Plant}
+KINDS: dict[str, type[Plugin]] = {"observer": Observer, "controller": Controller, "plant": Plant}
 
 
 @dataclass(frozen=True, eq=False)
-class Plugged:
+class NamedPlugin:
     """A part as a scenario names it, with its settings."""
 
     kind: str

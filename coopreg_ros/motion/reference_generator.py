@@ -15,7 +15,7 @@ from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.formation import HEADING, ORDER, OWN_SHAPE, WEIGHTS, Formation, product
 from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.motion.motion_primitives import Move, Teleop, ramp
-from coopreg_ros.motion.speed_limits import Pace
+from coopreg_ros.motion.speed_limits import SpeedLimits
 from coopreg_ros.motion.trajectory_planning import along_path, straight, towards
 from coopreg_ros.motion.waypoint_curve import distances
 
@@ -25,7 +25,7 @@ _UNHURRIED = 4.0  # A change of shape takes this much longer than it could, to l
 _FARTHEST = 1e6  # m
 
 
-class Guide:
+class ReferenceGenerator:
     """``v`` is the exosystem's state. Its clock stands still while it is ``stopped``.
 
     ``plans`` counts the commands that changed its way, and ``leader`` is added to its pose.
@@ -35,7 +35,7 @@ class Guide:
     def __init__(
         self, formation: Formation, path: Path, period: int, bounds: Array | None = None
     ) -> None:
-        self.formation, self._pace = formation, Pace(formation, path.speed)
+        self.formation, self._pace = formation, SpeedLimits(formation, path.speed)
         self._period, self._bounds = period, bounds
         self._base, moves, self._lap = along_path(formation, replace(path, wait=None))
         self._moves: deque[Move] = deque()

@@ -21,7 +21,7 @@ _ROUNDS, _A_ROUND = 50, np.log(1.35)
 _EASING = 20  # rounds in which it may also be sped up again
 
 
-class Pace:
+class SpeedLimits:
     """Measures motions of a formation against its limits."""
 
     def __init__(self, formation: Formation, speed: float) -> None:

@@ -15,7 +15,7 @@ from coopreg_ros.model.base import Array, remembered
 from coopreg_ros.model.formation import HEADING, ORDER, WEIGHTS, Formation
 from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.motion.motion_primitives import Move, smoothstep
-from coopreg_ros.motion.speed_limits import Pace, eased, even_times
+from coopreg_ros.motion.speed_limits import SpeedLimits, eased, even_times
 from coopreg_ros.motion.waypoint_curve import Curve, distances, essential, sharp_corners
 
 _EXACT, _ROUGH = 0.002, 0.04  # m: how closely dense waypoints and a planner's are followed
@@ -24,7 +24,7 @@ _SLIGHT, _SWING = 0.6, 1.0  # A turn of fewer rad is made on the way, over this 
 Weights = Callable[[Array], Array]  # of the shapes, by the distance along the legs
 
 
-def straight(pace: Pace, start: Array, end: Array) -> list[Move]:
+def straight(pace: SpeedLimits, start: Array, end: Array) -> list[Move]:
     """Return the move that changes every part of the pose evenly, if any changes."""
     duration = pace.load(np.linspace(start, end, 17)).max() * 16
     duration = max(duration, abs(end - start)[HEADING] * pace.lever / (1.5 * pace.speed))
@@ -36,7 +36,7 @@ def straight(pace: Pace, start: Array, end: Array) -> list[Move]:
 @remembered
 def along_path(formation: Formation, path: Path) -> tuple[Array, list[Move], list[Move]]:
     """Return a scenario's first pose, its moves, and those to repeat after them for ever."""
-    pace = Pace(formation, path.speed)
+    pace = SpeedLimits(formation, path.speed)
     points = np.pad(path.waypoints, ((0, 0), (0, 3 - path.waypoints.shape[1])))
     points = np.vstack([points, points[:1]]) if path.loop else points
     along = distances(points)
@@ -61,7 +61,7 @@ def first_state(formation: Formation, path: Path) -> Array:
     return formation.state(np.outer(np.eye(ORDER, 1), pose))
 
 
-def towards(pace: Pace, start: Array, points: Array, heading: float | None) -> list[Move]:
+def towards(pace: SpeedLimits, start: Array, points: Array, heading: float | None) -> list[Move]:
     """Return the moves from a pose through some points, which end facing ``heading`` if given."""
     points = np.vstack([start[:HEADING], points])
     points = points[essential(points, _ROUGH)]
@@ -77,7 +77,7 @@ def _constant(weights: Array, along: Array) -> Array:
     return np.tile(weights, (len(along), 1))
 
 
-def _pivot(pace: Pace, pose: Array, heading: float) -> list[Move]:
+def _pivot(pace: SpeedLimits, pose: Array, heading: float) -> list[Move]:
     turned = pose.copy()
     turned[HEADING] += math.remainder(heading - pose[HEADING], math.tau) * pace.formation.turn
     return straight(pace, pose, turned)
@@ -93,7 +93,7 @@ def _poses(curve: Curve, marks: Array, weights: Weights, askew: float, along: Ar
 
 
 def _legs(
-    pace: Pace, points: Array, along: Array, weights: Weights, heading: float | None
+    pace: SpeedLimits, points: Array, along: Array, weights: Weights, heading: float | None
 ) -> tuple[Array, list[Move], Array]:
     """Return the first pose, the moves and the last pose. At a sharp corner it stops and turns."""
     moves: list[Move] = []
@@ -114,7 +114,7 @@ def _legs(
     return ends[0], moves, ends[-1]
 
 
-def _lap(pace: Pace, points: Array, along: Array, weights: Weights) -> tuple[Array, Move]:
+def _lap(pace: SpeedLimits, points: Array, along: Array, weights: Weights) -> tuple[Array, Move]:
     """Return the first pose and the endless move of a loop: the middle one of three laps."""
     count, length = len(points) - 1, along[-1]
     curve = Curve(np.vstack([points[:-1], points[:-1], points]))

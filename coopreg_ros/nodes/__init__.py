@@ -1,4 +1,4 @@
 """The five nodes, a folder each: its ``node.py``, and the helpers that only it uses.
 
-``crew`` steps simulated agents together, in place of their nodes.
+``batch_executor`` steps simulated agents together, in place of their nodes.
 """

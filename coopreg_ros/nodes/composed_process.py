@@ -7,7 +7,7 @@ from typing import Any
 
 from rclpy.parameter import Parameter
 
-from coopreg_ros.deploy.monitor_options import Watch
+from coopreg_ros.deploy.monitor_options import MonitorOptions
 from coopreg_ros.deploy.plan import NodePlan
 from coopreg_ros.exit_handling import Interrupt
 from coopreg_ros.nodes.batch_executor.executor import form_crew
@@ -57,7 +57,10 @@ def add_nodes(
 
 
 def run_watched(
-    plans: Sequence[NodePlan], watch: Watch, interrupt: Interrupt, arguments: Sequence[str] = ()
+    plans: Sequence[NodePlan],
+    watch: MonitorOptions,
+    interrupt: Interrupt,
+    arguments: Sequence[str] = (),
 ) -> bool:
     """Run the nodes with a monitor, deliver the results, and say if the run ended itself."""
     with Host(arguments) as host:

@@ -122,7 +122,7 @@ def _over_time(
             for name, curve in curves.items():
                 axes.plot(trace.t, curve, color=colors[name], linewidth=1.1, label=literal(name))
         else:
-            _crowd(axes, trace.t, np.array(list(curves.values())))
+            _fleet_avoidance(axes, trace.t, np.array(list(curves.values())))
         for curve in _distinct([r[:, i] for r in dashed.values() if i < r.shape[1]]):
             axes.plot(trace.t, curve, "k--", linewidth=0.8, label="reference")
         axes.set_ylabel(label.format(str(i).translate(_LOWERED) if channels > 1 else ""))
@@ -132,7 +132,7 @@ def _over_time(
     return _finish(figure)
 
 
-def _crowd(axes: Axes, t: Array, curves: Array) -> None:
+def _fleet_avoidance(axes: Axes, t: Array, curves: Array) -> None:
     """Draw many agents: the range of all, a sample of them, and their median."""
     heard = np.isfinite(curves).any(axis=0)
     t, curves = t[heard], curves[:, heard]

@@ -18,7 +18,7 @@ from coopreg_ros.runtime.intra_process import Listener, VectorPublisher
 from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.runtime.parameters import Table, declare
 from coopreg_ros.runtime.qos import publisher_qos, subscriber_qos
-from coopreg_ros.runtime.single_publisher import OneSource, numbered
+from coopreg_ros.runtime.single_publisher import SinglePublisher, numbered
 from coopreg_ros.runtime.vector_serialization import Vector, VectorReader
 from coopreg_ros.scenario import input_bounds
 from coopreg_ros.scenario.names import fleet_namespace
@@ -46,7 +46,7 @@ class FleetNode(Node):
         self.lockstep = self.settings.flag("lockstep")
         self.health = Health(self.get_fully_qualified_name(), self.get_logger())
         self._born = time.monotonic()
-        self._guarded: list[OneSource] = []
+        self._guarded: list[SinglePublisher] = []
         self._typed: list[tuple[str, str, Callable[[str], list[Any]]]] = []
 
     def tick(self, step: int) -> None:
@@ -86,9 +86,9 @@ class FleetNode(Node):
                 self.health.error(f"sources of {guarded.topic}", clash)
         return self.health.status(self.diagnose())
 
-    def one_source(self, topic: str) -> OneSource:
+    def single_publisher(self, topic: str) -> SinglePublisher:
         """Return the guard of a topic, by its full name, which ``clash`` then covers."""
-        self._guarded.append(OneSource(self, topic))
+        self._guarded.append(SinglePublisher(self, topic))
         return self._guarded[-1]
 
     def clash(self, topics: Container[str] | None = None) -> str | None:
@@ -165,7 +165,7 @@ class FleetNode(Node):
             on_bad()
 
         name = self.hear(topic, receive, qos)
-        source = None if shared or self.lockstep else self.one_source(name)
+        source = None if shared or self.lockstep else self.single_publisher(name)
         return name
 
     def instant(self, stamp: int) -> int:

@@ -26,7 +26,7 @@ def declaration(name: str, place: Sequence[float], stamp: int = 0, by: str = "")
     return message
 
 
-class Channel:
+class BeaconTopics:
     """A process's end of both topics. All its robots share it, so each message is read once."""
 
     def __init__(self, node: FleetNode, robots: int) -> None:
@@ -45,7 +45,7 @@ class Channel:
         name: str,
         robots: int,
         listeners: tuple[Callable[[Vector], None], Callable[[Vector], None]],
-    ) -> tuple[Channel, Callable[[int, Array], None]]:
+    ) -> tuple[BeaconTopics, Callable[[int, Array], None]]:
         """Listen to beacons and declarations. Return the channel, and how to send a beacon."""
         if BEACONS not in node.host.shared:
             node.host.shared[BEACONS] = cls(node, robots)

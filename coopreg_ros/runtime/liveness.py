@@ -29,7 +29,7 @@ from coopreg_ros.runtime.spinning import spin_for
 _DISCOVERY, SLOW_DISCOVERY, _ANSWER, _YOUTH = 0.4, 4.5, 0.6, 10.0
 
 
-class Answer(NamedTuple):
+class LivenessReport(NamedTuple):
     """A process's nodes, the namespaces whose stop holds it, and the processes that it knows of.
 
     ``sources`` are those whose stops stand. ``born`` has one entry: when it started, in ns.
@@ -47,7 +47,7 @@ class Answer(NamedTuple):
         return DiagnosticStatus(values=[KeyValue(key=k, value=" ".join(v)) for k, v in pairs])
 
     @classmethod
-    def read(cls, message: DiagnosticStatus) -> Answer:
+    def read(cls, message: DiagnosticStatus) -> LivenessReport:
         """Return the answer that was sent."""
         values = {pair.key: pair.value.split() for pair in message.values}
         return cls(*(values.get(key, []) for key in cls._fields))
@@ -69,7 +69,7 @@ def processes_on(node: Any, topic: str) -> list[str]:
     return sorted(name for name in names if known(name) and "/_coopreg_" not in name)
 
 
-class Roll:
+class Liveness:
     """One process's part in the roll call of its fleet, and in that of all fleets."""
 
     def __init__(self, node: Any, fleet: str, nodes: list[str]) -> None:
@@ -90,7 +90,9 @@ class Roll:
                 stops = [f"{namespace}/" for namespace, sources in standing.items() if sources]
                 # A Discovery Server shows only the publishers of a topic that this process reads.
                 peers = processes_on(self._node, prefix + STOP_RELAY)
-                answer = Answer(self._nodes, stops, list(standing[prefix]), peers, self._born)
+                answer = LivenessReport(
+                    self._nodes, stops, list(standing[prefix]), peers, self._born
+                )
                 publisher.publish(answer.message())
 
     def give_way(self) -> None:
@@ -105,7 +107,7 @@ class Roll:
             )
 
     def _on_answer(self, message: DiagnosticStatus) -> None:
-        answer = Answer.read(message)
+        answer = LivenessReport.read(message)
         if answer.born < self._born and time.monotonic() - self._began < _YOUTH:
             self._elders.update(answer.nodes)
 
@@ -138,7 +140,7 @@ def refuse_duplicates(fleet: str, names: Sequence[str], since: float) -> None:
     answered: set[str] = set()
 
     def on_answer(message: DiagnosticStatus) -> None:
-        nodes = Answer.read(message).nodes
+        nodes = LivenessReport.read(message).nodes
         answered.update(nodes[:1])
         live.update(nodes)
 

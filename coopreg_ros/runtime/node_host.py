@@ -23,12 +23,12 @@ from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.runtime.clock import Clock
 from coopreg_ros.runtime.diagnostics import Health
 from coopreg_ros.runtime.intra_process import Bus
-from coopreg_ros.runtime.liveness import Roll, refuse_duplicates
+from coopreg_ros.runtime.liveness import Liveness, refuse_duplicates
 from coopreg_ros.runtime.message_fields import write_time
 from coopreg_ros.runtime.spinning import Sleepers, make_executor, spin_for
 from coopreg_ros.runtime.stop_topic import Stop
 from coopreg_ros.runtime.topic_types import TopicTypes
-from coopreg_ros.runtime.watchdog_client import Guard
+from coopreg_ros.runtime.watchdog_client import WatchdogClient
 from coopreg_ros.safety.clock_jumps import jump_text
 
 _CHORES = 20  # a second
@@ -37,7 +37,7 @@ _NODES_A_SECOND = 20
 _FAREWELLS, _FAREWELL_GAP = 10, 0.025  # s: any one message may be lost
 
 
-class Guest(Protocol):
+class HostedNode(Protocol):
     """What a host asks of an rclpy node. ``FleetNode`` says what each part means."""
 
     period: int
@@ -55,7 +55,7 @@ class Guest(Protocol):
     def destroy_node(self) -> Any: ...
 
 
-class Crew(Protocol):
+class BatchStepper(Protocol):
     """Steps some of a host's nodes together, in place of their own ticks and callbacks."""
 
     members: set[Any]  # for now
@@ -65,7 +65,7 @@ class Crew(Protocol):
     def release(self) -> None: ...
 
 
-NodeT = TypeVar("NodeT", bound=Guest)
+NodeT = TypeVar("NodeT", bound=HostedNode)
 
 
 def start_ros(arguments: Sequence[str]) -> None:
@@ -85,31 +85,31 @@ class Host:
     def __init__(self, arguments: Sequence[str] = ()) -> None:
         start_ros(arguments)
         np.seterr(all="ignore")  # The nodes report what is not finite themselves.
-        self.nodes: list[Guest] = []
+        self.nodes: list[HostedNode] = []
         self._executor = make_executor()
         self._sleepers = Sleepers(self._executor)
         self._step: int | None = None
         self._chore = 0
         self._mixed: set[str] = set()
         self._queried = -math.inf
-        self.arguments, self.guard = list(arguments), Guard()
+        self.arguments, self.watchdog = list(arguments), WatchdogClient()
         self.shared: dict[str, Any] = {}  # what several nodes hear through one subscription
         self.bus = Bus()
         self.topic_types = TopicTypes()
-        self.crew: Crew | None = None
-        self._roll: Roll | None = None
+        self.batch_executor: BatchStepper | None = None
+        self._liveness: Liveness | None = None
 
     def __enter__(self) -> Host:
         return self
 
     def __exit__(self, *_error: object) -> None:
         try:
-            for _ in range(_FAREWELLS if self._roll else 0):  # One that never ran says nothing.
+            for _ in range(_FAREWELLS if self._liveness else 0):  # One that never ran says nothing.
                 for node in self.nodes:
                     node.farewell()
                 self.bus.queue.clear()
                 time.sleep(_FAREWELL_GAP)
-            self.guard.dismiss()
+            self.watchdog.dismiss()
             for node in self.nodes:
                 node.finish()
         finally:
@@ -130,10 +130,10 @@ class Host:
         self.nodes.append(node)
         return node
 
-    def disturb(self, node: Guest) -> None:
+    def disturb(self, node: HostedNode) -> None:
         """Let a node act for itself, since something from outside has come for it."""
-        if self.crew and node in self.crew.members:
-            self.crew.release()
+        if self.batch_executor and node in self.batch_executor.members:
+            self.batch_executor.release()
 
     def _deliver(self) -> bool:
         if self.bus.queue:
@@ -155,11 +155,13 @@ class Host:
         inspect.getmodule(sys._getframe())  # The first log line would take 50 ms over this.
         gc.freeze()  # A full collection over everything imported would make a tick late.
         self.stop.listen()
-        self._roll = self._roll or Roll(self._first, self.nodes[0].fleet, self._names())
+        self._liveness = self._liveness or Liveness(self._first, self.nodes[0].fleet, self._names())
         period = self.nodes[0].period
         timed = not (self.clock.simulated or self.nodes[0].lockstep)
         chores_due = 0.0
-        if self.crew and timed:  # What has piled up during the start should delay no tick.
+        if (
+            self.batch_executor and timed
+        ):  # What has piled up during the start should delay no tick.
             spin_for(self._executor, 0.01)
         while go_on():
             start = time.monotonic()
@@ -171,15 +173,19 @@ class Host:
             if start >= chores_due:
                 chores_due = start + 1 / _CHORES
                 self._chores()
-            if self.crew:
-                members = self.crew.members
+            if self.batch_executor:
+                members = self.batch_executor.members
                 self._sleepers.look_after(node for node in self.nodes[1:] if node in members)
             wait = chores_due - time.monotonic()
             if timed:  # At a high rate, chores can wait for the next tick.
                 tick = ((now // period + 1) * period - self.clock.now()) / NANOSECONDS
                 wait = tick if period < NANOSECONDS / _CHORES / 2 else min(wait, tick)
             # Under overload, what comes from outside must still be taken before the next tick.
-            overload = 1e-4 if self.crew and self.crew.members else max(1e-4, min(ticking, 0.2))
+            overload = (
+                1e-4
+                if self.batch_executor and self.batch_executor.members
+                else max(1e-4, min(ticking, 0.2))
+            )
             wait = 0.0 if busy or self.bus.queue else wait if wait > 0 else overload
             spin_for(self._executor, wait, self._deliver)
 
@@ -190,9 +196,9 @@ class Host:
             node.rewind()
         if jump or self._step is None or step > self._step:
             self._step = step
-            if self.crew:
-                self.crew.before_tick(bool(jump))
-            members = self.crew.members if self.crew else ()
+            if self.batch_executor:
+                self.batch_executor.before_tick(bool(jump))
+            members = self.batch_executor.members if self.batch_executor else ()
             for node in self.nodes:
                 if node not in members:
                     node.tick(step)
@@ -203,21 +209,21 @@ class Host:
 
     def _chores(self) -> None:
         """Each node reports once a second, a few at a time so that no tick is held up."""
-        self.guard.beat(self.nodes[0].fleet, self.clock.now())
+        self.watchdog.beat(self.nodes[0].fleet, self.clock.now())
         self.stop.watch()
         self.topic_types.look(self._first)
         self._watch()
         for publisher in self.bus.latched:
             publisher.catch_up()
-        if self._roll and self._chore % 2:
-            self._roll.answer({ns: topic.standing for ns, topic in self.stop.topics.items()})
+        if self._liveness and self._chore % 2:
+            self._liveness.answer({ns: topic.standing for ns, topic in self.stop.topics.items()})
         self._chore = (self._chore + 1) % _CHORES
         if self.clock.idle > _NO_CLOCK:
             self.nodes[0].health.warn(
                 "no clock", "use_sim_time is set, but /clock is silent or paused"
             )
-        if self._roll and self._chore % 5 == 0:
-            self._roll.give_way()
+        if self._liveness and self._chore % 5 == 0:
+            self._liveness.give_way()
         # Once for all nodes, and in a large fleet seldom, since a query walks the whole graph.
         if (
             self._chore == 0
@@ -227,9 +233,9 @@ class Host:
             topics = self._first.get_topic_names_and_types()
             self._mixed = {topic for topic, types in topics if len(types) > 1}
         due = self.nodes[self._chore :: _CHORES]
-        if self.crew:
+        if self.batch_executor:
             for node in due:
-                self.crew.before_status(node)
+                self.batch_executor.before_status(node)
         statuses = [node.status(self._mixed) for node in due]
         if statuses:
             message = DiagnosticArray(status=statuses)

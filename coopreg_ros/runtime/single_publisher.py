@@ -11,7 +11,7 @@ from typing import Any
 from coopreg_ros.message_text import name_list
 from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.runtime.liveness import publishers_of
-from coopreg_ros.safety.second_publisher import Sources
+from coopreg_ros.safety.second_publisher import PublisherTracker
 
 NUMBER = "publication_sequence_number"
 _WITH_INFO = inspect.signature(lambda message, info: None)
@@ -35,11 +35,11 @@ def numbered(callback: Callable[[Any, int | None], None]) -> Callable[..., None]
     return with_info(lambda message, info: callback(message, info.get(NUMBER)))
 
 
-class OneSource:
+class SinglePublisher:
     """Guards one topic. Without DDS's counts, two publishers show only if their stamps cross."""
 
     def __init__(self, node: Any, topic: str) -> None:
-        self._node, self.topic, self._sources = node, topic, Sources()
+        self._node, self.topic, self._sources = node, topic, PublisherTracker()
         self._stamp, self._text, self._named_at = 0, "", -math.inf
         self._crowded, self._counted_at = False, -math.inf
 

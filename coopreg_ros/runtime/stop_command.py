@@ -16,7 +16,13 @@ from std_msgs.msg import Bool
 from coopreg_ros.errors import RunError
 from coopreg_ros.message_text import name_list
 from coopreg_ros.model.topic_names import ROLL, STOP
-from coopreg_ros.runtime.liveness import SLOW_DISCOVERY, Answer, caller, processes_on, undiscovered
+from coopreg_ros.runtime.liveness import (
+    SLOW_DISCOVERY,
+    LivenessReport,
+    caller,
+    processes_on,
+    undiscovered,
+)
 from coopreg_ros.runtime.node_host import start_ros
 from coopreg_ros.runtime.qos import LATCHED, subscriber_qos
 from coopreg_ros.runtime.stop_topic import StopTopic, sources_text
@@ -37,7 +43,7 @@ class _Command:
     ) -> None:
         self._node, self._spin, self._fleet, self._go_on = node, spin, fleet, go_on
         self._began = time.monotonic()
-        self._answers: dict[str, Answer] = {}
+        self._answers: dict[str, LivenessReport] = {}
         # Whatever says true while this runs was not meant by it, and stays pressed.
         self._memory = StopMemory(patience=math.inf)
         self._topic = StopTopic(node, fleet, self._memory, lambda: None)
@@ -50,7 +56,7 @@ class _Command:
         key = uuid.uuid4().hex
         self._memory.command(key)
 
-        def confirms(answer: Answer) -> bool:
+        def confirms(answer: LivenessReport) -> bool:
             return key in answer.sources
 
         self._send(True, until=lambda: self._listened() and not self._waiting(confirms))
@@ -70,7 +76,7 @@ class _Command:
             raise RunError("Interrupted, so nothing was released.")
         memory.release(time.monotonic())
 
-        def confirms(answer: Answer) -> bool:
+        def confirms(answer: LivenessReport) -> bool:
             return f"{self._fleet}/" not in answer.stops
 
         self._answers = {name: each for name, each in self._answers.items() if not confirms(each)}
@@ -88,7 +94,7 @@ class _Command:
         return verdict + (f" Still stopped by {', '.join(others)}." if others else "")
 
     def _take(self, message: DiagnosticStatus) -> None:
-        answer = Answer.read(message)
+        answer = LivenessReport.read(message)
         self._answers |= dict.fromkeys(answer.nodes[:1], answer)
 
     def _send(self, stop: bool, until: Callable[[], bool]) -> None:
@@ -121,7 +127,7 @@ class _Command:
         needed = SLOW_DISCOVERY if undiscovered(self._node) else QUIET
         return bool(self._answers) and time.monotonic() > self._began + needed
 
-    def _waiting(self, confirms: Callable[[Answer], bool]) -> list[str]:
+    def _waiting(self, confirms: Callable[[LivenessReport], bool]) -> list[str]:
         """Return who has not confirmed. One that hangs is known only to the others."""
         known = set(processes_on(self._node, self._fleet + ROLL))
         for answer in self._answers.values():

@@ -20,7 +20,7 @@ from coopreg_ros.runtime.liveness import full_name, known
 from coopreg_ros.runtime.qos import LATCHED, subscriber_qos
 from coopreg_ros.runtime.single_publisher import NUMBER, with_info
 from coopreg_ros.safety import stop_attribution
-from coopreg_ros.safety.stop_attribution import DEPTH, Senders, StopMessage
+from coopreg_ros.safety.stop_attribution import DEPTH, StopAttribution, StopMessage
 from coopreg_ros.safety.stop_memory import COMMAND, DISCOVERY, Publisher, Record, StopMemory
 
 _PLAYER = "/rosbag2_player"
@@ -87,7 +87,7 @@ class StopTopic:
     ) -> None:
         self.memory, self._node, self._changed = memory, node, changed
         self.standing: dict[str, str] = {}
-        self._senders = Senders()
+        self._senders = StopAttribution()
         self._relayed, self._relayed_at = False, -math.inf
         self._relay = node.create_publisher(String, prefix + STOP_RELAY, LATCHED)
         node.create_subscription(String, prefix + STOP_RELAY, self._on_relay, _ALL_LATCHED)

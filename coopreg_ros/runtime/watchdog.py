@@ -25,7 +25,7 @@ _REPEAT = 0.025  # s
 _LAST_WORDS = 40  # counted and not timed, since one message can take seconds and then be lost
 
 
-class _Ward:
+class _ProtectedTopic:
     def __init__(
         self, node: Any, topic: str, kind: str, data: str, stamped: bool, patience: float
     ) -> None:
@@ -39,7 +39,7 @@ class _Ward:
         self.publisher.publish(bytes(self._data))
 
 
-def _guard(wards: list[_Ward]) -> None:
+def _guard(protected_topics: list[_ProtectedTopic]) -> None:
     heard = time.monotonic()
     reported, told, rest, gone, left = b"", None, b"", False, _LAST_WORDS
     while left:
@@ -55,10 +55,12 @@ def _guard(wards: list[_Ward]) -> None:
                 told, heard = int(lines[-1]), time.monotonic()
             gone = not data
         silence = time.monotonic() - heard
-        for ward in wards:
-            if told is not None and (gone or silence > ward.patience):
-                ward.send(told + round(silence * 1e9))
-        report = b" ".join(b"%d" % ward.publisher.get_subscription_count() for ward in wards)
+        for protected in protected_topics:
+            if told is not None and (gone or silence > protected.patience):
+                protected.send(told + round(silence * 1e9))
+        report = b" ".join(
+            b"%d" % protected.publisher.get_subscription_count() for protected in protected_topics
+        )
         if report != reported:
             with suppress(BrokenPipeError, BlockingIOError):
                 os.write(1, report + b"\n")
@@ -69,7 +71,7 @@ def main() -> None:
     """Guard until dismissed, or until the other process has gone and the last words are sent."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
-    wards = json.loads(sys.argv[1])
+    protected_topics = json.loads(sys.argv[1])
     os.set_blocking(1, False)  # A process that hangs does not read.
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node(
@@ -78,7 +80,7 @@ def main() -> None:
         enable_rosout=False,
         start_parameter_services=False,
     )
-    _guard([_Ward(node, **ward) for ward in wards])
+    _guard([_ProtectedTopic(node, **protected) for protected in protected_topics])
     node.destroy_node()
     rclpy.shutdown()
 

@@ -26,18 +26,18 @@ def shun_shared_memory() -> None:
     os.environ.setdefault("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4")
 
 
-class Guard:
+class WatchdogClient:
     """``reached`` has the number of subscribers that the guardian has found on each topic."""
 
     def __init__(self) -> None:
-        self._wards: list[dict[str, Any]] = []
+        self._protected_topics: list[dict[str, Any]] = []
         self._process: subprocess.Popen[bytes] | None = None
         self._started = self._beaten = self._stalled = -float("inf")
         self.reached: dict[str, int] = {}
 
     def protect(self, topic: str, safe: Any, timeout: float) -> None:
         """Have this message sent if the process dies, or hangs for nearly ``timeout`` seconds."""
-        self._wards.append(
+        self._protected_topics.append(
             {
                 "topic": topic,
                 "kind": f"{type(safe).__module__}.{type(safe).__name__}",
@@ -53,12 +53,14 @@ class Guard:
         return time.monotonic() - self._stalled < 0.5
 
     def _note_stall(self) -> None:
-        if time.monotonic() - self._beaten > 0.8 * min(ward["patience"] for ward in self._wards):
+        if time.monotonic() - self._beaten > 0.8 * min(
+            protected["patience"] for protected in self._protected_topics
+        ):
             self._stalled = time.monotonic()
 
     def beat(self, fleet: str, now: int) -> None:
         """Show a sign of life at this time on the fleet's clock, and keep a guardian running."""
-        if not self._wards:
+        if not self._protected_topics:
             return
         self._note_stall()
         process, self._beaten = self._process, time.monotonic()
@@ -74,8 +76,8 @@ class Guard:
             for line in os.read(process.stdout.fileno(), 2**16).splitlines():
                 counts = line.split()
                 # The middleware may print lines of its own.
-                if len(counts) == len(self._wards) and all(map(bytes.isdigit, counts)):
-                    topics = (ward["topic"] for ward in self._wards)
+                if len(counts) == len(self._protected_topics) and all(map(bytes.isdigit, counts)):
+                    topics = (protected["topic"] for protected in self._protected_topics)
                     self.reached = dict(zip(topics, map(int, counts), strict=True))
 
     def dismiss(self) -> None:
@@ -92,7 +94,7 @@ class Guard:
                 sys.executable,
                 "-m",
                 f"{__package__}.watchdog",
-                json.dumps(self._wards),
+                json.dumps(self._protected_topics),
                 f"{fleet}/coopreg",
             ],
             stdin=subprocess.PIPE,

@@ -34,7 +34,7 @@ def joint_state(
     return np.array([column[names.index(joint)] for column in columns.values() for joint in joints])
 
 
-class JointJudge:
+class JointValidator:
     """Unwraps joints that turn freely, and doubts those that jump or freeze. Times are in s."""
 
     def __init__(self, robot: RobotSettings, resume: str) -> None:

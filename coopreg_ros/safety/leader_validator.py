@@ -11,7 +11,7 @@ _FASTEST = 10.0  # m/s, beyond twice the leader's last speed
 _DOUBT = 1.0  # s
 
 
-class LeaderJudge:
+class LeaderValidator:
     """Doubts zeros and jumps.
 
     A jump that lasts is a new reference, as a goal that someone moves is. One to zero never is.

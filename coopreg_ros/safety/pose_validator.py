@@ -43,7 +43,7 @@ def _frame_for(pose: Array, place: Array) -> Array:
     return np.append(place[:-1] - rotate(pose[:-1], turn), turn)
 
 
-class PoseJudge:
+class PoseValidator:
     """``resume`` is what to tell a person to do. ``warning`` is a doubt that holds nothing."""
 
     def __init__(self, robot: RobotSettings, resume: str, dimensions: int = 2) -> None:

@@ -13,7 +13,7 @@ _WINDOW = 2.5  # s: two steps back within this time are a clash, which lasts as 
 _LOST, _FASTEST = 50, 2000  # messages that a stream may skip at once, and more each second
 
 
-class Sources:
+class PublisherTracker:
     """Follows one publisher's numbered messages, and another's only once that has fallen silent.
 
     The numbers of one publisher only rise. A restart takes them back once, and a second publisher

@@ -71,7 +71,7 @@ class _Stream:
         self._falses = []
 
 
-class Senders:
+class StopAttribution:
     """Turns messages into statements of sources."""
 
     def __init__(self) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from coopreg_ros.model.base import EXOSYSTEM, Array
 from coopreg_ros.model.fleet import Agent, seed_for
-from coopreg_ros.model.linear_systems import Disturbances, Exosystem, Plant
+from coopreg_ros.model.linear_systems import Disturbances, Exosystem, PlantModel
 from coopreg_ros.model.settings import ControllerSettings, ObserverSettings, RobotSettings, Safety
 from coopreg_ros.robots import MOBILE, model_of
 from coopreg_ros.scenario import linear_systems, robots, settings
@@ -44,8 +44,8 @@ def read_agent(
     """Return an agent that has no links yet. With ``shapes``, its D is built later."""
     q, robot_section = len(exosystem.S), section.section("robot", keys_of(RobotSettings))
     robot = robots.read_robot(robot_section)
-    model, simulated = read_part(section, "plant", keys_of(Plant))
-    uncertainty = section.section("uncertainty", keys_of(Plant))
+    model, simulated = read_part(section, "plant", keys_of(PlantModel))
+    uncertainty = section.section("uncertainty", keys_of(PlantModel))
     if robot and (matrices := model_of(robot)):
         mobile = robot.type in MOBILE
         reason = f"to a {robot.type} robot, whose model is its kinematics"
@@ -60,7 +60,7 @@ def read_agent(
         section.exclude(["x0"] * mobile, f"{reason}: use robot.start")
         A, B, C = matrices
         D = linear_systems.read_tracking(model, len(C), exosystem, spatial=mobile)
-        plant = Plant(A, B, C, D, np.zeros((len(A), q)), linear_systems.read_delay(model))
+        plant = PlantModel(A, B, C, D, np.zeros((len(A), q)), linear_systems.read_delay(model))
     else:
         plant = linear_systems.read_plant(model, exosystem)
     if simulated:

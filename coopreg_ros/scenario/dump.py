@@ -10,7 +10,7 @@ import numpy as np
 import yaml
 
 from coopreg_ros.model.fleet import Agent, Scenario
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 from coopreg_ros.robots import model_of
 from coopreg_ros.scenario.load import VERSION
 from coopreg_ros.scenario.network import FAULTS
@@ -36,7 +36,7 @@ def systems_of(agent: Agent) -> dict[str, Any]:
         key: getattr(agent, key) for key in ("plant", "true_plant", "uncertainty", "disturbances")
     }
     for key, each in found.items() if (dt := agent.plant.dt) else ():
-        if isinstance(each, Plant):
+        if isinstance(each, PlantModel):
             found[key] = each.as_given(dt)
         elif each:
             found[key] = replace(each, E=dt * each.E)
@@ -117,7 +117,7 @@ def _network(scenario: Scenario) -> dict[str, Any]:
     links: list[dict[str, Any]] = []
     outages = []
     for rule in scenario.rules:
-        everyone = [] if len(scenario.keepers) == len(scenario.agents) else _names(scenario)
+        everyone = [] if len(scenario.avoiding_agents) == len(scenario.agents) else _names(scenario)
         ends = _filled(**{"from": [*rule.senders] or everyone, "to": [*rule.listeners] or everyone})
         if rule.outage:
             outages.append(ends | dict(zip(("start", "end"), rule.outage, strict=True)))
@@ -135,7 +135,7 @@ def _network(scenario: Scenario) -> dict[str, Any]:
 
 
 def _names(scenario: Scenario) -> list[str]:
-    return [agent.name for agent in scenario.keepers]
+    return [agent.name for agent in scenario.avoiding_agents]
 
 
 def _agent(agent: Agent, shapes: tuple[str, ...], switches: bool) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from coopreg_ros.model.linear_systems import (
     Disturbances,
     Exosystem,
     Leader,
-    Plant,
+    PlantModel,
     signal_generator,
 )
 from coopreg_ros.scenario import input_bounds
@@ -92,7 +92,7 @@ def read_leader(section: Section, exosystem: Exosystem | None) -> Leader:
     return Leader(read_topic(section, "topic"), kind, max_jump, section.flag("turn"))
 
 
-def read_plant(section: Section, exosystem: Exosystem) -> Plant:
+def read_plant(section: Section, exosystem: Exosystem) -> PlantModel:
     """Read a nominal plant."""
     A, q = section.square("A"), len(exosystem.S)
     B, C = section.matrix("B", len(A), None), section.matrix("C", None, len(A))
@@ -108,10 +108,10 @@ def read_plant(section: Section, exosystem: Exosystem) -> Plant:
     for key, width in (("Dm", q), ("Dmu", m)) if Cm is not None else ():
         more[key] = section.matrix(key, len(Cm), width, np.zeros((len(Cm), width)))
     if not dt:
-        return Plant(A, B, C, D, E, delay, **more)
+        return PlantModel(A, B, C, D, E, delay, **more)
     if dt < 1 / input_bounds.RATE[1]:
         raise section.error("dt", f"must be 0, or at least {1 / input_bounds.RATE[1]:g} s.")
-    return Plant(A, B, C, D, E, dt * round(delay / dt), dt, **more).from_given()
+    return PlantModel(A, B, C, D, E, dt * round(delay / dt), dt, **more).from_given()
 
 
 def read_delay(section: Section) -> float:
@@ -139,7 +139,7 @@ def read_tracking(section: Section, p: int, exosystem: Exosystem, spatial: bool 
     return section.matrix("D", p, len(exosystem.S), -exosystem.F)
 
 
-def read_disturbances(section: Section, plant: Plant) -> Disturbances | None:
+def read_disturbances(section: Section, plant: PlantModel) -> Disturbances | None:
     """Read an agent's own disturbances. With signals, E has a column for each."""
     if not section:
         return None
@@ -154,16 +154,17 @@ def read_disturbances(section: Section, plant: Plant) -> Disturbances | None:
     return Disturbances(S, E @ F, section.vector("v0", len(S), v0))
 
 
-def read_uncertainty(section: Section, plant: Plant) -> Plant | None:
+def read_uncertainty(section: Section, plant: PlantModel) -> PlantModel | None:
     """Read what is added to the simulated plant."""
     if not section:
         return None
     given = {key: M for key, M in vars(plant).items() if isinstance(M, np.ndarray)}
     section.exclude(
-        [key for key in keys_of(Plant) if key not in (*given, "delay")], "where the plant has none"
+        [key for key in keys_of(PlantModel) if key not in (*given, "delay")],
+        "where the plant has none",
     )
     errors = {key: section.matrix(key, len(M), M.shape[1], 0 * M) for key, M in given.items()}
     delay, dt = section.number("delay", 0.0, -plant.delay, input_bounds.DELAY), plant.dt
     if dt:
         errors, delay = errors | {key: errors[key] / dt for key in "ABE"}, dt * round(delay / dt)
-    return Plant(**errors, delay=delay)
+    return PlantModel(**errors, delay=delay)

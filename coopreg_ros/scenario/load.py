@@ -122,8 +122,10 @@ def read_scenario(document: Entry, name: str) -> Scenario:
         agent: read_agent(agent, sections.pop(agent), exosystem, observer, shapes, weights[agent])
         for agent in entries
     }
-    keepers = dict.fromkeys(name for name, agent in agents.items() if agent.keeps_apart)
-    links, rules = network.read_links(root.section("network", network.NETWORK_KEYS), graph, keepers)
+    avoiding_agents = dict.fromkeys(name for name, agent in agents.items() if agent.keeps_apart)
+    links, rules = network.read_links(
+        root.section("network", network.NETWORK_KEYS), graph, avoiding_agents
+    )
     for agent, incoming in links.items():
         agents[agent].links.update(incoming)
     if shapes:

@@ -28,9 +28,9 @@ def read_faults(section: Section, base: Link) -> Link:
 
 
 def read_links(
-    section: Section, graph: dict[str, list[str]], keepers: Collection[str]
+    section: Section, graph: dict[str, list[str]], avoiding_agents: Collection[str]
 ) -> tuple[dict[str, dict[str, Link]], list[Rule]]:
-    """Return each agent's links, and the rules for the positions that ``keepers`` exchange.
+    """Return each agent's links, and the rules for the positions that ``avoiding_agents`` exchange.
 
     Only a rule that names the exosystem touches its links.
     """
@@ -42,18 +42,18 @@ def read_links(
         for name, senders in graph.items()
     }
     for rule in section.items("links", ("from", "to", *FAULTS)):
-        for sender, name in _matches(rule, graph, keepers):
+        for sender, name in _matches(rule, graph, avoiding_agents):
             links[name][sender] = read_faults(rule, links[name][sender])
-        if ends := _among(rule, keepers):
+        if ends := _among(rule, avoiding_agents):
             link = read_faults(rule, perfect)
             rules.append(Rule(*ends, {key: getattr(link, key) for key in FAULTS if key in rule}))
     outages = defaultdict(list)
     for rule in section.items("outages", ("from", "to", "start", "end")):
         start = rule.number("start", 0.0)
         end = rule.number("end", input_bounds.MAGNITUDE, start, above=True)
-        for pair in _matches(rule, graph, keepers):
+        for pair in _matches(rule, graph, avoiding_agents):
             outages[pair].append([start, end])
-        if ends := _among(rule, keepers):
+        if ends := _among(rule, avoiding_agents):
             rules.append(Rule(*ends, {}, (start, end)))
     for name, senders in links.items():
         for sender, link in senders.items():
@@ -61,22 +61,24 @@ def read_links(
                 spans = np.array(outages[sender, name]) if (sender, name) in outages else None
                 seed = seed_for(section.owner.seed, "link", sender, name)
                 senders[sender] = replace(link, outages=spans, seed=seed)
-    return links, rules if len(keepers) > 1 else []
+    return links, rules if len(avoiding_agents) > 1 else []
 
 
 def _among(
-    rule: Section, keepers: Collection[str]
+    rule: Section, avoiding_agents: Collection[str]
 ) -> tuple[tuple[str, ...], tuple[str, ...]] | None:
     """Return a rule's senders and listeners among the robots that keep apart, if it has both."""
     named = [rule.names(key) for key in ("from", "to")]
-    senders, listeners = (tuple(name for name in names if name in keepers) for names in named)
-    if len(keepers) < 2 or (named[0] and not senders) or (named[1] and not listeners):
+    senders, listeners = (
+        tuple(name for name in names if name in avoiding_agents) for names in named
+    )
+    if len(avoiding_agents) < 2 or (named[0] and not senders) or (named[1] and not listeners):
         return None
     return None if len(senders) == 1 and senders == listeners else (senders, listeners)
 
 
 def _matches(
-    rule: Section, graph: dict[str, list[str]], keepers: Collection[str]
+    rule: Section, graph: dict[str, list[str]], avoiding_agents: Collection[str]
 ) -> list[tuple[str, str]]:
     senders, listeners = rule.names("from"), rule.names("to")
     for name, entry in (senders | listeners).items():
@@ -88,7 +90,7 @@ def _matches(
         for sender in graph.get(name, ())
         if (sender in senders if senders else sender != EXOSYSTEM)
     ]
-    if not (pairs or _among(rule, keepers)):
+    if not (pairs or _among(rule, avoiding_agents)):
         raise rule.error(
             "to",
             "hears nothing from that sender: the graph has no such link. A link runs "

@@ -89,6 +89,10 @@ def travel_time(scenario: Scenario) -> float:
     """Return when the formation has come to the end of its path, or of its first lap."""
     if not (scenario.formation and scenario.path):
         return 0.0
-    from coopreg_ros.motion.reference_generator import Guide  # SciPy's splines are slow to import
+    from coopreg_ros.motion.reference_generator import (
+        ReferenceGenerator,  # SciPy's splines are slow to import
+    )
 
-    return Guide(scenario.formation, with_wait(scenario, scenario.path), scenario.period).arrival
+    return ReferenceGenerator(
+        scenario.formation, with_wait(scenario, scenario.path), scenario.period
+    ).arrival

@@ -14,7 +14,7 @@ import numpy as np
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import EXOSYSTEM
 from coopreg_ros.model.fleet import Agent
-from coopreg_ros.model.plugin_interface import KINDS, Part, Plugged
+from coopreg_ros.model.plugin_interface import KINDS, NamedPlugin, Plugin
 from coopreg_ros.scenario import numbers
 from coopreg_ros.scenario.defaults import suggestion
 from coopreg_ros.scenario.section_reader import Section
@@ -35,7 +35,7 @@ def read_part(
     keys: Collection[str],
     below: Iterable[Entry | None] = (),
     default: str = "",
-) -> tuple[Section, Plugged | None]:
+) -> tuple[Section, NamedPlugin | None]:
     """Return a section without its plug-in's keys, and that plug-in if it names one."""
     layers = [*below, *parent.layers(kind)]
     named = [each.value.get("type") for each in layers if each and isinstance(each.value, dict)]
@@ -65,12 +65,12 @@ def read_part(
             raise section.error(key, f"is missing, which the {kind} {name!r} needs.")
     settings = {key: _value(section, key, usual) for key, usual in wanted.items() if key in section}
     section.drop(["type", *settings])
-    return section, Plugged(kind, name.strip(), cls, settings)
+    return section, NamedPlugin(kind, name.strip(), cls, settings)
 
 
 def read_told_part(
     parent: Section, kind: str, keys: Collection[str]
-) -> tuple[Section, Plugged | None]:
+) -> tuple[Section, NamedPlugin | None]:
     """The same for a node, whose ``settings`` parameter holds a plug-in's as JSON."""
     section = parent.section(kind, [*keys, "type", "settings"])
     cls = _find(kind, section["type"], section.label("type")) if "type" in section else None
@@ -88,10 +88,10 @@ def read_told_part(
         ) from None
     name = section.text("type")
     section.drop(["type", "settings"])
-    return section, Plugged(kind, name, cls, settings)
+    return section, NamedPlugin(kind, name, cls, settings)
 
 
-def plain_settings(part: Plugged) -> dict[str, Any]:
+def plain_settings(part: NamedPlugin) -> dict[str, Any]:
     """Return a plug-in's settings without arrays."""
     return {key: np.asarray(value).tolist() for key, value in part.settings.items()}
 
@@ -128,9 +128,9 @@ def _find(kind: str, entry: Entry, label: str) -> Any:
     base = KINDS[kind]
     if not (isinstance(found, type) and issubclass(found, base)):
         raise entry.error(f"{label} must be a name, or a subclass of coopreg_ros.{base.__name__}.")
-    if found.interface != Part.interface:
+    if found.interface != Plugin.interface:
         raise entry.error(
-            f"{label} is for interface {found.interface}, and this release has {Part.interface}."
+            f"{label} is for interface {found.interface}, and this release has {Plugin.interface}."
         )
     if getattr(found, _METHODS[kind]) is getattr(base, _METHODS[kind]):
         raise entry.error(f"{label}: {found.__name__} lacks the method {_METHODS[kind]}.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 from coopreg_ros.model.settings import RobotSettings, Safety
 from coopreg_ros.robots import MOBILE, model_of
 from coopreg_ros.robots.kinematics.mobile_base import MobileBase
@@ -117,7 +117,7 @@ def _joints(section: Section) -> dict[str, Any]:
     }
 
 
-def check_model(section: Section, robot: RobotSettings | None, plant: Plant) -> None:
+def check_model(section: Section, robot: RobotSettings | None, plant: PlantModel) -> None:
     """Refuse a model whose states the robot's messages cannot fill."""
     if robot and robot.joints and len(plant.A) not in (len(robot.joints), 2 * len(robot.joints)):
         raise section.error(
@@ -133,7 +133,7 @@ def check_model(section: Section, robot: RobotSettings | None, plant: Plant) -> 
         raise section.error("type", f"{robot.type} does not fit the plant's sizes. Export anew.")
 
 
-def read_safety(section: Section, robot: RobotSettings | None, plant: Plant) -> Safety:
+def read_safety(section: Section, robot: RobotSettings | None, plant: PlantModel) -> Safety:
     """Read the safety settings of an agent that may be a robot."""
     mobile = robot and robot.type in MOBILE
     size = len(MOBILE[robot.type].axes) if robot and mobile else plant.B.shape[1]

@@ -6,8 +6,8 @@ import numpy as np
 
 from coopreg_ros.design.p_copy_model import MAX_SIZE
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.linear_systems import Exosystem, Plant
-from coopreg_ros.model.plugin_interface import Plugged
+from coopreg_ros.model.linear_systems import Exosystem, PlantModel
+from coopreg_ros.model.plugin_interface import NamedPlugin
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings, Safety
 from coopreg_ros.scenario.section_reader import Section, keys_of
 
@@ -38,7 +38,7 @@ def read_observer(section: Section, exosystem: Exosystem) -> ObserverSettings:
 
 
 def read_controller(
-    section: Section, plant: Plant, q: int, part: Plugged | None = None
+    section: Section, plant: PlantModel, q: int, part: NamedPlugin | None = None
 ) -> ControllerSettings:
     """Read the controller's settings. Of these, a plug-in has only ``error``."""
     if part:

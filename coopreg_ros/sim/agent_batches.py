@@ -7,11 +7,11 @@ from itertools import zip_longest
 
 import numpy as np
 
-from coopreg_ros.control.laws.controller_base import Limited
+from coopreg_ros.control.laws.controller_base import ControllerBase
 from coopreg_ros.control.laws.regulator import Regulator
-from coopreg_ros.control.laws.steady_state import Task
-from coopreg_ros.control.plugins.controller_wrapper import PluggedRegulator
-from coopreg_ros.control.plugins.observer_wrapper import PluggedObserver
+from coopreg_ros.control.laws.steady_state import RegulatorSpec
+from coopreg_ros.control.plugins.controller_wrapper import ControllerWrapper
+from coopreg_ros.control.plugins.observer_wrapper import ObserverWrapper
 from coopreg_ros.design.fleet import FleetDesign, alike, observer_key
 from coopreg_ros.design.plugin_calls import parts_of
 from coopreg_ros.design.start_policy import start_of
@@ -20,12 +20,12 @@ from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.results.row_layout import Layout, shape_of
 from coopreg_ros.sim.network.faults import Noise
-from coopreg_ros.sim.observer_batches import Estimators
-from coopreg_ros.sim.plants import Bodies, Body
-from coopreg_ros.sim.robot_plants import make_bodies
+from coopreg_ros.sim.observer_batches import ObserverBatch
+from coopreg_ros.sim.plants import PlantSpec, SimulatedPlants
+from coopreg_ros.sim.robot_plants import make_plants
 
 
-class Loops:
+class AgentBatch:
     """Plants and regulators of one shape."""
 
     def __init__(
@@ -52,7 +52,7 @@ class Loops:
         ]
         orders = parts_of(scenario, agents, "plant")
         bodies = [
-            Body(
+            PlantSpec(
                 a.true_plant,
                 a.robot,
                 a.x0,
@@ -64,14 +64,14 @@ class Loops:
             )
             for a, order in zip_longest(agents, orders)
         ]
-        self.bodies = make_bodies(bodies, S, h, batched=True)
-        self.regulator: Limited
+        self.bodies = make_plants(bodies, S, h, batched=True)
+        self.regulator: ControllerBase
         if laws := parts_of(scenario, agents, "controller"):
             own = zip(*((a.plant, a.offset, a.limits) for a in agents), strict=True)
-            self.regulator = PluggedRegulator(laws, *own, S, measured, h, True)
+            self.regulator = ControllerWrapper(laws, *own, S, measured, h, True)
         else:
             tasks = [
-                Task(
+                RegulatorSpec(
                     design.laws[a.name],
                     a.plant,
                     a.offset,
@@ -94,7 +94,12 @@ class Loops:
         """Whether, once started, a sample is an affine map of the states, xi and v."""
         regulator = self.regulator
         unlimited = isinstance(regulator, Regulator) and regulator.unlimited
-        return unlimited and type(self.bodies) is Bodies and self.bodies.plain and not self.noise
+        return (
+            unlimited
+            and type(self.bodies) is SimulatedPlants
+            and self.bodies.plain
+            and not self.noise
+        )
 
     def evaluate(self, state: Array, z: Array, xi: Array, v: Array) -> tuple[Array, ...]:
         """Return the next state and z, and e, u, x and y, with no limits, noise or delay."""
@@ -123,15 +128,15 @@ class Batches:
         self, scenario: Scenario, design: FleetDesign, h: float, runs: dict[str, int] | None = None
     ) -> None:
         groups = alike(scenario, lambda agent: _shape(agent, design))
-        self.loops: list[Loops] = []
+        self.loops: list[AgentBatch] = []
         column: dict[str, int] = {}
         for group in groups:
             columns = slice(len(column), len(column) + len(group))
-            self.loops.append(Loops(group, scenario, design, h, columns))
+            self.loops.append(AgentBatch(group, scenario, design, h, columns))
             column |= {agent.name: i for i, agent in enumerate(group, columns.start)}
         self.run = np.array([runs[name] for name in column]) if runs else np.zeros(len(column), int)
         self.estimators = [
-            Estimators(
+            ObserverBatch(
                 sorted(group, key=lambda a: column[a.name]),
                 scenario,
                 design.observers[group[0].name],
@@ -161,7 +166,7 @@ class Batches:
         messages: dict[type, Array] = {}
         observers: dict[str, object] = {}
         for each in self.estimators:
-            if isinstance(observer := each.observer, PluggedObserver):
+            if isinstance(observer := each.observer, ObserverWrapper):
                 observers |= dict(
                     zip((a.name for a in each.agents), observer.members.instances, strict=True)
                 )
@@ -175,7 +180,7 @@ class Batches:
                             f"the observer {part.name!r} must have messages of one length."
                         )
         for loops in self.loops:
-            if isinstance(loops.regulator, PluggedRegulator):
+            if isinstance(loops.regulator, ControllerWrapper):
                 for agent, instance in zip(
                     loops.agents, loops.regulator.members.instances, strict=True
                 ):

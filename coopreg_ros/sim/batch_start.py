@@ -6,21 +6,21 @@ import numpy as np
 
 from coopreg_ros.control.batch_math import stack
 from coopreg_ros.model.base import NANOSECONDS, Array
-from coopreg_ros.sim.agent_batches import Loops
-from coopreg_ros.sim.robot_plants import MobileBodies
+from coopreg_ros.sim.agent_batches import AgentBatch
+from coopreg_ros.sim.robot_plants import MobilePlants
 
 
-class Starting:
+class BatchStart:
     """Stands in for the regulators' plain step until it is ``over``."""
 
-    def __init__(self, loops: Loops, period: int) -> None:
+    def __init__(self, loops: AgentBatch, period: int) -> None:
         self._loops, self._period, agents = loops, period, loops.agents
         self._waits = np.array([start.waits for start in loops.starts])
         self._fade = np.array([round(a.safety.resume_time * NANOSECONDS) for a in agents])
         self._fade *= self._waits
         self._engaged = np.full(len(agents), -1)  # the sample at which each joined
         self.free = np.zeros(len(agents), dtype=bool)
-        mobile, zeros = isinstance(loops.bodies, MobileBodies), np.zeros(len(loops.regulator.u))
+        mobile, zeros = isinstance(loops.bodies, MobilePlants), np.zeros(len(loops.regulator.u))
         commands = [None if mobile else agent.safety.command for agent in agents]
         self._safe = stack([zeros if each is None else each for each in commands], batched=True)
         self.over = False

@@ -18,8 +18,8 @@ from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.sim.agent_batches import Batches
 from coopreg_ros.sim.exosystem import source_of, steps_in
-from coopreg_ros.sim.plugin_plants import PluggedBodies
-from coopreg_ros.sim.robot_plants import MobileBodies
+from coopreg_ros.sim.plugin_plants import PluginPlants
+from coopreg_ros.sim.robot_plants import MobilePlants
 
 # The state observer is stiff while estimates disagree, but a stiff solver needs a dense Jacobian.
 _STIFF_UP_TO = 1500
@@ -32,7 +32,9 @@ class _Equations:
 
     def __init__(self, scenario: Scenario, fleet: Batches, steps: int) -> None:
         self._S, self._fleet = scenario.exosystem.S, fleet
-        self._steered = _steered(scenario, steps) if scenario.formation else None
+        self._formation_reference = (
+            _formation_reference(scenario, steps) if scenario.formation else None
+        )
         v0 = scenario.course.v0
         # Over perfect links, in continuous time, a fit takes no time.
         for each in fleet.estimators:
@@ -57,12 +59,12 @@ class _Equations:
         v, *parts = (state[start:end].reshape(shape) for start, end, shape in self._cuts)
         pairs = list(zip(parts[::2], parts[1::2], strict=True))
         estimates = list(zip(fleet.estimators, pairs[len(fleet.loops) :], strict=True))
-        fleet.v[:] = v = self._steered(t) if self._steered else v
+        fleet.v[:] = v = self._formation_reference(t) if self._formation_reference else v
         for each, (xi, gain) in estimates:
             fleet.xi[:, each.columns], fleet.gain[each.columns] = xi, gain
         rates = [self._S.dot(v)]
         for loops, view, (body, z) in zip(fleet.loops, fleet.views, pairs, strict=False):
-            if isinstance(loops.bodies, PluggedBodies):
+            if isinstance(loops.bodies, PluginPlants):
                 loops.bodies.time = t
             # u does not depend on y, so with a feedthrough a second pass is exact.
             for _ in range(1 + loops.bodies.feeds_through):
@@ -71,7 +73,7 @@ class _Equations:
                 u, dz = loops.linear.evaluate(z, x, sensed, fleet.xi[:, loops.columns])
                 loops.bodies.acting = u
             view["x"][:], view["y"][:], view["e"][:], view["u"][:] = x, y, e, u
-            if len(view["body"]) and isinstance(loops.bodies, MobileBodies):  # It has no heading.
+            if len(view["body"]) and isinstance(loops.bodies, MobilePlants):  # It has no heading.
                 view["body"][:] = loops.bodies.base.body(np.vstack([y, 0 * y[:1]]))
             rates += [loops.bodies.evaluate(body, u, v), dz]
         for each, (xi, gain) in estimates:
@@ -79,7 +81,7 @@ class _Equations:
         return np.concatenate([rate.ravel() for rate in rates])
 
 
-def _steered(scenario: Scenario, steps: int) -> Callable[[float], Array]:
+def _formation_reference(scenario: Scenario, steps: int) -> Callable[[float], Array]:
     """Return a formation's v at any time, since S does not tell it."""
     source, rows = source_of(scenario), []
     for _ in range(steps + 6):

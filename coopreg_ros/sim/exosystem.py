@@ -14,7 +14,7 @@ from coopreg_ros.model.linear_systems import Course
 from coopreg_ros.scenario.paths import with_wait
 
 if TYPE_CHECKING:
-    from coopreg_ros.motion.reference_generator import Guide
+    from coopreg_ros.motion.reference_generator import ReferenceGenerator
 
 
 def steps_in(seconds: float, period: int) -> int:
@@ -22,7 +22,7 @@ def steps_in(seconds: float, period: int) -> int:
     return math.ceil(round(seconds * NANOSECONDS) / period)
 
 
-class Source:
+class SimulatedExosystem:
     """The exosystem's state ``v``. A change takes effect at the first sample from its time on."""
 
     def __init__(self, S: Array, course: Course, period: int) -> None:
@@ -49,10 +49,14 @@ class Source:
         return v[:count]
 
 
-def source_of(scenario: Scenario) -> Source | Guide:
+def source_of(scenario: Scenario) -> SimulatedExosystem | ReferenceGenerator:
     """Return what gives a scenario's v."""
     if not (scenario.formation and scenario.path):
-        return Source(scenario.exosystem.S, scenario.course, scenario.period)
-    from coopreg_ros.motion.reference_generator import Guide  # SciPy's splines are slow to import
+        return SimulatedExosystem(scenario.exosystem.S, scenario.course, scenario.period)
+    from coopreg_ros.motion.reference_generator import (
+        ReferenceGenerator,  # SciPy's splines are slow to import
+    )
 
-    return Guide(scenario.formation, with_wait(scenario, scenario.path), scenario.period)
+    return ReferenceGenerator(
+        scenario.formation, with_wait(scenario, scenario.path), scenario.period
+    )

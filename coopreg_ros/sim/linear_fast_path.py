@@ -13,11 +13,11 @@ import numpy as np
 
 from coopreg_ros.control.batch_math import stack_matrices
 from coopreg_ros.control.laws.informed_observer import InformedObserver
-from coopreg_ros.control.plugins.observer_wrapper import PluggedObserver
+from coopreg_ros.control.plugins.observer_wrapper import ObserverWrapper
 from coopreg_ros.model.base import Array
 from coopreg_ros.sim.agent_batches import Batches
 from coopreg_ros.sim.linearization import matrices_of
-from coopreg_ros.sim.observer_batches import Estimators
+from coopreg_ros.sim.observer_batches import ObserverBatch
 
 _VALUES, _LONGEST = 2**17, 256  # a stretch's values, which should fit the cache, and its samples
 _SHORTEST = 16  # In a larger fleet the arithmetic outweighs NumPy's calls, and nothing is gained.
@@ -29,7 +29,7 @@ def stretch_of(fleet: Batches) -> int:
     return length * (
         length >= _SHORTEST
         and all(loops.is_affine for loops in fleet.loops)
-        and all(e.perfect and not isinstance(e.observer, PluggedObserver) for e in fleet.estimators)
+        and all(e.perfect and not isinstance(e.observer, ObserverWrapper) for e in fleet.estimators)
     )
 
 
@@ -76,13 +76,13 @@ class _Affine:
         work[0, : self._size] = work[count, : self._size]
 
 
-def _informed_law(each: Estimators, runs: int, xi: Array, v: Array) -> tuple[Array, Array]:
+def _informed_law(each: ObserverBatch, runs: int, xi: Array, v: Array) -> tuple[Array, Array]:
     each.observer.xi = xi
     each.observer.step(each.listen(np.repeat(v[:, :1], runs, axis=1), xi))
     return each.observer.xi, xi
 
 
-class Glide:
+class LinearFastPath:
     """Goes on from a fleet's states. It keeps the linear ones itself, so there is no way back."""
 
     def __init__(self, fleet: Batches, length: int) -> None:
@@ -94,7 +94,7 @@ class Glide:
             batch = _Affine(loops.evaluate, [loops.bodies.state, loops.linear.z], [q, q], length)
             outputs = [layout.block(self._rows, key, i) for key in "euxy"]
             self._loops.append((loops.columns, batch, outputs))
-        self._adaptive: list[Estimators] = []
+        self._adaptive: list[ObserverBatch] = []
         self._informed: list[tuple[Array | slice, _Affine]] = []
         for each in fleet.estimators:
             if isinstance(each.observer, InformedObserver):

@@ -18,7 +18,7 @@ from coopreg_ros.sim.network.faults import heard_links
 from coopreg_ros.sim.network.links import NO_SAMPLE, FaultyLinks, PerfectLinks
 
 
-class Estimators:
+class ObserverBatch:
     """``column`` gives each agent's place in the fleet's arrays, and ``run`` that of its v.
 
     A plug-in's own ``messages`` lie in an array with those columns, which its senders share.

@@ -12,25 +12,25 @@ import numpy as np
 from coopreg_ros.control.batch_math import apply, stack, stack_matrices
 from coopreg_ros.design.delay_predictor import late_part, whole_periods
 from coopreg_ros.design.discretization import rates, step_matrices
-from coopreg_ros.design.plugin_calls import Order
+from coopreg_ros.design.plugin_calls import PluginSpec
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.linear_systems import Disturbances, Plant
+from coopreg_ros.model.linear_systems import Disturbances, PlantModel
 from coopreg_ros.model.settings import RobotSettings
 
 
-class Body(NamedTuple):
+class PlantSpec(NamedTuple):
     """What one agent's simulated machine is made of."""
 
-    plant: Plant
+    plant: PlantModel
     robot: RobotSettings | None
     x0: Array
     offset: Array
     disturbances: Disturbances | None
     safe_command: Array | None
     stated_delay: float = 0.0  # as the robot's own node would be told it
-    order: Order | None = None  # its plug-in
+    order: PluginSpec | None = None  # its plug-in
 
-    def whole(self) -> tuple[Plant, Array]:
+    def whole(self) -> tuple[PlantModel, Array]:
         """Return the plant and its start, with its own disturbances as further states."""
         plant, own = self.plant, self.disturbances
         if own is None:
@@ -44,7 +44,7 @@ class Body(NamedTuple):
         )
 
 
-class Bodies:
+class SimulatedPlants:
     """Linear plants of one shape and delay. ``state`` is x, followed by their own disturbances.
 
     ``acting`` is the input in effect. v is the same for all, or in a sweep has a column each.
@@ -52,7 +52,7 @@ class Bodies:
 
     shortfall: Array | None = None  # what the plant's own limits took from the last input
 
-    def __init__(self, bodies: Sequence[Body], S: Array, h: float, batched: bool) -> None:
+    def __init__(self, bodies: Sequence[PlantSpec], S: Array, h: float, batched: bool) -> None:
         plants, starts = zip(*(body.whole() for body in bodies), strict=True)
         offsets, self._n = [body.offset for body in bodies], len(bodies[0].x0)
         AB, E = np.split(step_matrices(plants, S, h), [-len(S)], axis=2)
@@ -82,7 +82,7 @@ class Bodies:
         """Whether no input is remembered, and x and y are what is measured."""
         return not (self._periods or self._rest or self.feeds_through) and self._sensor is None
 
-    def _safe_command(self, body: Body) -> Array:
+    def _safe_command(self, body: PlantSpec) -> Array:
         given = body.safe_command
         return np.zeros(body.plant.B.shape[1]) if given is None else given
 

@@ -11,13 +11,13 @@ from coopreg_ros.control.batch_math import apply, stack_matrices
 from coopreg_ros.control.stamped_samples import Flow
 from coopreg_ros.design.plugin_calls import Members
 from coopreg_ros.model.base import NANOSECONDS, Array
-from coopreg_ros.sim.plants import Bodies, Body, for_each
+from coopreg_ros.sim.plants import PlantSpec, SimulatedPlants, for_each
 
 
-class PluggedBodies(Bodies):
+class PluginPlants(SimulatedPlants):
     """Their own disturbances add to the plug-in's derivative. ``time`` counts from the start."""
 
-    def __init__(self, bodies: Sequence[Body], S: Array, h: float, batched: bool) -> None:
+    def __init__(self, bodies: Sequence[PlantSpec], S: Array, h: float, batched: bool) -> None:
         super().__init__(bodies, S, h, batched)
         orders = [body.order for body in bodies if body.order]
         self._members, self._flow = Members(orders, lambda *_: None), Flow(S)

@@ -11,14 +11,14 @@ from coopreg_ros.model.base import Array
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.robots.kinematics.joint_servos import Servos
 from coopreg_ros.robots.kinematics.mobile_base import drive
-from coopreg_ros.sim.plants import Bodies, Body
-from coopreg_ros.sim.plugin_plants import PluggedBodies
+from coopreg_ros.sim.plants import PlantSpec, SimulatedPlants
+from coopreg_ros.sim.plugin_plants import PluginPlants
 
 
-class JointBodies(Bodies):
+class JointPlants(SimulatedPlants):
     """Joints with an interface, within their limits."""
 
-    def __init__(self, bodies: Sequence[Body], S: Array, h: float, batched: bool) -> None:
+    def __init__(self, bodies: Sequence[PlantSpec], S: Array, h: float, batched: bool) -> None:
         super().__init__(bodies, S, h, batched)
         robots = [body.robot for body in bodies if body.robot]
         self._servos = Servos(robots, batched, h, bodies[0].stated_delay)
@@ -31,10 +31,10 @@ class JointBodies(Bodies):
         super().step(limited, v)
 
 
-class MobileBodies(Bodies):
+class MobilePlants(SimulatedPlants):
     """Mobile robots of one type, with their true kinematics; x begins with the regulated point."""
 
-    def __init__(self, bodies: Sequence[Body], S: Array, h: float, batched: bool) -> None:
+    def __init__(self, bodies: Sequence[PlantSpec], S: Array, h: float, batched: bool) -> None:
         robots = [body.robot for body in bodies if body.robot]
         self.base = base = MOBILE[robots[0].type](robots, batched, bodies[0].stated_delay)
         super().__init__(bodies, S, h, batched)
@@ -43,7 +43,7 @@ class MobileBodies(Bodies):
         self.state[: base.dimensions] = base.point(self.pose)
         base.sense(0.0, self.pose)
 
-    def _safe_command(self, body: Body) -> Array:
+    def _safe_command(self, body: PlantSpec) -> Array:
         return self.base.safe_twist(body.safe_command)
 
     def snapshot(self) -> Array:
@@ -79,11 +79,11 @@ class MobileBodies(Bodies):
             self.state = self.base.point(self.pose)
 
 
-def make_bodies(bodies: Sequence[Body], S: Array, h: float, batched: bool) -> Bodies:
+def make_plants(bodies: Sequence[PlantSpec], S: Array, h: float, batched: bool) -> SimulatedPlants:
     """Return the bodies of agents that share a shape, a delay and a robot type."""
     robot = bodies[0].robot
     if bodies[0].order:
-        return PluggedBodies(bodies, S, h, batched)
+        return PluginPlants(bodies, S, h, batched)
     if robot and robot.type in MOBILE:
-        return MobileBodies(bodies, S, h, batched)
-    return (JointBodies if robot and robot.interface else Bodies)(bodies, S, h, batched)
+        return MobilePlants(bodies, S, h, batched)
+    return (JointPlants if robot and robot.interface else SimulatedPlants)(bodies, S, h, batched)

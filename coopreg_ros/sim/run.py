@@ -43,7 +43,7 @@ def left_out(scenario: Scenario, continuous: bool) -> list[str]:
         notes.append("the paper's equations have no limits, noise, network faults or kinematics.")
     if continuous and any(agent.true_plant.delay for agent in scenario.agents.values()):
         notes.append("the paper's equations have no input delay.")
-    if continuous and scenario.keepers:
+    if continuous and scenario.avoiding_agents:
         notes.append("in the paper's equations robots do not keep apart.")
     return notes
 

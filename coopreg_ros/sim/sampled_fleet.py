@@ -10,10 +10,10 @@ import numpy as np
 from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.sim.agent_batches import Batches
-from coopreg_ros.sim.batch_start import Starting
-from coopreg_ros.sim.exosystem import Source, source_of
-from coopreg_ros.sim.fleet_avoidance import Crowd
-from coopreg_ros.sim.linear_fast_path import Glide, stretch_of
+from coopreg_ros.sim.batch_start import BatchStart
+from coopreg_ros.sim.exosystem import SimulatedExosystem, source_of
+from coopreg_ros.sim.fleet_avoidance import FleetAvoidance
+from coopreg_ros.sim.linear_fast_path import LinearFastPath, stretch_of
 from coopreg_ros.sim.network.links import NO_SAMPLE
 
 
@@ -26,9 +26,11 @@ class Stepper:
 
     def __init__(self, scenario: Scenario, fleet: Batches, aged: bool = False) -> None:
         self._fleet, self._aged = fleet, aged
-        self.starting = [Starting(loops, scenario.period) for loops in fleet.loops]
-        self._crowd = Crowd(scenario, fleet.loops) if scenario.keepers else None
-        fleet.complaints = self._crowd.complaints if self._crowd else dict
+        self.starting = [BatchStart(loops, scenario.period) for loops in fleet.loops]
+        self._fleet_avoidance = (
+            FleetAvoidance(scenario, fleet.loops) if scenario.avoiding_agents else None
+        )
+        fleet.complaints = self._fleet_avoidance.complaints if self._fleet_avoidance else dict
         self.news = np.full(len(fleet.fits), NO_SAMPLE)
         self._batches: list[tuple[Any, ...]] = [
             (
@@ -50,7 +52,7 @@ class Stepper:
 
     def act(self, step: int, v: Array, shares: Array | None = None) -> None:
         """Fill the fleet's row, and move the plants on. ``shares`` holds or fades agents."""
-        fleet, crowd, shared = self._fleet, self._crowd, v.ndim == 1
+        fleet, fleet_avoidance, shared = self._fleet, self._fleet_avoidance, v.ndim == 1
         fleet.v[:] = own = v if shared else v[:, 0]
         for each in fleet.estimators:
             fleet.xi[:, each.columns] = each.observer.xi
@@ -71,15 +73,15 @@ class Stepper:
                 allowed = 1.0 if shares is None else shares[loops.columns]
                 u, held = start.step(step, x, sensed, xi, fleet.joined[loops.columns], allowed)
             to_u[:] = u
-            if crowd and loops in crowd:
-                crowd.ask(loops, u, regulator.way(x, sensed, xi), held)
-                to_body[:] = crowd.body(loops)
+            if fleet_avoidance and loops in fleet_avoidance:
+                fleet_avoidance.ask(loops, u, regulator.way(x, sensed, xi), held)
+                to_body[:] = fleet_avoidance.body(loops)
                 continue
             bodies.step(u, own, held)
             if bodies.shortfall is not None:
                 regulator.unwind(bodies.shortfall)
-        if crowd:
-            crowd.move(step, own)
+        if fleet_avoidance:
+            fleet_avoidance.move(step, own)
         for each in fleet.estimators:
             if not step:
                 each.observer.xi[:] = fleet.xi[:, each.columns]  # with the guesses
@@ -112,7 +114,7 @@ def samples(
     and returns whether to go on.
     """
     source, stepper, period = source_of(scenario), Stepper(scenario, fleet), scenario.period
-    stretch = stretch_of(fleet) if between and isinstance(source, Source) else 0
+    stretch = stretch_of(fleet) if between and isinstance(source, SimulatedExosystem) else 0
     step = 0
     while step <= steps and not (stretch and step and stepper.started):
         stepper.act(step, source.v)
@@ -120,10 +122,10 @@ def samples(
         stepper.listen(step, source.v)
         source.advance()
         step += 1
-    if step <= steps and between and isinstance(source, Source):
-        glide = Glide(fleet, stretch)
+    if step <= steps and between and isinstance(source, SimulatedExosystem):
+        fast_path = LinearFastPath(fleet, stretch)
         while step <= steps:
-            rows = glide.rows(source.ahead(min(stretch, steps + 1 - step)))
+            rows = fast_path.rows(source.ahead(min(stretch, steps + 1 - step)))
             times = np.arange(step, step + len(rows)) * period / NANOSECONDS
             if not between(times[:-1], rows[:-1]):
                 return

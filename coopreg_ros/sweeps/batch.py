@@ -28,7 +28,7 @@ _SUSPECT = 1e6  # times the run's first values: beyond this it is run again, alo
 
 def runs_at_once(scenario: Scenario) -> int:
     """Return how many such runs fit one batch, with as many samples kept as a single run keeps."""
-    if scenario.keepers or scenario.formation:  # Robots of different runs must not meet.
+    if scenario.avoiding_agents or scenario.formation:  # Robots of different runs must not meet.
         return 1
     rows = min(last_step(scenario.duration, scenario.period) + 1, REPORT_ROWS)
     return max(1, row_capacity(Layout.of(scenario)) // (rows + 1))

@@ -14,7 +14,7 @@ from support import ROOT, Process, coopreg, csv_error, node_command, paper, quic
 
 from coopreg_ros import InputError, build_scenario, load_scenario
 from coopreg_ros.deploy.job_file import write_job
-from coopreg_ros.deploy.monitor_options import Watch
+from coopreg_ros.deploy.monitor_options import MonitorOptions
 from coopreg_ros.deploy.plan import Deployment, make_plan
 from coopreg_ros.deploy.process_layout import free_peers, spread
 from coopreg_ros.results.output_files import Outputs
@@ -139,7 +139,7 @@ def test_hosts_of_a_job_wait_for_an_outside_recorder(probe):
 
     scenario, deployment = build_scenario(**paper()), Deployment(lockstep=True)
     nodes = make_plan(scenario, deployment)
-    watch = Watch(scenario, deployment, 3.0, Outputs(record=Path("bag")), ros2_bag=True)
+    watch = MonitorOptions(scenario, deployment, 3.0, Outputs(record=Path("bag")), ros2_bag=True)
     jobs = write_job(Path("0.json"), nodes[:5], watch), write_job(Path("1.json"), nodes[5:], None)
     first, _ = (Process(node_command("host", job)) for job in jobs)
     errors = probe.watch("/agent6/error")

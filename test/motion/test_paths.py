@@ -27,7 +27,7 @@ def fleet(waypoints=WINDING, offsets=OFFSETS, robot=(), **path):
     return {"rate": 25, "exosystem": {"path": path}, "graph": {"type": "chain"}, "agents": agents}
 
 
-def guide(**changes):
+def generator(**changes):
     return source_of(build_scenario(**fleet(**changes)))
 
 
@@ -65,7 +65,7 @@ def test_six_unicycles_in_a_chain_hold_a_turning_formation_on_bad_links(radius):
 def test_any_path_meets_its_waypoints_within_every_limit_from_rest_to_rest(seed):
     random = np.random.default_rng(seed)
     points = np.cumsum(random.normal(0, 0.8, (random.integers(2, 6), 2)), axis=0)
-    source = guide(waypoints=points.tolist(), speed=0.4)
+    source = generator(waypoints=points.tolist(), speed=0.4)
     origin, heading = go_on(source, source.arrival + 0.1)
     assert np.abs(origin[:, None] - points @ [1, 1j]).min(axis=0).max() < 0.01
     places = origin[:, None] + heading[:, None] * (np.array(OFFSETS) @ [1, 1j])
@@ -75,7 +75,7 @@ def test_any_path_meets_its_waypoints_within_every_limit_from_rest_to_rest(seed)
 
 
 def test_it_slows_only_for_the_bend():
-    source = guide(waypoints=[[0, 0], [3, 0], [6, 0], [6.5, 0.5], [6, 1], [3, 1], [0, 1]])
+    source = generator(waypoints=[[0, 0], [3, 0], [6, 0], [6.5, 0.5], [6, 1], [3, 1], [0, 1]])
     origin, _ = go_on(source, source.arrival)
     speed, x = rates(origin), origin.real[1:]
     np.testing.assert_allclose(speed[(x > 2) & (x < 3)], 0.2, rtol=0.03)
@@ -83,7 +83,7 @@ def test_it_slows_only_for_the_bend():
 
 
 def test_a_loop_comes_round_without_stopping():
-    source = guide(waypoints=[[2, 0], [0, 2], [-2, 0], [0, -2]], loop=True)
+    source = generator(waypoints=[[2, 0], [0, 2], [-2, 0], [0, -2]], loop=True)
     origin, _ = go_on(source, 2.2 * source.arrival)
     assert rates(origin)[len(origin) // 4 :].min() > 0.1
     assert np.abs(origin[len(origin) * 3 // 4 :] - 2).min() < 0.01
@@ -100,7 +100,7 @@ def test_a_path_in_space_leads_any_plant_and_a_wheeled_robot_follows_its_x_and_y
 
 
 def test_a_new_goal_is_taken_up_smoothly_and_ends_facing_as_asked():
-    source = guide()
+    source = generator()
     before = go_on(source, 12)
     source.go([[-1, 1, 0]], np.pi / 2)
     origin, heading = np.hstack([before, go_on(source, 60)])
@@ -110,7 +110,7 @@ def test_a_new_goal_is_taken_up_smoothly_and_ends_facing_as_asked():
 
 
 def test_a_planner_that_repeats_its_path_does_not_slow_the_formation():
-    source, xs = guide(waypoints=[[0, 0]]), np.arange(0, 4.01, 0.05)
+    source, xs = generator(waypoints=[[0, 0]]), np.arange(0, 4.01, 0.05)
     for _ in range(26):
         ahead = xs[xs >= min(source.v[0], 4) - 1e-6]
         source.go(np.column_stack([ahead, 0 * ahead, 0 * ahead]), None)
@@ -120,7 +120,7 @@ def test_a_planner_that_repeats_its_path_does_not_slow_the_formation():
 
 
 def test_a_teleop_drives_in_the_formations_frame_and_its_silence_ends_at_rest():
-    source = guide(waypoints=[[0, 0]])
+    source = generator(waypoints=[[0, 0]])
     origin, heading = go_on(source, 10, lambda: source.twist([0.1, 0, 0, 0.1]))
     np.testing.assert_allclose(np.abs(origin - 1j), 1, atol=0.01)
     assert rates(origin)[-1] == pytest.approx(0.1, rel=0.02)
@@ -132,7 +132,7 @@ def test_a_teleop_drives_in_the_formations_frame_and_its_silence_ends_at_rest():
 
 
 def test_under_a_stop_the_path_waits_and_then_sets_off_from_rest():
-    source = guide()
+    source = generator()
     origin, _ = go_on(source, 12)
     source.stop(True)
     assert np.abs(go_on(source, 20)[0] - origin[-1]).max() < 1e-9
@@ -145,7 +145,7 @@ def test_under_a_stop_the_path_waits_and_then_sets_off_from_rest():
 
 @pytest.mark.parametrize("point", [[np.nan, 0, 0], [1e12, 0, 0]])
 def test_an_order_that_is_refused_changes_nothing(point):
-    source, twin = guide(), guide()
+    source, twin = generator(), generator()
     with pytest.raises(InputError, match="not finite"):
         source.go([point], None)
     np.testing.assert_array_equal(go_on(source, 6), go_on(twin, 6))
@@ -210,7 +210,7 @@ def test_waypoints_as_people_save_them(data):
     Path("folder").mkdir()
     Path("folder/way.csv").write_bytes(data)
     read = source_of(load_scenario(write(fleet("way.csv"), "folder/fleet.yaml")))
-    typed = guide(waypoints=[[0, 0], [1.5, 0], [2, -0.5]])
+    typed = generator(waypoints=[[0, 0], [1.5, 0], [2, -0.5]])
     np.testing.assert_allclose(go_on(read, 20), go_on(typed, 20), atol=1e-9)
 
 

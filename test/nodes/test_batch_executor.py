@@ -19,7 +19,11 @@ TOPICS = ("state", "output", "error", "input", "estimate", "estimate_output", "g
 
 
 def members(host):
-    return {node.get_namespace()[1:] for node in host.crew.members} if host.crew else set()
+    return (
+        {node.get_namespace()[1:] for node in host.batch_executor.members}
+        if host.batch_executor
+        else set()
+    )
 
 
 def test_crew_leaves_out_an_agent_that_it_cannot_step_and_those_who_hear_it():
@@ -42,14 +46,14 @@ def test_nodes_that_take_turns_with_their_crew_give_the_simulated_run(name, monk
         host.bus.listen(f"/{last}/error", None, lambda m, _: heard.update({m.stamp: m.values}))
         for step in range(round(8 / scenario.h)):
             if step > 5.5 / scenario.h and step % 20 == 0:
-                host.crew.release()
+                host.batch_executor.release()
                 monkeypatch.setattr("coopreg_ros.nodes.batch_executor.executor._QUIET", 1e9)
             elif step % 20 == 10:
                 monkeypatch.setattr("coopreg_ros.nodes.batch_executor.executor._QUIET", 0.0)
             host._advance(0)
             while host._deliver():
                 pass
-            together.append(bool(host.crew.members))
+            together.append(bool(host.batch_executor.members))
             now[0] += scenario.period
     assert np.abs(np.diff(np.array(together, dtype=int))).sum() >= 6
     assert len(heard) == len(together)

@@ -10,8 +10,8 @@ from coopreg_ros.model.path_and_world import World
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.results.metrics_table import verdict
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.robots.avoidance.collision_avoidance import Keeper
-from coopreg_ros.robots.avoidance.neighbor_table import Lookout
+from coopreg_ros.robots.avoidance.collision_avoidance import CollisionAvoidance
+from coopreg_ros.robots.avoidance.neighbor_table import NeighborTable
 from coopreg_ros.robots.kinematics.mobile_base import drive
 from coopreg_ros.sim.network import beacon_channel
 
@@ -64,20 +64,23 @@ def test_no_bodies_overlap_on_any_network(seed):
 def test_robots_that_brake_slowly_and_are_driven_at_each_other_and_at_a_wall_never_touch(kind, lag):
     robot = RobotSettings(type=kind, radius=0.15, max_linear=1.0, lag=lag)
     world, names, h = World(np.array([[-2.0, -2], [2, 2]])), "abc", 0.05
-    keepers = [Keeper([name], [robot], [0.0], world, h) for name in names]
-    lookouts = [Lookout(names.replace(name, ""), np.zeros(2)) for name in names]
+    avoidances = [CollisionAvoidance([name], [robot], [0.0], world, h) for name in names]
+    tables = [NeighborTable(names.replace(name, ""), np.zeros(2)) for name in names]
     poses, twists, rows = np.array([[-1.5, 1.5, 0], [0, 0, 1.5], [0, 3, 1]]), np.zeros((3, 3)), []
     for step in range(300):
         now, points = step * SECOND // 20, poses[0] + 1j * poses[1]
         stances = np.vstack([poses[:2], np.full((3, 3), 0.15), poses[2]])
-        for i, keeper in enumerate(keepers):
+        for i, avoidance in enumerate(avoidances):
             for j in {0, 1, 2} - {i}:
-                lookouts[j].put(
-                    names[i], now, keeper.beacon(stances[:, [i]]).values()[:, 0], now + SECOND // 5
+                tables[j].put(
+                    names[i],
+                    now,
+                    avoidance.beacon(stances[:, [i]]).values()[:, 0],
+                    now + SECOND // 5,
                 )
             way = 50 * (points[(i + 1) % 3] - points[i] if step < 180 else 1 + 1j)
             u, free = np.array([[way.real], [way.imag], [0]]), np.array([False])
-            told, _ = keeper.command(stances[:, [i]], u, u, free, lookouts[i].seen(now), h)
+            told, _ = avoidance.command(stances[:, [i]], u, u, free, tables[i].seen(now), h)
             for _ in range(2):
                 twists[:, i] += (told[[0, 1, 3], 0] - twists[:, i]) * -np.expm1(-h / 2 / lag)
                 poses[:, i] = drive(poses[:, i], twists[:, i], h / 2)
@@ -163,22 +166,22 @@ def test_a_robot_waits_for_a_silent_one_says_so_and_goes_on_when_it_speaks(start
 
 
 def test_a_declaration_stands_until_the_robot_speaks_again():
-    lookout = Lookout(["a", "b"], np.zeros(2))
+    neighbors = NeighborTable(["a", "b"], np.zeros(2))
     beacon = np.array([1, 2, 0, 0, 0.2, 0.5, 0.5, 0, 0, 0, 0.2, 0.2, 0])
-    lookout.put("a", SECOND, beacon)
-    assert lookout.seen(9 * SECOND).blind
-    assert not lookout.declare("b", 9 * SECOND, [])
-    assert not lookout.declare("a", SECOND // 2, [])
-    assert lookout.declare("b", 9 * SECOND, [0, 0, 0])
-    assert lookout.declare("a", 9 * SECOND, [])
-    seen = lookout.seen(99 * SECOND)
+    neighbors.put("a", SECOND, beacon)
+    assert neighbors.seen(9 * SECOND).blind
+    assert not neighbors.declare("b", 9 * SECOND, [])
+    assert not neighbors.declare("a", SECOND // 2, [])
+    assert neighbors.declare("b", 9 * SECOND, [0, 0, 0])
+    assert neighbors.declare("a", 9 * SECOND, [])
+    seen = neighbors.seen(99 * SECOND)
     assert (seen.blind, seen.known.tolist()) == (False, [[True, False]])
     assert (seen.beacons.radius[0, 0], seen.beacons.reach(seen.age)[0, 0]) == (
         pytest.approx(0.7),
         0,
     )
-    lookout.put("a", 99 * SECOND, beacon)
-    assert list(lookout.parked) == ["b"]
+    neighbors.put("a", 99 * SECOND, beacon)
+    assert list(neighbors.parked) == ["b"]
 
 
 def test_following_only_near_pairs_of_a_large_fleet_changes_nothing(monkeypatch):
@@ -223,14 +226,17 @@ def test_a_robot_that_stands_against_a_parked_one_gets_round_it(bearing):
     """At some bearings, a turn to the right would aim it at that one's middle for good."""
     scenario, parked = load_scenario("swap"), np.array([-0.66, -0.24])
     agent, h = scenario.agents["medium"], scenario.h
-    keeper = Keeper([agent.name], [agent.robot], [0.0], scenario.world, h)
-    base, lookout = MOBILE["unicycle"]([agent.robot], False), Lookout(["large"], np.zeros(1))
-    lookout.declare("large", 0, [*parked, 0.31])
+    avoidance = CollisionAvoidance([agent.name], [agent.robot], [0.0], scenario.world, h)
+    base, neighbors = (
+        MOBILE["unicycle"]([agent.robot], False),
+        NeighborTable(["large"], np.zeros(1)),
+    )
+    neighbors.declare("large", 0, [*parked, 0.31])
     pose = np.append(parked + 0.55 * np.array([np.cos(bearing), np.sin(bearing)]), bearing + np.pi)
     for step in range(round(12 / h)):
         way = np.append(agent.offset - base.point(pose), 0)[:, None]
-        stance, seen = base.stance(pose)[:, None], lookout.seen(step * scenario.period)
-        twist, shortfall = keeper.command(stance, 2 * way, way, np.array([False]), seen, h)
+        stance, seen = base.stance(pose)[:, None], neighbors.seen(step * scenario.period)
+        twist, shortfall = avoidance.command(stance, 2 * way, way, np.array([False]), seen, h)
         pose = drive(pose, base.kept(twist[:, 0], shortfall[:, 0])[0], h)
         assert np.hypot(*(pose[:2] - parked)) > 0.31 + agent.robot.radius
     assert np.hypot(*(agent.offset - base.point(pose))) < 0.03

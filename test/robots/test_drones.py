@@ -10,7 +10,7 @@ from coopreg_ros import InputError
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.results.metrics_table import verdict
 from coopreg_ros.robots.kinematics.drone import Drone
-from coopreg_ros.safety.pose_validator import PoseJudge
+from coopreg_ros.safety.pose_validator import PoseValidator
 
 BOUNDS = {"bounds": [[-3, -3, 0], [3, 3, 3]]}
 
@@ -138,13 +138,15 @@ def test_places_within_the_downwash_are_refused():
 
 
 def test_a_drone_may_climb_and_lean_but_not_jump_in_height():
-    judge = PoseJudge(RobotSettings(type="drone", pose="pose", **Drone.defaults), "resume", 3)
+    validator = PoseValidator(
+        RobotSettings(type="drone", pose="pose", **Drone.defaults), "resume", 3
+    )
     for k in range(50):
-        judge.told(np.array([0, 0, 1.0, 0]), k / 50)
-        pose = judge.take(k / 50, [0, 0, k / 50], [np.sin(0.35), 0, 0, np.cos(0.35)])
+        validator.told(np.array([0, 0, 1.0, 0]), k / 50)
+        pose = validator.take(k / 50, [0, 0, k / 50], [np.sin(0.35), 0, 0, np.cos(0.35)])
     assert pose[2] == 0.98
     with pytest.raises(InputError, match="jumped by 1 m"):
-        judge.take(1.0, [0, 0, 1.98], [0, 0, 0, 1])
+        validator.take(1.0, [0, 0, 1.98], [0, 0, 0, 1])
 
 
 @pytest.mark.parametrize("topic", ["cmd_vel_legacy", "/cf231/cmd_vel_legacy"])

@@ -6,7 +6,7 @@ from support import final_error, lone, simulate
 
 from coopreg_ros import InputError
 from coopreg_ros.model.settings import RobotSettings
-from coopreg_ros.safety.joint_validator import JointJudge
+from coopreg_ros.safety.joint_validator import JointValidator
 
 WAVES = {"signals": [{"type": "sinusoid", "frequency": 1, "amplitude": a} for a in (0.5, 0.2)]}
 
@@ -38,13 +38,13 @@ def test_limits_hold_and_wind_nothing_up(interface, delay):
 
 
 def test_limits_hold_a_mechanism_with_a_model_of_its_own():
-    judge = JointJudge(
+    validator = JointValidator(
         RobotSettings(joints=("a",), max_position=np.ones(1), max_speed=np.ones(1)), ""
     )
-    judge.take(0.0, np.array([0.9, 0.5]))
+    validator.take(0.0, np.array([0.9, 0.5]))
     for x, key in (([1.01, 0.5], "max_position"), ([0.9, -1.5], "max_speed")):
         with pytest.raises(InputError, match=f"'a' is beyond its {key}"):
-            judge.take(0.1, np.array(x))
+            validator.take(0.1, np.array(x))
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from coopreg_ros.model.topic_names import ROLL
-from coopreg_ros.runtime.liveness import Answer
+from coopreg_ros.runtime.liveness import LivenessReport
 
 pytestmark = [pytest.mark.ros, pytest.mark.realtime]
 ROVER = {"robot": {"type": "holonomic", "max_linear": 0.5}}
@@ -52,7 +52,7 @@ def test_duplicate_is_refused_though_the_first_run_is_slow_to_answer(probe):
     second = start(write(quick_fleet(1)), "--record", "bag")
     probe.until(lambda: probe.node.count_subscribers(ROLL))
     probe.spin(1.5)
-    answer = Answer(["/agent1/controller"], [], [], [], []).message()
+    answer = LivenessReport(["/agent1/controller"], [], [], [], []).message()
     publisher = twin.create_publisher(type(answer), ROLL, 1)
     probe.until(lambda: publisher.publish(answer) or not second.alive)
     assert (second.wait(), Path("bag").exists()) == (2, False)

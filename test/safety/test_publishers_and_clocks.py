@@ -13,7 +13,7 @@ from coopreg_ros.deploy.process_layout import free_peers, require_peers
 from coopreg_ros.optional_imports import ROSBAGS
 from coopreg_ros.results.failure_causes import NO_SPEED_LIMIT, Causes
 from coopreg_ros.safety.clock_jumps import ToldTime, WallTime
-from coopreg_ros.safety.second_publisher import Sources
+from coopreg_ros.safety.second_publisher import PublisherTracker
 from coopreg_ros.scenario.ros_arguments import misplaced_files, whole_matrix
 
 
@@ -23,7 +23,7 @@ def stream(name, rate, start, end, first=1):
 
 def hear(*streams):
     """Return for each message its time, its publisher, whether it is used, and if they clash."""
-    sources = Sources()
+    sources = PublisherTracker()
     messages = sorted(message for each in streams for message in each)
     return [(t, name, sources.admit(number, t), sources.clash(t)) for t, number, name in messages]
 

@@ -12,7 +12,7 @@ from coopreg_ros.safety.stop_attribution import (
     BEST_EFFORT,
     LATCHED,
     PLAIN,
-    Senders,
+    StopAttribution,
     StopMessage,
     matches,
 )
@@ -48,7 +48,7 @@ class Process:
     """``heard`` has the truth behind all that has reached it: the newest true of each source."""
 
     memory: StopMemory
-    senders: Senders = field(default_factory=Senders)
+    senders: StopAttribution = field(default_factory=StopAttribution)
     heard: dict = field(default_factory=dict)
     wakes_at: float = 0.0
     waiting: list = field(default_factory=list)
@@ -332,7 +332,7 @@ def test_button_that_dies_while_pressed_holds_until_a_person_releases(middleware
 @everywhere
 def test_late_false_does_not_undo_the_true_that_followed_it(middleware):
     """The second true is lost on the subscription that is late."""
-    memory, senders, graph = StopMemory(), Senders(), [Publisher("a", "/a", True, False)]
+    memory, senders, graph = StopMemory(), StopAttribution(), [Publisher("a", "/a", True, False)]
     for now in np.arange(0, 2, TICK):
         senders.look(graph, now)
     arrivals = [(BEST_EFFORT, 1), (PLAIN, 1), (PLAIN, 2), (PLAIN, 3), (BEST_EFFORT, 2)]

@@ -8,9 +8,9 @@ from scipy.spatial.transform import Rotation
 from coopreg_ros import InputError
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.robots.kinematics.mobile_base import drive
-from coopreg_ros.safety.joint_validator import JointJudge
-from coopreg_ros.safety.leader_validator import LeaderJudge
-from coopreg_ros.safety.pose_validator import PoseJudge
+from coopreg_ros.safety.joint_validator import JointValidator
+from coopreg_ros.safety.leader_validator import LeaderValidator
+from coopreg_ros.safety.pose_validator import PoseValidator
 
 UPRIGHT = [0, 0, 0, 1]
 
@@ -23,7 +23,7 @@ class Drive:
     """A robot that is driven while its sensor is believed, and gets the safe command otherwise."""
 
     def __init__(self, rate=50, twist=(0.3, 0, 0.2), **settings):
-        self.judge = PoseJudge(RobotSettings("unicycle", **settings), "call resume")
+        self.validator = PoseValidator(RobotSettings("unicycle", **settings), "call resume")
         self.t, self.h, self.twist, self.pose = 0.0, 1 / rate, np.array(twist), np.zeros(3)
         self.why = self.believed = None
 
@@ -32,11 +32,11 @@ class Drive:
         driven = 0.0
         for _ in range(round(seconds / self.h)):
             try:
-                self.believed, self.why = self.judge.take(self.t, *sensor(self.pose)), None
+                self.believed, self.why = self.validator.take(self.t, *sensor(self.pose)), None
             except InputError as error:
                 self.why = str(error)
             twist = self.twist * (self.why is None)
-            self.judge.told(twist, self.t)
+            self.validator.told(twist, self.t)
             self.pose = drive(self.pose, twist * moves, self.h)
             self.t, driven = self.t + self.h, driven + self.h * (self.why is None)
         return driven
@@ -51,7 +51,7 @@ def test_reset_odometry_waits_for_a_person_and_goes_on_from_where_the_robot_is(s
     assert robot.run(30, lambda pose: level(pose - origin)) == 0
     assert "reset to zero" in robot.why
     assert "call resume" in robot.why
-    robot.judge.resume()
+    robot.validator.resume()
     assert robot.run(2, lambda pose: level(pose - origin)) == pytest.approx(2)
     assert_allclose(robot.believed, robot.pose + np.array([1, 2, 0]), atol=0.51 / rate)
 
@@ -63,7 +63,7 @@ def test_glitch_is_never_driven_on_and_ends_by_itself(lie):
     assert robot.run(0.06, lambda pose: level(pose + lie)) == 0
     assert robot.run(1) == pytest.approx(1)
     assert robot.run(20, lambda pose: level(pose + lie)) == 0
-    robot.judge.resume()
+    robot.validator.resume()
     assert robot.run(1, lambda pose: level(pose + lie)) == pytest.approx(1)
 
 
@@ -123,15 +123,15 @@ def test_first_odometry_far_from_zero_warns_unless_the_robot_starts_here():
     for robot in (plain, here):
         robot.pose = first
         robot.run(2.02)
-    assert "29.5 m" in plain.judge.warning
-    assert here.judge.warning is None
+    assert "29.5 m" in plain.validator.warning
+    assert here.validator.warning is None
     assert_allclose(here.believed, [1, 1, np.pi / 2], atol=1e-9)
 
 
-def joint_readings(judge, positions, speeds=None):
+def joint_readings(validator, positions, speeds=None):
     for i, position in enumerate(positions):
         try:
-            yield judge.take(
+            yield validator.take(
                 0.02 * i, np.array([position] + ([] if speeds is None else [speeds[i]]))
             )[0]
         except InputError as error:
@@ -139,7 +139,7 @@ def joint_readings(judge, positions, speeds=None):
 
 
 def joint():
-    return JointJudge(RobotSettings("joints", joints=("wrist",)), "call resume")
+    return JointValidator(RobotSettings("joints", joints=("wrist",)), "call resume")
 
 
 @pytest.mark.parametrize("low", [-np.pi, 0])
@@ -165,14 +165,14 @@ def test_joint_is_frozen_only_if_its_velocity_says_that_it_moves():
 
 @pytest.mark.parametrize("quaternion", [[0, 0, 0, 0], UPRIGHT])
 def test_lost_leader_is_doubted_for_as_long_as_it_is_lost(quaternion):
-    judge = LeaderJudge(1.0)
-    assert not any(judge.doubt(i / 50, [0.5 + i / 500, 0.3], UPRIGHT) for i in range(50))
-    assert all(judge.doubt(i / 50, [0, 0], quaternion) for i in range(50, 500))
-    assert judge.doubt(10, [0.9, 0.3], UPRIGHT) is None
+    validator = LeaderValidator(1.0)
+    assert not any(validator.doubt(i / 50, [0.5 + i / 500, 0.3], UPRIGHT) for i in range(50))
+    assert all(validator.doubt(i / 50, [0, 0], quaternion) for i in range(50, 500))
+    assert validator.doubt(10, [0.9, 0.3], UPRIGHT) is None
 
 
 def test_leaders_glitch_is_passed_over_but_a_goal_may_be_moved():
-    judge = LeaderJudge(1.0)
+    validator = LeaderValidator(1.0)
     places = [[1, 1]] * 10 + [[500, 1]] * 3 + [[1, 1]] * 10 + [[5, 1]] * 60
-    doubted = [i for i, place in enumerate(places) if judge.doubt(i / 49.5, place, UPRIGHT)]
+    doubted = [i for i, place in enumerate(places) if validator.doubt(i / 49.5, place, UPRIGHT)]
     assert doubted == [10, 11, 12, *range(23, 73)]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from coopreg_ros.control.agent.measurements import Measurements
 from coopreg_ros.control.agent.reference_estimator import Estimator
 from coopreg_ros.control.agent.sample_pacing import ControllerPace
-from coopreg_ros.control.laws.controller_base import Limited
+from coopreg_ros.control.laws.controller_base import ControllerBase
 from coopreg_ros.control.laws.regulator import Regulator
 from coopreg_ros.design.observers import ObserverGains
 from coopreg_ros.model.base import Array, is_finite
@@ -18,7 +18,7 @@ from coopreg_ros.safety.fade_in import Fade
 from coopreg_ros.safety.hold_conditions import Hold
 
 
-class Answer(NamedTuple):
+class ControlOutput(NamedTuple):
     """The input for the sample at ``time``, and why it is the safe one, if it is."""
 
     time: int
@@ -60,7 +60,7 @@ class Loop:
     period: int
     estimator: Estimator
     measurements: Measurements
-    regulator: Limited
+    regulator: ControllerBase
     pace: ControllerPace
     hold: Hold
     fade: Fade
@@ -74,7 +74,7 @@ class Loop:
     _measured: bool = False
     _engaged: bool = False
 
-    def advance(self, step: int, stopped: bool, wall: float) -> list[Answer]:
+    def advance(self, step: int, stopped: bool, wall: float) -> list[ControlOutput]:
         """Catch up to a sample, and return the inputs to send. The last is its own."""
         estimator, first, answers = self.estimator, self.pace.step is None, []
         if self.origin is None:
@@ -90,7 +90,7 @@ class Loop:
         xi = estimator.observer.xi if first else estimator.step(step)
         return [*answers, self._control(step, xi, stopped, wall)]
 
-    def _control(self, step: int, xi: Array, stopped: bool, wall: float) -> Answer:
+    def _control(self, step: int, xi: Array, stopped: bool, wall: float) -> ControlOutput:
         time, measured, regulator = step * self.period, self.measurements, self.regulator
         age = time - measured.oldest if measured.ever else None
         self.holding = self.hold.reason(
@@ -104,7 +104,7 @@ class Loop:
             if self.hold.hardware:
                 self.fade.hold()
             regulator.u = self.safe_input
-            return Answer(time, self.safe_input, self.holding)
+            return ControlOutput(time, self.safe_input, self.holding)
         if measured.applied is not None:
             regulator.unwind(measured.applied - regulator.u)
         share = self.share(time)
@@ -119,7 +119,7 @@ class Loop:
             regulator.u = self.safe_input
             self.fade.hold()
             self._measured = self._engaged = False
-        return Answer(time, regulator.u, self.holding)
+        return ControlOutput(time, regulator.u, self.holding)
 
     def share(self, time: int) -> float:
         """Return the law's share in the input: none while it is ``holding``, then ever more."""

@@ -13,7 +13,7 @@ from coopreg_ros.model.base import NANOSECONDS, NEVER, Array
 from coopreg_ros.model.plugin_interface import Sample
 
 
-class Channel:
+class LinkBuffer:
     """One link. ``stamp`` and ``values`` are its newest sample, which came at step ``arrival``.
 
     ``news`` is the stamp of the newest y_v behind it, which last rose at step ``moved``.
@@ -33,7 +33,7 @@ class Inbox:
     def __init__(self, links: int, width: int, period: int, timeout: int) -> None:
         self._period, self._timeout, self._order = period, timeout // period, count()
         self._nothing = Heard(np.empty((width, 0)), 0, _total, _each)
-        self.channels = [Channel() for _ in range(links)]
+        self.channels = [LinkBuffer() for _ in range(links)]
 
     def put(
         self,
@@ -50,7 +50,7 @@ class Inbox:
         sample = due, stamp, next(self._order), values, starting, news, doubtful
         heapq.heappush(self.channels[link].pending, sample)
 
-    def live(self, step: int) -> list[Channel]:
+    def live(self, step: int) -> list[LinkBuffer]:
         """Return the links that have spoken within the timeout, brought up to ``step``."""
         for channel in self.channels:
             pending = channel.pending
@@ -62,7 +62,7 @@ class Inbox:
                     channel.starting, channel.news, channel.doubtful = starting, news, doubtful
         return [channel for channel in self.channels if step - channel.arrival <= self._timeout]
 
-    def heard(self, live: Sequence[Channel], step: int) -> Heard:
+    def heard(self, live: Sequence[LinkBuffer], step: int) -> Heard:
         """Return their samples, for the observer's step that ends at ``step``."""
         if not live:
             return self._nothing

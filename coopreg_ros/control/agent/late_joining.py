@@ -21,7 +21,7 @@ class Joining:
 
     def __init__(self, flow: Flow, F: Array, period: int) -> None:
         self._flow, self._F, self._window = flow, F, min(_WINDOW, _WINDOW_PERIODS * period)
-        self._rank, self._inverse = _sight(flow.S, F)
+        self._rank, self._inverse = _beacon_channel(flow.S, F)
         self._least = self._next_try = max(self._rank + 1, 2 * -(-self._rank // len(F)) + 4)
         self._samples: list[tuple[int, Array]] = []
 
@@ -55,7 +55,7 @@ class Joining:
 
 
 @remembered
-def _sight(S: Array, F: Array) -> tuple[int, Array | None]:
+def _beacon_channel(S: Array, F: Array) -> tuple[int, Array | None]:
     """Return how many directions of v show over time, and F's inverse if they all do at once."""
     rank = seen_part(S, F).shape[1]
     return rank, np.linalg.pinv(F) if np.linalg.matrix_rank(F) >= rank else None

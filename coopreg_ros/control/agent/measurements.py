@@ -8,7 +8,7 @@ import numpy as np
 
 from coopreg_ros.control.stamped_samples import Flow
 from coopreg_ros.model.base import NEVER, Array
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 from coopreg_ros.model.settings import ControllerSettings
 
 
@@ -21,7 +21,7 @@ class Measurements:
 
     def __init__(
         self,
-        plant: Plant,
+        plant: PlantModel,
         settings: ControllerSettings,
         X: Array | None,
         flow: Flow,

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from coopreg_ros.control.agent.inbox import Channel, Inbox
+from coopreg_ros.control.agent.inbox import Inbox, LinkBuffer
 from coopreg_ros.control.agent.late_joining import STARTING_TIME, Joining
-from coopreg_ros.control.laws.observer_base import Observer
+from coopreg_ros.control.laws.observer_base import ObserverBase
 from coopreg_ros.control.link_weights import Weights
 from coopreg_ros.control.stamped_samples import worth_hearing
 from coopreg_ros.model.base import NEVER, Array
@@ -21,7 +21,7 @@ class Estimator:
 
     def __init__(
         self,
-        observer: Observer,
+        observer: ObserverBase,
         links: int,
         period: int,
         timeout: int,
@@ -39,7 +39,7 @@ class Estimator:
     def forget(self) -> None:
         """Drop every sample, as when the clock has jumped back."""
         self.inbox = Inbox(self._links, self.width, self._period, self.timeout)
-        self.live: list[Channel] = []
+        self.live: list[LinkBuffer] = []
         self._joining = Joining(self.observer.flow, self.observer.shown, self._period)
         self.news, self.doubtful = NEVER, False
         self._told = NEVER  # the step at which the news last moved on
@@ -87,7 +87,7 @@ class Estimator:
             self.observer.rest()
         self.observer.coast(steps)
 
-    def _join(self, live: list[Channel], step: int) -> None:
+    def _join(self, live: list[LinkBuffer], step: int) -> None:
         if all(channel.starting for channel in live):
             self._starting_steps = STARTING_TIME // self._period
             if not self._careful:

@@ -10,20 +10,20 @@ import numpy as np
 from coopreg_ros.control.batch_math import apply, stack, stack_matrices
 from coopreg_ros.design.discretization import transition
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 from coopreg_ros.model.settings import Limits
 
 _SOON = 1.5  # s
 
 
-class Limited(ABC):
+class ControllerBase(ABC):
     """Holds the last input ``u``. With ``measured`` it reads e in place of y."""
 
     reads_output = True
 
     def __init__(
         self,
-        plants: Sequence[Plant],
+        plants: Sequence[PlantModel],
         offsets: Sequence[Array],
         limits: Sequence[Limits],
         S: Array,

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from coopreg_ros.control.laws.observer_base import Observer
+from coopreg_ros.control.laws.observer_base import ObserverBase
 from coopreg_ros.control.stamped_samples import Heard
 from coopreg_ros.model.base import Array
 
 
-class InformedObserver(Observer):
+class InformedObserver(ObserverBase):
     """Corrects the estimate at the stamp of y_v, so that a late sample is as good as any."""
 
     def step(self, heard: Heard) -> None:

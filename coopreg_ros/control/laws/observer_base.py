@@ -17,7 +17,7 @@ from coopreg_ros.model.settings import ObserverSettings
 TINY = 1e-300  # Added to a divisor that is zero only when its numerator is.
 
 
-class Observer(ABC):
+class ObserverBase(ABC):
     """Holds the estimate ``xi`` and the adaptive ``gain``; ``K`` is the kind's design matrix."""
 
     hears_state = False

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from coopreg_ros.control.batch_math import inner
-from coopreg_ros.control.laws.observer_base import TINY, Observer
+from coopreg_ros.control.laws.observer_base import TINY, ObserverBase
 from coopreg_ros.control.stamped_samples import Heard
 from coopreg_ros.design.coupling_limit import AGES, delay_ceiling
 from coopreg_ros.model.base import NANOSECONDS, Array
 
 
-class OutputObserver(Observer):
+class OutputObserver(ObserverBase):
     """Solves the coupling exactly along each eigenvector of the symmetric matrix F J.
 
     Links are two-way, so both ends close the gap at once, and each takes at most half of it.

@@ -7,16 +7,16 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from coopreg_ros.control.batch_math import apply, stack, stack_matrices
-from coopreg_ros.control.laws.controller_base import Limited
-from coopreg_ros.control.laws.steady_state import Task
+from coopreg_ros.control.laws.controller_base import ControllerBase
+from coopreg_ros.control.laws.steady_state import RegulatorSpec
 from coopreg_ros.design.discretization import transition
 from coopreg_ros.model.base import Array
 
 
-class Regulator(Limited):
+class Regulator(ControllerBase):
     """Holds the controller's state ``z``."""
 
-    def __init__(self, tasks: Sequence[Task], h: float, batched: bool) -> None:
+    def __init__(self, tasks: Sequence[RegulatorSpec], h: float, batched: bool) -> None:
         self.tasks, law = tasks, tasks[0].law
         plants, offsets, limits = zip(*((t.plant, t.offset, t.limits) for t in tasks), strict=True)
         super().__init__(plants, offsets, limits, tasks[0].S, tasks[0].measured, h, batched)
@@ -61,13 +61,13 @@ class Regulator(Limited):
         self.z = self.z + apply(self._windup, shortfall)
 
 
-def _key(task: Task) -> Hashable:
+def _key(task: RegulatorSpec) -> Hashable:
     plant = task.plant
     steady = task.deviation or task.delayed
     return id(task.law), plant.D.tobytes(), task.measured, steady and plant.E.tobytes()
 
 
-def _matrix(task: Task) -> Array:
+def _matrix(task: RegulatorSpec) -> Array:
     """Return the map from (z, x, y, xi) to (u, next z)."""
     law, (n, m, p) = task.law, task.plant.sizes
     to_u, to_z = law.Kxi, law.Ge @ (0 * task.plant.D if task.measured else task.plant.D)
@@ -83,7 +83,7 @@ def _matrix(task: Task) -> Array:
     return np.vstack([upper, lower])
 
 
-def _bias(task: Task) -> Array:
+def _bias(task: RegulatorSpec) -> Array:
     """Return the constant terms that shift the loop to the offset's equilibrium."""
     law, (x, u) = task.law, task.rest
     to_u, to_z = u - law.Kx @ x, -law.Ge @ (0 * task.offset if task.measured else task.offset)

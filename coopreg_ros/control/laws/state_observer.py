@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from coopreg_ros.control.batch_math import inner
-from coopreg_ros.control.laws.observer_base import TINY, Observer
+from coopreg_ros.control.laws.observer_base import TINY, ObserverBase
 from coopreg_ros.control.stamped_samples import Heard
 from coopreg_ros.model.base import Array
 
 
-class StateObserver(Observer):
+class StateObserver(ObserverBase):
     """Solves the consensus term exactly over a period, with d and rho frozen.
 
     The new estimate is a convex mix of the agent's own and its neighbors', so no gain and no

@@ -12,21 +12,21 @@ from coopreg_ros.design.delay_predictor import delayed_steady_state
 from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.regulator_equations import SteadyState, equilibrium, steady_state
 from coopreg_ros.model.base import Array, remembered
-from coopreg_ros.model.linear_systems import Plant
+from coopreg_ros.model.linear_systems import PlantModel
 from coopreg_ros.model.settings import Limits
 
 _steady_state, _delayed_steady_state = remembered(steady_state), remembered(delayed_steady_state)
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class RegulatorSpec:
     """What one agent's regulator is told. ``measured`` means that it reads e in place of y.
 
     In the ``deviation`` form the gains act on the distance from the steady state, and not from 0.
     """
 
     law: Law
-    plant: Plant
+    plant: PlantModel
     offset: Array
     measured: bool
     limits: Limits

@@ -11,31 +11,31 @@ import numpy as np
 
 from coopreg_ros.control.agent.inbox import heard_of
 from coopreg_ros.control.laws.regulator import Regulator
-from coopreg_ros.control.laws.steady_state import Task
+from coopreg_ros.control.laws.steady_state import RegulatorSpec
 from coopreg_ros.control.observer_factory import make_observer
 from coopreg_ros.design.controllers import design_controller
-from coopreg_ros.design.design_spec import Brief
+from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.observers import design_observer
 from coopreg_ros.model import plugin_interface
 from coopreg_ros.model.base import NANOSECONDS, Array, period_of
-from coopreg_ros.model.linear_systems import Exosystem, Plant
-from coopreg_ros.model.plugin_interface import Sample, Told
+from coopreg_ros.model.linear_systems import Exosystem, PlantModel
+from coopreg_ros.model.plugin_interface import AgentInfo, Sample
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings
 
 
-def task_of(agent: Told, settings: ControllerSettings) -> Task:
+def task_of(agent: AgentInfo, settings: ControllerSettings) -> RegulatorSpec:
     """Design one of the paper's laws for what a plug-in is told."""
     assert agent.S is not None
     Du = agent.Du if agent.Du.any() else None
-    plant = Plant(
+    plant = PlantModel(
         agent.A, agent.B, agent.C, agent.D, agent.E, agent.delay, agent.dt, Du
     ).from_given()
-    brief = Brief.of(
+    spec = DesignSpec.of(
         plant, Exosystem(agent.S, agent.F), settings, Limits(), None, agent.offset, 1 / agent.h
     )
     paper = settings.form == "paper" or (not settings.form and settings.Kx is not None)
-    return Task(
-        design_controller(brief, agent.h),
+    return RegulatorSpec(
+        design_controller(spec, agent.h),
         plant,
         agent.offset,
         False,
@@ -46,14 +46,14 @@ def task_of(agent: Told, settings: ControllerSettings) -> Task:
     )
 
 
-class StateObserver(plugin_interface.Observer):
+class StateObserverPlugin(plugin_interface.Observer):
     """Theorem 1."""
 
     type: ClassVar[str] = "state"
 
     def __init__(
         self,
-        agent: Told,
+        agent: AgentInfo,
         initial_gain: float | None = None,
         adaptation_rate: float = 1.0,
         dead_zone: float = 0.0,
@@ -80,7 +80,7 @@ class StateObserver(plugin_interface.Observer):
         self.xi, self.gain = law.xi, law.gain
 
 
-class OutputObserver(StateObserver):
+class OutputObserverPlugin(StateObserverPlugin):
     """Theorem 4."""
 
     type = "output"
@@ -96,7 +96,7 @@ class InternalModel(plugin_interface.Controller):
 
     type: ClassVar[str] = "internal_model"
 
-    def __init__(self, agent: Told, **settings: Any) -> None:
+    def __init__(self, agent: AgentInfo, **settings: Any) -> None:
         self._law = Regulator(
             [task_of(agent, ControllerSettings(self.type, **settings))], agent.h, False
         )
@@ -128,7 +128,7 @@ class LinearPlant(plugin_interface.Plant):
 
     batched = True
 
-    def __init__(self, agent: Told) -> None:
+    def __init__(self, agent: AgentInfo) -> None:
         self.matrix = np.hstack([agent.A, agent.B, agent.E])
 
     def derivative(self, t: float, x: Array, u: Array, v: Array) -> Array:

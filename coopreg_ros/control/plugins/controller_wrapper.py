@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from coopreg_ros.control.laws.controller_base import Limited
-from coopreg_ros.design.plugin_calls import Members, Order
+from coopreg_ros.control.laws.controller_base import ControllerBase
+from coopreg_ros.design.plugin_calls import Members, PluginSpec
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.plugin_interface import Told
+from coopreg_ros.model.plugin_interface import AgentInfo
 
 
-class PluggedRegulator(Limited):
+class ControllerWrapper(ControllerBase):
     """A plug-in is not stepped while its agent is held, so nothing in it winds up meanwhile."""
 
-    def __init__(self, orders: Sequence[Order], *arguments: Any) -> None:
+    def __init__(self, orders: Sequence[PluginSpec], *arguments: Any) -> None:
         super().__init__(*arguments)
         self.members, told = Members(orders, _prepare), orders[0].told
         self.reads_state = orders[0].part.cls.reads_state and told.Cm is None
@@ -54,5 +54,5 @@ class PluggedRegulator(Limited):
         self._applied = np.zeros(self.u.shape)
 
 
-def _prepare(instance: Any, told: Told) -> None:
+def _prepare(instance: Any, told: AgentInfo) -> None:
     instance.applied = np.zeros(told.B.shape[1])

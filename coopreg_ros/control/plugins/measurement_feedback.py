@@ -17,7 +17,7 @@ from coopreg_ros.design.eigenmodes import uncontrollable_mode
 from coopreg_ros.design.riccati import stabilising_gain
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.plugin_interface import Controller, Told
+from coopreg_ros.model.plugin_interface import AgentInfo, Controller
 from coopreg_ros.model.settings import ControllerSettings
 
 _QUICKER = 3.0  # than the usual loop, for the estimate
@@ -30,7 +30,7 @@ class MeasurementFeedback(Controller):
 
     def __init__(
         self,
-        agent: Told,
+        agent: AgentInfo,
         K1: Array | None = None,
         L: Array | None = None,
         decay_rate: float | None = None,

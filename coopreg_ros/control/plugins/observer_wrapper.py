@@ -9,18 +9,18 @@ import numpy as np
 
 from coopreg_ros.control.laws.informed_observer import InformedObserver
 from coopreg_ros.control.stamped_samples import Heard
-from coopreg_ros.design.plugin_calls import Members, Order
+from coopreg_ros.design.plugin_calls import Members, PluginSpec
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.plugin_interface import Sample, Told
+from coopreg_ros.model.plugin_interface import AgentInfo, Sample
 
 _LONGEST_COAST = 1000  # periods
 
 
-class PluggedObserver(InformedObserver):
+class ObserverWrapper(InformedObserver):
     """For informed agents it is the paper's observer, unless the plug-in has a ``sense``."""
 
-    def __init__(self, orders: Sequence[Order], *arguments: Any) -> None:
+    def __init__(self, orders: Sequence[PluginSpec], *arguments: Any) -> None:
         super().__init__(*arguments)
         self.members, self._batched = Members(orders, _prepare), self.xi.ndim > 1
         informed, first = orders[0].told.informed, self.members.instances[0]
@@ -80,7 +80,7 @@ class PluggedObserver(InformedObserver):
             self.message = read("message", self._size)
 
 
-def _prepare(instance: Any, told: Told) -> None:
+def _prepare(instance: Any, told: AgentInfo) -> None:
     if "message" in vars(instance) and not hasattr(type(instance), "message"):
         raise InputError(f"{type(instance).__name__}.message must be a property of the class.")
     if not hasattr(instance, "xi"):

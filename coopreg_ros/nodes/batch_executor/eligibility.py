@@ -17,7 +17,7 @@ from coopreg_ros.deploy.process_layout import can_be_batched
 from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, fingerprint
 from coopreg_ros.model.fleet import Agent, Scenario
-from coopreg_ros.model.linear_systems import Course, Leader, Plant
+from coopreg_ros.model.linear_systems import Course, Leader, PlantModel
 from coopreg_ros.model.settings import Link
 from coopreg_ros.nodes.controller.node import ControllerNode
 from coopreg_ros.nodes.exosystem.node import ExosystemNode
@@ -48,7 +48,7 @@ class _Simulated(Agent):
     true: Any = None
 
     @cached_property
-    def true_plant(self) -> Plant:
+    def true_plant(self) -> PlantModel:
         return self.true
 
 

@@ -18,7 +18,7 @@ from coopreg_ros.control.agent.late_joining import STARTING_TIME
 from coopreg_ros.control.stamped_samples import OLDEST, Flow
 from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.nodes.batch_executor.eligibility import Mustered, muster
-from coopreg_ros.nodes.batch_executor.publishers import Outlets, Snapshot
+from coopreg_ros.nodes.batch_executor.publishers import BatchPublishers, Snapshot
 from coopreg_ros.nodes.batch_executor.state_handover import Handover
 from coopreg_ros.runtime import message_fields
 from coopreg_ros.runtime.node_host import Host
@@ -33,10 +33,10 @@ _LATCHED = 3  # first samples of lockstep, for which a process that is yet to st
 def form_crew(host: Host) -> None:
     """Give a host its crew, if it has agents for one."""
     if found := muster(host):
-        host.crew = Crew(host, found)
+        host.batch_executor = BatchExecutor(host, found)
 
 
-class Crew:
+class BatchExecutor:
     """Takes a sample whenever the exosystem publishes one. Its own count of them starts at 0."""
 
     def __init__(self, host: Host, mustered: Mustered) -> None:
@@ -50,7 +50,7 @@ class Crew:
         self._index = {node: i for i, pair in enumerate(self._pairs) for node in pair}
         self._loops = [pair.controller.loop for pair in self._pairs]
         self._waits = np.array([start.waits for loops in fleet.loops for start in loops.starts])
-        self._outlets = Outlets(fleet, self._pairs, scenario.exosystem.F)
+        self._outlets = BatchPublishers(fleet, self._pairs, scenario.exosystem.F)
         self._held = np.zeros(len(self._pairs), dtype=bool)
         for loops, view in zip(fleet.loops, fleet.views, strict=True):
             for first in (True, False):  # This moves no one, but prepares what the start needs.

@@ -35,7 +35,7 @@ class Snapshot(NamedTuple):
     applied: Sequence[Array | None]
 
 
-class Outlets:
+class BatchPublishers:
     """``pairs`` are in the order of the fleet's columns."""
 
     def __init__(self, fleet: Batches, pairs: Sequence[Pair], F: Array) -> None:

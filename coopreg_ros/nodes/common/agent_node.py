@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from coopreg_ros.model.linear_systems import Disturbances, Exosystem, Plant
+from coopreg_ros.model.linear_systems import Disturbances, Exosystem, PlantModel
 from coopreg_ros.model.settings import Safety
-from coopreg_ros.nodes.common.agent_parameters import Setup
+from coopreg_ros.nodes.common.agent_parameters import AgentParameters
 from coopreg_ros.runtime.base_node import TIMING, FleetNode
 from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.runtime.parameters import Table, table_of
@@ -14,7 +14,7 @@ from coopreg_ros.runtime.parameters import Table, table_of
 AGENT: Table = {
     **TIMING,
     **table_of("exosystem", Exosystem),
-    **table_of("plant", Plant),
+    **table_of("plant", PlantModel),
     **table_of("disturbances", Disturbances),
     **table_of("safety", Safety),
     "offset": ("", "The output's constant offset from the reference. Default: zeros."),
@@ -26,4 +26,6 @@ class AgentNode(FleetNode):
 
     def __init__(self, host: Host, name: str, **options: Any) -> None:
         super().__init__(host, name, **options)
-        self.setup = Setup(self.settings, self.period, self.get_namespace().rpartition("/")[2])
+        self.setup = AgentParameters(
+            self.settings, self.period, self.get_namespace().rpartition("/")[2]
+        )

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from coopreg_ros.control.stamped_samples import timeout_of
-from coopreg_ros.design.plugin_calls import Order, told_of
+from coopreg_ros.design.plugin_calls import PluginSpec, told_of
 from coopreg_ros.model.base import NANOSECONDS
-from coopreg_ros.model.linear_systems import Disturbances, Exosystem, Plant
-from coopreg_ros.model.plugin_interface import Plugged
+from coopreg_ros.model.linear_systems import Disturbances, Exosystem, PlantModel
+from coopreg_ros.model.plugin_interface import NamedPlugin
 from coopreg_ros.model.settings import RobotSettings, Safety
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario import linear_systems, robots
@@ -16,14 +16,14 @@ from coopreg_ros.scenario.plugins import read_told_part
 from coopreg_ros.scenario.section_reader import Section, keys_of
 
 
-class Setup:
+class AgentParameters:
     """``period`` and ``timeout`` are in ns."""
 
     def __init__(self, given: Section, period: int, name: str = "") -> None:
         self.given, self.period, self.name = given, period, name
         section = given.section
         self.exosystem, _ = linear_systems.read_exosystem(section("exosystem", keys_of(Exosystem)))
-        model, self.simulated = read_told_part(given, "plant", keys_of(Plant))
+        model, self.simulated = read_told_part(given, "plant", keys_of(PlantModel))
         self.plant = linear_systems.read_plant(model, self.exosystem)
         self.offset = given.vector("offset", len(self.plant.C))
         self.disturbances = linear_systems.read_disturbances(
@@ -37,14 +37,14 @@ class Setup:
         command = None if self.mobile else self.safety.command
         self.safe_input = np.zeros(self.plant.B.shape[1]) if command is None else command
 
-    def orders(self, part: Plugged | None) -> list[Order]:
+    def orders(self, part: NamedPlugin | None) -> list[PluginSpec]:
         """Return the order for one of this agent's plug-ins, if it has that one."""
         if part is None:
             return []
         xi0, informed = self.given.vector("xi0", len(self.exosystem.S)), self.given.flag("informed")
         h = self.period / NANOSECONDS
         return [
-            Order(
+            PluginSpec(
                 part,
                 told_of(self.name, part, self.exosystem, self.plant, self.offset, xi0, informed, h),
             )

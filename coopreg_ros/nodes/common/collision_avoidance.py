@@ -15,11 +15,11 @@ from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.model.topic_names import BODY
 from coopreg_ros.nodes.common.agent_node import AgentNode
 from coopreg_ros.robots.avoidance.beacon import Beacon
-from coopreg_ros.robots.avoidance.collision_avoidance import Keeper
-from coopreg_ros.robots.avoidance.neighbor_table import Lookout
+from coopreg_ros.robots.avoidance.collision_avoidance import CollisionAvoidance
+from coopreg_ros.robots.avoidance.neighbor_table import NeighborTable
 from coopreg_ros.robots.avoidance.stall_detection import unheard_text
 from coopreg_ros.robots.kinematics.mobile_base import MobileBase
-from coopreg_ros.runtime.beacon_topics import Channel, declaration
+from coopreg_ros.runtime.beacon_topics import BeaconTopics, declaration
 from coopreg_ros.runtime.vector_serialization import Vector
 from coopreg_ros.scenario.network import FAULTS
 from coopreg_ros.scenario.section_reader import Section, keys_of
@@ -30,7 +30,7 @@ _RELAY = 0.5  # s
 _AHEAD = NANOSECONDS // 10  # A beacon from further in the future would be taken as too fresh.
 
 
-class Apart:
+class RobotAvoidance:
     """``heard`` is called after each beacon. A ``simulated`` robot uses one from the next sample.
 
     ``origin`` is the step from which simulated faults are timed.
@@ -47,23 +47,23 @@ class Apart:
         names = [name for name in section.names("names") if name != self._name]
         world = read_world(given.section("world", keys_of(World)))
         delay = given.number("stated_delay", node.setup.plant.delay)
-        self._keeper = Keeper([self._name], [robot], [delay], world, node.h)
+        self._avoidance = CollisionAvoidance([self._name], [robot], [delay], world, node.h)
         self._faults = faults = _read_faults(section, names, self._name)
         self._draw = lru_cache(maxsize=16)(
             lambda step: (faults.lag(step, node.period), faults.error(step))
         )
-        self._lookout = Lookout(names, faults.blur)
+        self._neighbors = NeighborTable(names, faults.blur)
         self._newest = dict.fromkeys(names, NEVER)  # stamps, lost beacons included
         self._body = node.vector_publisher("body", BODY)
         listeners = self._on_beacon, self._on_parked
-        self._channel, self._send = Channel.join(node, self._name, len(names) + 1, listeners)
+        self._channel, self._send = BeaconTopics.join(node, self._name, len(names) + 1, listeners)
         self._commanded, self._relayed_at, self._held = NEVER, 0.0, True
         self.origin = 0 if node.lockstep else None
 
     def tell(self, stamp: int, base: MobileBase, pose: Array, age: float = 0.0) -> None:
         """Publish where the robot was at a stamp, ``age`` seconds ago."""
         self.origin = stamp // self._node.period if self.origin is None else self.origin
-        beacon = self._keeper.beacon(base.stance(pose)[:, None], age)
+        beacon = self._avoidance.beacon(base.stance(pose)[:, None], age)
         self._send(stamp, beacon.values()[:, 0])
         self._body.send(stamp, base.body(pose))
 
@@ -86,10 +86,10 @@ class Apart:
         if u is not None:
             asked[:, : len(u), 0] = u, u if way is None else way
         stance = base.stance(pose)[:, None]
-        seen = self._lookout.seen(now)
+        seen = self._neighbors.seen(now)
         held = np.array([u is None])
         seconds = passed / NANOSECONDS
-        twist, shortfall = self._keeper.command(
+        twist, shortfall = self._avoidance.command(
             stance, asked[0], asked[1], held, seen, seconds, age
         )
         return base.kept(twist[:, 0], shortfall[:, 0])
@@ -109,13 +109,13 @@ class Apart:
         if not node.plausible(f"{topic} from {name!r}", stamp, _AHEAD, OLDEST):
             return
         if not (self._simulated and name in self._newest):
-            self._lookout.put(name, stamp, values)
+            self._neighbors.put(name, stamp, values)
         elif self.origin is not None:
-            self._newest[name], sent, i = stamp, stamp // node.period, self._lookout.index[name]
+            self._newest[name], sent, i = stamp, stamp // node.period, self._neighbors.index[name]
             lag, error = self._draw(max(sent - self.origin, 0))
             values[:2] += error[:, i]
             if lag[i]:
-                self._lookout.put(name, stamp, values, (sent + int(lag[i])) * node.period)
+                self._neighbors.put(name, stamp, values, (sent + int(lag[i])) * node.period)
             self._heard()
 
     def _on_parked(self, message: Vector) -> None:
@@ -126,30 +126,34 @@ class Apart:
             # A person's word holds from now, whichever clock stamped it.
             now = node.host.clock.now()
             stamp = message.stamp if by else now
-            if stamp <= now + _AHEAD and self._lookout.declare(name, stamp, list(place)) and not by:
+            if (
+                stamp <= now + _AHEAD
+                and self._neighbors.declare(name, stamp, list(place))
+                and not by
+            ):
                 self._relayed_at = 0.0
 
     def watch(self) -> None:
         """Pass declarations on, for robots that missed them or start later."""
         if time.monotonic() - self._relayed_at > _RELAY:
             self._relayed_at = time.monotonic()
-            for name, (stamp, disc) in self._lookout.parked.items():
+            for name, (stamp, disc) in self._neighbors.parked.items():
                 self._channel.relay(declaration(name, disc.tolist(), stamp, self._name))
 
     def rewind(self) -> None:
         """Forget all stamps, since the clock has jumped."""
-        self._lookout.forget(self._node.host.clock.now())
+        self._neighbors.forget(self._node.host.clock.now())
         self._commanded, self.origin = NEVER, None
 
     def diagnose(self) -> dict[str, object]:
         """Say for whom the robot waits, and return who is parked."""
-        node, lookout = self._node, self._lookout
-        if lookout.unheard and not (node.young or (node.lockstep and self._commanded <= 0)):
-            node.health.warn("unheard", unheard_text(lookout.unheard))
-        elif not self._held and (text := self._keeper.progress.complaint(0, lookout.names)):
+        node, neighbors = self._node, self._neighbors
+        if neighbors.unheard and not (node.young or (node.lockstep and self._commanded <= 0)):
+            node.health.warn("unheard", unheard_text(neighbors.unheard))
+        elif not self._held and (text := self._avoidance.progress.complaint(0, neighbors.names)):
             node.health.warn(text, text)
         kinds = {
-            name: "parked" if disc[2] else "gone" for name, (_, disc) in lookout.parked.items()
+            name: "parked" if disc[2] else "gone" for name, (_, disc) in neighbors.parked.items()
         }
         return {f"robot {name}": kind for name, kind in kinds.items()}
 

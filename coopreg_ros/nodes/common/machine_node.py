@@ -22,7 +22,7 @@ from coopreg_ros.runtime.vector_serialization import Vector
 from coopreg_ros.safety.hold_conditions import Gate
 
 if TYPE_CHECKING:
-    from coopreg_ros.nodes.common.collision_avoidance import Apart
+    from coopreg_ros.nodes.common.collision_avoidance import RobotAvoidance
 
 
 MACHINE: Table = {
@@ -59,16 +59,16 @@ class MachineNode(AgentNode):
         timeout = None if self.lockstep else self.setup.timeout
         self.gate = Gate(self.setup.safe_input, timeout, self.setup.safety.resume_time)
         self.way: Array | None = None  # to the robot's place, as the last input gave it
-        self.apart: Apart | None = None
+        self.avoidance: RobotAvoidance | None = None
 
-    def keep_apart(self, heard: Callable[[], None], simulated: bool) -> None:
-        """Set up ``apart``, if the machine is a robot with a radius."""
+    def start_avoidance(self, heard: Callable[[], None], simulated: bool) -> None:
+        """Set up ``avoidance``, if the machine is a robot with a radius."""
         if self.setup.robot and self.setup.robot.radius:
             from coopreg_ros.nodes.common.collision_avoidance import (
-                Apart,  # No other node should load it.
+                RobotAvoidance,  # No other node should load it.
             )
 
-            self.apart = Apart(self, self.setup.robot, heard, simulated)
+            self.avoidance = RobotAvoidance(self, self.setup.robot, heard, simulated)
 
     def on_input(self, stamp: int | None) -> None:
         """React to a new input, whose stamp is None if it is not valid."""
@@ -79,7 +79,7 @@ class MachineNode(AgentNode):
     def _on_input(self, stamp: int, u: Array, message: Vector) -> None:
         if self.plausible("input", stamp, self.setup.timeout, self.setup.timeout):
             self.gate.put(u, message.status == message_fields.HOLD, self.host.clock.now())
-            if self.apart:
+            if self.avoidance:
                 told = len(message.velocity) == len(u) and is_finite(message.velocity)
                 self.way = np.array(message.velocity) if told else None
             self.on_input(stamp)
@@ -113,15 +113,15 @@ class MachineNode(AgentNode):
     def rewind(self) -> None:
         self.v_samples, self.gate.input = [], None
         self.gate.fade.hold()
-        if self.apart:
-            self.apart.rewind()
+        if self.avoidance:
+            self.avoidance.rewind()
 
     def watch(self) -> None:
-        if self.apart:
-            self.apart.watch()
+        if self.avoidance:
+            self.avoidance.watch()
 
     def diagnose(self) -> dict[str, object]:
         fault = self.fault()
         if fault and not (self.young or (self.lockstep and self.gate.input is None)):
             self.health.warn(fault, f"safe command: {fault}")
-        return self.apart.diagnose() if self.apart else {}
+        return self.avoidance.diagnose() if self.avoidance else {}

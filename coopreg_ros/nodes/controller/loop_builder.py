@@ -8,23 +8,23 @@ from coopreg_ros.control.agent.control_loop import Loop, Recipe
 from coopreg_ros.control.agent.measurements import Measurements
 from coopreg_ros.control.agent.reference_estimator import Estimator
 from coopreg_ros.control.agent.sample_pacing import ControllerPace
-from coopreg_ros.control.laws.controller_base import Limited
+from coopreg_ros.control.laws.controller_base import ControllerBase
 from coopreg_ros.control.laws.regulator import Regulator
-from coopreg_ros.control.laws.steady_state import Task
+from coopreg_ros.control.laws.steady_state import RegulatorSpec
 from coopreg_ros.control.link_weights import Weights
 from coopreg_ros.control.observer_factory import make_observer
-from coopreg_ros.control.plugins.controller_wrapper import PluggedRegulator
-from coopreg_ros.control.plugins.observer_wrapper import PluggedObserver
+from coopreg_ros.control.plugins.controller_wrapper import ControllerWrapper
+from coopreg_ros.control.plugins.observer_wrapper import ObserverWrapper
 from coopreg_ros.control.stamped_samples import timeout_of
 from coopreg_ros.design.assumptions import exosystem_findings, plant_findings, task_findings
 from coopreg_ros.design.controllers import design_controller
-from coopreg_ros.design.design_spec import Brief
+from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.observers import design_observer
 from coopreg_ros.design.start_policy import start_of
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import NANOSECONDS, USUAL_RATE
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings
-from coopreg_ros.nodes.common.agent_parameters import Setup
+from coopreg_ros.nodes.common.agent_parameters import AgentParameters
 from coopreg_ros.safety.fade_in import Fade
 from coopreg_ros.safety.hold_conditions import Hold
 from coopreg_ros.scenario import settings
@@ -33,7 +33,7 @@ from coopreg_ros.scenario.section_reader import keys_of
 from coopreg_ros.sim.network.faults import Noise
 
 
-def build_loop(setup: Setup, links: int) -> Loop:
+def build_loop(setup: AgentParameters, links: int) -> Loop:
     """Return the loop of a controller with this many links, or raise UnsolvableError."""
     given, exosystem, plant, period = setup.given, setup.exosystem, setup.plant, setup.period
     h, lockstep, q = period / NANOSECONDS, given.flag("lockstep"), len(exosystem.S)
@@ -54,10 +54,10 @@ def build_loop(setup: Setup, links: int) -> Loop:
         plugged=watcher,
     )
 
-    regulator: Limited
+    regulator: ControllerBase
     if law:
         own = [plant], [setup.offset], [limits], exosystem.S, control.error == "measured"
-        regulator = plugged = PluggedRegulator(setup.orders(law), *own, h, False)
+        regulator = plugged = ControllerWrapper(setup.orders(law), *own, h, False)
         X, state = None, plugged.reads_state
     else:
         task = _task(setup, control, limits, start.deviation)
@@ -69,7 +69,7 @@ def build_loop(setup: Setup, links: int) -> Loop:
     observer = make_observer(
         exosystem, gains, [watching], xi0, period, False, setup.orders(watcher)
     )
-    if law and isinstance(observer, PluggedObserver):
+    if law and isinstance(observer, ObserverWrapper):
         plugged.members.instances[0].observer = observer.members.instances[0]
     timeout, fits = timeout_of(watching.timeout, period), start.fits or hardware
     joined = (lockstep or not observer.fitted) and not fits
@@ -112,25 +112,29 @@ def build_loop(setup: Setup, links: int) -> Loop:
     )
 
 
-def _task(setup: Setup, control: ControllerSettings, limits: Limits, deviation: bool) -> Task:
+def _task(
+    setup: AgentParameters, control: ControllerSettings, limits: Limits, deviation: bool
+) -> RegulatorSpec:
     plant, exosystem, offset = setup.plant, setup.exosystem, setup.offset
     h = setup.period / NANOSECONDS
-    rate, apart = setup.given.number("rate", USUAL_RATE), setup.given.flag("keeps_apart")
-    brief = Brief.of(plant, exosystem, control, limits, setup.disturbances, offset, rate, apart)
+    rate, avoidance = setup.given.number("rate", USUAL_RATE), setup.given.flag("keeps_apart")
+    spec = DesignSpec.of(
+        plant, exosystem, control, limits, setup.disturbances, offset, rate, avoidance
+    )
     for finding in chain(
         exosystem_findings(exosystem, h),
         task_findings(plant, exosystem, control, offset),
-        plant_findings(brief, h),
+        plant_findings(spec, h),
     ):
         if finding.fatal:
             raise UnsolvableError(finding.text)
     measured = control.error == "measured"
-    return Task(
-        design_controller(brief, h), plant, offset, measured, limits, exosystem.S, h, deviation
+    return RegulatorSpec(
+        design_controller(spec, h), plant, offset, measured, limits, exosystem.S, h, deviation
     )
 
 
-def _weights(setup: Setup, links: int) -> Weights | None:
+def _weights(setup: AgentParameters, links: int) -> Weights | None:
     given = setup.given
     if "weights" not in given:
         return None

@@ -17,7 +17,7 @@ from coopreg_ros.model.base import is_finite
 from coopreg_ros.model.formation import HEADING
 from coopreg_ros.model.geometry import yaw_of
 from coopreg_ros.model.topic_names import FRAME
-from coopreg_ros.motion.reference_generator import Guide
+from coopreg_ros.motion.reference_generator import ReferenceGenerator
 from coopreg_ros.nodes.common.pose_subscription import parts_of
 from coopreg_ros.runtime.base_node import FleetNode
 from coopreg_ros.runtime.qos import LATCHED, subscriber_qos
@@ -25,18 +25,20 @@ from coopreg_ros.runtime.qos import LATCHED, subscriber_qos
 _MOST_SHOWN = 300  # poses
 
 
-class Orders:
+class FormationCommands:
     """An order that cannot be followed is reported, and changes nothing.
 
     A formation that is ``led`` by a live leader takes only shapes.
     """
 
-    def __init__(self, node: FleetNode, guide: Guide, frame: str, led: bool) -> None:
-        self._node, self._guide = node, guide
+    def __init__(
+        self, node: FleetNode, generator: ReferenceGenerator, frame: str, led: bool
+    ) -> None:
+        self._node, self._generator = node, generator
         self._frames = [frame.lstrip("/")] if frame else [FRAME, "world"]
         self._route = None if led else node.create_publisher(Path, "route", LATCHED)
         self._shown: int | None = None
-        self._listen("shape", String, lambda message: guide.reshape(message.data.strip()))
+        self._listen("shape", String, lambda message: generator.reshape(message.data.strip()))
         if not led:
             self._listen("goal", PoseStamped, lambda goal: self._go(goal, [goal], facing=True))
             self._listen("path", Path, lambda path: self._go(path, path.poses, facing=False))
@@ -70,15 +72,15 @@ class Orders:
         # A planner that gives no heading leaves the identity, which in a goal means along x.
         turns = math.hypot(*quaternion[: 4 if facing else 3]) > 1e-6
         points = np.reshape([position for position, _ in parts], (-1, 3))
-        self._guide.go(points, yaw_of(quaternion) if turns else None)
+        self._generator.go(points, yaw_of(quaternion) if turns else None)
 
     def _drive(self, twist: Twist) -> None:
-        self._guide.twist([twist.linear.x, twist.linear.y, twist.linear.z, twist.angular.z])
+        self._generator.twist([twist.linear.x, twist.linear.y, twist.linear.z, twist.angular.z])
 
     def show(self) -> None:
         """Publish the route, if it has changed."""
-        if self._route and self._shown != self._guide.plans:
-            self._shown, poses, route = self._guide.plans, self._guide.route(), Path()
+        if self._route and self._shown != self._generator.plans:
+            self._shown, poses, route = self._generator.plans, self._generator.route(), Path()
             route.header.frame_id = self._frames[0]
             kept = np.linspace(0, len(poses) - 1, min(len(poses), _MOST_SHOWN)).astype(int)
             for x, y, z, heading in poses[kept, : HEADING + 1].tolist():

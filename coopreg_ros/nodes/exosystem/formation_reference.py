@@ -9,8 +9,8 @@ from coopreg_ros.model.formation import HEADING, Formation
 from coopreg_ros.model.linear_systems import Exosystem, Leader
 from coopreg_ros.model.path_and_world import Path, World
 from coopreg_ros.motion.leader_tracker import Tracker
-from coopreg_ros.motion.reference_generator import Guide
-from coopreg_ros.nodes.exosystem.formation_commands import Orders
+from coopreg_ros.motion.reference_generator import ReferenceGenerator
+from coopreg_ros.nodes.exosystem.formation_commands import FormationCommands
 from coopreg_ros.nodes.exosystem.live_leader import LiveLeader
 from coopreg_ros.runtime.base_node import FleetNode
 from coopreg_ros.scenario.paths import read_formation, read_told_path
@@ -18,7 +18,7 @@ from coopreg_ros.scenario.section_reader import keys_of
 from coopreg_ros.scenario.world import read_world
 
 
-class Steered:
+class FormationReference:
     """Under a stop its path waits."""
 
     def __init__(self, node: FleetNode, exosystem: Exosystem, leader: Leader) -> None:
@@ -28,8 +28,8 @@ class Steered:
             raise node.settings.error("exosystem.S", "is not that of formation.*. Export anew.")
         path = read_told_path(section("path", keys_of(Path)), formation)
         bounds = read_world(section("world", keys_of(World))).bounds
-        self._guide = Guide(formation, path, node.period, bounds)
-        self._orders = Orders(node, self._guide, path.frame, bool(leader.topic))
+        self._generator = ReferenceGenerator(formation, path, node.period, bounds)
+        self._orders = FormationCommands(node, self._generator, path.frame, bool(leader.topic))
         self._tracker, self._size = Tracker(), formation.dimensions
         self.leader = LiveLeader(node, leader, self._size, self._take) if leader.topic else None
 
@@ -40,16 +40,16 @@ class Steered:
 
     def advance(self, step: int, steps: int) -> Array | None:
         """Move on by some periods to a sample, and return v if it is known."""
-        guide, tracker = self._guide, self._tracker
+        generator, tracker = self._generator, self._tracker
         if self.leader:
             if not tracker.ready:
                 return None
             pose = tracker.at(step * self._node.period / NANOSECONDS)
-            guide.leader = np.pad(pose, ((0, 0), (0, len(guide.formation.shapes))))
-        guide.stop(self._node.host.stop.active)
-        guide.advance(steps)
+            generator.leader = np.pad(pose, ((0, 0), (0, len(generator.formation.shapes))))
+        generator.stop(self._node.host.stop.active)
+        generator.advance(steps)
         self._orders.show()
-        return guide.v
+        return generator.v
 
     def forget(self) -> None:
         """Drop the leader's samples, since the clock has jumped."""

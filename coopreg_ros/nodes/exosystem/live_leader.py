@@ -18,7 +18,7 @@ from coopreg_ros.nodes.common.pose_subscription import listen_to_sensor, parts_o
 from coopreg_ros.runtime import message_fields
 from coopreg_ros.runtime.base_node import FleetNode
 from coopreg_ros.runtime.vector_serialization import Vector
-from coopreg_ros.safety.leader_validator import LeaderJudge
+from coopreg_ros.safety.leader_validator import LeaderValidator
 
 
 class LiveLeader:
@@ -38,8 +38,8 @@ class LiveLeader:
         else:
             kind = Odometry if leader.type == "odometry" else None
             self._topic = listen_to_sensor(node, leader.topic, kind, self._on_pose)
-            self._judge = LeaderJudge(leader.max_jump)
-            self._one_leader = node.one_source(self._topic)
+            self._validator = LeaderValidator(leader.max_jump)
+            self._one_leader = node.single_publisher(self._topic)
 
     @property
     def doubted(self) -> bool:
@@ -51,7 +51,7 @@ class LiveLeader:
         position, quaternion = parts_of(message)
         if self._timely(stamp) and self._one_leader.admit(number, stamp):
             values = position[: self._size]
-            self._doubt = self._judge.doubt(stamp / NANOSECONDS, values, quaternion)
+            self._doubt = self._validator.doubt(stamp / NANOSECONDS, values, quaternion)
             if self._turns and is_finite(quaternion) and math.hypot(*quaternion) > 1e-6:
                 values = [*values, yaw_of(quaternion)]
             elif self._turns:

@@ -24,10 +24,10 @@ from coopreg_ros.runtime.parameters import table_of
 from coopreg_ros.runtime.vector_serialization import Vector
 from coopreg_ros.scenario.linear_systems import read_exosystem, read_leader
 from coopreg_ros.scenario.section_reader import keys_of
-from coopreg_ros.sim.exosystem import Source
+from coopreg_ros.sim.exosystem import SimulatedExosystem
 
 if TYPE_CHECKING:
-    from coopreg_ros.nodes.exosystem.formation_reference import Steered
+    from coopreg_ros.nodes.exosystem.formation_reference import FormationReference
 
 
 class ExosystemNode(FleetNode):
@@ -48,7 +48,7 @@ class ExosystemNode(FleetNode):
         exosystem, course = read_exosystem(self.settings.section("exosystem", None))
         section = self.settings.section("leader", keys_of(Leader))
         leader = read_leader(section, None if exosystem.steered else exosystem)
-        self._F, self._source = exosystem.F, Source(exosystem.S, course, self.period)
+        self._F, self._source = exosystem.F, SimulatedExosystem(exosystem.S, course, self.period)
         self._state = self.vector_publisher("state", message_fields.labels("v", len(exosystem.S)))
         self._output = self.vector_publisher("output", message_fields.labels("y", len(exosystem.F)))
         self.exosystem, self.topics = exosystem, (self._state.name, self._output.name)
@@ -57,14 +57,14 @@ class ExosystemNode(FleetNode):
         self._estimator: Estimator | None = None
         self._new_state: Array | None = None
         self._leader: LiveLeader | None = None
-        self._steered: Steered | None = None
+        self._formation_reference: FormationReference | None = None
         if exosystem.steered:
             from coopreg_ros.nodes.exosystem.formation_reference import (
-                Steered,  # Splines are slow to import.
+                FormationReference,  # Splines are slow to import.
             )
 
-            self._steered = Steered(self, exosystem, leader)
-            self._leader = self._steered.leader
+            self._formation_reference = FormationReference(self, exosystem, leader)
+            self._leader = self._formation_reference.leader
         elif leader.topic:
             self._leader = LiveLeader(self, leader, len(self._F), self._relay)
             self._estimator = self._estimator_of(exosystem, self._leader.timeout)
@@ -116,8 +116,8 @@ class ExosystemNode(FleetNode):
 
     def _advance(self, step: int, steps: int) -> Array | None:
         """Return v at a sample, if it is known."""
-        if self._steered:
-            return self._steered.advance(step, steps)
+        if self._formation_reference:
+            return self._formation_reference.advance(step, steps)
         if self._estimator:
             if steps:
                 self._estimator.coast(steps - 1)
@@ -130,7 +130,7 @@ class ExosystemNode(FleetNode):
 
     def rewind(self) -> None:
         self._step = None
-        for each in (self._estimator, self._steered):
+        for each in (self._estimator, self._formation_reference):
             if each:
                 each.forget()
 

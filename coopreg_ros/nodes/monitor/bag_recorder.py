@@ -12,7 +12,7 @@ from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64MultiArray
 
-from coopreg_ros.deploy.monitor_options import Watch
+from coopreg_ros.deploy.monitor_options import MonitorOptions
 from coopreg_ros.errors import RunError
 from coopreg_ros.model.topic_names import STOP, STOPPED
 from coopreg_ros.optional_imports import needing_rosbags
@@ -41,7 +41,7 @@ _HARDWARE = {
 class Recorder:
     """Messages are logged at the host's time, or in lockstep at the sample's."""
 
-    def __init__(self, node: FleetNode, watch: Watch, vectors: list[str]) -> None:
+    def __init__(self, node: FleetNode, watch: MonitorOptions, vectors: list[str]) -> None:
         assert watch.outputs.record
         self._node, self._folder = node, watch.outputs.record
         self._scenario: str | None = resolved_text(watch.scenario, watch.duration)

@@ -18,7 +18,7 @@ START_PATIENCE = 25.0  # s, plus a little for each topic
 RECORDER = "rosbag2_recorder"
 
 
-class Conductor:
+class LockstepClock:
     """Only the one that ``leads`` publishes /clock. Any other just watches for a standstill."""
 
     def __init__(self, node: Any, topics: list[str], leads: bool, awaits_recorder: bool) -> None:

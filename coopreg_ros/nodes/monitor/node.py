@@ -16,13 +16,13 @@ from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Bool
 from visualization_msgs.msg import MarkerArray
 
-from coopreg_ros.deploy.monitor_options import STARTED, Watch
+from coopreg_ros.deploy.monitor_options import STARTED, MonitorOptions
 from coopreg_ros.message_text import name_list
 from coopreg_ros.model.base import Array, is_finite
 from coopreg_ros.model.topic_names import ROUTE, STOPPED, V_TOPIC
 from coopreg_ros.nodes.monitor import rviz_markers
 from coopreg_ros.nodes.monitor.bag_recorder import Recorder
-from coopreg_ros.nodes.monitor.lockstep_clock import Conductor
+from coopreg_ros.nodes.monitor.lockstep_clock import LockstepClock
 from coopreg_ros.results.failure_causes import Causes
 from coopreg_ros.results.row_assembler import Assembler, topic_columns
 from coopreg_ros.results.row_collector import REPORT_ROWS, Collector
@@ -40,7 +40,7 @@ _START_WAIT = 5.0  # s
 class MonitorNode(FleetNode):
     """``t`` is how far the run has come. It counts from when all nodes are heard."""
 
-    def __init__(self, host: Host, watch: Watch) -> None:
+    def __init__(self, host: Host, watch: MonitorOptions) -> None:
         deployment, outputs = watch.deployment, watch.outputs
         given = {
             "rate": watch.scenario.rate,
@@ -68,8 +68,10 @@ class MonitorNode(FleetNode):
         self._measurements = set(topic_columns(layout, "exy", self.fleet)) & set(columns)
         self._measurements.discard(self.fleet + V_TOPIC)
         self._assembler = Assembler(columns, layout.width, self.period, self._on_row)
-        self._conductor = (
-            Conductor(self, list(columns), watch.leads, watch.ros2_bag) if self.lockstep else None
+        self._lockstep_clock = (
+            LockstepClock(self, list(columns), watch.leads, watch.ros2_bag)
+            if self.lockstep
+            else None
         )
         self._recorder = Recorder(self, watch, list(columns)) if outputs.record else None
         # After the recorder, since the CSV may lie in the bag's folder, which must be new.
@@ -133,11 +135,11 @@ class MonitorNode(FleetNode):
         self._row, self.t = row, t - (self._start or 0.0)
         sound = self.collector.add(t, row)
         self.done = not sound or (self._start is not None and self.t > self._end - self.h / 2)
-        if self._conductor and not self.done:
-            self._begin(self._conductor)
+        if self._lockstep_clock and not self.done:
+            self._begin(self._lockstep_clock)
 
-    def _begin(self, conductor: Conductor) -> None:
-        message = conductor.begin(conductor.step + 1)
+    def _begin(self, lockstep_clock: LockstepClock) -> None:
+        message = lockstep_clock.begin(lockstep_clock.step + 1)
         if self._recorder:
             self._recorder.write_clock(message)
 
@@ -188,11 +190,13 @@ class MonitorNode(FleetNode):
             self._stopped.publish(message)
             if self._recorder:
                 self._recorder.write(self.fleet + STOPPED, serialize_message(message))
-        conductor = self._conductor
-        if conductor and not self.done:
-            if conductor.step < 0 and conductor.ready():
-                self._begin(conductor)
-            self.collector.failure = conductor.standstill(self._assembler.missing(conductor.step))
+        lockstep_clock = self._lockstep_clock
+        if lockstep_clock and not self.done:
+            if lockstep_clock.step < 0 and lockstep_clock.ready():
+                self._begin(lockstep_clock)
+            self.collector.failure = lockstep_clock.standstill(
+                self._assembler.missing(lockstep_clock.step)
+            )
             self.done = self.collector.failure is not None
         if self._recorder:
             self._recorder.watch()

@@ -10,8 +10,8 @@ from coopreg_ros.nodes.common.machine_node import MACHINE, MachineNode
 from coopreg_ros.runtime import message_fields
 from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.runtime.parameters import plug_in_table
-from coopreg_ros.sim.plants import Body
-from coopreg_ros.sim.robot_plants import MobileBodies, make_bodies
+from coopreg_ros.sim.plants import PlantSpec
+from coopreg_ros.sim.robot_plants import MobilePlants, make_plants
 
 
 class PlantNode(MachineNode):
@@ -34,7 +34,7 @@ class PlantNode(MachineNode):
         setup = self.setup
         self.x0, safe = self.settings.vector("x0", len(setup.plant.A)), setup.safety.command
         stated = self.settings.number("stated_delay", setup.plant.delay)
-        body = Body(
+        body = PlantSpec(
             setup.plant,
             setup.robot,
             self.x0,
@@ -44,14 +44,14 @@ class PlantNode(MachineNode):
             stated,
             *setup.orders(setup.simulated),
         )
-        self.body = make_bodies([body], setup.exosystem.S, self.h, batched=False)
+        self.body = make_plants([body], setup.exosystem.S, self.h, batched=False)
         self.pace = PlantPace(self.period, self.setup.timeout)
         self._measurement: Any = None
         if setup.plant.Cm is not None:
             self._measurement = self.vector_publisher(
                 "measurement", message_fields.labels("ym", setup.plant.sensed)
             )
-        self.keep_apart(self.on_v, simulated=True)
+        self.start_avoidance(self.on_v, simulated=True)
 
     def on_input(self, stamp: int | None) -> None:
         if stamp is not None:
@@ -64,7 +64,7 @@ class PlantNode(MachineNode):
     def on_v(self) -> None:
         if self.lockstep and self.v_samples:
             stamp = self.v_samples[-1][0]
-            if not self.apart or self.apart.has_heard(stamp - 2 * self.period):
+            if not self.avoidance or self.avoidance.has_heard(stamp - 2 * self.period):
                 self._advance(self.pace.in_lockstep(stamp))
 
     def tick(self, step: int) -> None:
@@ -80,8 +80,8 @@ class PlantNode(MachineNode):
             shortfall = self._move(past * period, u)
             if shortfall is not None and shortfall.any():
                 self.gate.applied = (self.setup.safe_input if u is None else u) + shortfall
-        if self.apart and isinstance(body, MobileBodies):
-            self.apart.tell(step * period, body.base, body.pose)
+        if self.avoidance and isinstance(body, MobilePlants):
+            self.avoidance.tell(step * period, body.base, body.pose)
         if self._measurement:
             self._measurement.send(
                 step * period, body.measurement(self.v_at(step * period)), applied=self.gate.applied
@@ -91,8 +91,8 @@ class PlantNode(MachineNode):
     def _move(self, time: int, u: Array | None) -> Array | None:
         """Advance one period under u or the safe command, and return what limits took from it."""
         body, v = self.body, self.v_at(time)
-        if self.apart and isinstance(body, MobileBodies):
-            twist, shortfall = self.apart.command(time, body.base, body.pose, u, self.way)
+        if self.avoidance and isinstance(body, MobilePlants):
+            twist, shortfall = self.avoidance.command(time, body.base, body.pose, u, self.way)
             body.move(twist, v, u is None)
             return shortfall
         body.step(self.setup.safe_input if u is None else u, v, u is None)

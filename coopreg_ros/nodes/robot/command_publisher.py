@@ -15,7 +15,7 @@ from coopreg_ros.runtime.single_publisher import numbered
 _ONLOOKER = re.compile(r".*/(coopreg/monitor(_\d+)?|rosbag2_recorder)")
 
 
-class Commands:
+class CommandPublisher:
     """Publishes commands, and hears the topic to notice another publisher's.
 
     With a ``safe`` message, it has a guardian. ``driving`` says that the last command was not safe.
@@ -30,8 +30,8 @@ class Commands:
             kind, topic, numbered(self._on_heard), subscriber_qos(False), raw=True
         )
         if self._guarded:
-            node.host.guard.protect(self.name, safe, timeout)
-        self._source = node.one_source(self.name)
+            node.host.watchdog.protect(self.name, safe, timeout)
+        self._source = node.single_publisher(self.name)
         self._driver, self._matched, self._looked_at = False, 0, 0.0
         self.driving = False
 
@@ -41,7 +41,7 @@ class Commands:
         if (
             number is not None
             and host.stop.settled
-            and not (self._guarded and host.guard.may_have_acted())
+            and not (self._guarded and host.watchdog.may_have_acted())
         ):
             self._source.admit(number, 0)
 
@@ -57,7 +57,7 @@ class Commands:
         # Any subscriber may be the driver, so a start waits until the guardian has found them all.
         # One that comes later stops no robot. The first of two is this node's own.
         needed = 2 if self.driving else matched
-        if self._guarded and self._node.host.guard.reached.get(self.name, 0) < needed:
+        if self._guarded and self._node.host.watchdog.reached.get(self.name, 0) < needed:
             return f"waiting for the guardian process to find the subscribers of {self.name}"
         return None
 

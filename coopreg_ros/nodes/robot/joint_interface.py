@@ -11,20 +11,20 @@ from std_msgs.msg import Float64MultiArray
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import NANOSECONDS, Array, is_finite
 from coopreg_ros.model.settings import RobotSettings
-from coopreg_ros.nodes.common.agent_parameters import Setup
+from coopreg_ros.nodes.common.agent_parameters import AgentParameters
 from coopreg_ros.results.failure_causes import NO_JOINT_LIMIT
 from coopreg_ros.robots.kinematics.joint_servos import Servos
 from coopreg_ros.robots.kinematics.joint_setpoint import Setpoint
 from coopreg_ros.runtime.message_fields import write_time
-from coopreg_ros.safety.joint_validator import JointJudge, joint_state
+from coopreg_ros.safety.joint_validator import JointValidator, joint_state
 
 
-class JointHardware:
+class JointInterface:
     """A position interface has no ``safe_message``: its driver holds still in silence."""
 
-    def __init__(self, robot: RobotSettings, setup: Setup, resume: str) -> None:
+    def __init__(self, robot: RobotSettings, setup: AgentParameters, resume: str) -> None:
         self.sensor = robot.joint_states, JointState
-        self.judge, self._joints = JointJudge(robot, resume), robot.joints
+        self.validator, self._joints = JointValidator(robot, resume), robot.joints
         self.warning = NO_JOINT_LIMIT if robot.interface and robot.max_speed is None else None
         self._period, self._safe = setup.period, setup.safe_input
         h, delay, count = setup.period / NANOSECONDS, setup.plant.delay, len(robot.joints)
@@ -53,19 +53,19 @@ class JointHardware:
         """Return the state, or raise InputError with what is wrong with the message."""
         now = stamp / NANOSECONDS
         try:
-            x = self._judged(message, now)
+            x = self._validated(message, now)
         except InputError:
             if self._setpoint:
-                self._setpoint.doubt(self.judge.frozen_at)
+                self._setpoint.doubt(self.validator.frozen_at)
             raise
         self._x = self._setpoint.state(now, x) if self._setpoint else x
         return self._x
 
-    def _judged(self, message: JointState, now: float) -> Array:
+    def _validated(self, message: JointState, now: float) -> Array:
         x = joint_state(self._joints, self._n, message.name, message.position, message.velocity)
         if not is_finite(x.tolist()):
             raise InputError("it is not finite")
-        return self.judge.take(now, np.append(x, self._told) if self._servos else x)[: self._n]
+        return self.validator.take(now, np.append(x, self._told) if self._servos else x)[: self._n]
 
     def tell(self, stamp: int, now: int) -> None:
         """Do nothing, since joints do not keep apart."""

@@ -12,26 +12,30 @@ from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.geometry import rotate
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.model.topic_names import FRAME
-from coopreg_ros.nodes.common.agent_parameters import Setup
+from coopreg_ros.nodes.common.agent_parameters import AgentParameters
 from coopreg_ros.nodes.common.pose_subscription import parts_of
 from coopreg_ros.results.failure_causes import NO_SPEED_LIMIT
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.runtime.message_fields import write_time
-from coopreg_ros.safety.pose_validator import PoseJudge
+from coopreg_ros.safety.pose_validator import PoseValidator
 
 if TYPE_CHECKING:
-    from coopreg_ros.nodes.common.collision_avoidance import Apart
+    from coopreg_ros.nodes.common.collision_avoidance import RobotAvoidance
 
 
-class MobileHardware:
+class MobileInterface:
     """Odometry or a tracked pose in, a twist out. ``resume`` tells a person how to go on."""
 
     def __init__(
-        self, robot: RobotSettings, setup: Setup, resume: str, apart: Apart | None
+        self,
+        robot: RobotSettings,
+        setup: AgentParameters,
+        resume: str,
+        avoidance: RobotAvoidance | None,
     ) -> None:
         self.sensor = (robot.pose, None) if robot.pose else (robot.odometry, Odometry)
-        self.judge = PoseJudge(robot, resume, MOBILE[robot.type].dimensions)
-        self._robot, self._apart = robot, apart
+        self.validator = PoseValidator(robot, resume, MOBILE[robot.type].dimensions)
+        self._robot, self._avoidance = robot, avoidance
         self.warning = NO_SPEED_LIMIT if robot.max_linear is None else None
         self._base = MOBILE[robot.type]([robot], False, setup.plant.delay)
         self._twist = self._safe = self._base.safe_twist(setup.safety.command)
@@ -45,14 +49,14 @@ class MobileHardware:
 
     def read(self, message: Any, stamp: int) -> Array:
         """Return the state, or raise InputError with what is wrong with the message."""
-        self._pose = self.judge.take(stamp / NANOSECONDS, *parts_of(message))
+        self._pose = self.validator.take(stamp / NANOSECONDS, *parts_of(message))
         self._base.sense(stamp / NANOSECONDS, self._pose)
         return self._base.state(self._pose)
 
     def tell(self, stamp: int, now: int) -> None:
         """Tell the other robots of the last pose."""
-        if self._apart:
-            self._apart.tell(stamp, self._base, self._pose, max(now - stamp, 0) / NANOSECONDS)
+        if self._avoidance:
+            self._avoidance.tell(stamp, self._base, self._pose, max(now - stamp, 0) / NANOSECONDS)
 
     def command(
         self, u: Array | None, way: Array | None, now: int, age: int, stopped: bool
@@ -60,18 +64,18 @@ class MobileHardware:
         """Return the message for u (None is the safe command), and u as limited, if it is."""
         base, seconds, twist, limited = self._base, age / NANOSECONDS, self._safe, None
         pose = base.reckon(self._pose, self._twist, seconds)
-        if self._apart:
-            twist, shortfall = self._apart.command(now, base, pose, u, way, max(seconds, 0.0))
+        if self._avoidance:
+            twist, shortfall = self._avoidance.command(now, base, pose, u, way, max(seconds, 0.0))
         elif u is not None:
             twist, shortfall = base.command(pose, u)
         if u is not None and shortfall.any():
             limited = u + shortfall
         self._twist = twist = self._safe if u is None else twist
         base.told(now / NANOSECONDS, twist)
-        self.judge.told(twist, now / NANOSECONDS)
+        self.validator.told(twist, now / NANOSECONDS)
         if base.dimensions == 3 and u is not None:
             twist = rotate(
-                twist, -np.array(pose[3] if self._robot.frame == "body" else self.judge.turned)
+                twist, -np.array(pose[3] if self._robot.frame == "body" else self.validator.turned)
             )
         return self._message(twist, now), limited
 

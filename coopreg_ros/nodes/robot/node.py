@@ -11,9 +11,9 @@ from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.nodes.common.machine_node import MACHINE, MachineNode
 from coopreg_ros.nodes.common.pose_subscription import listen_to_sensor
-from coopreg_ros.nodes.robot.command_publisher import Commands
-from coopreg_ros.nodes.robot.joint_interface import JointHardware
-from coopreg_ros.nodes.robot.mobile_interface import MobileHardware
+from coopreg_ros.nodes.robot.command_publisher import CommandPublisher
+from coopreg_ros.nodes.robot.joint_interface import JointInterface
+from coopreg_ros.nodes.robot.mobile_interface import MobileInterface
 from coopreg_ros.results.failure_causes import kind_of
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.runtime.message_fields import read_time
@@ -43,17 +43,17 @@ class RobotNode(MachineNode):
         resume = (
             f"call: ros2 service call {self.resolve_service_name(service)} std_srvs/srv/Trigger"
         )
-        self.keep_apart(lambda: None, simulated=False)
+        self.start_avoidance(lambda: None, simulated=False)
         self._hardware = hardware = (
-            MobileHardware(robot, self.setup, resume, self.apart)
+            MobileInterface(robot, self.setup, resume, self.avoidance)
             if self.setup.mobile
-            else JointHardware(robot, self.setup, resume)
+            else JointInterface(robot, self.setup, resume)
         )
         topic, kind = hardware.sensor
         self._sensor = listen_to_sensor(self, topic, kind, self._on_sensor)
-        self._one_sensor = self.one_source(self._sensor)
+        self._one_sensor = self.single_publisher(self._sensor)
         kind, timeout = hardware.command_type, self.setup.timeout / NANOSECONDS
-        self._commands = Commands(self, robot.command, kind, hardware.safe_message, timeout)
+        self._commands = CommandPublisher(self, robot.command, kind, hardware.safe_message, timeout)
         self.vital += [self._sensor, self._commands.name]
         self._newest: int | None = None  # the stamp of the last measurement
         self._measured: int | None = None  # the same, if it was good
@@ -61,7 +61,7 @@ class RobotNode(MachineNode):
         self.gate.fade.hold()
 
     def _on_resume(self, _request: Any, response: Any) -> Any:
-        self._hardware.judge.resume()
+        self._hardware.validator.resume()
         response.success, response.message = True, f"{self._sensor} is believed again"
         return response
 
@@ -108,7 +108,7 @@ class RobotNode(MachineNode):
         self.tick(0)
 
     def tick(self, step: int) -> None:
-        if self.fault() or (self.apart and self.apart.overdue(self.host.clock.now())):
+        if self.fault() or (self.avoidance and self.avoidance.overdue(self.host.clock.now())):
             self._send()
 
     def _send(self) -> None:
@@ -126,7 +126,7 @@ class RobotNode(MachineNode):
         super().rewind()
         self._measured = self._newest = None
         if self.host.clock.simulated:  # A simulator that is reset puts its robots back.
-            self._hardware.judge.forget()
+            self._hardware.validator.forget()
 
     def farewell(self) -> None:
         self.gate.input = None
@@ -136,8 +136,8 @@ class RobotNode(MachineNode):
         self._commands.diagnose()
         if self._hardware.warning:
             self.health.warn("unlimited", self._hardware.warning)
-        if self._hardware.judge.warning:
+        if self._hardware.validator.warning:
             self._warned_at = self._warned_at or time.monotonic()
             if time.monotonic() - self._warned_at < _WARNING:
-                self.health.warn("start", self._hardware.judge.warning)
+                self.health.warn("start", self._hardware.validator.warning)
         return super().diagnose()

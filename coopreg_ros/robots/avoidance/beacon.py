@@ -64,7 +64,7 @@ class Beacon(NamedTuple):
         )
 
 
-class Seen(NamedTuple):
+class Neighbors(NamedTuple):
     """What some robots know of the others: a row a robot, and a column for each that it hears.
 
     ``age`` is in s, and ``blur`` is how wrong a position can be. Only ``known`` entries count. A

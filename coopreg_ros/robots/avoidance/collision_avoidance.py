@@ -10,19 +10,19 @@ from coopreg_ros.model.base import Array
 from coopreg_ros.model.path_and_world import World
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.robots.avoidance.beacon import SILENT, SPEED_UP, Beacon, Seen
-from coopreg_ros.robots.avoidance.local_planner import Pilot
+from coopreg_ros.robots.avoidance.beacon import SILENT, SPEED_UP, Beacon, Neighbors
+from coopreg_ros.robots.avoidance.local_planner import LocalPlanner
 from coopreg_ros.robots.avoidance.obstacles import Obstacles
 from coopreg_ros.robots.avoidance.safety_filter import Hazards, closing_time, together
 from coopreg_ros.robots.avoidance.stall_detection import Motion, Progress
 from coopreg_ros.robots.avoidance.velocity_constraints import HORIZON, Others, unit
-from coopreg_ros.robots.avoidance.vertical_separation import Levels
+from coopreg_ros.robots.avoidance.vertical_separation import VerticalSeparation
 
 _UPWARD = 0.7  # of what a hazard allows may go into climbing, which leaves some to move across
 _TINY = 1e-100
 
 
-class Keeper:
+class CollisionAvoidance:
     """One robot, or a whole fleet's in any mix of types. Every array has an entry a robot.
 
     A *stance* has the rows of ``MobileBase.stance``. ``progress`` says who is held up.
@@ -51,7 +51,7 @@ class Keeper:
         self.size = self._radius + self._margin + self.top * np.where(self._flies, each("lag"), 0)
         self._spare = np.array([robot.extent[1] for robot in robots]) - self._radius
         self._obstacles = Obstacles(world)
-        self._pilot = Pilot(names, self._radius + self._margin, self.top, self._obstacles)
+        self._pilot = LocalPlanner(names, self._radius + self._margin, self.top, self._obstacles)
         self._velocity, self._speed = np.zeros(count, dtype=complex), np.zeros(count)
         turning = np.where(self._steers, self._lookahead * self._max_turn, np.inf)
         self.progress = Progress(turning, self._obstacles.names)
@@ -76,7 +76,7 @@ class Keeper:
         u: Array,
         aim: Array,
         held: Array,
-        seen: Seen,
+        seen: Neighbors,
         passed: float,
         age: float = 0.0,
     ) -> tuple[Array, Array]:
@@ -116,8 +116,8 @@ class Keeper:
         return twist, shortfall * (np.abs(shortfall) > 1e-12)
 
     def _robots(
-        self, stance: Array, climb: Array, seen: Seen, blur: Array
-    ) -> tuple[Hazards, Others, Array, Levels | None]:
+        self, stance: Array, climb: Array, seen: Neighbors, blur: Array
+    ) -> tuple[Hazards, Others, Array, VerticalSeparation | None]:
         """Return the other robots as hazards and as things to steer round, and which are silent."""
         (x, y, z, radius, half, _), margin = stance[..., None], self._margin[:, None]
         beacons, radii = seen.beacons, radius + seen.beacons.radius
@@ -128,7 +128,9 @@ class Keeper:
         gap, level, levels, barring = np.where(near, gap, np.inf), near, None, None
         if self._flies.any() or beacons.flies.any():
             lift = reach * beacons.flies + (blur * self._flies)[:, None] * (1 - beacons.flies)
-            levels = Levels.of(gap, reach, beacons.z - z, half + beacons.half + margin, lift)
+            levels = VerticalSeparation.of(
+                gap, reach, beacons.z - z, half + beacons.half + margin, lift
+            )
             gap, level = levels.across, near & (levels.clear + lift < 0)
             barring = levels.in_the_way(climb) * np.sign(levels.rise) * near
         hazards = Hazards.of_robots(offset, radii, reach, gap, self._closing[:, None])
@@ -146,7 +148,12 @@ class Keeper:
         return hazards, others, silent, levels
 
     def _climb(
-        self, stance: Array, wanted: Array, levels: Levels | None, blur: Array, like: Array
+        self,
+        stance: Array,
+        wanted: Array,
+        levels: VerticalSeparation | None,
+        blur: Array,
+        like: Array,
     ) -> tuple[Array, Array]:
         """Return the speeds up, and what each hazard allows of them. The last are the bounds."""
         allowed = np.full(like.shape, np.inf)

@@ -12,7 +12,7 @@ from coopreg_ros.robots.avoidance.obstacles import Obstacles
 from coopreg_ros.robots.avoidance.safety_filter import Hazards
 from coopreg_ros.robots.avoidance.velocity_constraints import (
     Others,
-    Wishes,
+    VelocityConstraints,
     along,
     compromise,
     giving_way,
@@ -21,7 +21,7 @@ from coopreg_ros.robots.avoidance.velocity_constraints import (
     stepping_aside,
     unit,
 )
-from coopreg_ros.robots.avoidance.visibility_graph import Detours
+from coopreg_ros.robots.avoidance.visibility_graph import VisibilityGraph
 
 _REPLAN = 0.2  # s
 _ROOM = 0.3  # s: corners are rounded at the distance that the robot covers in this time
@@ -34,7 +34,7 @@ _NEAR = 0.3  # m
 _TURN = 0.9  # rad
 
 
-class Pilot:
+class LocalPlanner:
     """Every array has an entry a robot. ``size`` is each one's radius with its margin.
 
     One that is held up turns right, and asks the others ever more strongly to leave its way.
@@ -42,7 +42,7 @@ class Pilot:
 
     def __init__(self, names: Sequence[str], size: Array, top: Array, obstacles: Obstacles) -> None:
         self._size, self._top, self._obstacles = size, top, obstacles
-        self._detours = Detours(obstacles) if len(obstacles.start) else None
+        self._detours = VisibilityGraph(obstacles) if len(obstacles.start) else None
         self._corner, self._planned = np.full(len(top), np.nan, dtype=complex), np.inf
         # Settles who gives way when two are stuck at the same instant.
         self._rank = np.array([1 + 0.2 * zlib.crc32(name.encode()) / 2**32 for name in names])
@@ -134,7 +134,7 @@ class Pilot:
         self.urge = (_FAR_URGE * far + _HELD_URGE * self._held * (1 + 0.15 * stalled)) * self._rank
         self.way = unit(wanted) * np.minimum(distance, _WAY * self._top)
 
-    def _pass_on(self, gives: Wishes) -> None:
+    def _pass_on(self, gives: VelocityConstraints) -> None:
         """Have a robot that gives way ask for room to do so, with a part of the other's urge."""
         pushes = gives.weight * np.clip(-3 * gives.most / self._top[:, None], 0.0, 1.0)
         urge = pushes.max(axis=1, initial=0.0) / _RANKING

@@ -12,7 +12,7 @@ from itertools import count
 import numpy as np
 
 from coopreg_ros.model.base import NANOSECONDS, NEVER, Array
-from coopreg_ros.robots.avoidance.beacon import FIELDS, Beacon, Seen
+from coopreg_ros.robots.avoidance.beacon import FIELDS, Beacon, Neighbors
 
 _STOPPING = 1.0  # s: a robot that is declared parked stood this long after its last beacon
 _RADIUS, _HEIGHTS = FIELDS.index("radius"), [FIELDS.index(key) for key in ("z", "half_height")]
@@ -20,7 +20,7 @@ _SKY = 1e6  # m
 _STRANGERS = 1000
 
 
-class Lookout:
+class NeighborTable:
     """It is blind until it has heard all of ``names``. Any other that speaks is heeded too.
 
     ``parked`` has the declarations that stand: the time of each, and its x, y and radius. The
@@ -79,13 +79,13 @@ class Lookout:
         while self._pending and self._pending[0][0] <= now:
             self.put(*heapq.heappop(self._pending)[2:])
 
-    def seen(self, now: int) -> Seen:
+    def seen(self, now: int) -> Neighbors:
         """Return what is known at a time."""
         self.deliver(now)
         heard = self._stamps[None] > NEVER
         age = np.maximum(now - self._stamps, 0) / NANOSECONDS * heard
         beacons = Beacon.read(self._values[:, None])
-        return Seen(
+        return Neighbors(
             beacons,
             age,
             self._blur[None],

@@ -38,7 +38,7 @@ class Others(NamedTuple):
     barring: Array | None = None  # how surely it lies on the way up or down, signed by which
 
 
-class Wishes(NamedTuple):
+class VelocityConstraints(NamedTuple):
     """That a velocity's part along ``normal`` be ``most`` at most."""
 
     normal: Array
@@ -56,7 +56,7 @@ def along(vector: Array, direction: Array) -> Array:
     return vector.real * direction.real + vector.imag * direction.imag
 
 
-def compromise(wanted: Array, start: Array, *groups: Wishes) -> Array:
+def compromise(wanted: Array, start: Array, *groups: VelocityConstraints) -> Array:
     """Return the velocities that miss the wanted ones and the wishes least, by Newton's method."""
     normal, most, weight = (np.hstack(parts) for parts in zip(*groups, strict=True))
     velocity, squares, pulls = start, normal * normal, normal * most
@@ -68,14 +68,16 @@ def compromise(wanted: Array, start: Array, *groups: Wishes) -> Array:
     return velocity
 
 
-def keeping_clear(hazards: Hazards, retreat: Array, weight: float) -> list[Wishes]:
+def keeping_clear(hazards: Hazards, retreat: Array, weight: float) -> list[VelocityConstraints]:
     """Return the wishes to slide along hazards, with ``retreat`` to spare, and not be stopped."""
     edge = hazards.cos + 1j * np.sqrt(1 - hazards.cos**2)
     most, weights = np.minimum(hazards.speed, 1e6) - retreat[:, None], np.full(edge.shape, weight)
-    return [Wishes(hazards.toward * side, most, weights) for side in (edge, edge.conj())]
+    return [
+        VelocityConstraints(hazards.toward * side, most, weights) for side in (edge, edge.conj())
+    ]
 
 
-def passing(speed: Array, velocity: Array, aim: Array, others: Others) -> Wishes:
+def passing(speed: Array, velocity: Array, aim: Array, others: Others) -> VelocityConstraints:
     """Return the wishes to pass each other on one side, the stronger the sooner they would meet.
 
     Nothing counts beyond the robot's ``aim``, and it may pass as near as that lies.
@@ -91,10 +93,10 @@ def passing(speed: Array, velocity: Array, aim: Array, others: Others) -> Wishes
     when = np.maximum(distance - near, 0.0) / np.maximum(closing.real, _TINY)
     counts = others.heeded & (closing.real > 1e-6) & (when < until)
     weight = _PASSING * np.maximum(1 - when / HORIZON, 0.0) ** 2 * counts
-    return Wishes(normal, along(others.velocity, normal), weight)
+    return VelocityConstraints(normal, along(others.velocity, normal), weight)
 
 
-def giving_way(others: Others, top: Array) -> Wishes:
+def giving_way(others: Others, top: Array) -> VelocityConstraints:
     """Return the wishes to leave the ways of others, as strongly as they urge."""
     forward = unit(others.way)
     aside = -to_segments(np.zeros(1), others.offset, others.offset + others.way)
@@ -102,14 +104,14 @@ def giving_way(others: Others, top: Array) -> Wishes:
     ahead = np.clip(0.2 - 3 * along(unit(others.offset), forward), 0.0, 1.0)
     away = unit(aside + 0.01j * forward)  # From right on the way, to its left: it keeps right.
     weight = others.urge * ahead * others.heeded * np.clip(20 * depth + 1, 0.0, 1.0)
-    return Wishes(-away, -np.minimum(_DODGE * depth, top[:, None]), weight)
+    return VelocityConstraints(-away, -np.minimum(_DODGE * depth, top[:, None]), weight)
 
 
-def stepping_aside(others: Others, top: Array) -> list[Wishes]:
+def stepping_aside(others: Others, top: Array) -> list[VelocityConstraints]:
     """Return the wishes to leave the shadow of those that lie on the way up or down."""
     if others.barring is None or not others.barring.any():
         return []
     depth = others.contact + _ROOM * top[:, None] - np.abs(others.offset)
     toward = unit(others.offset + 0.01 * np.sign(others.barring))
     most = -np.minimum(_DODGE * depth, top[:, None])
-    return [Wishes(toward, most, _ASIDE * np.abs(others.barring))]
+    return [VelocityConstraints(toward, most, _ASIDE * np.abs(others.barring))]

@@ -14,7 +14,7 @@ from coopreg_ros.model.base import Array
 _TINY = 1e-12
 
 
-class Levels(NamedTuple):
+class VerticalSeparation(NamedTuple):
     """A row a robot, and a column for each other.
 
     ``rise`` is how far above that lies, and ``clear`` the height that is surely free between them.
@@ -28,7 +28,9 @@ class Levels(NamedTuple):
     down: Array
 
     @classmethod
-    def of(cls, gap: Array, reach: Array, rise: Array, contact: Array, lift: Array) -> Levels:
+    def of(
+        cls, gap: Array, reach: Array, rise: Array, contact: Array, lift: Array
+    ) -> VerticalSeparation:
         """``gap`` is the least across. The other is within ``reach`` across and ``lift`` up."""
         clear = np.abs(rise) - contact - lift
         whole = np.hypot(np.maximum(gap, 0.0), np.maximum(clear, 0.0))

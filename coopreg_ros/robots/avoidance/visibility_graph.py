@@ -15,7 +15,7 @@ _LOYALTY = 0.1  # m of detour for each rad that the robot need not turn
 _MOST_EDGES = 60  # that one search heeds
 
 
-class Detours:
+class VisibilityGraph:
     """A search heeds only the obstacles that prove to be in the way, so a large world is cheap."""
 
     def __init__(self, obstacles: Obstacles) -> None:

@@ -11,7 +11,7 @@ from coopreg_ros.model.base import Array
 _KEPT = 1.0  # s beyond the delay
 
 
-class Sent:
+class DelayBuffer:
     """Each command holds from ``delay`` seconds after its time until the next does."""
 
     def __init__(self, delay: float, zero: Array) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from coopreg_ros.control.batch_math import stack
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import RobotSettings
-from coopreg_ros.robots.kinematics.delay_buffer import Sent
+from coopreg_ros.robots.kinematics.delay_buffer import DelayBuffer
 
 _LAG = 0.05  # s
 _BRAKING = 0.2  # s at least, in which a joint may close the gap to its limit
@@ -33,7 +33,7 @@ class Servos:
         self.max_speed = each("max_speed", np.inf)
         self.lag = stack([robot.lag or _LAG for robot in settings], batched)
         self._braking = np.maximum(4 * self.lag, max(_BRAKING, 4 * h))
-        self.sent = Sent(delay, np.zeros(self._low.shape))
+        self.sent = DelayBuffer(delay, np.zeros(self._low.shape))
 
     @staticmethod
     def model(robot: RobotSettings) -> tuple[Array, Array, Array]:

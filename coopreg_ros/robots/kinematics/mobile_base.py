@@ -17,7 +17,7 @@ from coopreg_ros.control.batch_math import stack
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.geometry import compose, rotate
 from coopreg_ros.model.settings import RobotSettings
-from coopreg_ros.robots.kinematics.delay_buffer import Sent
+from coopreg_ros.robots.kinematics.delay_buffer import DelayBuffer
 
 USUAL_LAG = 0.1  # s
 
@@ -53,7 +53,7 @@ class MobileBase(ABC):
         self._extent = stack([np.array(s.extent) for s in settings], batched)
         self._max_linear = stack([s.max_linear or np.inf for s in settings], batched)
         self._max_angular = stack([s.max_angular or np.inf for s in settings], batched)
-        self._sent, self._now = Sent(delay, 0 * self.start), 0.0
+        self._sent, self._now = DelayBuffer(delay, 0 * self.start), 0.0
 
     @staticmethod
     def model(robot: RobotSettings) -> tuple[Array, Array, Array]:

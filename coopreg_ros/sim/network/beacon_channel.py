@@ -11,9 +11,9 @@ import numpy as np
 
 from coopreg_ros.model.base import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
-from coopreg_ros.robots.avoidance.beacon import FIELDS, Beacon, Seen
-from coopreg_ros.robots.avoidance.collision_avoidance import Keeper
-from coopreg_ros.sim.network.beacon_faults import Hearsay
+from coopreg_ros.robots.avoidance.beacon import FIELDS, Beacon, Neighbors
+from coopreg_ros.robots.avoidance.collision_avoidance import CollisionAvoidance
+from coopreg_ros.sim.network.beacon_faults import BeaconFaults
 from coopreg_ros.sim.network.links import NO_SAMPLE
 
 _FEW = 32  # Up to this many robots, every pair is followed.
@@ -23,17 +23,17 @@ _LONGEST = 2000  # samples of news that are kept to renew the pairs from
 _AT_ONCE = 2**20  # pairs
 
 
-class Sight:
+class BeaconChannel:
     """Takes every robot's beacon at every sample. ``senders`` has the columns of each one's row."""
 
-    def __init__(self, scenario: Scenario, keeper: Keeper) -> None:
-        self._hearsay, self._keeper = Hearsay(scenario), keeper
-        self._period, self._h, self._count = scenario.period, scenario.h, len(keeper.top)
-        rules = [rule for rule, _, _ in self._hearsay.rules]
+    def __init__(self, scenario: Scenario, avoidance: CollisionAvoidance) -> None:
+        self._beacon_faults, self._avoidance = BeaconFaults(scenario), avoidance
+        self._period, self._h, self._count = scenario.period, scenario.h, len(avoidance.top)
+        rules = [rule for rule, _, _ in self._beacon_faults.rules]
         delay, jitter, loss, self._noise = (
             max([0.0, *(rule.faults.get(key, 0.0) for rule in rules), *column])
             for key, column in zip(
-                ("delay", "jitter", "loss", "noise"), self._hearsay.linked.T, strict=True
+                ("delay", "jitter", "loss", "noise"), self._beacon_faults.linked.T, strict=True
             )
         )
         self._depth = int((delay + jitter) / self._h) + 3
@@ -44,7 +44,7 @@ class Sight:
         self._told: deque[Array] = deque(maxlen=self._depth if self._dense else self._memory)
         self._unheard = None if self._dense else self._first_hearing()
 
-    def seen(self, step: int, beacons: Beacon) -> Seen:
+    def seen(self, step: int, beacons: Beacon) -> Neighbors:
         """Take this sample's beacons, and return what has come of the earlier ones."""
         if not step or (not self._dense and step % max(1, round(_RENEWAL / self._h)) == 0):
             self._choose(step, beacons.position)
@@ -62,7 +62,9 @@ class Sight:
             (step - np.maximum(self._stamp, 0)).reshape(shape) * self._period / NANOSECONDS * heard
         )
         blur = self._faults.blur.reshape(shape)
-        return Seen(Beacon.read(values.reshape(-1, *shape)), age, blur, heard & self._real, blind)
+        return Neighbors(
+            Beacon.read(values.reshape(-1, *shape)), age, blur, heard & self._real, blind
+        )
 
     def unheard(self, robot: int) -> list[int]:
         """Return some of those that a robot has never heard."""
@@ -78,7 +80,9 @@ class Sight:
             self.senders = self._near(positions)
         self._real = self.senders != own
         self._from = self.senders.ravel()
-        self._faults = self._hearsay.between(self._from, np.repeat(own, self.senders.shape[1]))
+        self._faults = self._beacon_faults.between(
+            self._from, np.repeat(own, self.senders.shape[1])
+        )
         size = len(self._from)
         self._stamp, self._due = np.full(size, NO_SAMPLE), np.full((self._depth, size), NO_SAMPLE)
         self._values = np.zeros((len(FIELDS), size))
@@ -108,9 +112,9 @@ class Sight:
         """Return each robot's neighbors until the next renewal, padded with itself."""
         from scipy.spatial import cKDTree  # slow to import
 
-        keeper, top = self._keeper, self._keeper.top.max()
+        avoidance, top = self._avoidance, self._avoidance.top.max()
         moved = 2 * top * (_RENEWAL + (self._memory + 2) * self._h) + 12 * self._noise
-        reach = keeper.sight(top)[:, 0] + keeper.size + keeper.size.max() + moved
+        reach = avoidance.sight(top)[:, 0] + avoidance.size + avoidance.size.max() + moved
         tree = cKDTree(np.column_stack([positions.real, positions.imag]))
         most = tree.query_ball_point(tree.data, reach.max(), return_length=True).max()
         found = tree.query(tree.data, max(2, most), distance_upper_bound=reach.max())[1]
@@ -126,7 +130,7 @@ class Sight:
             senders, own = senders[senders != own], own[senders != own]
             first, step = np.full(len(own), np.iinfo(int).max), 0
             while len(own):
-                lag = self._hearsay.between(senders, own).lag(step, self._period)
+                lag = self._beacon_faults.between(senders, own).lag(step, self._period)
                 first, step = np.where(lag > 0, np.minimum(first, step + lag), first), step + 1
                 done = first <= step + 1
                 np.maximum.at(result, own[done], first[done])

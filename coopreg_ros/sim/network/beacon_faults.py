@@ -68,11 +68,11 @@ def seeds_of(seed: int, senders: Sequence[str], listeners: Sequence[str]) -> lis
     ]
 
 
-class Hearsay:
+class BeaconFaults:
     """A scenario's rules, for the robots that keep apart by their numbers."""
 
     def __init__(self, scenario: Scenario) -> None:
-        agents = scenario.keepers
+        agents = scenario.avoiding_agents
         index = {agent.name: i for i, agent in enumerate(agents)}
         self._seeds = seeds_of(scenario.seed, list(index), list(index))
         names = list(index)
