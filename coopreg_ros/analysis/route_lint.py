@@ -110,7 +110,7 @@ def _bodies(scenario: Scenario, obstacles: Obstacles) -> Iterator[tuple[str, str
             yield agent.name, "keeping apart does not allow for disturbances that push its body"
         if base.dimensions == 3 and obstacles.heights is None:
             yield agent.name, "it has no floor and no ceiling, unless world.bounds has a z"
-        if agent.safety.timeout + base.unforeseen_lag(robot) + delay > closing_time(
+        if agent.safety.timeout + base.unmodelled_lag(robot) + delay > closing_time(
             robot, delay, scenario.h
         ):
             yield agent.name, "if its process hangs, safety.timeout lets it drive on into something"

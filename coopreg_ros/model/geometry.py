@@ -1,4 +1,4 @@
-"""Rotations about the vertical, and poses: a position followed by the yaw, in m and rad."""
+"""Vectors in the plane, and poses: a position followed by the yaw, in m and rad."""
 
 from __future__ import annotations
 
@@ -20,6 +20,16 @@ def rotate(vector: Array, angle: Array) -> Array:
 def compose(frame: Array, pose: Array) -> Array:
     """Express a pose that is relative to ``frame`` in the frame that holds ``frame``."""
     return frame + rotate(pose, frame[-1])
+
+
+def unit(vector: Array) -> Array:
+    """Return the direction of a vector x + jy, or 0 for the zero vector."""
+    return vector / (np.abs(vector) + 1e-12)
+
+
+def dot(vector: Array, other: Array) -> Array:
+    """Return the inner product of two vectors x + jy."""
+    return vector.real * other.real + vector.imag * other.imag
 
 
 def yaw_of(quaternion: Sequence[float]) -> float:

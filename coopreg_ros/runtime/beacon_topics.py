@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 from sensor_msgs.msg import JointState
 
@@ -26,11 +27,18 @@ def declaration(name: str, place: Sequence[float], stamp: int = 0, by: str = "")
     return message
 
 
+class BeaconListener(NamedTuple):
+    """One robot's callbacks."""
+
+    on_beacon: Callable[[Vector], None]
+    on_parked: Callable[[Vector], None]
+
+
 class BeaconTopics:
     """A process's end of both topics. All its robots share it, so each message is read once."""
 
     def __init__(self, node: FleetNode, robots: int) -> None:
-        self._listeners: list[tuple[Callable[[Vector], None], Callable[[Vector], None]]] = []
+        self._listeners: list[BeaconListener] = []
         self._reader = lru_cache(maxsize=2 * robots + 100)(lambda _sender: VectorReader())
         qos = subscriber_qos(node.lockstep)
         qos.depth = max(qos.depth, _DEPTH * robots)
@@ -44,13 +52,13 @@ class BeaconTopics:
         node: FleetNode,
         name: str,
         robots: int,
-        listeners: tuple[Callable[[Vector], None], Callable[[Vector], None]],
+        listener: BeaconListener,
     ) -> tuple[BeaconTopics, Callable[[int, Array], None]]:
         """Listen to beacons and declarations. Return the channel, and how to send a beacon."""
         if BEACONS not in node.host.shared:
             node.host.shared[BEACONS] = cls(node, robots)
         channel = node.host.shared[BEACONS]
-        channel._listeners.append(listeners)
+        channel._listeners.append(listener)
         own = node.vector_publisher(node.fleet + BEACONS, list(FIELDS))
         return channel, lambda stamp, values: own.send(stamp, values, name)
 
@@ -58,10 +66,10 @@ class BeaconTopics:
         return self._reader(status_bytes(data)).read(data)
 
     def _on_beacon(self, message: Vector, _number: int | None) -> None:
-        for listener, _ in self._listeners:
-            listener(message)
+        for listener in self._listeners:
+            listener.on_beacon(message)
 
     def _on_parked(self, data: bytes) -> None:
         message = VectorReader().read(data)
-        for _, listener in self._listeners:
-            listener(message)
+        for listener in self._listeners:
+            listener.on_parked(message)

@@ -16,7 +16,8 @@ from coopreg_ros.runtime.liveness import SLOW_DISCOVERY, caller, undiscovered
 from coopreg_ros.runtime.node_host import start_ros
 from coopreg_ros.runtime.qos import subscriber_qos
 
-_LISTEN, _PATIENCE = 2.5, 7.0  # s
+_LISTEN = 2.5  # s for which a robot must be silent, before it is declared parked
+_TIMEOUT = 7.0  # s
 
 
 def park(fleet: str, name: str, place: Sequence[float], go_on: Callable[[], bool]) -> str:
@@ -32,13 +33,14 @@ def park(fleet: str, name: str, place: Sequence[float], go_on: Callable[[], bool
     start_ros([])
     try:
         with caller("park") as (node, spin):
-            began, qos = time.monotonic(), subscriber_qos(False, 1000)
+            began = time.monotonic()
+            qos = subscriber_qos(False, 1000)
             node.create_subscription(
                 JointState, fleet + BEACONS, lambda message: live.add(message.header.frame_id), qos
             )
             node.create_subscription(JointState, fleet + PARKED, on_relay, qos)
             publisher = node.create_publisher(JointState, fleet + PARKED, 1)
-            while go_on() and name not in live and time.monotonic() < began + _PATIENCE:
+            while go_on() and name not in live and time.monotonic() < began + _TIMEOUT:
                 # Only after listening for long enough to have heard it, if it lived.
                 if time.monotonic() - began > (SLOW_DISCOVERY if undiscovered(node) else _LISTEN):
                     if live <= confirmed:

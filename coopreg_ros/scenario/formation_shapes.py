@@ -11,7 +11,7 @@ from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent
 from coopreg_ros.model.formation import OWN_SHAPE, Formation
 from coopreg_ros.model.path_and_world import Path
-from coopreg_ros.robots.avoidance.safety_filter import following_gap
+from coopreg_ros.robots.avoidance.collision_avoidance import following_gap
 from coopreg_ros.scenario import input_bounds
 from coopreg_ros.scenario.defaults import suggestion
 from coopreg_ros.scenario.paths import USUAL_PACE

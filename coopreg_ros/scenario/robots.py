@@ -18,35 +18,37 @@ _APART = ("radius", "margin", "lag", "height", "downwash")
 _GUARDS = ("max_jump", "frozen_time", "max_yaw_jump", "max_tilt")
 _LIMITS = ("min_position", "max_position", "max_speed")
 _USUAL_LIMIT = 0.5  # m/s: the others must know how far a silent robot can have come
-_KEYS = {
-    **{name: (*_SENSED, *_APART[:3], *_GUARDS, *base.keys) for name, base in MOBILE.items()},
-    "joints": (
-        "joint_states",
-        "command",
-        "joints",
-        "interface",
-        "trajectory",
-        "lag",
-        *_LIMITS,
-        *_GUARDS[:2],
-    ),
-    "external": (),
-}
+_JOINTS = ("joint_states", "command", "joints", "interface", "trajectory", "lag", *_LIMITS)
+
+
+def _keys_by_type() -> dict[str, tuple[str, ...]]:
+    mobile = (*_SENSED, "radius", "margin", "lag", *_GUARDS)
+    return {
+        **{name: (*mobile, *base.keys) for name, base in MOBILE.items()},
+        "joints": (*_JOINTS, "max_jump", "frozen_time"),
+        "external": (),
+    }
 
 
 def read_robot(section: Section) -> RobotSettings | None:
     """Read a robot. Topics that are left out get their usual names, in the agent's namespace."""
     if not section:
         return None
-    kind = section.text("type", choices=_KEYS) or section["type"].value
-    foreign = [key for key in keys_of(RobotSettings) if key not in ("type", *_KEYS[kind])]
+    keys = _keys_by_type()
+    kind = section.text("type", choices=keys) or section["type"].value
+    foreign = [key for key in keys_of(RobotSettings) if key not in ("type", *keys[kind])]
     section.exclude(foreign, f"to a robot of type {kind}")
     if kind == "external":
         return RobotSettings(type=kind)
     given = _mobile(section, MOBILE[kind]) if kind in MOBILE else _joints(section)
     positive = (*_GUARDS, "lookahead", "max_linear", "max_angular", "radius", "height")
     given |= {key: section.number(key, None, above=True) for key in positive if key in section}
-    return RobotSettings(type=kind, **given)
+    robot = RobotSettings(type=kind, **given)
+    if robot.radius and not MOBILE[kind]([robot], batched=False).can_stand_still():
+        raise section.error(
+            "radius", f"needs a robot that can stand still, and a {kind} cannot. Leave it out."
+        )
+    return robot
 
 
 def _topic(section: Section, key: str, default: str = "") -> str:

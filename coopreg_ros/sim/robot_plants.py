@@ -59,7 +59,7 @@ class MobilePlants(SimulatedPlants):
     def move(self, twist: Array, v: Array, held: Array | bool) -> None:
         """Advance one period, at whose start this twist is sent, or the safe one."""
         twist = twist if held is False else np.where(held, self._safe, twist)
-        self.base.told(self._steps * self._h, twist)
+        self.base.record(self._steps * self._h, twist)
         older, twist = self._arriving(twist)
         if self.base.dimensions == 3:  # In the air the linear model is the true one.
             self._advance(older[:3], twist[:3], v)

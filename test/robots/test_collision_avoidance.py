@@ -10,9 +10,10 @@ from coopreg_ros.model.path_and_world import World
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.results.metrics_table import verdict
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.robots.avoidance.collision_avoidance import CollisionAvoidance
+from coopreg_ros.robots.avoidance.collision_avoidance import CollisionAvoidance, Request
 from coopreg_ros.robots.avoidance.neighbor_table import NeighborTable
 from coopreg_ros.robots.kinematics.mobile_base import drive
+from coopreg_ros.robots.kinematics.unicycle import Unicycle
 from coopreg_ros.sim.network import beacon_channel
 
 SECOND = 10**9
@@ -65,24 +66,22 @@ def test_robots_that_brake_slowly_and_are_driven_at_each_other_and_at_a_wall_nev
     robot = RobotSettings(type=kind, radius=0.15, max_linear=1.0, lag=lag)
     world, names, h = World(np.array([[-2.0, -2], [2, 2]])), "abc", 0.05
     avoidances = [CollisionAvoidance([name], [robot], [0.0], world, h) for name in names]
+    base = MOBILE[kind]([robot], batched=False)
     tables = [NeighborTable(names.replace(name, ""), np.zeros(2)) for name in names]
     poses, twists, rows = np.array([[-1.5, 1.5, 0], [0, 0, 1.5], [0, 3, 1]]), np.zeros((3, 3)), []
     for step in range(300):
         now, points = step * SECOND // 20, poses[0] + 1j * poses[1]
-        stances = np.vstack([poses[:2], np.full((3, 3), 0.15), poses[2]])
         for i, avoidance in enumerate(avoidances):
+            footprint = base.footprint(poses[:, i].copy()).as_batch()
             for j in {0, 1, 2} - {i}:
-                tables[j].put(
-                    names[i],
-                    now,
-                    avoidance.beacon(stances[:, [i]]).values()[:, 0],
-                    now + SECOND // 5,
-                )
+                beacon = avoidance.beacon(footprint).values()[:, 0]
+                tables[j].put(names[i], now, beacon, due=now + SECOND // 5)
             way = 50 * (points[(i + 1) % 3] - points[i] if step < 180 else 1 + 1j)
             u, free = np.array([[way.real], [way.imag], [0]]), np.array([False])
-            told, _ = avoidance.command(stances[:, [i]], u, u, free, tables[i].seen(now), h)
+            command = avoidance.command(footprint, Request(u, u, free), tables[i].seen(now), h)
+            twist, _ = command.for_base(base, 0)
             for _ in range(2):
-                twists[:, i] += (told[[0, 1, 3], 0] - twists[:, i]) * -np.expm1(-h / 2 / lag)
+                twists[:, i] += (twist - twists[:, i]) * -np.expm1(-h / 2 / lag)
                 poses[:, i] = drive(poses[:, i], twists[:, i], h / 2)
         rows.append(points)
     assert crowds.least_gap(np.array(rows), np.full(3, 0.15)) > 0
@@ -169,13 +168,13 @@ def test_a_declaration_stands_until_the_robot_speaks_again():
     neighbors = NeighborTable(["a", "b"], np.zeros(2))
     beacon = np.array([1, 2, 0, 0, 0.2, 0.5, 0.5, 0, 0, 0, 0.2, 0.2, 0])
     neighbors.put("a", SECOND, beacon)
-    assert neighbors.seen(9 * SECOND).blind
+    assert neighbors.seen(9 * SECOND).incomplete
     assert not neighbors.declare("b", 9 * SECOND, [])
     assert not neighbors.declare("a", SECOND // 2, [])
     assert neighbors.declare("b", 9 * SECOND, [0, 0, 0])
     assert neighbors.declare("a", 9 * SECOND, [])
     seen = neighbors.seen(99 * SECOND)
-    assert (seen.blind, seen.known.tolist()) == (False, [[True, False]])
+    assert (seen.incomplete, seen.known.tolist()) == (False, [[True, False]])
     assert (seen.beacons.radius[0, 0], seen.beacons.reach(seen.age)[0, 0]) == (
         pytest.approx(0.7),
         0,
@@ -235,8 +234,50 @@ def test_a_robot_that_stands_against_a_parked_one_gets_round_it(bearing):
     pose = np.append(parked + 0.55 * np.array([np.cos(bearing), np.sin(bearing)]), bearing + np.pi)
     for step in range(round(12 / h)):
         way = np.append(agent.offset - base.point(pose), 0)[:, None]
-        stance, seen = base.stance(pose)[:, None], neighbors.seen(step * scenario.period)
-        twist, shortfall = avoidance.command(stance, 2 * way, way, np.array([False]), seen, h)
-        pose = drive(pose, base.kept(twist[:, 0], shortfall[:, 0])[0], h)
+        request = Request(2 * way, way, np.array([False]))
+        seen = neighbors.seen(step * scenario.period)
+        command = avoidance.command(base.footprint(pose).as_batch(), request, seen, h)
+        pose = drive(pose, command.for_base(base, 0)[0], h)
         assert np.hypot(*(pose[:2] - parked)) > 0.31 + agent.robot.radius
     assert np.hypot(*(agent.offset - base.point(pose))) < 0.03
+
+
+class Car(Unicycle):
+    """It turns on no circle of less than 0.5 m."""
+
+    def twist(self, velocity):
+        forward, left, turn = super().twist(velocity)
+        return np.array([forward, left, np.clip(turn, -2 * np.abs(forward), 2 * np.abs(forward))])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_new_type_keeps_its_own_kinematics_and_its_distance(seed, monkeypatch):
+    monkeypatch.setitem(MOBILE, "car", Car)
+    angles = np.random.default_rng(seed).uniform(0, 1, 4) + np.arange(4) * np.pi / 2
+    starts = 1.5 * np.column_stack([np.cos(angles), np.sin(angles)])
+    world = {"bounds": [[-2, -2], [2, 2]], "obstacles": [{"center": [0, 0], "radius": 0.3}]}
+    keys = errands(*zip(starts.tolist(), (-starts).tolist(), strict=True), kind="car", world=world)
+    for agent, angle in zip(keys["agents"].values(), angles, strict=True):
+        agent["robot"]["start"][2] = angle + np.pi
+    keys["agents"]["r3"]["robot"]["type"] = "unicycle"
+    trace = simulate(keys, duration=12)
+
+    chords = np.abs(np.diff(positions(trace), axis=0))
+    turns = np.abs(np.diff([body[:, 3] for body in trace.body.values()])).T
+    moving = chords > 1e-6
+    curvature = np.where(moving, 2 * np.sin(turns / 2) / np.maximum(chords, 1e-6), 0)
+    assert curvature[:, :3].max() == pytest.approx(1 / 0.5)
+    assert turns[:, :3][~moving[:, :3]].max(initial=0) < 3e-6
+    assert curvature[:, 3].max() > 2.5
+    assert chords.sum(axis=0).min() > 0.5
+    assert min(each.gap for each in trace.closest.values()) >= 0.02 - 1e-9
+
+
+def test_a_type_that_cannot_stand_still_gets_no_radius(monkeypatch):
+    class Glider(Unicycle):
+        def twist(self, velocity):
+            return super().twist(np.array([np.maximum(velocity[0], 0.2), velocity[1]]))
+
+    monkeypatch.setitem(MOBILE, "glider", Glider)
+    with pytest.raises(InputError, match="radius needs a robot that can stand still"):
+        build_scenario(**errands(([0, 0], [1, 0]), kind="glider"))

@@ -47,7 +47,7 @@ def test_a_wind_that_no_one_is_told_of_is_rejected_though_the_lag_is_wrong(lag):
         drone.sense(t, pose.copy())
         x = drone.state(pose)
         twist, _ = drone.command(pose, 1.5 * (1 - x[:3]) - 0.3 * x[3:])
-        drone.told(t, twist)
+        drone.record(t, twist)
         assert np.linalg.norm(twist) <= 1 + 1e-9
         velocity += (twist[:3] + wind - velocity) * -np.expm1(-0.02 / lag)
         pose[:3] += 0.02 * velocity

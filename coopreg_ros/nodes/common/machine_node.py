@@ -55,18 +55,17 @@ class MachineNode(AgentNode):
         self.source = self.listen_to_vector(
             self.fleet + V_TOPIC, len(self.setup.exosystem.S), self._on_v
         )
-        self.v_samples: list[tuple[int, Array]] = []  # the newest two
+        self.v_samples: list[tuple[int, Array]] = []  # the newest two, with their stamps
         timeout = None if self.lockstep else self.setup.timeout
         self.gate = Gate(self.setup.safe_input, timeout, self.setup.safety.resume_time)
-        self.way: Array | None = None  # to the robot's place, as the last input gave it
+        self.to_goal: Array | None = None  # m, to the robot's place, as the last input gave it
         self.avoidance: RobotAvoidance | None = None
 
     def start_avoidance(self, heard: Callable[[], None], simulated: bool) -> None:
         """Set up ``avoidance``, if the machine is a robot with a radius."""
         if self.setup.robot and self.setup.robot.radius:
-            from coopreg_ros.nodes.common.collision_avoidance import (
-                RobotAvoidance,  # No other node should load it.
-            )
+            # Imported here, so that no other node pays for loading it.
+            from coopreg_ros.nodes.common.collision_avoidance import RobotAvoidance
 
             self.avoidance = RobotAvoidance(self, self.setup.robot, heard, simulated)
 
@@ -80,8 +79,8 @@ class MachineNode(AgentNode):
         if self.plausible("input", stamp, self.setup.timeout, self.setup.timeout):
             self.gate.put(u, message.status == message_fields.HOLD, self.host.clock.now())
             if self.avoidance:
-                told = len(message.velocity) == len(u) and is_finite(message.velocity)
-                self.way = np.array(message.velocity) if told else None
+                valid = len(message.velocity) == len(u) and is_finite(message.velocity)
+                self.to_goal = np.array(message.velocity) if valid else None
             self.on_input(stamp)
 
     def _on_bad_input(self) -> None:
@@ -95,7 +94,9 @@ class MachineNode(AgentNode):
 
     def v_at(self, time: int) -> Array:
         """Return v at a time, from the newest sample that is not later."""
-        stamp, v = self.v_samples[-1 if self.v_samples[-1][0] <= time else 0]
+        stamp, v = self.v_samples[-1]
+        if stamp > time:
+            stamp, v = self.v_samples[0]
         return v if stamp == time else self._flow.over(time - stamp).dot(v)
 
     def fault(self) -> str | None:
@@ -111,7 +112,8 @@ class MachineNode(AgentNode):
         self._state.send(time, x, applied=self.gate.applied)
 
     def rewind(self) -> None:
-        self.v_samples, self.gate.input = [], None
+        self.v_samples = []
+        self.gate.input = None
         self.gate.fade.hold()
         if self.avoidance:
             self.avoidance.rewind()

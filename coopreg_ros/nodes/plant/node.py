@@ -81,7 +81,7 @@ class PlantNode(MachineNode):
             if shortfall is not None and shortfall.any():
                 self.gate.applied = (self.setup.safe_input if u is None else u) + shortfall
         if self.avoidance and isinstance(body, MobilePlants):
-            self.avoidance.tell(step * period, body.base, body.pose)
+            self.avoidance.send_beacon(step * period, body.base, body.pose)
         if self._measurement:
             self._measurement.send(
                 step * period, body.measurement(self.v_at(step * period)), applied=self.gate.applied
@@ -92,7 +92,7 @@ class PlantNode(MachineNode):
         """Advance one period under u or the safe command, and return what limits took from it."""
         body, v = self.body, self.v_at(time)
         if self.avoidance and isinstance(body, MobilePlants):
-            twist, shortfall = self.avoidance.command(time, body.base, body.pose, u, self.way)
+            twist, shortfall = self.avoidance.command(time, body.base, body.pose, u, self.to_goal)
             body.move(twist, v, u is None)
             return shortfall
         body.step(self.setup.safe_input if u is None else u, v, u is None)

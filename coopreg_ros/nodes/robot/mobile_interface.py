@@ -35,7 +35,8 @@ class MobileInterface:
     ) -> None:
         self.sensor = (robot.pose, None) if robot.pose else (robot.odometry, Odometry)
         self.validator = PoseValidator(robot, resume, MOBILE[robot.type].dimensions)
-        self._robot, self._avoidance = robot, avoidance
+        self._robot = robot
+        self._avoidance = avoidance
         self.warning = NO_SPEED_LIMIT if robot.max_linear is None else None
         self._base = MOBILE[robot.type]([robot], False, setup.plant.delay)
         self._twist = self._safe = self._base.safe_twist(setup.safety.command)
@@ -56,33 +57,40 @@ class MobileInterface:
     def tell(self, stamp: int, now: int) -> None:
         """Tell the other robots of the last pose."""
         if self._avoidance:
-            self._avoidance.tell(stamp, self._base, self._pose, max(now - stamp, 0) / NANOSECONDS)
+            age = max(now - stamp, 0) / NANOSECONDS
+            self._avoidance.send_beacon(stamp, self._base, self._pose, age)
 
     def command(
-        self, u: Array | None, way: Array | None, now: int, age: int, stopped: bool
+        self, u: Array | None, to_goal: Array | None, now: int, age: int, stopped: bool
     ) -> tuple[Any, Array | None]:
-        """Return the message for u (None is the safe command), and u as limited, if it is."""
-        base, seconds, twist, limited = self._base, age / NANOSECONDS, self._safe, None
-        pose = base.reckon(self._pose, self._twist, seconds)
-        if self._avoidance:
-            twist, shortfall = self._avoidance.command(now, base, pose, u, way, max(seconds, 0.0))
+        """Return the message for u (None is the safe command), and u as limited, if it is.
+
+        The last pose is ``age`` ns old.
+        """
+        base = self._base
+        seconds = age / NANOSECONDS
+        pose = base.dead_reckon(self._pose, self._twist, seconds)
+        if self._avoidance:  # It takes every sample, also those at which the robot stands.
+            pose_age = max(seconds, 0.0)
+            twist, shortfall = self._avoidance.command(now, base, pose, u, to_goal, pose_age)
         elif u is not None:
             twist, shortfall = base.command(pose, u)
-        if u is not None and shortfall.any():
-            limited = u + shortfall
-        self._twist = twist = self._safe if u is None else twist
-        base.told(now / NANOSECONDS, twist)
-        self.validator.told(twist, now / NANOSECONDS)
-        if base.dimensions == 3 and u is not None:
-            twist = rotate(
-                twist, -np.array(pose[3] if self._robot.frame == "body" else self.validator.turned)
-            )
-        return self._message(twist, now), limited
+        self._twist = self._safe if u is None else twist
+        base.record(now / NANOSECONDS, self._twist)
+        self.validator.told(self._twist, now / NANOSECONDS)
+        if u is None:
+            return self._message(self._safe, now), None
+        if base.dimensions == 3:  # From the common frame into the one that the autopilot takes.
+            yaw = pose[-1] if self._robot.frame == "body" else self.validator.turned
+            twist = rotate(twist, -np.array(yaw))
+        return self._message(twist, now), u + shortfall if shortfall.any() else None
 
     def _message(self, values: Array, now: int) -> Any:
-        twist, flies = Twist(), self._base.dimensions == 3
-        linear, (x, y, *up, twist.angular.z) = twist.linear, values.tolist()
-        linear.x, linear.y, linear.z = x, y, float(sum(up))
+        flies = self._base.dimensions == 3
+        *velocity, turn = values.tolist()
+        twist = Twist()
+        twist.linear.x, twist.linear.y, twist.linear.z = velocity if flies else (*velocity, 0.0)
+        twist.angular.z = turn
         if not self._robot.stamped:
             return twist
         stamped = TwistStamped(twist=twist)

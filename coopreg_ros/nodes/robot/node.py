@@ -20,7 +20,7 @@ from coopreg_ros.runtime.message_fields import read_time
 from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.scenario.robots import unsafe_command_topic
 
-_WARNING = 60.0  # s for which a doubt about the start is shown
+_WARNING_TIME = 60.0  # s for which a doubt about the start is shown
 
 
 class RobotNode(MachineNode):
@@ -52,8 +52,10 @@ class RobotNode(MachineNode):
         topic, kind = hardware.sensor
         self._sensor = listen_to_sensor(self, topic, kind, self._on_sensor)
         self._one_sensor = self.single_publisher(self._sensor)
-        kind, timeout = hardware.command_type, self.setup.timeout / NANOSECONDS
-        self._commands = CommandPublisher(self, robot.command, kind, hardware.safe_message, timeout)
+        timeout = self.setup.timeout / NANOSECONDS
+        self._commands = CommandPublisher(
+            self, robot.command, hardware.command_type, hardware.safe_message, timeout
+        )
         self.vital += [self._sensor, self._commands.name]
         self._newest: int | None = None  # the stamp of the last measurement
         self._measured: int | None = None  # the same, if it was good
@@ -62,11 +64,13 @@ class RobotNode(MachineNode):
 
     def _on_resume(self, _request: Any, response: Any) -> Any:
         self._hardware.validator.resume()
-        response.success, response.message = True, f"{self._sensor} is believed again"
+        response.success = True
+        response.message = f"{self._sensor} is believed again"
         return response
 
     def _on_sensor(self, message: Any, number: int | None) -> None:
-        stamp, before = self.instant(read_time(message.header.stamp)), self._measured
+        stamp = self.instant(read_time(message.header.stamp))
+        before = self._measured
         if not (
             self._hardware.concerns(message)
             and self.plausible(self._sensor, stamp, self.setup.timeout, self.setup.timeout)
@@ -83,8 +87,9 @@ class RobotNode(MachineNode):
             self._send()
             return
         self._measured = stamp
-        if before is None or stamp // self.period != before // self.period:
-            y, plant = self.setup.plant.C.dot(x), self.setup.plant
+        if before is None or stamp // self.period != before // self.period:  # once a period
+            plant = self.setup.plant
+            y = plant.C.dot(x)
             e = y + plant.D.dot(self.v_at(stamp)) - self.setup.offset if self.v_samples else None
             self._hardware.tell(stamp, self.host.clock.now())
             self.publish(stamp, x, y, e)
@@ -116,7 +121,7 @@ class RobotNode(MachineNode):
         age = 0 if self._measured is None else now - self._measured
         u = self.gate.through(now, bool(self.fault()))
         self._commands.driving = u is not None
-        message, limited = self._hardware.command(u, self.way, now, age, self.host.stop.active)
+        message, limited = self._hardware.command(u, self.to_goal, now, age, self.host.stop.active)
         if limited is not None:
             self.gate.applied = limited
         if message is not None:
@@ -138,6 +143,6 @@ class RobotNode(MachineNode):
             self.health.warn("unlimited", self._hardware.warning)
         if self._hardware.validator.warning:
             self._warned_at = self._warned_at or time.monotonic()
-            if time.monotonic() - self._warned_at < _WARNING:
+            if time.monotonic() - self._warned_at < _WARNING_TIME:
                 self.health.warn("start", self._hardware.validator.warning)
         return super().diagnose()

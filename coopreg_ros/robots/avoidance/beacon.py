@@ -1,6 +1,6 @@
 """What a robot with a radius tells the others, and how far it can have come since.
 
-Points and velocities in the plane are complex numbers, x + jy.
+Vectors in the plane are complex numbers, x + jy, in the common frame.
 """
 
 from __future__ import annotations
@@ -12,67 +12,86 @@ import numpy as np
 
 from coopreg_ros.model.base import Array, is_finite
 
+# The names in the message, which has ``Beacon``'s fields in their order, and x before y.
 FIELDS: tuple[str, ...] = ("x", "y", "vx", "vy", "radius", "max_speed", "speed")
 FIELDS += ("way_x", "way_y", "urge", "z", "half_height", "flies")
-SPEED_UP = 0.6  # s: no robot takes less from rest to its top speed
-SILENT = 1.0  # s
+POSITION = slice(0, 2)  # of those fields
+RAMP_TIME = 0.6  # s: no robot takes less from rest to its top speed
+SILENT = 1.0  # s without a beacon, after which the others wait for a robot and say so
 
 
 class Beacon(NamedTuple):
-    """``speed`` bounds the robot's speed at this instant, and ``top`` for ever.
+    """A robot's footprint and motion. The arrays have one shape, with an entry a beacon."""
 
-    One that is stuck asks the others to leave its ``way``, and ``urge`` is how strongly.
-    It is a cylinder that reaches ``half`` its height above and below ``z``. Only one that
-    ``flies`` can change that.
-    """
-
-    position: Array
-    velocity: Array
-    radius: Array
-    top: Array
-    speed: Array
-    way: Array
-    urge: Array
-    z: Array
-    half: Array
-    flies: Array
+    position: Array  # m
+    velocity: Array  # m/s
+    radius: Array  # m
+    max_speed: Array  # m/s, for ever; 0 if it is parked
+    speed_bound: Array  # m/s, at this instant
+    path_ahead: Array  # m: the stretch from its position that it asks the others to leave
+    priority: Array  # how strongly it asks
+    z: Array  # m, of the middle of its cylinder
+    half_height: Array  # m
+    flies: Array  # whether z can change
 
     @classmethod
     def read(cls, values: Array) -> Beacon:
         """Return the beacons whose ``FIELDS`` are these rows."""
-        x, y, vx, vy, radius, top, speed, way_x, way_y, *rest = values
-        return cls(x + 1j * y, vx + 1j * vy, radius, top, speed, way_x + 1j * way_y, *rest)
+        x, y, vx, vy, radius, max_speed, speed_bound, path_x, path_y, *rest = values
+        return cls(
+            x + 1j * y, vx + 1j * vy, radius, max_speed, speed_bound, path_x + 1j * path_y, *rest
+        )
 
-    @staticmethod
-    def sound(values: Sequence[float]) -> bool:
+    @classmethod
+    def is_valid(cls, values: Sequence[float]) -> bool:
         """Return whether a message's values can be a beacon's."""
         if len(values) != len(FIELDS) or not is_finite(values):
             return False
-        radius, top, speed, _, _, urge, _, half, flies = values[4:]
-        return radius > 0 and 0 <= speed <= top and min(urge, half) >= 0 and flies in (0, 1)
+        beacon = cls.read(values)  # type: ignore[arg-type]
+        return bool(
+            beacon.radius > 0
+            and 0 <= beacon.speed_bound <= beacon.max_speed
+            and beacon.priority >= 0
+            and beacon.half_height >= 0
+            and beacon.flies in (0, 1)
+        )
 
     def values(self) -> Array:
         """Return the ``FIELDS``, a row each."""
-        point, velocity, way = ((each.real, each.imag) for each in (self[0], self[1], self.way))
-        return np.array([*point, *velocity, self.radius, self.top, self.speed, *way, *self[6:]])
+        return np.array(
+            [
+                self.position.real,
+                self.position.imag,
+                self.velocity.real,
+                self.velocity.imag,
+                self.radius,
+                self.max_speed,
+                self.speed_bound,
+                self.path_ahead.real,
+                self.path_ahead.imag,
+                self.priority,
+                self.z,
+                self.half_height,
+                self.flies,
+            ]
+        )
 
     def reach(self, age: Array) -> Array:
-        """Return how far the robot can have moved in this many seconds."""
-        rising = np.minimum(age, SPEED_UP * (1 - self.speed / np.maximum(self.top, 1e-9)))
-        return (
-            rising * (self.speed + self.top * rising / (2 * SPEED_UP)) + (age - rising) * self.top
-        )
+        """Return how far the robot can have moved in this many seconds, in m.
+
+        At worst it speeds up from ``speed_bound`` as fast as it may, and then cruises.
+        """
+        to_top_speed = RAMP_TIME * (1 - self.speed_bound / np.maximum(self.max_speed, 1e-9))
+        ramp = np.minimum(age, to_top_speed)
+        mean_speed = self.speed_bound + self.max_speed * ramp / (2 * RAMP_TIME)
+        return ramp * mean_speed + (age - ramp) * self.max_speed
 
 
 class Neighbors(NamedTuple):
-    """What some robots know of the others: a row a robot, and a column for each that it hears.
-
-    ``age`` is in s, and ``blur`` is how wrong a position can be. Only ``known`` entries count. A
-    robot that is ``blind`` has not heard of every other yet, which could then be anywhere.
-    """
+    """What some robots know of the others: a row a robot, and a column for each that it hears."""
 
     beacons: Beacon
-    age: Array
-    blur: Array
-    known: Array
-    blind: Array
+    age: Array  # s
+    uncertainty: Array  # m that a beacon's position can be wrong
+    known: Array  # whether the entry counts
+    incomplete: Array  # an entry a robot: it has not heard some other, which could be anywhere

@@ -1,31 +1,69 @@
-"""Keeps robots apart, each by what it has heard: turns their inputs into twists that are safe."""
+"""Collision avoidance, sample by sample: the local planner proposes, the safety filter decides.
+
+Vectors in the plane are complex numbers, x + jy, in the common frame.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from coopreg_ros.model.base import Array
+from coopreg_ros.model.geometry import unit
 from coopreg_ros.model.path_and_world import World
 from coopreg_ros.model.settings import RobotSettings
-from coopreg_ros.robots import MOBILE
-from coopreg_ros.robots.avoidance.beacon import SILENT, SPEED_UP, Beacon, Neighbors
-from coopreg_ros.robots.avoidance.local_planner import LocalPlanner
+from coopreg_ros.robots.avoidance.beacon import SILENT, Beacon, Neighbors
+from coopreg_ros.robots.avoidance.hazard_sources import Bodies, NearbyObstacles, NearbyRobots
+from coopreg_ros.robots.avoidance.local_planner import Intent, LocalPlanner
 from coopreg_ros.robots.avoidance.obstacles import Obstacles
-from coopreg_ros.robots.avoidance.safety_filter import Hazards, closing_time, together
-from coopreg_ros.robots.avoidance.stall_detection import Motion, Progress
-from coopreg_ros.robots.avoidance.velocity_constraints import HORIZON, Others, unit
-from coopreg_ros.robots.avoidance.vertical_separation import VerticalSeparation
+from coopreg_ros.robots.avoidance.safety_filter import (
+    ApproachLimits,
+    HazardSource,
+    SafetyFilter,
+    closing_time,
+)
+from coopreg_ros.robots.avoidance.stall_detection import Motion, StallDetector
+from coopreg_ros.robots.avoidance.velocity_constraints import HORIZON, Traffic
+from coopreg_ros.robots.kinematics.mixed_types import MixedKinematics, Twist
+from coopreg_ros.robots.kinematics.mobile_base import Footprint, MobileBase
 
-_UPWARD = 0.7  # of what a hazard allows may go into climbing, which leaves some to move across
-_TINY = 1e-100
+_CLIMB_SHARE = 0.7  # of a hazard's limit may go into climbing, which leaves some to move across
+_AT_GOAL = 0.05  # m
+_ROUND_OFF = 1e-12  # m/s
+_USUAL_AGE = 0.3  # s, of a beacon on a poor network
+
+
+def following_gap(robot: RobotSettings, delay: float, speed: float) -> float:
+    """Return the gap in m at which a robot can follow another at this speed, and not be slowed."""
+    return robot.margin + speed * (closing_time(robot, delay) + 2 * _USUAL_AGE)
+
+
+class Request(NamedTuple):
+    """What the controllers ask for, with a column a robot."""
+
+    u: Array  # (3, robots), m/s: the velocity of the regulated point
+    to_goal: Array  # (3, robots), m: from that point to where its place will soon be
+    held: Array  # (robots,): whether it must stand still
+
+
+class SafeCommand(NamedTuple):
+    """The twists, and what they add to u: shape (3, robots), in m/s."""
+
+    twist: Twist
+    shortfall: Array
+
+    def for_base(self, base: MobileBase, columns: Array | int) -> tuple[Array, Array]:
+        """Return both for some robots of one type, as ``MobileBase.command`` would."""
+        twist = self.twist.rows(base.dimensions)[:, columns]
+        return base.compensate_drift(twist, self.shortfall[: base.dimensions, columns])
 
 
 class CollisionAvoidance:
-    """One robot, or a whole fleet's in any mix of types. Every array has an entry a robot.
+    """One robot, or a whole fleet in any mix of types. Each array has an entry a robot.
 
-    A *stance* has the rows of ``MobileBase.stance``. ``progress`` says who is held up.
+    ``delays`` are of the robots' inputs and h is the period, in s. ``stalls`` says who is held up.
     """
 
     def __init__(
@@ -36,157 +74,160 @@ class CollisionAvoidance:
         world: World,
         h: float,
     ) -> None:
-        def each(key: str) -> Array:
-            return np.array([getattr(robot, key) or np.inf for robot in robots])
-
-        self._h, count, types = h, len(robots), [MOBILE[robot.type] for robot in robots]
-        self._radius, self.top, self._max_turn = map(each, ("radius", "max_linear", "max_angular"))
-        self._margin, self._lookahead = np.array([r.margin for r in robots]), each("lookahead")
-        self._closing = np.array(
-            [closing_time(*each, h) for each in zip(robots, delays, strict=True)]
-        )
-        self._steers = np.array([1 not in base.axes for base in types])
-        self._flies = np.array([base.dimensions == 3 for base in types])
-        # The largest that each one's cylinder gets, with its margin.
-        self.size = self._radius + self._margin + self.top * np.where(self._flies, each("lag"), 0)
-        self._spare = np.array([robot.extent[1] for robot in robots]) - self._radius
+        self._h = h
+        self._kinematics = kinematics = MixedKinematics(robots)
         self._obstacles = Obstacles(world)
-        self._pilot = LocalPlanner(names, self._radius + self._margin, self.top, self._obstacles)
-        self._velocity, self._speed = np.zeros(count, dtype=complex), np.zeros(count)
-        turning = np.where(self._steers, self._lookahead * self._max_turn, np.inf)
-        self.progress = Progress(turning, self._obstacles.names)
+        self._margin = np.array([robot.margin for robot in robots])
+        self._closing = np.array(
+            [closing_time(robot, delay, h) for robot, delay in zip(robots, delays, strict=True)]
+        )
+        self.max_speed = np.array([robot.max_linear for robot in robots], dtype=float)
+        radius = np.array([robot.radius for robot in robots], dtype=float)
+        self._wake = np.array([robot.extent[1] for robot in robots]) - radius
+        # A drone's footprint grows with its speed, to hold the way that it needs to stop.
+        lag = np.array([robot.lag or 0.0 for robot in robots]) * kinematics.flies
+        self.largest_radius = radius + self._margin + self.max_speed * lag
 
-    def sight(self, top: Array) -> Array:
-        """Return the gap beyond which a robot of this top speed makes no difference to each."""
-        return np.maximum(HORIZON, self._closing)[:, None] * (self.top[:, None] + top)
+        self._filter = SafetyFilter(kinematics, self._closing, self.max_speed, h)
+        self._planner = LocalPlanner(names, radius + self._margin, self.max_speed, self._obstacles)
+        lever = np.abs(kinematics.point)
+        turning_speed = np.where(lever > 0, lever, np.inf) * kinematics.max_turn
+        self.stalls = StallDetector(turning_speed, self._obstacles.names)
 
-    def beacon(self, stance: Array, age: float = 0.0) -> Beacon:
+    def sensing_range(self, max_speed: Array) -> Array:
+        """Return the gap in m beyond which a robot of this top speed makes no difference."""
+        return np.maximum(HORIZON, self._closing)[:, None] * (self.max_speed[:, None] + max_speed)
+
+    def beacon(self, footprint: Footprint, age: float = 0.0) -> Beacon:
         """Return what each tells the others, for where it was ``age`` seconds ago."""
-        x, y, z, radius, half, _ = stance
-        told = self._promise(age), self._pilot.way, self._pilot.urge
-        return Beacon(x + 1j * y, self._velocity, radius, self.top, *told, z, half, self._flies)
-
-    def _promise(self, age: float) -> Array:
-        speed = self._speed * np.exp(np.minimum(8 * age / self._closing, 50))
-        return np.minimum(speed + 2 * self._h * self.top / SPEED_UP, self.top)
+        return Beacon(
+            position=footprint.position,
+            velocity=self._filter.velocity,
+            radius=footprint.radius,
+            max_speed=self.max_speed,
+            speed_bound=self._filter.speed_bound(age),
+            path_ahead=self._planner.path_ahead,
+            priority=self._planner.priority,
+            z=footprint.z,
+            half_height=footprint.half_height,
+            flies=self._kinematics.flies,
+        )
 
     def command(
         self,
-        stance: Array,
-        u: Array,
-        aim: Array,
-        held: Array,
-        seen: Neighbors,
-        passed: float,
+        footprint: Footprint,
+        request: Request,
+        neighbors: Neighbors,
+        elapsed: float,
         age: float = 0.0,
-    ) -> tuple[Array, Array]:
-        """Return the twists, and what they take from u. All have three dimensions.
+    ) -> SafeCommand:
+        """Return the commands, ``elapsed`` seconds after the last ones.
 
-        ``aim`` leads from each regulated point to where its place will soon be. Those ``held``
-        stand still. The last command was ``passed`` seconds ago, and the stance was reckoned on
-        from one ``age`` seconds old.
+        The footprints were dead-reckoned from poses that are ``age`` seconds old.
         """
-        position, heading, pilot = stance[0] + 1j * stance[1], np.exp(1j * stance[5]), self._pilot
-        up = np.clip(u[2], -self.top, self.top)
-        slower = np.maximum(np.hypot(np.hypot(u[0], u[1]), up) / self.top, 1.0)
-        asked, passed, still = u[0] + 1j * u[1], min(passed, 2 * self._h), held | seen.blind
-        blur = age * self._promise(age) if age else np.zeros(len(position))
-        hazards, others, silent, levels = self._robots(stance, aim[2], seen, blur)
-        direct = wanted, way = asked / slower, aim[0] + 1j * aim[1]
-        advice = hazards._replace(speed=np.where(others.heeded, hazards.speed, np.inf))
-        if self._obstacles.names:
-            toward, distance = self._obstacles.around(position)
-            gap = np.maximum(distance - (stance[3] + self._margin + blur)[:, None], 0.0)
-            walls = Hazards(toward, np.ones(gap.shape), gap / self._closing[:, None])
-            hazards, advice = together(hazards, walls), together(advice, walls)
-            ahead, clearance = self._steers * self._lookahead * heading, distance.min(axis=1)
-            wanted, way = pilot.round_obstacles(position, wanted, way, ahead, clearance, passed)
-        stalled = self.progress.stalled
-        plan = pilot.round_robots(wanted, way, self._velocity, others, advice, stalled, passed)
-        pilot.halt(still)
-        climb, climbing = self._climb(stance, up / slower * ~still, levels, blur, hazards.speed)
-        twist = self._safe_twist(plan * ~still, climb, heading, hazards, climbing, passed)
-        applied = heading * (twist[0] + 1j * (twist[1] + self._lookahead * twist[3]))
-        # One that has come as near as the world lets it is stuck, though it aims no further.
-        wanted, way = np.where(np.abs(way) < 0.05, direct, (wanted, way))
-        motion = Motion(wanted, way, applied, pilot.swerve, up / slower, aim[2], twist[2])
-        self.progress.note(motion, hazards.allowed(unit(wanted)), climbing, silent, passed)
-        pilot.wait(self.progress.waiting)
-        shortfall = np.array([applied.real, applied.imag, twist[2]]) - u
-        return twist, shortfall * (np.abs(shortfall) > 1e-12)
+        elapsed = min(elapsed, 2 * self._h)  # A pause must not earn a leap in speed.
+        heading = np.exp(1j * footprint.heading)
+        # A robot that has not heard every other knows no gap to that one.
+        moves = ~(request.held | neighbors.incomplete)
+        direct = self._within_speed_limit(request)
+        robots, obstacles = self._surroundings(footprint, neighbors, age)
+        traffic = self._traffic(robots, neighbors, direct.to_height)
+        intent = self._round_obstacles(direct, footprint.position, heading, obstacles, elapsed)
 
-    def _robots(
-        self, stance: Array, climb: Array, seen: Neighbors, blur: Array
-    ) -> tuple[Hazards, Others, Array, VerticalSeparation | None]:
-        """Return the other robots as hazards and as things to steer round, and which are silent."""
-        (x, y, z, radius, half, _), margin = stance[..., None], self._margin[:, None]
-        beacons, radii = seen.beacons, radius + seen.beacons.radius
-        offset = beacons.position - (x + 1j * y)
-        reach = beacons.reach(seen.age + self._h) + seen.blur + blur[:, None]
-        gap = np.abs(offset) - reach - radii - margin
-        near = seen.known & (gap < self.sight(beacons.top))
-        gap, level, levels, barring = np.where(near, gap, np.inf), near, None, None
-        if self._flies.any() or beacons.flies.any():
-            lift = reach * beacons.flies + (blur * self._flies)[:, None] * (1 - beacons.flies)
-            levels = VerticalSeparation.of(
-                gap, reach, beacons.z - z, half + beacons.half + margin, lift
-            )
-            gap, level = levels.across, near & (levels.clear + lift < 0)
-            barring = levels.in_the_way(climb) * np.sign(levels.rise) * near
-        hazards = Hazards.of_robots(offset, radii, reach, gap, self._closing[:, None])
-        silent = near & (seen.age > SILENT) & (beacons.top > 0)
-        others = Others(
-            offset + beacons.velocity * seen.age,
-            beacons.velocity,
-            radii + margin + reach / 2,
-            level & ~silent,
-            level & (beacons.top == 0),
-            beacons.way,
-            beacons.urge,
-            None if barring is None else barring * ~silent,
-        )
-        return hazards, others, silent, levels
+        sources: list[HazardSource] = [robots, obstacles] if obstacles else [robots]
+        limits = self._filter.approach_limits(sources)
+        climb_limits = limits.vertical(intent.climb * moves)
+        velocity, climb = self._propose(intent, traffic, limits, climb_limits, moves, elapsed)
+        proposal = self._kinematics.twist(velocity * heading.conj(), climb)
+        twist = self._filter.scale_to_limits(proposal, heading, limits, elapsed)
 
-    def _climb(
+        applied = heading * self._kinematics.point_velocity(twist)
+        motion = Motion(_unless_ended(intent, direct), applied, twist.climb, self._planner.swerve)
+        speed_limits = limits.horizontal(unit(motion.intent.velocity))
+        self.stalls.update(motion, speed_limits, climb_limits, traffic.silent, elapsed)
+        self._planner.wait(self.stalls.waiting)
+
+        shortfall = np.array([applied.real, applied.imag, twist.climb]) - request.u
+        return SafeCommand(twist, shortfall * (np.abs(shortfall) > _ROUND_OFF))
+
+    def _round_obstacles(
         self,
-        stance: Array,
-        wanted: Array,
-        levels: VerticalSeparation | None,
-        blur: Array,
-        like: Array,
-    ) -> tuple[Array, Array]:
-        """Return the speeds up, and what each hazard allows of them. The last are the bounds."""
-        allowed = np.full(like.shape, np.inf)
-        if levels is None:
-            return np.zeros(len(wanted)), allowed
-        rising = wanted > 0
-        allowed[:, : levels.up.shape[1]] = np.where(rising[:, None], levels.up, levels.down)
-        if self._obstacles.heights is not None:
-            gap = self._obstacles.headroom(stance[2], stance[4] - self._spare + self._margin + blur)
-            allowed[:, -1] = np.maximum(np.where(rising, gap[1], gap[0]), 0.0)
-        allowed /= self._closing[:, None]
-        most = _UPWARD * allowed.min(axis=1, initial=np.inf)
-        return np.clip(wanted, -most, most), allowed
-
-    def _safe_twist(
-        self,
-        velocity: Array,
-        climb: Array,
+        direct: Intent,
+        position: Array,
         heading: Array,
-        hazards: Hazards,
-        climbing: Array,
-        passed: float,
-    ) -> Array:
-        """Return the twists for these velocities, slowed until each body obeys the rule."""
-        own = velocity * heading.conj()
-        turn = np.where(self._steers, own.imag / self._lookahead, 0.0)
-        scale = 1 / np.maximum(np.abs(turn) / self._max_turn, 1.0)
-        own, turn = np.where(self._steers, own.real, own) * scale, turn * scale
-        chord, speed = heading * own * np.exp(0.5j * turn * self._h), np.hypot(np.abs(own), climb)
-        load = np.abs(own)[:, None] / (hazards.allowed(unit(chord)) + _TINY)
-        load += np.abs(climb)[:, None] / (climbing + _TINY)
-        most = np.minimum(self._speed + passed * self.top / SPEED_UP, self.top)
-        share = 1 / np.maximum(load.max(axis=1, initial=1.0), speed / (most + _TINY))
-        self._velocity, own = chord * share, own * share
-        self._speed = np.maximum(speed * share, self._speed * np.exp(-8 * passed / self._closing))
-        return np.array([own.real, own.imag, climb * share, turn])
+        obstacles: NearbyObstacles | None,
+        elapsed: float,
+    ) -> Intent:
+        if obstacles is None:
+            return direct
+        lookahead = self._kinematics.point * heading
+        clearance = obstacles.distance.min(axis=1)
+        return self._planner.round_obstacles(direct, position, lookahead, clearance, elapsed)
+
+    def _propose(
+        self,
+        intent: Intent,
+        traffic: Traffic,
+        limits: ApproachLimits,
+        climb_limits: Array,
+        moves: Array,
+        elapsed: float,
+    ) -> tuple[Array, Array]:
+        """Return the regulated points' horizontal and vertical velocities, for the filter."""
+        velocity = self._planner.round_robots(
+            intent, self._filter.velocity, traffic, limits, self.stalls.stalled, elapsed
+        )
+        self._planner.halt(~moves)
+        max_climb = _CLIMB_SHARE * climb_limits.min(axis=1, initial=np.inf)
+        return velocity * moves, np.clip(intent.climb * moves, -max_climb, max_climb)
+
+    def _within_speed_limit(self, request: Request) -> Intent:
+        vx, vy, climb = request.u
+        dx, dy, dz = request.to_goal
+        climb = np.clip(climb, -self.max_speed, self.max_speed)
+        excess = np.maximum(np.hypot(np.hypot(vx, vy), climb) / self.max_speed, 1.0)
+        return Intent((vx + 1j * vy) / excess, dx + 1j * dy, climb / excess, dz)
+
+    def _surroundings(
+        self, footprint: Footprint, neighbors: Neighbors, age: float
+    ) -> tuple[NearbyRobots, NearbyObstacles | None]:
+        uncertainty = age * self._filter.speed_bound(age) if age else np.zeros(len(self._margin))
+        bodies = Bodies(footprint, self._margin, uncertainty, self._kinematics.flies)
+        sensing_range = self.sensing_range(neighbors.beacons.max_speed)
+        robots = NearbyRobots(bodies, neighbors, sensing_range, self._h)
+        if not self._obstacles.names:
+            return robots, None
+        return robots, NearbyObstacles(bodies, self._obstacles, self._wake)
+
+    def _traffic(self, robots: NearbyRobots, neighbors: Neighbors, to_height: Array) -> Traffic:
+        """Return the other robots as the planner takes them: where they most likely are."""
+        beacons = neighbors.beacons
+        silent = robots.near & (neighbors.age > SILENT) & (beacons.max_speed > 0)
+        level = robots.near
+        blocks_climb = None
+        if robots.vertical is not None:
+            level = level & robots.vertical.level
+            blocks_climb = robots.vertical.blocks_climb(to_height) * robots.near * ~silent
+        return Traffic(
+            offset=robots.offset + beacons.velocity * neighbors.age,
+            velocity=beacons.velocity,
+            contact=robots.radii + self._margin[:, None] + robots.reach / 2,
+            relevant=level & ~silent,
+            silent=silent,
+            parked=level & (beacons.max_speed == 0),
+            path_ahead=beacons.path_ahead,
+            priority=beacons.priority,
+            blocks_climb=blocks_climb,
+        )
+
+
+def _unless_ended(planned: Intent, direct: Intent) -> Intent:
+    """Return the direct intent for a robot that has come as near as the obstacles let it.
+
+    That one is stuck, though its plan leads no further.
+    """
+    ended = np.abs(planned.to_goal) < _AT_GOAL
+    return planned._replace(
+        velocity=np.where(ended, direct.velocity, planned.velocity),
+        to_goal=np.where(ended, direct.to_goal, planned.to_goal),
+    )

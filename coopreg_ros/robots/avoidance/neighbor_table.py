@@ -1,6 +1,6 @@
 """What one robot has heard of the others: their beacons, and who was declared parked or gone.
 
-Times are in ns.
+Times are in ns. ``BeaconChannel`` does the same for a whole simulated fleet.
 """
 
 from __future__ import annotations
@@ -8,49 +8,80 @@ from __future__ import annotations
 import heapq
 from collections.abc import Sequence
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from coopreg_ros.model.base import NANOSECONDS, NEVER, Array
 from coopreg_ros.robots.avoidance.beacon import FIELDS, Beacon, Neighbors
 
-_STOPPING = 1.0  # s: a robot that is declared parked stood this long after its last beacon
-_RADIUS, _HEIGHTS = FIELDS.index("radius"), [FIELDS.index(key) for key in ("z", "half_height")]
-_SKY = 1e6  # m
-_STRANGERS = 1000
+_STOPPING_TIME = 1.0  # s: a robot that is declared parked stood this long after its last beacon
+_ANY_HEIGHT = 1e6  # m
+_MOST_STRANGERS = 1000  # bounds the memory that beacons under ever new names can take
+
+
+class Disc(NamedTuple):
+    """Where a robot stands, in m. The radius of one that is gone is 0."""
+
+    x: float
+    y: float
+    radius: float
+
+
+class Declaration(NamedTuple):
+    """A person's word that a robot is parked or gone."""
+
+    stamp: int
+    disc: Disc
+
+
+class _Delayed(NamedTuple):
+    due: int
+    order: int  # of arrival, which settles ties
+    name: str
+    stamp: int
+    values: Array
 
 
 class NeighborTable:
-    """It is blind until it has heard all of ``names``. Any other that speaks is heeded too.
+    """It is incomplete until it has heard all of ``names``. Any other that speaks counts too.
 
-    ``parked`` has the declarations that stand: the time of each, and its x, y and radius. The
-    radius of one that is gone is 0.
+    ``uncertainty`` is how wrong each one's position can be, in m. ``parked`` has the declarations
+    that stand.
     """
 
-    def __init__(self, names: Sequence[str], blur: Array) -> None:
-        self.names, self._blur = list(names), blur
+    def __init__(self, names: Sequence[str], uncertainty: Array) -> None:
+        self.names = list(names)
         self.index = {name: i for i, name in enumerate(names)}
-        self._most = len(names) + _STRANGERS
-        self._values, self._stamps = np.zeros((len(FIELDS), len(names))), np.full(len(names), NEVER)
-        self._pending: list[tuple[int, int, str, int, Array]] = []
-        self._order = count()
-        self.parked: dict[str, tuple[int, Array]] = {}
+        self.parked: dict[str, Declaration] = {}
+        self._uncertainty = uncertainty
+        self._capacity = len(names) + _MOST_STRANGERS
+        self._values = np.zeros((len(FIELDS), len(names)))
+        self._stamps = np.full(len(names), NEVER)
+        self._delayed: list[_Delayed] = []  # a heap
+        self._arrivals = count()
 
     def put(self, name: str, stamp: int, values: Array, due: int | None = None) -> None:
-        """Take a beacon, at once or from the time at which it is ``due``."""
+        """Take a beacon's ``FIELDS``, at once or from the time at which it is ``due``."""
         if due is not None:
-            heapq.heappush(self._pending, (due, next(self._order), name, stamp, values))
+            heapq.heappush(self._delayed, _Delayed(due, next(self._arrivals), name, stamp, values))
             return
         if name not in self.index:
-            if len(self.names) >= self._most:
+            if len(self.names) >= self._capacity:
                 return
-            self.index[name] = len(self.names)
-            self.names.append(name)
-            self._values = np.pad(self._values, ((0, 0), (0, 1)))
-            self._stamps, self._blur = np.append(self._stamps, NEVER), np.append(self._blur, 0.0)
-        if stamp > self._stamps[i := self.index[name]]:
-            self._stamps[i], self._values[:, i] = stamp, values
+            self._add_stranger(name)
+        i = self.index[name]
+        if stamp > self._stamps[i]:
+            self._stamps[i] = stamp
+            self._values[:, i] = values
             self.parked.pop(name, None)
+
+    def _add_stranger(self, name: str) -> None:
+        self.index[name] = len(self.names)
+        self.names.append(name)
+        self._values = np.pad(self._values, ((0, 0), (0, 1)))
+        self._stamps = np.append(self._stamps, NEVER)
+        self._uncertainty = np.append(self._uncertainty, 0.0)
 
     def declare(self, name: str, stamp: int, place: Sequence[float]) -> bool:
         """Take word that a robot stands for good, until it speaks again. Return whether it holds.
@@ -62,35 +93,37 @@ class NeighborTable:
             return False
         if stamp > self._stamps[i]:
             last = Beacon.read(self._values[:, i])
-            disc = np.array([*self._values[:2, i], last.radius])
-            disc[: len(place)] = place
-            if not place:
-                disc[2] += last.reach(np.array(_STOPPING))
-            values = np.zeros(len(FIELDS))
-            values[[0, 1, _RADIUS]] = disc
+            radius = last.radius if place else last.radius + last.reach(np.array(_STOPPING_TIME))
+            from_beacon = [last.position.real, last.position.imag, radius]
+            disc = Disc(*place, *np.array(from_beacon)[len(place) :].tolist())
             grounded = self._stamps[i] > NEVER and not last.flies  # A drone may have come down.
-            values[_HEIGHTS] = (last.z, last.half) if grounded else (0.0, _SKY)
-            self.put(name, stamp, values)
-            self.parked[name] = stamp, disc
+            standing = Beacon.read(np.zeros(len(FIELDS)))._replace(
+                position=np.array(complex(disc.x, disc.y)),
+                radius=np.array(disc.radius),
+                z=np.array(last.z if grounded else 0.0),
+                half_height=np.array(last.half_height if grounded else _ANY_HEIGHT),
+            )
+            self.put(name, stamp, standing.values())
+            self.parked[name] = Declaration(stamp, disc)
         return name in self.parked
 
     def deliver(self, now: int) -> None:
         """Take the beacons that are due."""
-        while self._pending and self._pending[0][0] <= now:
-            self.put(*heapq.heappop(self._pending)[2:])
+        while self._delayed and self._delayed[0].due <= now:
+            beacon = heapq.heappop(self._delayed)
+            self.put(beacon.name, beacon.stamp, beacon.values)
 
     def seen(self, now: int) -> Neighbors:
-        """Return what is known at a time."""
+        """Return what is known at a time, as one row."""
         self.deliver(now)
         heard = self._stamps[None] > NEVER
-        age = np.maximum(now - self._stamps, 0) / NANOSECONDS * heard
         beacons = Beacon.read(self._values[:, None])
         return Neighbors(
             beacons,
-            age,
-            self._blur[None],
-            heard & (beacons.radius > 0),
-            ~np.all(heard, keepdims=True)[0],
+            age=np.maximum(now - self._stamps, 0) / NANOSECONDS * heard,
+            uncertainty=self._uncertainty[None],
+            known=heard & (beacons.radius > 0),
+            incomplete=np.array([not heard.all()]),
         )
 
     @property
@@ -100,6 +133,7 @@ class NeighborTable:
 
     def forget(self, now: int) -> None:
         """Drop every beacon, since the clock has jumped. Declarations stand."""
-        self._stamps[:], self._pending = NEVER, []
-        for name, (_, disc) in list(self.parked.items()):
-            self.declare(name, now, disc.tolist())
+        self._stamps[:] = NEVER
+        self._delayed = []
+        for name, declaration in list(self.parked.items()):
+            self.declare(name, now, declaration.disc)

@@ -1,4 +1,7 @@
-"""A world's geometry. An obstacle is a set of edges, each a segment with a radius around it."""
+"""A world's geometry. An obstacle is a set of edges, each a segment with a radius around it.
+
+Points and vectors are complex numbers, x + jy, in m.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,8 @@ BOUNDS = "world.bounds"
 
 def to_segments(points: Array, start: Array, end: Array) -> Array:
     """Return the vectors from points to the nearest points of segments."""
-    along, offset = end - start, points - start
+    along = end - start
+    offset = points - start
     share = (offset * along.conj()).real / np.maximum(np.abs(along) ** 2, 1e-18)
     return np.minimum(np.maximum(share, 0.0), 1.0) * along - offset
 
@@ -22,6 +26,7 @@ def between_segments(a: Array, b: Array, start: Array, end: Array) -> Array:
     """Return the distances from the segments a-b to others."""
 
     def straddles(p: Array, q: Array, r: Array, s: Array) -> Array:
+        """Return whether r and s lie on opposite sides of the line through p and q."""
         return ((r - p) * (q - p).conj()).imag * ((s - p) * (q - p).conj()).imag < 0
 
     ends = [(a, start, end), (b, start, end), (start, a, b), (end, a, b)]
@@ -30,15 +35,23 @@ def between_segments(a: Array, b: Array, start: Array, end: Array) -> Array:
 
 
 class Obstacles:
-    """``owner`` is each edge's obstacle. ``names`` has each edge's, and then the four bounds'."""
+    """``start``, ``end``, ``radius`` and ``owner``, its obstacle's number, have an entry an edge.
+
+    ``names`` has each edge's obstacle, and then the four bounds. ``heights`` are those of the floor
+    and the ceiling, if the world has them.
+    """
 
     def __init__(self, world: World) -> None:
-        rows = np.zeros((0, 4)) if world.obstacles is None else world.obstacles
-        self.start, self.radius = rows[:, 1] + 1j * rows[:, 2], rows[:, 3]
-        self._firsts = np.flatnonzero(np.diff(rows[:, 0], prepend=-1))
-        self.owner = np.searchsorted(self._firsts, np.arange(len(rows)), "right") - 1
-        following = np.arange(1, len(rows) + 1)
-        following[np.append(self._firsts[1:], len(rows))[: len(self._firsts)] - 1] = self._firsts
+        corners = np.zeros((0, 4)) if world.obstacles is None else world.obstacles
+        number, x, y, radius = corners.T
+        self.radius: Array = radius
+        self.start = x + 1j * y
+        self._firsts = np.flatnonzero(np.diff(number, prepend=-1))  # each obstacle's first edge
+        self.owner = np.searchsorted(self._firsts, np.arange(len(corners)), "right") - 1
+        # An edge ends at the next corner, and an obstacle's last edge at its first corner.
+        lasts = np.flatnonzero(np.diff(number, append=-1))
+        following = np.arange(1, len(corners) + 1)
+        following[lasts] = self._firsts
         self.end = self.start[following]
         self._bounds = self.heights = None
         self.names = [f"world.obstacles[{number}]" for number in self.owner]
@@ -47,10 +60,10 @@ class Obstacles:
             self.names += [BOUNDS] * 4
             self.heights = world.bounds[:, 2] if world.bounds.shape[1] > 2 else None
 
-    def headroom(self, z: Array, half: Array) -> Array:
+    def headroom(self, z: Array, half_height: Array) -> Array:
         """Return the gaps to the floor and to the ceiling, as two rows."""
         floor, ceiling = (-np.inf, np.inf) if self.heights is None else self.heights
-        return np.array([z - floor, ceiling - z]) - half
+        return np.array([z - floor, ceiling - z]) - half_height
 
     def around(self, points: Array) -> tuple[Array, Array]:
         """Return the directions and distances from each point to each edge and each bound.
@@ -63,8 +76,10 @@ class Obstacles:
         for i, edges in enumerate(self._enclosing(points)) if len(self.start) > 2 else ():
             if edges.any():
                 nearest = np.where(edges, distance[i], np.inf).argmin()
-                depth, distance[i, edges] = distance[i, nearest], np.inf
-                toward[i, nearest], distance[i, nearest] = -toward[i, nearest], -depth
+                depth = distance[i, nearest]
+                distance[i, edges] = np.inf
+                distance[i, nearest] = -depth
+                toward[i, nearest] = -toward[i, nearest]
         distance -= self.radius
         if self._bounds is None:
             return toward, distance
@@ -73,22 +88,25 @@ class Obstacles:
         return toward, np.hstack([distance, sides])
 
     def _enclosing(self, points: Array) -> Array:
-        """Return, if any point is inside a polygon, that polygon's edges for each point."""
+        """Return, if any point is inside a polygon, that polygon's edges for each point.
+
+        A point is inside if a ray from it along x crosses an odd number of the edges.
+        """
         a, b = self.start - points[:, None], self.end - points[:, None]
         crossed = ((a.imag > 0) != (b.imag > 0)) & (((b * a.conj()).imag > 0) == (b.imag > a.imag))
         inside = np.logical_xor.reduceat(crossed, self._firsts, axis=1)
         return inside[:, self.owner] if inside.any() else inside[:0]
 
-    def freed(self, points: Array, radii: Array) -> Array:
+    def nearest_free(self, points: Array, radii: Array) -> Array:
         """Return the points, moved to where discs of these radii have room."""
         index = np.arange(len(points))
-        for _ in range(4):
+        for _ in range(4):  # Leaving one edge can lead into another, as in a corner.
             toward, distance = self.around(points)
             nearest = distance.argmin(axis=1)
-            short = np.maximum(radii - distance[index, nearest], 0.0)
-            if not short.any():
+            overlap = np.maximum(radii - distance[index, nearest], 0.0)
+            if not overlap.any():
                 break
-            points = points - short * toward[index, nearest]
+            points = points - overlap * toward[index, nearest]
         return points
 
     def clearances(self, a: Array, b: Array, edges: Array | slice = slice(None)) -> Array:

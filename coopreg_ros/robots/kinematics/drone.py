@@ -14,12 +14,14 @@ import numpy as np
 from coopreg_ros.control.batch_math import stack
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import RobotSettings
-from coopreg_ros.robots.kinematics.mobile_base import USUAL_LAG, MobileBase
+from coopreg_ros.robots.kinematics.mobile_base import USUAL_LAG, Footprint, MobileBase
 
 _LAG = 0.3  # s
 _BANDWIDTH = 2.0  # 1/s, of the estimate of the drift
-_GAP, _JUMP = 0.75, 0.5  # s without a pose, and m of surprise, after which it is found anew
-_MOST_DRIFT = 5.0  # m/s
+_LONGEST_GAP = 0.75  # s without a pose, after which the estimate starts anew
+_JUMP = 0.5  # m: a pose this far from the predicted one has jumped, and says nothing of the wind
+_MAX_DRIFT = 5.0  # m/s
+_RECENT = 0.1  # s of commands that give the airspeed at a new start
 
 
 class Drone(MobileBase):
@@ -35,17 +37,20 @@ class Drone(MobileBase):
         self, settings: Sequence[RobotSettings], batched: bool, delay: float = 0.0
     ) -> None:
         super().__init__(settings, batched, delay)
-        self._lag, self._now = stack([s.lag or _LAG for s in settings], batched), -math.inf
-        # Where it is expected, its velocity in still air, and the drift.
-        self._expected, self._airspeed, self._drift = np.zeros((3, *self.start[:3].shape))
+        self._lag = stack([s.lag or _LAG for s in settings], batched)
+        self._now = -math.inf
+        self._position = np.zeros_like(self.start[:3])  # as estimated
+        self._airspeed = np.zeros_like(self._position)  # its velocity in still air
+        self._drift = np.zeros_like(self._position)
 
     @staticmethod
     def model(robot: RobotSettings) -> tuple[Array, Array, Array]:
-        rate, eye = 1 / (robot.lag or _LAG), np.eye(3)
+        rate = 1 / (robot.lag or _LAG)
+        eye = np.eye(3)
         return np.kron([[0, 1], [0, -rate]], eye), np.kron([[0], [rate]], eye), np.eye(3, 6)
 
     @staticmethod
-    def unforeseen_lag(robot: RobotSettings) -> float:
+    def unmodelled_lag(robot: RobotSettings) -> float:
         return max(USUAL_LAG, (robot.lag or _LAG) / 4)
 
     def point(self, pose: Array) -> Array:
@@ -58,40 +63,55 @@ class Drone(MobileBase):
         return np.concatenate([pose[:3], self._airspeed + self._drift])
 
     def sense(self, now: float, pose: Array) -> None:
-        passed, before = now - self._now, self._now
-        if 0 <= passed < 1e-4:
+        """Update an alpha-beta filter of position and drift, with both poles at the bandwidth."""
+        measured = pose[:3]
+        before = self._now
+        dt = now - before
+        if 0 <= dt < 1e-4:  # the same pose again
             return
         self._now = now
-        if not 0 < passed < _GAP:
-            self._expected, self._airspeed = pose[:3], self._sent.effect(now - 0.1, now)[:3] / 0.1
+        if not 0 < dt < _LONGEST_GAP:
+            self._position = measured
+            self._airspeed = self._sent.effect(now - _RECENT, now)[:3] / _RECENT
             return
-        told, kept = self._sent.effect(before, now)[:3] / passed, np.exp(-passed / self._lag)
-        moved = (told + self._drift) * passed + (self._airspeed - told) * self._lag * (1 - kept)
-        self._airspeed = told + (self._airspeed - told) * kept
-        surprise, trust = pose[:3] - self._expected - moved, math.exp(-_BANDWIDTH * passed)
-        surprise = surprise * (np.linalg.norm(surprise, axis=0) < _JUMP)
-        self._expected = pose[:3] - trust**2 * surprise
-        drift = self._drift + (1 - trust) ** 2 / passed * surprise
-        self._drift = drift.clip(-_MOST_DRIFT, _MOST_DRIFT)
 
-    def reckon(self, pose: Array, twist: Array, seconds: float) -> Array:
+        # The airspeed follows the mean command through a first-order lag.
+        command = self._sent.effect(before, now)[:3] / dt
+        decay = np.exp(-dt / self._lag)
+        moved = (command + self._drift) * dt + (self._airspeed - command) * self._lag * (1 - decay)
+        self._airspeed = command + (self._airspeed - command) * decay
+
+        innovation = measured - self._position - moved
+        innovation = innovation * (np.linalg.norm(innovation, axis=0) < _JUMP)
+        pole = math.exp(-_BANDWIDTH * dt)
+        self._position = measured - pole**2 * innovation
+        drift = self._drift + (1 - pole) ** 2 / dt * innovation
+        self._drift = drift.clip(-_MAX_DRIFT, _MAX_DRIFT)
+
+    def dead_reckon(self, pose: Array, twist: Array, seconds: float) -> Array:
         return pose + seconds * self.twist(self._airspeed + self._drift)
 
     def command(self, pose: Array, u: Array) -> tuple[Array, Array]:
-        return self.kept(u, 0 * u)
+        return self.compensate_drift(self.twist(u), 0 * u)
 
-    def stance(self, pose: Array) -> Array:
-        """Its cylinder holds all the way that it needs to stop."""
-        half = self._lag * (self._airspeed + self._drift) / 2
-        sizes = self.radius + np.hypot(*half[:2]), self._extent[1] + np.abs(half[2])
-        return np.array([*(pose[:3] + half), *sizes, np.zeros_like(pose[3])])
+    def footprint(self, pose: Array) -> Footprint:
+        """Its cylinder holds all the way that it needs to stop, which is velocity times lag."""
+        half_way = self._lag * (self._airspeed + self._drift) / 2
+        x, y, z = pose[:3] + half_way
+        dx, dy, dz = half_way
+        _, wake = self._extent
+        radius = self.radius + np.hypot(dx, dy)
+        return Footprint(x + 1j * y, z, radius, wake + np.abs(dz), heading=np.zeros_like(z))
 
-    def kept(self, twist: Array, shortfall: Array) -> tuple[Array, Array]:
+    def compensate_drift(self, twist: Array, shortfall: Array) -> tuple[Array, Array]:
         """At its speed limit it gives up on the velocity, and only then on holding the wind."""
-        wanted, top = twist[:3], np.minimum(self._max_linear, 1e6)
-        trim = -self._drift / np.maximum(np.linalg.norm(self._drift, axis=0) / top, 1.0)
-        a, b = (wanted**2).sum(axis=0) + 1e-18, (wanted * trim).sum(axis=0)
-        room = np.maximum(top**2 - (trim**2).sum(axis=0), 0.0)
-        told = trim + wanted * np.minimum((np.sqrt(b * b + a * room) - b) / a, 1.0)
-        lost = told + self._drift - wanted
-        return self.twist(told), shortfall + lost * (np.abs(lost) > 1e-12)
+        desired = twist[:3]
+        limit = np.minimum(self._max_linear, 1e6)  # finite, since it is squared
+        trim = -self._drift / np.maximum(np.linalg.norm(self._drift, axis=0) / limit, 1.0)
+        # The largest share s <= 1 with |trim + s desired| <= limit solves a s² + 2 b s = c.
+        a = (desired**2).sum(axis=0) + 1e-18
+        b = (desired * trim).sum(axis=0)
+        c = np.maximum(limit**2 - (trim**2).sum(axis=0), 0.0)
+        command = trim + desired * np.minimum((np.sqrt(b * b + a * c) - b) / a, 1.0)
+        lost = command + self._drift - desired
+        return self.twist(command), shortfall + lost * (np.abs(lost) > 1e-12)

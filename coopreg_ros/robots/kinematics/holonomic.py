@@ -17,4 +17,5 @@ class Holonomic(MobileBase):
         return pose[:2]
 
     def twist(self, velocity: Array) -> Array:
-        return np.array([velocity[0], velocity[1], np.zeros_like(velocity[0])])
+        forward, left = velocity
+        return np.array([forward, left, np.zeros_like(forward)])

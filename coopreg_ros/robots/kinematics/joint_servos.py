@@ -29,16 +29,19 @@ class Servos:
             return stack([np.full(self.count, default) if g is None else g for g in given], batched)
 
         self.count = len(settings[0].joints)
-        self._low, self._high = each("min_position", -np.inf), each("max_position", np.inf)
+        self._low = each("min_position", -np.inf)
+        self._high = each("max_position", np.inf)
         self.max_speed = each("max_speed", np.inf)
         self.lag = stack([robot.lag or _LAG for robot in settings], batched)
+        # With less than four lags a joint would overshoot its limit.
         self._braking = np.maximum(4 * self.lag, max(_BRAKING, 4 * h))
         self.sent = DelayBuffer(delay, np.zeros(self._low.shape))
 
     @staticmethod
     def model(robot: RobotSettings) -> tuple[Array, Array, Array]:
         """Return A, B and C. The state is the positions, and then any setpoints."""
-        eye, rate = np.eye(len(robot.joints)), 1 / (robot.lag or _LAG)
+        eye = np.eye(len(robot.joints))
+        rate = 1 / (robot.lag or _LAG)
         if robot.interface == "velocity":
             return 0 * eye, eye, eye
         return (
@@ -50,7 +53,7 @@ class Servos:
     def limited(self, now: float, x: Array, u: Array) -> Array:
         """Return the input within the limits. A joint that is beyond one can only come back."""
         position = x[: self.count]
-        coming = x[-self.count :] + self.sent.pending(now)
+        coming = x[-self.count :] + self.sent.pending(now)  # once all that was sent has acted
         up = np.maximum(self._high - np.maximum(position, coming), 0.0) / self._braking
         down = np.maximum(np.minimum(position, coming) - self._low, 0.0) / self._braking
         # All joints are slowed together, so that the mechanism keeps its direction.

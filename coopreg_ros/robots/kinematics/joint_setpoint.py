@@ -30,7 +30,9 @@ class Setpoint:
     """It starts at the measured position, and integrates the input."""
 
     def __init__(self, servos: Servos, h: float, delay: float) -> None:
-        self._servos, self._h, self._delay = servos, h, delay
+        self._servos = servos
+        self._h = h
+        self._delay = delay
         self._settling = delay + h + 4 * float(servos.lag)  # in which a free joint comes to rest
         zeros = np.zeros(servos.count)
         self._value: Array | None = None

@@ -2,14 +2,15 @@
 
 A pose is a position and then the yaw, and a twist is a velocity and then the turn rate. Both have
 two dimensions on wheels, and three in the air. To its controller a robot is a linear plant whose
-output is a point, and whose input is that point's velocity.
+output is a point, and whose input is that point's velocity. Units are m, rad and s. In a batch,
+each array has one more axis, the last, with an entry a robot.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,20 @@ from coopreg_ros.robots.kinematics.delay_buffer import DelayBuffer
 USUAL_LAG = 0.1  # s
 
 
+class Footprint(NamedTuple):
+    """The upright cylinder that a robot keeps free, in the common frame."""
+
+    position: Array  # m, as x + jy
+    z: Array  # m, of its middle
+    radius: Array  # m
+    half_height: Array  # m
+    heading: Array  # rad: the direction that the next twist's forward will have
+
+    def as_batch(self) -> Footprint:
+        """Return one robot's footprint as a batch of one."""
+        return Footprint(*np.atleast_1d(*self))
+
+
 def drive(pose: Array, twist: Array, h: float) -> Array:
     """Return the pose on wheels after holding a twist for h seconds, along the exact arc."""
     turn = twist[2:] * h
@@ -32,8 +47,8 @@ def drive(pose: Array, twist: Array, h: float) -> Array:
 class MobileBase(ABC):
     """The kinematics of one robot, or of a batch. As it stands, it has wheels.
 
-    It is told each pose through ``sense`` and each twist through ``told``, with their times in s.
-    A twist takes effect ``delay`` later.
+    It takes each pose through ``sense`` and each twist through ``record``, with their times in s.
+    A twist takes effect ``delay`` later. A new type defines ``axes``, ``point`` and ``twist``.
     """
 
     # The entries of a twist that this type takes, which are those of its safe command.
@@ -50,10 +65,12 @@ class MobileBase(ABC):
         self.start = stack([zeros if s.start is None else s.start for s in settings], batched)
         self.lookahead = stack([s.lookahead for s in settings], batched)
         self.radius = stack([s.radius or 0.0 for s in settings], batched)
+        # The lowest and the highest point of its body, from its pose.
         self._extent = stack([np.array(s.extent) for s in settings], batched)
         self._max_linear = stack([s.max_linear or np.inf for s in settings], batched)
         self._max_angular = stack([s.max_angular or np.inf for s in settings], batched)
-        self._sent, self._now = DelayBuffer(delay, 0 * self.start), 0.0
+        self._sent = DelayBuffer(delay, 0 * self.start)
+        self._now = 0.0
 
     @staticmethod
     def model(robot: RobotSettings) -> tuple[Array, Array, Array]:
@@ -61,8 +78,8 @@ class MobileBase(ABC):
         return np.zeros((2, 2)), np.eye(2), np.eye(2)
 
     @staticmethod
-    def unforeseen_lag(robot: RobotSettings) -> float:
-        """Return the lag that its ``stance`` does not allow for."""
+    def unmodelled_lag(robot: RobotSettings) -> float:
+        """Return the lag that its ``footprint`` does not allow for."""
         return USUAL_LAG if robot.lag is None else robot.lag
 
     @abstractmethod
@@ -71,7 +88,14 @@ class MobileBase(ABC):
 
     @abstractmethod
     def twist(self, velocity: Array) -> Array:
-        """Return the twist that gives the point this velocity in the body frame."""
+        """Return the twist that gives the point this velocity in the body frame, or its nearest.
+
+        The robot must be able to follow any smaller multiple of that twist too.
+        """
+
+    def can_stand_still(self) -> bool:
+        """Return whether a point at rest takes no twist. Collision avoidance relies on that."""
+        return not self.twist(np.zeros_like(self.start[: self.dimensions])).any()
 
     def state(self, pose: Array) -> Array:
         """Return the plant's state."""
@@ -81,11 +105,11 @@ class MobileBase(ABC):
         """Take a pose."""
         self._now = now
 
-    def told(self, now: float, twist: Array) -> None:
+    def record(self, now: float, twist: Array) -> None:
         """Take the twist that is sent."""
         self._sent.add(now, twist)
 
-    def reckon(self, pose: Array, twist: Array, seconds: float) -> Array:
+    def dead_reckon(self, pose: Array, twist: Array, seconds: float) -> Array:
         """Return where the robot is, some time after a pose, under the last twist."""
         return drive(pose, twist, seconds)
 
@@ -99,25 +123,29 @@ class MobileBase(ABC):
         The whole twist is scaled, so that the point keeps its direction.
         """
         twist = self.twist(rotate(u, -self.heading(pose)))
+        forward, left, turn = twist
         excess = np.maximum(
-            np.hypot(twist[0], twist[1]) / self._max_linear, np.abs(twist[2]) / self._max_angular
+            np.hypot(forward, left) / self._max_linear, np.abs(turn) / self._max_angular
         )
         scale = 1 / np.maximum(excess, 1.0)
         return twist * scale, u * (scale - 1)
 
-    def stance(self, pose: Array) -> Array:
-        """Return x, y, z, radius and half height of the cylinder to keep free, and the heading."""
-        middle = self._extent[1] / 2
-        return np.array([pose[0], pose[1], middle, self.radius, middle, self.heading(pose)])
+    def footprint(self, pose: Array) -> Footprint:
+        """Return the cylinder to keep free."""
+        x, y, _ = pose
+        _, height = self._extent
+        return Footprint(x + 1j * y, height / 2, self.radius, height / 2, self.heading(pose))
 
-    def kept(self, twist: Array, shortfall: Array) -> tuple[Array, Array]:
-        """Return the twist and the shortfall for a keeper's, which have three dimensions."""
-        return twist[[0, 1, 3]], shortfall[:2]
+    def compensate_drift(self, twist: Array, shortfall: Array) -> tuple[Array, Array]:
+        """Return what to send for a twist over ground, and the shortfall. Wheels do not drift."""
+        return twist, shortfall
 
     def body(self, pose: Array) -> Array:
         """Return the values of a ``body`` topic."""
-        z = pose[2] if self.dimensions == 3 else np.zeros_like(pose[0])
-        return np.array([pose[0], pose[1], z, pose[-1], self.radius, *(z + self._extent)])
+        x, y, *_, yaw = pose
+        z = pose[2] if self.dimensions == 3 else np.zeros_like(x)
+        bottom, top = z + self._extent
+        return np.array([x, y, z, yaw, self.radius, bottom, top])
 
     def safe_twist(self, command: Array | None) -> Array:
         """Return the twist of one robot's safe command."""

@@ -15,7 +15,9 @@ class Unicycle(MobileBase):
     keys = (*MobileBase.keys, "lookahead")
 
     def point(self, pose: Array) -> Array:
-        return pose[:2] + self.lookahead * np.array([np.cos(pose[2]), np.sin(pose[2])])
+        position, yaw = pose[:2], pose[2]
+        return position + self.lookahead * np.array([np.cos(yaw), np.sin(yaw)])
 
     def twist(self, velocity: Array) -> Array:
-        return np.array([velocity[0], np.zeros_like(velocity[0]), velocity[1] / self.lookahead])
+        forward, left = velocity
+        return np.array([forward, np.zeros_like(forward), left / self.lookahead])

@@ -15,40 +15,42 @@ from coopreg_ros.model.fleet import Scenario, seed_for
 from coopreg_ros.scenario.network import FAULTS
 
 _DEVIATIONS = 5.0  # of a noisy position that are allowed for
+_JITTER, _LOSS, _NOISE_SIZE, _NOISE_ANGLE = range(4)  # the draws of one pair and sample
 
 
 class PairFaults(NamedTuple):
-    """Arrays with an entry a pair. ``outages`` has a row each: the entry, start and end in s."""
+    """Arrays with an entry for each pair of a sender and a listener."""
 
-    delay: Array
-    jitter: Array
-    loss: Array
-    noise: Array
+    delay: Array  # s
+    jitter: Array  # s
+    loss: Array  # probability
+    noise: Array  # m, the standard deviation
     seed: Array
-    outages: Array
+    outages: Array  # a row each: the pair's entry, and the start and the end in s
 
     def lag(self, step: int | Array, period: int) -> Array:
         """Return after how many samples each beacon can be used, or 0 if it is lost."""
         delay = self.delay
         if self.jitter.any():
-            delay = delay + self.jitter * (2 * self._draw(step, 0) - 1)
+            delay = delay + self.jitter * (2 * self._draw(step, _JITTER) - 1)
         lag = np.maximum(1, np.ceil(np.round(delay * NANOSECONDS) / period)).astype(int)
         if self.loss.any():
-            lag *= self._draw(step, 1) >= self.loss
+            lag *= self._draw(step, _LOSS) >= self.loss
         if len(self.outages):
-            (pair, start, end), time = self.outages.T, step * period / NANOSECONDS
+            pair, start, end = self.outages.T
+            time = step * period / NANOSECONDS
             lag[pair[(start <= time) & (time < end)].astype(int)] = 0
         return lag
 
     def error(self, step: int | Array) -> Array:
-        """Return the noise on each position, as rows of x and y."""
-        size = self.noise * np.sqrt(-2 * np.log1p(-self._draw(step, 2)))
-        angle = 2 * np.pi * self._draw(step, 3)
+        """Return the noise on each position, as rows of x and y, by the Box-Muller transform."""
+        size = self.noise * np.sqrt(-2 * np.log1p(-self._draw(step, _NOISE_SIZE)))
+        angle = 2 * np.pi * self._draw(step, _NOISE_ANGLE)
         return np.array([size * np.cos(angle), size * np.sin(angle)])
 
     @property
-    def blur(self) -> Array:
-        """How wrong each position is taken to be at most."""
+    def uncertainty(self) -> Array:
+        """How wrong each position is taken to be at most, in m."""
         return _DEVIATIONS * self.noise
 
     def _draw(self, step: int | Array, kind: int) -> Array:
@@ -69,13 +71,14 @@ def seeds_of(seed: int, senders: Sequence[str], listeners: Sequence[str]) -> lis
 
 
 class BeaconFaults:
-    """A scenario's rules, for the robots that keep apart by their numbers."""
+    """A scenario's rules, for the robots with a radius, which are numbered in their order."""
 
     def __init__(self, scenario: Scenario) -> None:
         agents = scenario.avoiding_agents
         index = {agent.name: i for i, agent in enumerate(agents)}
-        self._seeds = seeds_of(scenario.seed, list(index), list(index))
         names = list(index)
+        self._sender_seeds, self._listener_seeds = seeds_of(scenario.seed, names, names)
+        # Each rule, with the senders and the listeners to which it applies.
         self.rules = [
             (rule, np.isin(names, rule.senders or names), np.isin(names, rule.listeners or names))
             for rule in scenario.rules
@@ -87,21 +90,22 @@ class BeaconFaults:
             for sender, link in agent.links.items()
             if sender in index
         }
-        self._keys = np.array([*sorted(links), len(index) ** 2])
+        self._keys = np.array([*sorted(links), len(index) ** 2])  # The last ends every search.
         self.linked = np.array([links[key] for key in sorted(links)]).reshape(-1, len(FAULTS))
 
     def between(self, senders: Array, listeners: Array) -> PairFaults:
         """Return the faults of these pairs."""
-        values, outages = np.zeros((len(FAULTS), len(senders))), [np.zeros((0, 3))]
+        values = np.zeros((len(FAULTS), len(senders)))
+        outages = [np.zeros((0, 3))]
         for rule, speaks, hears in self.rules:
             matched = np.flatnonzero(speaks[senders] & hears[listeners])
             for key, value in rule.faults.items():
                 values[FAULTS.index(key), matched] = value
             if rule.outage:
                 outages.append(np.column_stack([matched, np.tile(rule.outage, (len(matched), 1))]))
-        keys = senders * len(self._seeds[0]) + listeners
+        keys = senders * len(self._sender_seeds) + listeners
         found = np.searchsorted(self._keys, keys)
         linked = self._keys[found] == keys
         values[:, linked] = self.linked[found[linked]].T
-        seeds = self._seeds[0][senders] ^ self._seeds[1][listeners]
+        seeds = self._sender_seeds[senders] ^ self._listener_seeds[listeners]
         return PairFaults(*values, seeds, np.vstack(outages))  # type: ignore[call-arg]
