@@ -42,66 +42,86 @@ def read_agent(
     weights: Array | None,
 ) -> Agent:
     """Return an agent that has no links yet. With ``shapes``, its D is built later."""
-    q, robot_section = len(exosystem.S), section.section("robot", keys_of(RobotSettings))
+    q = len(exosystem.S)
+    robot_section = section.section("robot", keys_of(RobotSettings))
     robot = robots.read_robot(robot_section)
-    model, simulated = read_part(section, "plant", keys_of(PlantModel))
+    model, plant_plugin = read_part(section, "plant", keys_of(PlantModel))
     uncertainty = section.section("uncertainty", keys_of(PlantModel))
     if robot and (matrices := model_of(robot)):
-        mobile = robot.type in MOBILE
-        reason = f"to a {robot.type} robot, whose model is its kinematics"
-        reason = reason if mobile else "to joints with an interface, whose model is built"
-        if "A" in model:  # defaults that describe some other plant
-            model.exclude(["D", "delay"], reason, refuse=False)
-        if simulated and "A" not in model:
-            raise model.error("type", f"does not apply {reason}.")
-        model.exclude([*"ABCE", "dt", "Du", "Cm", "Dm", "Dmu"], reason)
-        simulated = None
-        uncertainty.exclude("ABCDE", reason)
-        section.exclude(["x0"] * mobile, f"{reason}: use robot.start")
+        _exclude_built_keys(robot, section, model, uncertainty, bool(plant_plugin))
+        plant_plugin = None
         A, B, C = matrices
-        D = linear_systems.read_tracking(model, len(C), exosystem, spatial=mobile)
+        D = linear_systems.read_tracking(model, len(C), exosystem, spatial=robot.type in MOBILE)
         plant = PlantModel(A, B, C, D, np.zeros((len(A), q)), linear_systems.read_delay(model))
     else:
         plant = linear_systems.read_plant(model, exosystem)
-    if simulated:
+    if plant_plugin:
         model.exclude(["dt"], "to a plant that has a derivative")
-        uncertainty.exclude("ABE", f"to the plant {simulated.name!r}: change its own settings")
-    watching, watcher = read_part(section, "observer", keys_of(ObserverSettings), [observer])
-    usual = "" if plant.Cm is None else settings.MEASURING
-    control, law = read_part(section, "controller", keys_of(ControllerSettings), default=usual)
+        uncertainty.exclude("ABE", f"to the plant {plant_plugin.name!r}: change its own settings")
+    observer_section, observer_plugin = read_part(
+        section, "observer", keys_of(ObserverSettings), [observer]
+    )
+    default_controller = "" if plant.Cm is None else settings.MEASURING
+    controller_section, controller_plugin = read_part(
+        section, "controller", keys_of(ControllerSettings), default=default_controller
+    )
     robots.check_model(robot_section, robot, plant)
     n, m, p = plant.sizes
     offset = section.vector("offset", p)
     if shapes and "D" not in model:
-        shapes.take(name, section, offset)
+        shapes.read_offsets(name, section, offset)
     else:
         section.exclude(["shapes"], "unless a path or a leader builds the exosystem and D")
     disturbances = linear_systems.read_disturbances(
         section.section("disturbances", linear_systems.DISTURBANCE_KEYS), plant
     )
-    noise, seed = section.number("noise", 0.0), section.owner.seed
+    has_servos = robot and robot.interface
+    noise = section.number("noise", 0.0)
+    seed = section.owner.seed
+    noise_seeds = (0, 0)
+    if noise:
+        noise_seeds = seed_for(seed, "sensor", name), seed_for(seed, "link", EXOSYSTEM, name)
     return Agent(
         name=name,
         links={},
         plant=plant,
         uncertainty=linear_systems.read_uncertainty(uncertainty, plant),
-        disturbances=_with_constant(disturbances, n) if robot and robot.interface else disturbances,
-        x0=np.resize(section.vector("x0", p if robot and robot.interface else n), n),
+        disturbances=_with_constant(disturbances, n) if has_servos else disturbances,
+        x0=np.resize(section.vector("x0", p if has_servos else n), n),
         xi0=section.vector("xi0", q, None),
         offset=offset,
         noise=noise,
-        observer=settings.read_observer(watching, exosystem),
-        controller=settings.read_controller(control, plant, q, law),
+        observer=settings.read_observer(observer_section, exosystem),
+        controller=settings.read_controller(controller_section, plant, q, controller_plugin),
         limits=settings.read_limits(section.section("limits", settings.LIMIT_KEYS), m),
         safety=robots.read_safety(section.section("safety", keys_of(Safety)), robot, plant),
         robot=robot,
         place=section.entry.place,
         weights=weights,
-        parts={part.kind: part for part in (watcher, law, simulated) if part},
-        seeds=(seed_for(seed, "sensor", name), seed_for(seed, "link", EXOSYSTEM, name))
-        if noise
-        else (0, 0),
+        parts={
+            each.kind: each for each in (observer_plugin, controller_plugin, plant_plugin) if each
+        },
+        seeds=noise_seeds,
     )
+
+
+def _exclude_built_keys(
+    robot: RobotSettings, agent: Section, model: Section, uncertainty: Section, has_plugin: bool
+) -> None:
+    """Refuse the keys that a robot's built model replaces, or drop them if they are defaults."""
+    mobile = robot.type in MOBILE
+    if mobile:
+        reason = f"to a {robot.type} robot, whose model is its kinematics"
+    else:
+        reason = "to joints with an interface, whose model is built"
+    if "A" in model:  # defaults that describe some other plant
+        model.exclude(["D", "delay"], reason, refuse=False)
+    if has_plugin and "A" not in model:
+        raise model.error("type", f"does not apply {reason}.")
+    model.exclude([*"ABCE", "dt", "Du", "Cm", "Dm", "Dmu"], reason)
+    uncertainty.exclude("ABCDE", reason)
+    if mobile:
+        agent.exclude(["x0"], f"{reason}: use robot.start")
 
 
 def _with_constant(given: Disturbances | None, n: int) -> Disturbances:

@@ -13,6 +13,8 @@ from coopreg_ros.scenario import numbers
 from coopreg_ros.scenario.yaml_tree import Entry
 
 _SPELLINGS = {"neighbours": "neighbors"}
+_MOST_COMPARED = 100  # characters of a word, which bounds the time to find a similar one
+_MOST_LISTED = 20  # known words
 Same = TypeVar("Same", bound="Layers")
 
 
@@ -23,7 +25,7 @@ class Owner:
     prefix: str = ""
     seed: int = 0
     # Shared by all agents: how many of them each default did not apply to.
-    passed_over: Counter[tuple[str, str]] = field(default_factory=Counter)
+    unused_defaults: Counter[tuple[str, str]] = field(default_factory=Counter)  # by place and key
 
 
 def suggestion(word: str, known: Collection[str]) -> str:
@@ -31,16 +33,17 @@ def suggestion(word: str, known: Collection[str]) -> str:
     if ":" in word:
         return " YAML needs a space after the colon."
     lowered = {each.lower(): each for each in known}
-    close = difflib.get_close_matches(word.lower()[:100], lowered, n=1)
+    close = difflib.get_close_matches(word.lower()[:_MOST_COMPARED], lowered, n=1)
     if close:
         return f" Did you mean {lowered[close[0]]!r}?"
-    return f" Known: {', '.join(known)}." if len(known) <= 20 else ""
+    return f" Known: {', '.join(known)}." if len(known) <= _MOST_LISTED else ""
 
 
 class Layers:
     """Reads keys from the last of its layers that has them; null there takes a default back.
 
-    With None for its ``keys``, it takes any.
+    ``keys`` are those that it allows, or None for any. ``path`` is its dotted name as the prefix
+    of its keys. Errors point at ``parent`` if no layer is given.
     """
 
     def __init__(
@@ -51,9 +54,11 @@ class Layers:
         path: str,
         parent: Entry,
     ) -> None:
-        self.owner, self._path, self.entry = owner, path, parent
+        self.owner = owner
+        self.entry = parent
+        self._path = path
         self._entries: dict[str, Entry] = {}
-        self._level: dict[str, int] = {}
+        self._level: dict[str, int] = {}  # the layer that gave each key
         self._layers: list[dict[str, Entry]] = []
         for level, layer in enumerate(layers):
             self._layers.append({} if layer is None else self._keys(layer, keys))
@@ -62,20 +67,21 @@ class Layers:
         self._entries = {key: e for key, e in self._entries.items() if e.value is not None}
 
     def _keys(self, layer: Entry, keys: Collection[str] | None) -> dict[str, Entry]:
-        self.entry, found = layer, {}
+        self.entry = layer
+        found = {}
         if layer.value is None:
             self._entries.clear()
             return {}
         where = f"{self.owner.prefix}{self._path.rstrip('.')}".rstrip(": ") or "the scenario"
         if not isinstance(layer.value, dict):
             raise layer.error(
-                f"{where} must be a mapping of keys, not {numbers.brief(layer.value)}."
+                f"{where} must be a mapping of keys, not {numbers.quoted(layer.value)}."
             )
         for written, entry in layer.value.items():
             key = _SPELLINGS.get(written) or written
             if keys is not None and key not in keys:
                 raise entry.error(
-                    f"{where}: unknown key {numbers.brief(key)}.{suggestion(key, keys)}"
+                    f"{where}: unknown key {numbers.quoted(key)}.{suggestion(key, keys)}"
                 )
             if key in found:
                 raise entry.error(f"{where}: the key {key!r} is repeated, in two spellings.")
@@ -148,7 +154,7 @@ class Layers:
         """Drop keys that do not apply if they are defaults, and ``refuse`` them if they are not."""
         for key in keys:
             if key in self and self._level[key] < len(self._layers) - 1:
-                self.owner.passed_over[self._entries.pop(key).place, self._path + key] += 1
+                self.owner.unused_defaults[self._entries.pop(key).place, self._path + key] += 1
             elif key in self and refuse:
                 raise self.error(key, f"does not apply {reason}.")
 
@@ -156,8 +162,12 @@ class Layers:
         """Keep only the group of keys that is given closest to the agent."""
         given = [[key for key in group if key in self] for group in groups]
         given = sorted(filter(None, given), key=lambda keys: max(self._level[key] for key in keys))
-        for keys in given[:-1]:
+        if not given:
+            return
+        *others, closest = given
+        closest_level = max(self._level[key] for key in closest)
+        for keys in others:
             for key in keys:
-                if self._level[key] >= max(self._level[other] for other in given[-1]):
-                    raise self.error(key, f"and {given[-1][0]} exclude each other. Give only one.")
+                if self._level[key] >= closest_level:
+                    raise self.error(key, f"and {closest[0]} exclude each other. Give only one.")
                 del self._entries[key]

@@ -35,7 +35,10 @@ def systems_of(agent: Agent) -> dict[str, Any]:
     found = {
         key: getattr(agent, key) for key in ("plant", "true_plant", "uncertainty", "disturbances")
     }
-    for key, each in found.items() if (dt := agent.plant.dt) else ():
+    dt = agent.plant.dt
+    if not dt:
+        return found
+    for key, each in found.items():
         if isinstance(each, PlantModel):
             found[key] = each.as_given(dt)
         elif each:
@@ -83,7 +86,8 @@ def resolved_text(scenario: Scenario, duration: float = np.inf) -> str:
 
 
 def _exosystem(scenario: Scenario, shapes: tuple[str, ...]) -> dict[str, Any]:
-    leader, path = plain(scenario.leader), scenario.path
+    leader = plain(scenario.leader)
+    path = scenario.path
     if not path:
         return _filled(**plain(scenario.exosystem), **plain(scenario.course), leader=leader)
     rules = [
@@ -114,24 +118,32 @@ def _switching(scenario: Scenario) -> dict[str, Any]:
 
 def _network(scenario: Scenario) -> dict[str, Any]:
     """The rules for positions come first, so that each link's own faults replace them."""
+    links, outages = _beacon_rules(scenario)
+    has_rules = bool(links)  # Then even a link's zeros are written, to replace the rule's values.
+    for name, agent in scenario.agents.items():
+        for sender, link in agent.links.items():
+            ends = {"from": sender, "to": name}
+            faults = {key: getattr(link, key) for key in FAULTS if has_rules or getattr(link, key)}
+            if faults:
+                links.append(ends | faults)
+            spans = [] if link.outages is None else link.outages.tolist()
+            outages += [ends | {"start": start, "end": end} for start, end in spans]
+    return _filled(links=links, outages=outages)
+
+
+def _beacon_rules(scenario: Scenario) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """Return the ``links`` and the ``outages`` that apply to the positions that robots exchange."""
     links: list[dict[str, Any]] = []
     outages = []
     for rule in scenario.rules:
         everyone = [] if len(scenario.avoiding_agents) == len(scenario.agents) else _names(scenario)
         ends = _filled(**{"from": [*rule.senders] or everyone, "to": [*rule.listeners] or everyone})
         if rule.outage:
-            outages.append(ends | dict(zip(("start", "end"), rule.outage, strict=True)))
+            start, end = rule.outage
+            outages.append(ends | {"start": start, "end": end})
         elif any(rule.faults.values()) or links:
             links.append(ends | rule.faults)
-    ruled = bool(links)
-    for name, agent in scenario.agents.items():
-        for sender, link in agent.links.items():
-            ends = {"from": sender, "to": name}
-            faults = {key: getattr(link, key) for key in FAULTS if ruled or getattr(link, key)}
-            links += [ends | faults] if faults else []
-            spans = [] if link.outages is None else link.outages.tolist()
-            outages += [ends | {"start": start, "end": end} for start, end in spans]
-    return _filled(links=links, outages=outages)
+    return links, outages
 
 
 def _names(scenario: Scenario) -> list[str]:
@@ -139,24 +151,21 @@ def _names(scenario: Scenario) -> list[str]:
 
 
 def _agent(agent: Agent, shapes: tuple[str, ...], switches: bool) -> dict[str, Any]:
-    built, systems = bool(agent.robot and model_of(agent.robot)), systems_of(agent)
-    vectors = {key: getattr(agent, key) for key in ("x0", "offset")}
-    vectors["x0"] = agent.x0[: len(agent.offset)] if built else agent.x0
-    plant, uncertainty, places = plain(systems["plant"]), plain(systems["uncertainty"]), {}
-    for each, letters in ((plant, "ABCE"), (uncertainty, "ABCDE")) if built else ():
-        for key in letters:
-            each.pop(key, None)
-    if agent.offsets is not None:
-        vectors["offset"], *others = agent.offsets[:, : len(agent.offset)]
+    systems = systems_of(agent)
+    plant = plain(systems["plant"])
+    uncertainty = plain(systems["uncertainty"])
+    p = len(agent.offset)
+    vectors = {"x0": agent.x0, "offset": agent.offset}
+    if agent.robot and model_of(agent.robot):  # Its model is built anew when the file is read.
+        vectors["x0"] = agent.x0[:p]
+        plant = _without(plant, *"ABCE")
+        uncertainty = _without(uncertainty, *"ABCDE")
+    places = {}
+    if agent.offsets is not None:  # So is the D of a formation's member.
+        vectors["offset"], *others = agent.offsets[:, :p]
         places = dict(zip(shapes, map(array_text, others), strict=True))
         del plant["D"]
-    sections = (
-        "observer",
-        "controller",
-        "limits",
-        "safety",
-        "robot",
-    )
+    sections = ("observer", "controller", "limits", "safety", "robot")
     keys = _filled(
         neighbors=None if switches else _senders(agent, 0),
         plant=plant,
@@ -173,5 +182,10 @@ def _agent(agent: Agent, shapes: tuple[str, ...], switches: bool) -> dict[str, A
     return keys
 
 
+def _without(values: dict[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if key not in keys}
+
+
 def _filled(**values: Any) -> dict[str, Any]:
+    """Return the values that are neither empty, zero nor None."""
     return {key: value for key, value in values.items() if value}

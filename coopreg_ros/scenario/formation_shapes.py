@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +20,19 @@ from coopreg_ros.scenario.paths import USUAL_PACE
 from coopreg_ros.scenario.section_reader import Section
 
 _RULE_KEYS = ("from", "to", "shape", "scale")
-LINE, AUTO = "line", "auto"
-_CRUISE = 0.7  # of the slowest robot's limit
+LINE = "line"
+AUTO = "auto"
+_CRUISE = 0.7  # A path's default speed, over the slowest robot's limit.
 _USUAL_RADIUS = 0.2  # m, to space a line of agents that have none
+_OWN = ""  # the key of an agent's own offset, among those of its shapes
+
+
+class _Stretch(NamedTuple):
+    """The waypoints from ``first`` to ``last``, on which the formation has one shape."""
+
+    first: int
+    last: int
+    shape: int  # counted from 1
 
 
 class Shapes:
@@ -28,8 +40,8 @@ class Shapes:
 
     def __init__(self, section: Section, path: Path, agents: Iterable[Section]) -> None:
         self._path = path
-        self._scales: dict[str, Array] = {}
-        self._given: dict[str, dict[str, Array]] = {}
+        self._scales: dict[str, Array] = {}  # factors on x, y and z, by shape
+        self._given: dict[str, dict[str, Array]] = {}  # x, y and z in m, by agent and shape
         names: dict[str, None] = {}
         for agent in agents:
             for name, entry in agent.section("shapes", None).entries():
@@ -39,18 +51,25 @@ class Shapes:
                         f"gives, and only {LINE!r} can be {AUTO}."
                     )
                 names[name] = None
-        rows = [self._rule(rule, names) for rule in section.items("shapes", _RULE_KEYS)]
+        stretches = sorted(
+            self._stretch(rule, names) for rule in section.items("shapes", _RULE_KEYS)
+        )
         if len(names) > input_bounds.SHAPES:
             raise section.error(
                 "shapes", f"and the agents' are over the limit of {input_bounds.SHAPES}."
             )
-        self._rules = np.array(sorted(rows)) if rows else None
-        for (_, last, _), (first, *_) in zip(sorted(rows), sorted(rows)[1:], strict=False):
-            if first <= last or not np.ptp(path.waypoints[last : first + 1], axis=0).any():
-                raise section.error("shapes", f"leave no way to change in after waypoint {last}.")
-        self.formation = Formation(path.waypoints.shape[1], path.turn, tuple(names))
+        self._rules = np.array(stretches) if stretches else None
+        for before, after in pairwise(stretches):
+            between = path.waypoints[before.last : after.first + 1]
+            if after.first <= before.last or not np.ptp(between, axis=0).any():
+                raise section.error(
+                    "shapes", f"leave no way to change in after waypoint {before.last}."
+                )
+        _, dimensions = path.waypoints.shape
+        self.formation = Formation(dimensions, path.turn, tuple(names))
 
-    def _rule(self, rule: Section, names: dict[str, None]) -> list[int]:
+    def _stretch(self, rule: Section, names: dict[str, None]) -> _Stretch:
+        """Read one item of ``path.shapes``, and add its shape to ``names``."""
         rule.either(("shape",), ("scale",))
         if "scale" in rule:
             factors = rule.vector("scale", 2, spread=True)
@@ -61,27 +80,32 @@ class Shapes:
             if name not in (*names, LINE):
                 hint = suggestion(name, [*names, LINE])
                 raise rule.error("shape", f"is {name!r}, which no agent has in its shapes.{hint}")
-        names[name], last = None, len(self._path.waypoints) - 1
-        first = rule.integer("from", 0, 0, last)
-        return [first, rule.integer("to", last, first, last), 1 + list(names).index(name)]
+        names[name] = None
+        end = len(self._path.waypoints) - 1
+        first = rule.integer("from", 0, 0, end)
+        last = rule.integer("to", end, first, end)
+        return _Stretch(first, last, 1 + list(names).index(name))
 
-    def take(self, name: str, section: Section, offset: Array) -> None:
+    def read_offsets(self, name: str, section: Section, offset: Array) -> None:
         """Read the offsets of an agent whose D is to be built."""
         own = section.section("shapes", None)
         given = {key: own.vector(key, len(offset)) for key, e in own.entries() if e.value != AUTO}
         self._given[name] = {
-            key: np.pad(each, (0, 3 - len(each))) for key, each in {"": offset, **given}.items()
+            key: np.pad(each, (0, 3 - len(each))) for key, each in {_OWN: offset, **given}.items()
         }
 
     def finish(self, agents: dict[str, Agent]) -> tuple[Path, Formation]:
         """Build each agent's D, and design what the path leaves out."""
         robots = [a.robot for a in agents.values() if a.robot and a.robot.max_linear]
         cruise = min((_CRUISE * (robot.max_linear or 0) for robot in robots), default=USUAL_PACE)
-        speed, formation, members = self._path.speed or cruise, self.formation, []
-        lined = any(LINE in given for given in self._given.values())
-        line = {} if lined else self._line(agents, speed)
+        speed = self._path.speed or cruise
+        formation = self.formation
+        line_is_given = any(LINE in given for given in self._given.values())
+        line = {} if line_is_given else self._line(agents, speed)
+        members = []
         for name, given in self._given.items():
-            agent, own = agents[name], given[""]
+            agent = agents[name]
+            own = given[_OWN]
             built = {key: own * factors for key, factors in self._scales.items()}
             built |= {LINE: line.get(name, own)} | given
             offsets = np.array([own, *(built.get(key, own) for key in formation.shapes)])
@@ -95,18 +119,21 @@ class Shapes:
 
     def _line(self, agents: dict[str, Agent], speed: float) -> dict[str, Array]:
         """Return a single file along x, in the order of the offsets, with room to brake."""
-        order = sorted(self._given, key=lambda name: tuple(-self._given[name][""][:2].round(6)))
-        robots = [agents[name].robot for name in order]
-        halves = np.array(
-            [
-                robot.radius
-                + following_gap(robot, agents[name].plant.delay, speed) / 2
-                + robot.lookahead / 4
-                if robot and robot.radius
-                else 1.5 * _USUAL_RADIUS
-                for name, robot in zip(order, robots, strict=True)
-            ]
-        )
-        behind = 2 * np.cumsum(halves) - halves
-        x = (behind[:1] + behind[-1:]) / 2 - behind
-        return {name: np.array([x[i], 0, self._given[name][""][2]]) for i, name in enumerate(order)}
+        own = {name: given[_OWN] for name, given in self._given.items()}
+        front_first = sorted(own, key=lambda name: tuple(-own[name][:2].round(6)))
+        halves = np.array([_half_length(agents[name], speed) for name in front_first])
+        behind = 2 * np.cumsum(halves) - halves  # m from the head of the line
+        along = (behind[:1] + behind[-1:]) / 2 - behind
+        line = {}
+        for name, x in zip(front_first, along, strict=True):
+            _, _, z = own[name]
+            line[name] = np.array([x, 0, z])
+        return line
+
+
+def _half_length(agent: Agent, speed: float) -> float:
+    """Return half the length in m that an agent takes up in a line at this speed."""
+    robot = agent.robot
+    if not (robot and robot.radius):
+        return 1.5 * _USUAL_RADIUS
+    return robot.radius + following_gap(robot, agent.plant.delay, speed) / 2 + robot.lookahead / 4

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from coopreg_ros.model import graph
@@ -14,13 +16,21 @@ from coopreg_ros.scenario.section_reader import Section
 from coopreg_ros.scenario.yaml_tree import Entry
 
 GRAPH_KEYS = ("type", "size", "informed", "degree", "undirected", "adjacency", "switching")
-Weighted = dict[str, float]  # an agent's senders
+_MOST_DEGREE = 100  # of a generated graph
+_MOST_SUGGESTED = 2000  # names that are searched for a similar one
+Weighted = dict[str, float]  # an agent's senders, each with its weight
 
 
-def read_fleet(
-    root: Section,
-) -> tuple[dict[str, Entry], list[dict[str, Weighted]], tuple[float, ...]]:
-    """Return each agent's entry, the graph of each phase, and if it switches their lengths."""
+class Fleet(NamedTuple):
+    """The agents, and what the ``graph`` section says of their links."""
+
+    agents: dict[str, Entry]
+    graphs: list[dict[str, Weighted]]  # one a phase, or only one if the graph does not switch
+    phases: tuple[float, ...] = ()  # their lengths in s, if it switches
+
+
+def read_fleet(root: Section) -> Fleet:
+    """Read the agents that are listed or generated, and their graph."""
     listed = root["agents"].value if "agents" in root else {}
     if not isinstance(listed, dict):
         raise root.error("agents", "must map each agent's name to its keys.")
@@ -29,7 +39,9 @@ def read_fleet(
     section.either(("switching",), ("adjacency", "type", "degree", "undirected", "informed"))
     size = section.integer("size", 0, 1, input_bounds.AGENTS)
     if "adjacency" in section and not (size or listed):
-        size = len(section.square("adjacency", input_bounds.AGENTS)) - ("informed" not in section)
+        size = len(section.square("adjacency", input_bounds.AGENTS))
+        if "informed" not in section:
+            size -= 1  # The first row is the exosystem's.
     generated = {
         f"agent{i + 1}": Entry({}, section.entry.source, section.entry.line) for i in range(size)
     }
@@ -41,17 +53,14 @@ def read_fleet(
     for name, entry in listed.items():
         check_name(name, entry)
     if not section:
-        return agents, [{}], ()
+        return Fleet(agents, [{}])
     if "switching" in section:
-        return agents, *_phases(section, agents)
+        return Fleet(agents, *_phases(section, agents))
     names = list(generated or listed)
     if "adjacency" in section:
-        return agents, [_adjacency(section, names)], ()
-    return (
-        agents,
-        [{name: dict.fromkeys(each, 1.0) for name, each in _shape(section, names).items()}],
-        (),
-    )
+        return Fleet(agents, [_adjacency(section, names)])
+    senders = _shape(section, names)
+    return Fleet(agents, [{name: dict.fromkeys(each, 1.0) for name, each in senders.items()}])
 
 
 def _phases(
@@ -79,7 +88,7 @@ def _shape(section: Section, names: list[str]) -> dict[str, list[str]]:
         shape,
         names,
         section.integer("informed", 1, 1, len(names)),
-        section.integer("degree", 2, 1, min(100, input_bounds.LINKS // len(names))),
+        section.integer("degree", 2, 1, min(_MOST_DEGREE, input_bounds.LINKS // len(names))),
         section.flag("undirected"),
         seed_for(section.owner.seed, "graph"),
     )
@@ -109,20 +118,21 @@ def _adjacency(section: Section, names: list[str]) -> dict[str, Weighted]:
         raise section.error(
             "adjacency", "must start with a row of zeros: the exosystem hears no one."
         )
-    informed = section.names("informed")
-    if (
-        len(informed) == 1
-        and next(iter(informed)).isdigit()
-        and isinstance(section["informed"].value, str)
-    ):
-        informed = dict.fromkeys(
-            names[: section.integer("informed", 1, 1, len(names))], section.entry
-        )
-    for name, entry in informed.items():
+    for name, entry in _informed(section, names).items():
         if name not in heard:
             raise entry.error(f"graph.informed: unknown agent {name!r}.{suggestion(name, names)}")
         heard[name] = {EXOSYSTEM: 1.0} | heard[name]
     return heard
+
+
+def _informed(section: Section, names: list[str]) -> dict[str, Entry]:
+    """Read ``informed``: a list of names, or a number that stands for the first so many."""
+    informed = section.names("informed")
+    is_one_word = len(informed) == 1 and isinstance(section["informed"].value, str)
+    if is_one_word and next(iter(informed)).isdigit():
+        count = section.integer("informed", 1, 1, len(names))
+        return dict.fromkeys(names[:count], section.entry)
+    return informed
 
 
 def read_neighbors(section: Section, key: str, name: str, agents: dict[str, Entry]) -> Weighted:
@@ -136,16 +146,16 @@ def read_neighbors(section: Section, key: str, name: str, agents: dict[str, Entr
         if sender == name:
             raise entry.error(f"agent {name!r} lists itself as a neighbor. Remove that self-loop.")
         if sender != EXOSYSTEM and sender not in agents:
-            hint = suggestion(
-                sender, [EXOSYSTEM, *(other for other in agents if other != name)][:2000]
-            )
+            known = [EXOSYSTEM, *(other for other in agents if other != name)]
+            hint = suggestion(sender, known[:_MOST_SUGGESTED])
             raise entry.error(f"agent {name!r}: unknown neighbor {sender!r}.{hint}")
     return {sender: weights.number(sender, 1.0, above=True) for sender in senders}
 
 
 def senders_of(phases: list[Weighted]) -> tuple[list[str], list[str]]:
-    """Return whom an agent hears in any phase, and what of that an informed one cannot use."""
-    senders, unused = list({sender: None for each in phases for sender in each}), []
+    """Return whom an agent hears in any phase, and notes on what an informed one cannot use."""
+    senders = list({sender: None for each in phases for sender in each})
+    unused = []
     if any(each.get(EXOSYSTEM, 1) != 1 for each in phases):
         unused.append("L acts in place of a weight")
     if EXOSYSTEM in senders and len(senders) > 1:
@@ -154,7 +164,7 @@ def senders_of(phases: list[Weighted]) -> tuple[list[str], list[str]]:
 
 
 def weights_of(phases: list[Weighted], senders: list[str], switches: bool) -> Array | None:
-    """Return an agent's weights, a row a phase, unless there is nothing to say."""
+    """Return an agent's weights, shape (phases, senders), or None if all are 1 for good."""
     if not switches and all(phases[0][sender] == 1 for sender in senders):
         return None
     table = np.array([[phase.get(sender, 0.0) for sender in senders] for phase in phases])

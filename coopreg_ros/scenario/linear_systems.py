@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from coopreg_ros.model.base import Array
@@ -31,7 +33,8 @@ def read_exosystem(section: Section) -> tuple[Exosystem, Course]:
         S, F, v0 = _signals(section)
     else:
         S = section.square("S", input_bounds.STATES if steered else input_bounds.EXOSYSTEM_STATES)
-        F, v0 = np.eye(len(S)), np.zeros(len(S))
+        F = np.eye(len(S))
+        v0 = np.zeros(len(S))
     F = section.matrix("F", None, len(S), F)
     if len(F) > input_bounds.STATES:
         raise section.error("F", f"has more rows than the limit of {input_bounds.STATES}.")
@@ -41,11 +44,11 @@ def read_exosystem(section: Section) -> tuple[Exosystem, Course]:
 
 def _signals(section: Section, sized: bool = True) -> tuple[Array, Array, Array]:
     """Return S, F and v0. Unless ``sized``, a constant or a ramp needs no numbers."""
+    every_key = {key for keys in SIGNALS.values() for key in keys}
     signals = []
-    for item in section.items("signals", {"type", *(k for keys in SIGNALS.values() for k in keys)}):
+    for item in section.items("signals", {"type", *every_key}):
         kind = item.text("type", choices=SIGNALS) or item["type"].value
-        foreign = {key for keys in SIGNALS.values() for key in keys} - set(SIGNALS[kind])
-        item.exclude(foreign, f"to a {kind}")
+        item.exclude(every_key - set(SIGNALS[kind]), f"to a {kind}")
         numbers = {}
         for key, default in SIGNALS[kind].items():
             positive = key == "frequency"
@@ -63,6 +66,7 @@ def _signals(section: Section, sized: bool = True) -> tuple[Array, Array, Array]
 
 
 def _changes(section: Section, q: int) -> Array | None:
+    """Return the jumps of v in order, shape (changes, 1 + q): the time in s, and the new v."""
     if "changes" not in section:
         return None
     if isinstance(section["changes"].value, str):
@@ -72,9 +76,13 @@ def _changes(section: Section, q: int) -> Array | None:
             np.append(item.matrix("at", 1, 1), item.matrix("v", 1, q))
             for item in section.items("changes", ("at", "v"))
         ]
-    if any(row[0] < 0 for row in rows):
+    if not rows:
+        return None
+    changes = np.array(rows)
+    times = changes[:, 0]
+    if (times < 0).any():
         raise section.error("changes", "must not lie before the start.")
-    return np.array(sorted(rows, key=lambda row: row[0])) if rows else None
+    return changes[np.argsort(times, kind="stable")]
 
 
 def read_leader(section: Section, exosystem: Exosystem | None) -> Leader:
@@ -94,28 +102,42 @@ def read_leader(section: Section, exosystem: Exosystem | None) -> Leader:
 
 def read_plant(section: Section, exosystem: Exosystem) -> PlantModel:
     """Read a nominal plant."""
-    A, q = section.square("A"), len(exosystem.S)
-    B, C = section.matrix("B", len(A), None), section.matrix("C", None, len(A))
-    for key, size in (("B", B.shape[1]), ("C", len(C))):
+    q = len(exosystem.S)
+    A = section.square("A")
+    n = len(A)
+    B = section.matrix("B", n, None)
+    C = section.matrix("C", None, n)
+    m, p = B.shape[1], len(C)
+    for key, size in (("B", m), ("C", p)):
         if size > input_bounds.STATES:
             raise section.error(key, f"is larger than the limit of {input_bounds.STATES} a side.")
-    D = read_tracking(section, len(C), exosystem)
-    E, delay = section.matrix("E", len(A), q, np.zeros((len(A), q))), read_delay(section)
-    dt = section.number("dt", 0.0, 0, 1 / input_bounds.RATE[0])
-    m, Cm = B.shape[1], section.matrix("Cm", None, len(A), None)
-    section.exclude(("Dm", "Dmu") if Cm is None else (), "without Cm")
-    more = {"Du": section.matrix("Du", len(C), m, None), "Cm": Cm}
-    for key, width in (("Dm", q), ("Dmu", m)) if Cm is not None else ():
-        more[key] = section.matrix(key, len(Cm), width, np.zeros((len(Cm), width)))
+    D = read_tracking(section, p, exosystem)
+    E = section.matrix("E", n, q, np.zeros((n, q)))
+    delay = read_delay(section)
+    lowest_rate, highest_rate = input_bounds.RATE
+    dt = section.number("dt", 0.0, 0, 1 / lowest_rate)
+    optional = _optional_matrices(section, n, m, p, q)
     if not dt:
-        return PlantModel(A, B, C, D, E, delay, **more)
-    if dt < 1 / input_bounds.RATE[1]:
-        raise section.error("dt", f"must be 0, or at least {1 / input_bounds.RATE[1]:g} s.")
-    return PlantModel(A, B, C, D, E, dt * round(delay / dt), dt, **more).from_given()
+        return PlantModel(A, B, C, D, E, delay, **optional)
+    if dt < 1 / highest_rate:
+        raise section.error("dt", f"must be 0, or at least {1 / highest_rate:g} s.")
+    return PlantModel(A, B, C, D, E, dt * round(delay / dt), dt, **optional).from_given()
+
+
+def _optional_matrices(section: Section, n: int, m: int, p: int, q: int) -> dict[str, Any]:
+    """Read the feedthrough Du, and the measured output's Cm, Dm and Dmu."""
+    Cm = section.matrix("Cm", None, n, None)
+    if Cm is None:
+        section.exclude(("Dm", "Dmu"), "without Cm")
+    matrices = {"Du": section.matrix("Du", p, m, None), "Cm": Cm}
+    if Cm is not None:
+        for key, width in (("Dm", q), ("Dmu", m)):
+            matrices[key] = section.matrix(key, len(Cm), width, np.zeros((len(Cm), width)))
+    return matrices
 
 
 def read_delay(section: Section) -> float:
-    """Read a plant's input delay."""
+    """Read a plant's input delay, in s."""
     return section.number("delay", 0.0, 0, input_bounds.DELAY)
 
 
@@ -148,7 +170,8 @@ def read_disturbances(section: Section, plant: PlantModel) -> Disturbances | Non
         S, F, v0 = _signals(section, sized=False)
     else:
         S = section.square("S", input_bounds.EXOSYSTEM_STATES)
-        F, v0 = np.eye(len(S)), np.zeros(len(S))
+        F = np.eye(len(S))
+        v0 = np.zeros(len(S))
     at_inputs = plant.B @ np.ones((plant.B.shape[1], len(F)))
     E = section.matrix("E", len(plant.A), len(F)) / (plant.dt or 1) if "E" in section else at_inputs
     return Disturbances(S, E @ F, section.vector("v0", len(S), v0))
@@ -164,7 +187,8 @@ def read_uncertainty(section: Section, plant: PlantModel) -> PlantModel | None:
         "where the plant has none",
     )
     errors = {key: section.matrix(key, len(M), M.shape[1], 0 * M) for key, M in given.items()}
-    delay, dt = section.number("delay", 0.0, -plant.delay, input_bounds.DELAY), plant.dt
-    if dt:
-        errors, delay = errors | {key: errors[key] / dt for key in "ABE"}, dt * round(delay / dt)
+    delay = section.number("delay", 0.0, -plant.delay, input_bounds.DELAY)
+    if dt := plant.dt:
+        errors |= {key: errors[key] / dt for key in "ABE"}
+        delay = dt * round(delay / dt)
     return PlantModel(**errors, delay=delay)

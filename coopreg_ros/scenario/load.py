@@ -12,10 +12,11 @@ import numpy as np
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model import path_and_world
-from coopreg_ros.model.base import USUAL_RATE
+from coopreg_ros.model.base import USUAL_RATE, Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.linear_systems import Course, Leader
 from coopreg_ros.model.path_and_world import World
+from coopreg_ros.model.settings import Rule
 from coopreg_ros.model.topic_names import SIGNALS, TOPICS
 from coopreg_ros.scenario import graphs, input_bounds, linear_systems, network, robots
 from coopreg_ros.scenario.agents import AGENT_KEYS, read_agent
@@ -29,6 +30,7 @@ from coopreg_ros.scenario.yaml_tree import Entry, read_file
 
 VERSION = 1
 _TO_SETTLE = 1.15  # A run with no duration lasts this much longer than its path.
+_USUAL_DURATION = 60.0  # s
 ROOT_KEYS = (
     "version",
     "duration",
@@ -87,7 +89,7 @@ def read_scenario(document: Entry, name: str) -> Scenario:
     seed = _read_seed(document)
     root = Section([document], ROOT_KEYS, Owner(seed=seed), "", document)
     rate = root.number("rate", USUAL_RATE, *input_bounds.RATE)
-    duration = root.number("duration", 60.0, above=True)
+    duration = root.number("duration", _USUAL_DURATION, above=True)
     if duration * rate > input_bounds.STEPS:
         raise root.error(
             "duration", f"at this rate is over the limit of {input_bounds.STEPS:,} steps."
@@ -99,19 +101,10 @@ def read_scenario(document: Entry, name: str) -> Scenario:
         leader = linear_systems.read_leader(source.section("leader", keys_of(Leader)), exosystem)
     world = read_world(root.section("world", keys_of(World)))
 
-    entries, given, phases = graphs.read_fleet(root)
-    sections = {agent: _section_of(root, agent, entry) for agent, entry in entries.items()}
-    notes: list[str] = []
-    graph, weights = {}, {}
-    for agent, entry in entries.items():
-        heard = [each.get(agent, {}) for each in given]
-        if "neighbors" in sections[agent]:
-            own = graphs.read_neighbors(sections[agent], "neighbors", agent, entries)
-            heard = [own] * len(given)
-        graph[agent], unused = graphs.senders_of(heard)
-        notes += [f"{entry.place}: agent {agent!r} is informed, so {text}." for text in unused]
-        weights[agent] = graphs.weights_of(heard, graph[agent], bool(phases))
-    shapes, formation = None, None
+    fleet = graphs.read_fleet(root)
+    sections = {agent: _section_of(root, agent, entry) for agent, entry in fleet.agents.items()}
+    graph, weights, notes = _read_graph(fleet, sections)
+    shapes = formation = None
     if path:
         shapes = Shapes(
             source.section("path", keys_of(path_and_world.Path)), path, sections.values()
@@ -120,14 +113,9 @@ def read_scenario(document: Entry, name: str) -> Scenario:
     observer = root.get("observer")
     agents = {
         agent: read_agent(agent, sections.pop(agent), exosystem, observer, shapes, weights[agent])
-        for agent in entries
+        for agent in fleet.agents
     }
-    avoiding_agents = dict.fromkeys(name for name, agent in agents.items() if agent.keeps_apart)
-    links, rules = network.read_links(
-        root.section("network", network.NETWORK_KEYS), graph, avoiding_agents
-    )
-    for agent, incoming in links.items():
-        agents[agent].links.update(incoming)
+    rules = _link_agents(root.section("network", network.NETWORK_KEYS), graph, agents)
     if shapes:
         from coopreg_ros.motion.trajectory_planning import (
             first_state,  # SciPy's splines are slow to import
@@ -139,7 +127,7 @@ def read_scenario(document: Entry, name: str) -> Scenario:
     check_listeners(agents)
     if "rate" not in root:
         rate = _rate_for({agent.plant.dt for agent in agents.values()} - {0.0}, rate)
-    for (place, key), count in root.owner.passed_over.items():
+    for (place, key), count in root.owner.unused_defaults.items():
         if count == len(agents):
             notes.append(f"{place}: the default {key} applies to no agent.")
     scenario = Scenario(
@@ -157,13 +145,42 @@ def read_scenario(document: Entry, name: str) -> Scenario:
         formation=formation,
         world=world,
         rules=rules,
-        phases=phases,
+        phases=fleet.phases,
         document=document,
     )
     if path and "duration" not in root:
         whole = min(np.ceil(_TO_SETTLE * travel_time(scenario)), input_bounds.STEPS // rate)
         scenario = replace(scenario, duration=max(duration, float(whole)))
     return scenario
+
+
+def _read_graph(
+    fleet: graphs.Fleet, sections: dict[str, Section]
+) -> tuple[dict[str, list[str]], dict[str, Array | None], list[str]]:
+    """Return each agent's senders and weights, and notes. Its own ``neighbors`` have priority."""
+    graph = {}
+    weights = {}
+    notes = []
+    for agent, entry in fleet.agents.items():
+        by_phase = [each.get(agent, {}) for each in fleet.graphs]
+        if "neighbors" in sections[agent]:
+            own = graphs.read_neighbors(sections[agent], "neighbors", agent, fleet.agents)
+            by_phase = [own] * len(fleet.graphs)
+        graph[agent], unused = graphs.senders_of(by_phase)
+        notes += [f"{entry.place}: agent {agent!r} is informed, so {text}." for text in unused]
+        weights[agent] = graphs.weights_of(by_phase, graph[agent], bool(fleet.phases))
+    return graph, weights, notes
+
+
+def _link_agents(
+    section: Section, graph: dict[str, list[str]], agents: dict[str, Agent]
+) -> list[Rule]:
+    """Give each agent its links, and return the rules for the positions that robots exchange."""
+    avoiding_agents = dict.fromkeys(name for name, agent in agents.items() if agent.keeps_apart)
+    links, rules = network.read_links(section, graph, avoiding_agents)
+    for name, incoming in links.items():
+        agents[name].links.update(incoming)
+    return rules
 
 
 def _read_seed(document: Entry) -> int:
@@ -199,6 +216,7 @@ def _rate_for(periods: set[float], usual: float) -> float:
     if not periods:
         return usual
     longest = max(periods)
+    # The fleet's period is a multiple of the longest. Those up to four times the first are tried.
     first = int(np.ceil(1 / usual / longest - 1e-6))
     for count in range(first, 4 * first + 1):
         ratios = count * longest / np.array(list(periods))
@@ -208,6 +226,7 @@ def _rate_for(periods: set[float], usual: float) -> float:
 
 
 def _check_commands(agents: dict[str, Agent]) -> None:
+    """Refuse a command topic that is one of the agent's own, or that two agents share."""
     users = defaultdict(list)
     for name, agent in agents.items():
         if agent.robot and agent.robot.command:

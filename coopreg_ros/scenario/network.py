@@ -67,12 +67,13 @@ def read_links(
 def _among(
     rule: Section, avoiding_agents: Collection[str]
 ) -> tuple[tuple[str, ...], tuple[str, ...]] | None:
-    """Return a rule's senders and listeners among the robots that keep apart, if it has both."""
-    named = [rule.names(key) for key in ("from", "to")]
-    senders, listeners = (
-        tuple(name for name in names if name in avoiding_agents) for names in named
-    )
-    if len(avoiding_agents) < 2 or (named[0] and not senders) or (named[1] and not listeners):
+    """Return a rule's senders and listeners among the ``avoiding_agents``, if it has both."""
+    named_senders, named_listeners = rule.names("from"), rule.names("to")
+    senders = tuple(name for name in named_senders if name in avoiding_agents)
+    listeners = tuple(name for name in named_listeners if name in avoiding_agents)
+    if len(avoiding_agents) < 2:
+        return None
+    if (named_senders and not senders) or (named_listeners and not listeners):
         return None
     return None if len(senders) == 1 and senders == listeners else (senders, listeners)
 
@@ -80,6 +81,7 @@ def _among(
 def _matches(
     rule: Section, graph: dict[str, list[str]], avoiding_agents: Collection[str]
 ) -> list[tuple[str, str]]:
+    """Return the sender and the listener of each link of the graph that a rule applies to."""
     senders, listeners = rule.names("from"), rule.names("to")
     for name, entry in (senders | listeners).items():
         if name not in graph and name != EXOSYSTEM:

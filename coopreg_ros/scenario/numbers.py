@@ -16,10 +16,12 @@ Draw = Callable[[], float]  # uniform on [0, 1)
 _MINUS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2013", "-"))
 _UNSIGNED = r"(?:\d+(?:_\d{3})*(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _NUMBER = re.compile(rf"[-+]?{_UNSIGNED}", re.ASCII)
-_POLE = re.compile(rf"\(?([-+]?{_UNSIGNED})(?:([-+±])({_UNSIGNED})?[ij])?\)?", re.ASCII)
+_POLE = re.compile(
+    rf"\(?(?P<real>[-+]?{_UNSIGNED})(?:(?P<sign>[-+±])(?P<imag>{_UNSIGNED})?[ij])?\)?", re.ASCII
+)
 
 
-def brief(value: object) -> str:
+def quoted(value: object) -> str:
     """Quote a value for a message."""
     if isinstance(value, str):
         return repr(value if len(value) < 40 else value[:37] + "...")
@@ -33,9 +35,11 @@ def number(entry: Entry, label: str, draw: Draw) -> float:
     if list(entry.value) != ["uniform"]:
         raise entry.error(f"{label}: expected a number or {{uniform: [low, high]}}.")
     ends = array(entry.value["uniform"], label, draw).ravel()
-    if len(ends) != 2 or ends[0] > ends[1]:
-        raise entry.error(f"{label}: uniform takes [low, high], with low at most high.")
-    return float(ends[1] - (ends[1] - ends[0]) * draw())
+    if len(ends) == 2:
+        low, high = ends
+        if low <= high:
+            return float(high - (high - low) * draw())
+    raise entry.error(f"{label}: uniform takes [low, high], with low at most high.")
 
 
 def _literal(text: object, entry: Entry, label: str) -> float:
@@ -43,11 +47,11 @@ def _literal(text: object, entry: Entry, label: str) -> float:
     if not _NUMBER.fullmatch(clean):
         kind = "a finite number" if re.search("nan|inf", clean.lower()) else "a number"
         hint = " Write decimals with a point." if re.fullmatch(r"[-+]?\d+,\d+", clean) else ""
-        raise entry.error(f"{label}: expected {kind}, found {brief(text)}.{hint}")
+        raise entry.error(f"{label}: expected {kind}, found {quoted(text)}.{hint}")
     value = float(clean)
     if abs(value) > input_bounds.COEFFICIENT:
         raise entry.error(
-            f"{label}: {brief(text)} is beyond the limit of {input_bounds.COEFFICIENT:g}."
+            f"{label}: {quoted(text)} is beyond the limit of {input_bounds.COEFFICIENT:g}."
         )
     return value
 
@@ -97,7 +101,7 @@ def _from_text(text: str, entry: Entry, label: str) -> Array:
     body = re.sub(r"\]\s*[,;]?\s*\[", ";", text.strip()).rstrip(";").strip()
     brackets = len(body) - len(body.lstrip("[ \n"))
     if body.count("[") != body.count("]"):
-        raise entry.error(f"{label}: the brackets of {brief(text)} do not match.")
+        raise entry.error(f"{label}: the brackets of {quoted(text)} do not match.")
     lines = [row.strip(" \t,") for row in re.split(r"[;\n]", body[brackets:].rstrip("] \n"))]
     rows = [
         np.array([_literal(word, entry, label) for word in re.split(r"\s*,\s*|\s+", line)])
@@ -149,12 +153,13 @@ def poles(entry: Entry, label: str) -> Array:
     for word in re.split(r"[\s,;]+", text.strip("[] \n")):
         match = _POLE.fullmatch(word)
         if not match:
-            raise entry.error(f"{label}: expected poles such as -1 or -2±1j, found {brief(word)}.")
-        real, imag = (_literal(part or "1", entry, label) for part in (match[1], match[3]))
-        signs = {None: [0], "+": [1], "-": [-1], "±": [1, -1]}[match[2]]
+            raise entry.error(f"{label}: expected poles such as -1 or -2±1j, found {quoted(word)}.")
+        real = _literal(match["real"], entry, label)
+        imag = _literal(match["imag"] or "1", entry, label)
+        signs = {None: [0], "+": [1], "-": [-1], "±": [1, -1]}[match["sign"]]
         found += [complex(real, sign * imag) for sign in signs]
-    if len(found) > 1000:
-        raise entry.error(f"{label}: more than 1000 poles.")
+    if len(found) > input_bounds.POLES:
+        raise entry.error(f"{label}: more than {input_bounds.POLES} poles.")
     for pole in found:
         if pole.real >= 0:
             raise entry.error(

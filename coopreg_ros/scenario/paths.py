@@ -19,8 +19,10 @@ from coopreg_ros.scenario.section_reader import Section
 from coopreg_ros.scenario.waypoint_csv import read_waypoints
 from coopreg_ros.scenario.world import checked_points, read_points
 
-_SLOWEST, USUAL_PACE = 1e-4, 0.5  # m/s
+USUAL_PACE = 0.5  # m/s, where neither the path nor a robot's limit gives a speed
+_SLOWEST = 1e-4  # m/s
 _LONGEST_WAIT = 15.0  # s
+_WAIT_FACTOR = 1.5  # on the time that a robot needs straight to its place at full speed; tuned
 
 
 def read_path(section: Section) -> Path:
@@ -35,10 +37,12 @@ def read_path(section: Section) -> Path:
     )
 
 
-def read_told_path(section: Section, formation: Formation) -> Path:
-    """Read a path as a node is told it, with its shapes by number."""
-    path, rules = read_path(section), section.matrix("shapes", None, 3, None)
-    last, shapes = len(path.waypoints) - 1, len(formation.shapes)
+def read_path_parameters(section: Section, formation: Formation) -> Path:
+    """Read a path from a node's parameters, which give its shapes by number."""
+    path = read_path(section)
+    rules = section.matrix("shapes", None, 3, None)
+    last = len(path.waypoints) - 1
+    shapes = len(formation.shapes)
     if rules is not None and ((rules < 0) | (rules > [last, last, shapes])).any():
         raise section.error("shapes", "must number waypoints of the path, and shapes that exist.")
     return replace(path, speed=path.speed or USUAL_PACE, shapes=rules)
@@ -60,18 +64,22 @@ def _waypoints(section: Section) -> Array:
 
 
 def read_formation(section: Section) -> Formation:
-    """Read a formation as a node is told it."""
+    """Read a formation from a node's parameters."""
     shapes = tuple(section.names("shapes"))
+    member_width = 2 + 3 * (1 + len(shapes))  # two speed limits, and x, y and z in each shape
     return Formation(
         section.integer("dimensions", Formation.dimensions, 2, 3),
         section.flag("turn"),
         shapes,
-        section.matrix("members", None, 5 + 3 * len(shapes), None),
+        section.matrix("members", None, member_width, None),
     )
 
 
 def with_wait(scenario: Scenario, path: Path, start_up: float = 0.0) -> Path:
-    """Return a path that, unless told otherwise, waits for the robots to come to their places."""
+    """Return the path with a ``wait`` at its start, if it has none.
+
+    That is the time which the robots need to reach their places, plus ``start_up`` in s.
+    """
     if path.wait is not None:
         return path
     longest = 0.0
@@ -79,14 +87,14 @@ def with_wait(scenario: Scenario, path: Path, start_up: float = 0.0) -> Path:
         if agent.robot and agent.robot.type in MOBILE:
             base = MOBILE[agent.robot.type]([agent.robot], batched=False)
             place = agent.offset - agent.plant.D @ scenario.course.v0
-            way = float(np.linalg.norm(base.point(base.start) - place))
-            travel = 1.5 * way / (agent.robot.max_linear or USUAL_PACE)
+            distance = float(np.linalg.norm(base.point(base.start) - place))
+            travel = _WAIT_FACTOR * distance / (agent.robot.max_linear or USUAL_PACE)
             longest = max(longest, agent.safety.resume_time + travel)
     return replace(path, wait=start_up + min(longest, _LONGEST_WAIT))
 
 
 def travel_time(scenario: Scenario) -> float:
-    """Return when the formation has come to the end of its path, or of its first lap."""
+    """Return when, in s, the formation reaches the end of its path or of its first lap."""
     if not (scenario.formation and scenario.path):
         return 0.0
     from coopreg_ros.motion.reference_generator import (

@@ -37,18 +37,11 @@ def read_part(
     default: str = "",
 ) -> tuple[Section, NamedPlugin | None]:
     """Return a section without its plug-in's keys, and that plug-in if it names one."""
-    layers = [*below, *parent.layers(kind)]
-    named = [each.value.get("type") for each in layers if each and isinstance(each.value, dict)]
-    entries = [each for each in named if each and each.value is not None]
-    entries = entries or [Entry(default, parent.entry.source, parent.entry.line)] * bool(default)
+    entries = _type_entries([*below, *parent.layers(kind)])
+    if default and not entries:
+        entries = [Entry(default, parent.entry.source, parent.entry.line)]
     classes = [_find(kind, each, parent.label(f"{kind}.type")) for each in entries]
-    own = [_settings_of(cls) for cls in classes if cls]
-    everything = (
-        None
-        if None in own
-        else dict.fromkeys([*keys, "type", *(key for each in own for key in each or ())])
-    )
-    section = parent.section(kind, everything, below)
+    section = parent.section(kind, _allowed_keys(keys, classes), below)
     cls = classes[-1] if classes and ("type" in section or default) else None
     given = [key for key, _ in section.entries() if key != "type"]
     if cls is None:
@@ -68,10 +61,27 @@ def read_part(
     return section, NamedPlugin(kind, name.strip(), cls, settings)
 
 
+def _type_entries(layers: Iterable[Entry | None]) -> list[Entry]:
+    """Return the ``type`` of each layer that gives one."""
+    named = [each.value.get("type") for each in layers if each and isinstance(each.value, dict)]
+    return [each for each in named if each and each.value is not None]
+
+
+def _allowed_keys(keys: Collection[str], classes: list[Any]) -> Collection[str] | None:
+    """Return the built-in keys and those of every layer's plug-in, or None if one takes any."""
+    allowed = dict.fromkeys([*keys, "type"])
+    for cls in filter(None, classes):
+        settings = _settings_of(cls)
+        if settings is None:
+            return None
+        allowed |= dict.fromkeys(settings)
+    return allowed
+
+
 def read_told_part(
     parent: Section, kind: str, keys: Collection[str]
 ) -> tuple[Section, NamedPlugin | None]:
-    """The same for a node, whose ``settings`` parameter holds a plug-in's as JSON."""
+    """Do as ``read_part`` for a node, whose ``settings`` parameter holds a plug-in's as JSON."""
     section = parent.section(kind, [*keys, "type", "settings"])
     cls = _find(kind, section["type"], section.label("type")) if "type" in section else None
     if cls is None:
@@ -104,11 +114,14 @@ def has_message(agent: Agent) -> bool:
 def check_listeners(agents: dict[str, Agent]) -> None:
     """Refuse an observer with a message of its own whose senders do not send it."""
     for name, agent in agents.items():
-        for sender in agent.links if has_message(agent) else ():
-            part, other = agent.parts["observer"], sender != EXOSYSTEM and agents[sender].parts
-            if sender != EXOSYSTEM and not (
-                other and has_message(agents[sender]) and other["observer"].cls is part.cls
-            ):
+        if not has_message(agent):
+            continue
+        part = agent.parts["observer"]
+        for sender in agent.links:
+            if sender == EXOSYSTEM:
+                continue
+            other = agents[sender]
+            if not (has_message(other) and other.parts["observer"].cls is part.cls):
                 raise InputError(
                     f"{agent.place}: agent {name!r}: the observer {part.name!r} hears a message of "
                     f"its own, so {sender!r} must have that observer too."
@@ -147,7 +160,7 @@ def _load(kind: str, name: str) -> Any:
         known = sorted({*NATIVE[kind], *(point.name for point in points)})
         hint = suggestion(name, known).partition(" Known")[0]
         raise InputError(
-            f"must be one of {', '.join(known)}, not {numbers.brief(name)}.{hint} If it is a "
+            f"must be one of {', '.join(known)}, not {numbers.quoted(name)}.{hint} If it is a "
             "plug-in, install its package."
         )
     if len(found) > 1:

@@ -13,13 +13,18 @@ from coopreg_ros.scenario import input_bounds, settings
 from coopreg_ros.scenario.names import read_topic
 from coopreg_ros.scenario.section_reader import Section, keys_of
 
-_SENSED = ("odometry", "pose", "command", "stamped", "start", "start_here", "max_linear")
-_APART = ("radius", "margin", "lag", "height", "downwash")
-_GUARDS = ("max_jump", "frozen_time", "max_yaw_jump", "max_tilt")
+_MOBILE_KEYS = ("odometry", "pose", "command", "stamped", "start", "start_here", "max_linear")
+_PLANAR_AVOIDANCE = ("radius", "margin", "lag")
+_AVOIDANCE = (*_PLANAR_AVOIDANCE, "height", "downwash")
+_JOINT_CHECKS = ("max_jump", "frozen_time")
+_POSE_CHECKS = (*_JOINT_CHECKS, "max_yaw_jump", "max_tilt")
 _LIMITS = ("min_position", "max_position", "max_speed")
 _USUAL_LIMIT = 0.5  # m/s: the others must know how far a silent robot can have come
 _KEYS = {
-    **{name: (*_SENSED, *_APART[:3], *_GUARDS, *base.keys) for name, base in MOBILE.items()},
+    **{
+        name: (*_MOBILE_KEYS, *_PLANAR_AVOIDANCE, *_POSE_CHECKS, *base.keys)
+        for name, base in MOBILE.items()
+    },
     "joints": (
         "joint_states",
         "command",
@@ -28,7 +33,7 @@ _KEYS = {
         "trajectory",
         "lag",
         *_LIMITS,
-        *_GUARDS[:2],
+        *_JOINT_CHECKS,
     ),
     "external": (),
 }
@@ -44,7 +49,7 @@ def read_robot(section: Section) -> RobotSettings | None:
     if kind == "external":
         return RobotSettings(type=kind)
     given = _mobile(section, MOBILE[kind]) if kind in MOBILE else _joints(section)
-    positive = (*_GUARDS, "lookahead", "max_linear", "max_angular", "radius", "height")
+    positive = (*_POSE_CHECKS, "lookahead", "max_linear", "max_angular", "radius", "height")
     given |= {key: section.number(key, None, above=True) for key in positive if key in section}
     return RobotSettings(type=kind, **given)
 
@@ -73,8 +78,9 @@ def unsafe_command_topic(topic: str) -> str | None:
 
 def _mobile(section: Section, base: type[MobileBase]) -> dict[str, Any]:
     section.either(("odometry",), ("pose",))
-    section.exclude(["start_here"] * ("pose" in section), "to a pose in the common frame")
-    unused = [key for key in _APART if "radius" not in section and key not in base.defaults]
+    if "pose" in section:
+        section.exclude(["start_here"], "to a pose in the common frame")
+    unused = [key for key in _AVOIDANCE if "radius" not in section and key not in base.defaults]
     section.exclude(unused, "to a robot with no radius")
     lag = base.defaults.get("lag")
     return base.defaults | {
@@ -99,8 +105,10 @@ def _joints(section: Section) -> dict[str, Any]:
             "joints", f"must list the joints' names, at most {input_bounds.STATES}."
         )
     interface = section.text("interface", "", ("position", "velocity"))
-    section.exclude(["lag"] * (not interface), "without an interface: your plant says that")
-    section.exclude(["trajectory"] * (interface != "position"), "without interface: position")
+    if not interface:
+        section.exclude(["lag"], "without an interface: your plant says that")
+    if interface != "position":
+        section.exclude(["trajectory"], "without interface: position")
     limits = {key: section.vector(key, len(joints), None, spread=True) for key in _LIMITS}
     low, high, speed = limits.values()
     if low is not None and high is not None and (low >= high).any():
@@ -129,8 +137,12 @@ def check_model(section: Section, robot: RobotSettings | None, plant: PlantModel
         raise section.error(
             "type", "joints measure their state, so the plant can have no Du or Cm."
         )
-    if robot and (model := model_of(robot)) and plant.sizes != (*model[1].shape, len(model[2])):
-        raise section.error("type", f"{robot.type} does not fit the plant's sizes. Export anew.")
+    if robot and (model := model_of(robot)):
+        _, B, C = model
+        if plant.sizes != (*B.shape, len(C)):
+            raise section.error(
+                "type", f"{robot.type} does not fit the plant's sizes. Export anew."
+            )
 
 
 def read_safety(section: Section, robot: RobotSettings | None, plant: PlantModel) -> Safety:

@@ -24,7 +24,8 @@ def whole_matrix(name: str, value: Any, arguments: Sequence[str]) -> Any:
         with suppress(TypeError, ValueError, LookupError):
             if key == name and isinstance(written[-1], list):
                 rows = [[float(entry) for entry in row] for row in written]
-                found += [rows] if rows[-1] == value and rows not in found else []
+                if rows[-1] == value and rows not in found:
+                    found.append(rows)
     if len(found) > 1:
         raise InputError(
             f"{name} is a nested list, of which ROS keeps only the last row. Write it as text, "
@@ -46,6 +47,7 @@ def misplaced_files(node: str, arguments: Sequence[str]) -> str | None:
 
 
 def _written(arguments: Sequence[str]) -> Iterator[tuple[str, Any]]:
+    """Yield each parameter's name and value as written, on the command line or in a file."""
     for option, text in pairwise(arguments):
         if option in ("-p", "--param"):
             name, _, value = text.partition(":=")
@@ -59,11 +61,11 @@ def _written(arguments: Sequence[str]) -> Iterator[tuple[str, Any]]:
 def _files(arguments: Sequence[str]) -> Iterator[tuple[str, dict[str, dict[str, Any]]]]:
     """Yield each parameter file with its values, by node and by dotted name."""
     for option, file in pairwise(arguments):
+        if option != "--params-file":
+            continue
         sections: dict[str, dict[str, Any]] = {}
         with suppress(OSError, yaml.YAMLError, RecursionError):
-            for path, value in _leaves(
-                yaml.safe_load(Path(file).read_bytes()) if option == "--params-file" else {}
-            ):
+            for path, value in _leaves(yaml.safe_load(Path(file).read_bytes())):
                 if _PARAMETERS in path:
                     cut = path.index(_PARAMETERS)
                     node = "/" + "/".join(part.strip("/") for part in path[:cut])

@@ -25,7 +25,7 @@ def keys_of(settings: type) -> tuple[str, ...]:
 
 
 class Section(Layers):
-    """A reader returns its ``default`` for a key that no layer has."""
+    """Typed access to a mapping. Each method returns its ``default`` for a key that is absent."""
 
     @cached_property
     def _random(self) -> dict[str, np.random.Generator]:
@@ -75,10 +75,10 @@ class Section(Layers):
             return default
         value = self[key].value
         if not isinstance(value, str):
-            raise self.error(key, f"must be text, not {numbers.brief(value)}.")
+            raise self.error(key, f"must be text, not {numbers.quoted(value)}.")
         if choices and value.strip() not in choices:
             raise self.error(
-                key, f"must be one of {', '.join(choices)}, not {numbers.brief(value)}."
+                key, f"must be one of {', '.join(choices)}, not {numbers.quoted(value)}."
             )
         return value.strip()
 
@@ -86,7 +86,7 @@ class Section(Layers):
         """Read true or false; false by default."""
         word = self.text(key, "false").lower()
         if word not in _FLAGS:
-            raise self.error(key, f"must be true or false, not {numbers.brief(word)}.")
+            raise self.error(key, f"must be true or false, not {numbers.quoted(word)}.")
         return _FLAGS[word]
 
     def names(self, key: str) -> dict[str, Entry]:
@@ -103,7 +103,9 @@ class Section(Layers):
 
     def array(self, key: str, shape: tuple[int | None, ...] = (None,)) -> Array:
         """Read an array; a lone ``uniform`` fills a ``shape`` that is known."""
-        entry, label, draw = self[key], self.label(key), self._draw(key)
+        entry = self[key]
+        label = self.label(key)
+        draw = self._draw(key)
         sizes = [size for size in shape if size is not None]
         if isinstance(entry.value, dict) and len(sizes) == len(shape):
             return np.reshape(

@@ -13,7 +13,7 @@ from coopreg_ros.scenario.section_reader import Section, keys_of
 
 MEASURING = "measurement_feedback"  # the default controller of a plant with a Cm
 LIMIT_KEYS = ("input", *keys_of(Limits))
-_FOREIGN = {
+_FOREIGN = {  # the keys that each built-in controller has no use for
     "internal_model": ("K1", "K2", "L", "observer_poles"),
     "feedforward": ("form", "G1", "G2", "Kx", "Kz", "L", "observer_poles"),
     "output_feedback": ("K1", "K2"),
@@ -22,7 +22,9 @@ _FOREIGN = {
 
 def read_observer(section: Section, exosystem: Exosystem) -> ObserverSettings:
     """Read the observer's settings."""
-    default, kind = ObserverSettings, section.text("type", "state", ("state", "output"))
+    default = ObserverSettings
+    kind = section.text("type", "state", ("state", "output"))
+    least_gain = 1.0 if kind == "state" else 0.0
     section.either(("L",), ("poles",))
     section.either(("poles",), ("decay_rate",))
     return ObserverSettings(
@@ -30,7 +32,7 @@ def read_observer(section: Section, exosystem: Exosystem) -> ObserverSettings:
         L=section.matrix("L", len(exosystem.S), len(exosystem.F), None),
         poles=section.poles("poles"),
         decay_rate=section.number("decay_rate", None),
-        initial_gain=section.number("initial_gain", None, kind == "state"),
+        initial_gain=section.number("initial_gain", None, least_gain),
         adaptation_rate=section.number("adaptation_rate", default.adaptation_rate),
         dead_zone=section.number("dead_zone", default.dead_zone),
         timeout=section.number("timeout", default.timeout, above=True),
@@ -46,16 +48,15 @@ def read_controller(
             [key for key in keys_of(ControllerSettings) if key != "error"],
             f"to the controller {part.name!r}",
         )
-        section.exclude(
-            ["error"] * (plant.Cm is not None or part.name == MEASURING),
-            "where something else is measured",
-        )
+        if plant.Cm is not None or part.name == MEASURING:
+            section.exclude(["error"], "where something else is measured")
         return ControllerSettings(
             part.name, section.text("error", "estimated", ("estimated", "measured"))
         )
     if plant.Cm is not None:
         raise section.error("type", f"cannot use the plant's Cm. Use {MEASURING}, or leave Cm out.")
-    (n, m, p), kind = plant.sizes, section.text("type", ControllerSettings.type, _FOREIGN)
+    n, m, p = plant.sizes
+    kind = section.text("type", ControllerSettings.type, _FOREIGN)
     error = section.text("error", ControllerSettings.error, ("estimated", "measured"))
     section.exclude(_FOREIGN[kind], f"to the {kind} controller")
     section.either(("Kx", "Kz", "K1", "K2"), ("Q", "R"), ("poles",))
@@ -100,7 +101,7 @@ def _weight(section: Section, key: str, size: int | None) -> Array | None:
     tiny = 1e-12 * np.abs(W).max()
     if np.abs(W - W.T).max() > tiny:
         raise section.error(key, "must be symmetric.")
-    least = np.linalg.eigvalsh(W)[0]
+    least = np.linalg.eigvalsh(W).min()
     if least < -tiny or (key == "R" and least <= tiny):
         kind = "definite" if key == "R" else "semidefinite"
         raise section.error(key, f"must be positive {kind}, but has the eigenvalue {least:.4g}.")

@@ -11,7 +11,7 @@ from coopreg_ros.scenario.section_reader import Section
 
 
 def read_points(section: Section, key: str, widths: tuple[int, ...] = (2, 3)) -> Array:
-    """Read points, a row each."""
+    """Read points in m, a row each, with one of these numbers of coordinates."""
     return checked_points(section, key, np.atleast_2d(section.array(key)), widths)
 
 
@@ -26,18 +26,23 @@ def checked_points(section: Section, key: str, points: Array, widths: tuple[int,
 
 
 def read_world(section: Section) -> World:
-    """Read the world."""
-    corners = read_points(section, "bounds") if "bounds" in section else None
-    if corners is not None and (len(corners) != 2 or (corners[0] >= corners[1]).any()):
+    """Read the bounds and the obstacles."""
+    bounds = read_points(section, "bounds") if "bounds" in section else None
+    if bounds is not None and (len(bounds) != 2 or (np.diff(bounds, axis=0) <= 0).any()):
         raise section.error("bounds", "must be the lower corner, and then the upper one.")
+    return World(bounds, _obstacles(section))
+
+
+def _obstacles(section: Section) -> Array | None:
+    """Return shape (corners, 4): the obstacle's number, and x, y and the radius in m."""
     if "obstacles" in section and isinstance(section["obstacles"].value, str):
-        return World(corners, section.matrix("obstacles", None, 4))
+        return section.matrix("obstacles", None, 4)  # as a node's parameter has them
     rows = []
     for number, item in enumerate(section.items("obstacles", ("center", "radius", "polygon"))):
         item.either(("center",), ("polygon",))
         if "polygon" in item:
             points = read_points(item, "polygon", (2,))
-            points = points[(points != np.roll(points, -1, axis=0)).any(axis=1)]
+            points = points[(points != np.roll(points, -1, axis=0)).any(axis=1)]  # no repeats
             if len(points) < 2:
                 raise item.error("polygon", "needs three corners, or two for a thin wall.")
         else:
@@ -50,4 +55,4 @@ def read_world(section: Section) -> World:
         raise section.error(
             "obstacles", f"have over the limit of {input_bounds.CORNERS:,} corners."
         )
-    return World(corners, np.array(rows) if rows else None)
+    return np.array(rows) if rows else None

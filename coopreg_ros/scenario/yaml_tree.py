@@ -35,7 +35,9 @@ class Entry:
     __slots__ = ("line", "parsed", "source", "value")
 
     def __init__(self, value: Any, source: str, line: int | None = None) -> None:
-        self.value, self.source, self.line = value, source, line
+        self.value = value
+        self.source = source
+        self.line = line
         self.parsed: Any = None  # spares thousands of agents from reading one default again
 
     @property
@@ -108,7 +110,9 @@ def _decode(data: bytes, source: str) -> str:
     if encoding == "utf-8" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     text = data.decode(encoding, errors="replace").rstrip("\x1a")
-    text = re.sub("[\ufeff\u200b]", "", re.sub("\r\n?", "\n", text))
+    text = re.sub("\r\n?", "\n", text)
+    # Text from a word processor or a web page has invisible marks, odd spaces and curly quotes.
+    text = re.sub("[\ufeff\u200b]", "", text)
     text = re.sub("[\x85\xa0\u2007\u2009\u2028\u2029\u202f]", " ", text)
     text = text.translate({0x201C: '"', 0x201D: '"', 0x2018: "'", 0x2019: "'"})
     control = re.search("[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]", text)
@@ -123,8 +127,8 @@ class _Builder:
 
     def __init__(self, source: str) -> None:
         self._source = source
-        self._anchors: dict[str, tuple[Entry, int]] = {}
-        self._count = 0
+        self._anchors: dict[str, tuple[Entry, int]] = {}  # each with its number of values
+        self._count = 0  # values so far
 
     def document(self, events: Iterator[Any]) -> Entry:
         root = None
@@ -139,13 +143,15 @@ class _Builder:
         return root
 
     def _build(self, event: Any, events: Iterator[Any], depth: int) -> Entry:
-        entry, before = Entry(None, self._source, event.start_mark.line + 1), self._count
+        entry = Entry(None, self._source, event.start_mark.line + 1)
+        before = self._count
         self._count += 1
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise entry.error(f"the alias *{event.anchor} has no complete anchor above it.")
             target, size = self._anchors[event.anchor]
-            entry.value, self._count = target.value, before + size
+            entry.value = target.value
+            self._count = before + size
         elif event.tag and event.tag not in _PLAIN_TAGS:
             raise entry.error(
                 f"the YAML tag {event.tag!r} is not allowed: a scenario is plain data."

@@ -1,4 +1,4 @@
-"""What people and planners tell a formation while it runs, and the route that it shows them."""
+"""The topics that command a formation while it runs, and the route that it publishes."""
 
 from __future__ import annotations
 
@@ -22,11 +22,11 @@ from coopreg_ros.nodes.common.pose_subscription import parts_of
 from coopreg_ros.runtime.base_node import FleetNode
 from coopreg_ros.runtime.qos import LATCHED, subscriber_qos
 
-_MOST_SHOWN = 300  # poses
+_MOST_SHOWN = 300  # poses of a route
 
 
 class FormationCommands:
-    """An order that cannot be followed is reported, and changes nothing.
+    """A command that cannot be followed is reported, and changes nothing.
 
     A formation that is ``led`` by a live leader takes only shapes.
     """
@@ -34,18 +34,19 @@ class FormationCommands:
     def __init__(
         self, node: FleetNode, generator: ReferenceGenerator, frame: str, led: bool
     ) -> None:
-        self._node, self._generator = node, generator
+        self._node = node
+        self._generator = generator
         self._frames = [frame.lstrip("/")] if frame else [FRAME, "world"]
         self._route = None if led else node.create_publisher(Path, "route", LATCHED)
-        self._shown: int | None = None
+        self._published_plan: int | None = None
         self._listen("shape", String, lambda message: generator.reshape(message.data.strip()))
         if not led:
-            self._listen("goal", PoseStamped, lambda goal: self._go(goal, [goal], facing=True))
-            self._listen("path", Path, lambda path: self._go(path, path.poses, facing=False))
-            self._listen("cmd_vel", Twist, self._drive, subscriber_qos(False))
-            stamped = "cmd_vel_stamped", TwistStamped
+            self._listen("goal", PoseStamped, lambda goal: self._go(goal, [goal], is_goal=True))
+            self._listen("path", Path, lambda path: self._go(path, path.poses, is_goal=False))
+            best_effort = subscriber_qos(False)
+            self._listen("cmd_vel", Twist, self._drive, best_effort)
             self._listen(
-                *stamped, lambda message: self._drive(message.twist), subscriber_qos(False)
+                "cmd_vel_stamped", TwistStamped, lambda each: self._drive(each.twist), best_effort
             )
 
     def _listen(self, topic: str, kind: type, follow: Callable[[Any], None], qos: Any = 10) -> None:
@@ -58,7 +59,7 @@ class FormationCommands:
         except InputError as error:
             self._node.health.error(f"{topic} {error}", f"{topic} is not followed: {error}")
 
-    def _go(self, message: Any, poses: list[Any], facing: bool) -> None:
+    def _go(self, message: Any, poses: list[Any], is_goal: bool) -> None:
         for frame in {each.header.frame_id.lstrip("/") for each in (message, *poses)} - {""}:
             if frame not in self._frames:
                 raise InputError(
@@ -66,27 +67,31 @@ class FormationCommands:
                     "set path.frame if that is the robots' common frame"
                 )
         parts = [parts_of(pose) for pose in poses]
-        quaternion = parts[-1][1] if parts else []
+        _, quaternion = parts[-1] if parts else ([], [])
         if not is_finite(quaternion):
             raise InputError("it is not finite")
         # A planner that gives no heading leaves the identity, which in a goal means along x.
-        turns = math.hypot(*quaternion[: 4 if facing else 3]) > 1e-6
+        vector_part = quaternion[:3]
+        has_heading = math.hypot(*(quaternion if is_goal else vector_part)) > 1e-6
         points = np.reshape([position for position, _ in parts], (-1, 3))
-        self._generator.go(points, yaw_of(quaternion) if turns else None)
+        self._generator.go(points, yaw_of(quaternion) if has_heading else None)
 
     def _drive(self, twist: Twist) -> None:
         self._generator.twist([twist.linear.x, twist.linear.y, twist.linear.z, twist.angular.z])
 
-    def show(self) -> None:
+    def publish_route(self) -> None:
         """Publish the route, if it has changed."""
-        if self._route and self._shown != self._generator.plans:
-            self._shown, poses, route = self._generator.plans, self._generator.route(), Path()
-            route.header.frame_id = self._frames[0]
-            kept = np.linspace(0, len(poses) - 1, min(len(poses), _MOST_SHOWN)).astype(int)
-            for x, y, z, heading in poses[kept, : HEADING + 1].tolist():
-                each = PoseStamped(header=route.header)
-                point, turn = each.pose.position, each.pose.orientation
-                point.x, point.y, point.z = x, y, z
-                turn.z, turn.w = math.sin(heading / 2), math.cos(heading / 2)
-                route.poses.append(each)
-            self._route.publish(route)
+        if not self._route or self._published_plan == self._generator.plans:
+            return
+        self._published_plan = self._generator.plans
+        poses = self._generator.route()
+        route = Path()
+        route.header.frame_id = self._frames[0]
+        kept = np.linspace(0, len(poses) - 1, min(len(poses), _MOST_SHOWN)).astype(int)
+        for x, y, z, heading in poses[kept, : HEADING + 1].tolist():
+            each = PoseStamped(header=route.header)
+            point, orientation = each.pose.position, each.pose.orientation
+            point.x, point.y, point.z = x, y, z
+            orientation.z, orientation.w = math.sin(heading / 2), math.cos(heading / 2)
+            route.poses.append(each)
+        self._route.publish(route)

@@ -1,4 +1,4 @@
-"""The v of a formation: from its path and people's orders, or from a live leader."""
+"""The v of a formation: from its path and from commands, or from a live leader."""
 
 from __future__ import annotations
 
@@ -13,33 +13,40 @@ from coopreg_ros.motion.reference_generator import ReferenceGenerator
 from coopreg_ros.nodes.exosystem.formation_commands import FormationCommands
 from coopreg_ros.nodes.exosystem.live_leader import LiveLeader
 from coopreg_ros.runtime.base_node import FleetNode
-from coopreg_ros.scenario.paths import read_formation, read_told_path
+from coopreg_ros.scenario.paths import read_formation, read_path_parameters
 from coopreg_ros.scenario.section_reader import keys_of
 from coopreg_ros.scenario.world import read_world
 
 
 class FormationReference:
-    """Under a stop its path waits."""
+    """Feeds the reference generator with commands or a leader's poses. A stop pauses its path."""
 
     def __init__(self, node: FleetNode, exosystem: Exosystem, leader: Leader) -> None:
-        self._node, section = node, node.settings.section
+        self._node = node
+        section = node.settings.section
         formation = read_formation(section("formation", keys_of(Formation)))
         if not np.array_equal(formation.exosystem.S, exosystem.S):
             raise node.settings.error("exosystem.S", "is not that of formation.*. Export anew.")
-        path = read_told_path(section("path", keys_of(Path)), formation)
+        path = read_path_parameters(section("path", keys_of(Path)), formation)
         bounds = read_world(section("world", keys_of(World))).bounds
         self._generator = ReferenceGenerator(formation, path, node.period, bounds)
-        self._orders = FormationCommands(node, self._generator, path.frame, bool(leader.topic))
-        self._tracker, self._size = Tracker(), formation.dimensions
-        self.leader = LiveLeader(node, leader, self._size, self._take) if leader.topic else None
+        self._commands = FormationCommands(node, self._generator, path.frame, bool(leader.topic))
+        self._tracker = Tracker()
+        self._dimensions = formation.dimensions
+        self.leader = (
+            LiveLeader(node, leader, self._dimensions, self._on_leader) if leader.topic else None
+        )
 
-    def _take(self, stamp: int, values: Array) -> None:
+    def _on_leader(self, stamp: int, values: Array) -> None:
+        """Take the leader's position in m, followed by its heading in rad if it has one."""
+        position, heading = values[: self._dimensions], values[self._dimensions :]
         pose = np.zeros(HEADING + 1)
-        pose[: self._size], pose[HEADING] = values[: self._size], values[self._size :].sum()
+        pose[: self._dimensions] = position
+        pose[HEADING] = heading.sum()  # 0 if there is none
         self._tracker.take(stamp / NANOSECONDS, pose)
 
     def advance(self, step: int, steps: int) -> Array | None:
-        """Move on by some periods to a sample, and return v if it is known."""
+        """Move on by some periods to a sample, and return v, shape (q,), if it is known."""
         generator, tracker = self._generator, self._tracker
         if self.leader:
             if not tracker.ready:
@@ -48,7 +55,7 @@ class FormationReference:
             generator.leader = np.pad(pose, ((0, 0), (0, len(generator.formation.shapes))))
         generator.stop(self._node.host.stop.active)
         generator.advance(steps)
-        self._orders.show()
+        self._commands.publish_route()
         return generator.v
 
     def forget(self) -> None:
