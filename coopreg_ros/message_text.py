@@ -13,7 +13,7 @@ def name_list(names: Sequence[str], most: int = 8) -> str:
 
 
 def by_text(notes: Iterable[tuple[str, str]]) -> list[str]:
-    """Turn pairs of an agent and a text into a sentence a text, which names its agents."""
+    """Group (agent, text) pairs by their text, into sentences that name the agents."""
     names = defaultdict(list)
     for name, text in notes:
         names[text].append(name)

@@ -27,7 +27,8 @@ def on_all_cores(work: Callable[[int], T], count: int, worthwhile: bool) -> list
         return list(map(work, range(count)))
     cores = min(usable_cores(), count)
     with multiprocessing.get_context("fork").Pool(cores, _as_worker, (work,)) as pool:
-        return pool.map(_do, range(count), 1 + count // (8 * cores))
+        chunk_size = 1 + count // (8 * cores)  # about eight chunks a core
+        return pool.map(_do, range(count), chunk_size)
 
 
 def _as_worker(work: Callable[[int], Any]) -> None:

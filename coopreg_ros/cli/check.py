@@ -20,6 +20,7 @@ from coopreg_ros.scenario.load import load_scenario
 
 EXAMPLE = "coopreg check paper_example"
 _MOST_FORECASTS = 20
+_NEGLIGIBLE_IMAGINARY = 1e-9  # 1/s
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -39,9 +40,22 @@ def main(arguments: Namespace, interrupt: Interrupt) -> int:
 
 
 def _lines(result: dict[str, Any]) -> Iterator[str]:
+    yield from _assumptions(result)
+    yield from _designs(result)
+    yield from _forecasts(result["agents"])
+    yield ""
+    yield from (f"note: {note}" for note in result["notes"])
+    yield "Solvable." if result["solvable"] else "Not solvable."
+
+
+def _assumptions(result: dict[str, Any]) -> Iterator[str]:
     for number, text in ASSUMPTIONS.items():
         words = {True: "holds", False: "note" if number == 2 else "FAILS", None: "not needed"}
         yield f"Assumption {number}  {words[result['assumptions'][str(number)]]:10}  {text}"
+
+
+def _designs(result: dict[str, Any]) -> Iterator[str]:
+    """Describe each observer and controller once, with all agents that have it."""
     for part in ("observer", "controller"):
         groups = defaultdict(list)
         for name, agent in result["agents"].items():
@@ -50,32 +64,30 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
                 groups[agent[part]["type"], text].append(name)
         for (kind, text), names in groups.items():
             yield f"\n{kind} {part} of {name_list(names)}\n{text}".rstrip()
-    yield from _forecasts(result["agents"])
-    yield ""
-    yield from (f"note: {note}" for note in result["notes"])
-    yield "Solvable." if result["solvable"] else "Not solvable."
 
 
 def _forecasts(agents: dict[str, Any]) -> Iterator[str]:
     groups = defaultdict(list)
     for name, agent in agents.items():
         if "peak_error" in (agent["controller"] or ()):
-            error, effort, time = (
-                agent["controller"][key] for key in ("peak_error", "peak_input", "settling_time")
-            )
-            end = "does not settle" if time is None else f"settling time {time:.3g} s"
-            text = (
-                "diverges"
-                if error is None
-                else f"peak error {error:.3g}, peak input {effort:.3g}, {end}"
-            )
-            groups[text].append(name)
+            groups[_forecast(agent["controller"])].append(name)
     if groups:
         yield "\npredicted response"
     for text, names in list(groups.items())[:_MOST_FORECASTS]:
         yield f"  {name_list(names)}: {text}"
     if len(groups) > _MOST_FORECASTS:
         yield "  ... and --json has the rest"
+
+
+def _forecast(controller: dict[str, Any]) -> str:
+    if controller["peak_error"] is None:
+        return "diverges"
+    settling = controller["settling_time"]
+    end = "does not settle" if settling is None else f"settling time {settling:.3g} s"
+    return (
+        f"peak error {controller['peak_error']:.3g}, "
+        f"peak input {controller['peak_input']:.3g}, {end}"
+    )
 
 
 def _describe(part: dict[str, Any], rate: float) -> Iterator[str]:
@@ -88,22 +100,26 @@ def _describe(part: dict[str, Any], rate: float) -> Iterator[str]:
         ("poles", f"poles at {rate:g} Hz"),
     ):
         if key in part:
-            yield f"  {label}: " + ", ".join(
-                pole_text(complex(*pole)) for pole in part[key] if pole[1] > -1e-9
-            )
+            poles = [complex(*pole) for pole in part[key]]
+            upper = [pole for pole in poles if pole.imag > -_NEGLIGIBLE_IMAGINARY]  # one of a pair
+            yield f"  {label}: " + ", ".join(map(pole_text, upper))
     if "slowest_rate" in part:
-        slowest, delay, sampled = (
-            part[key] for key in ("slowest_rate", "delay_margin", "sampled_uncertainty")
-        )
-        yield f"  slowest stable rate: {'below 0.01' if slowest is None else f'{slowest:.3g}'} Hz"
-        tolerated = f"over {MAX_DELAY:g}" if delay is None else f"{delay:.3g}"
-        yield f"  input delay tolerated: {tolerated} s"
-        failed = f"{part['fragility']:.0%} of {DIRECTIONS} draws"
-        yield f"  unstable with errors of 1% in A and B: {failed}"
-        yield "  uncertainty tolerated, as the 2-norm of [dA dB; dC 0]:"
-        yield f"    guaranteed: any error below {part['guaranteed_uncertainty']:.3g}"
-        found = "none failed" if sampled is None else f"the first failed at {sampled:.3g}"
-        yield f"    sampled, no guarantee: of {DIRECTIONS} random directions {found}"
+        yield from _margins(part)
+
+
+def _margins(part: dict[str, Any]) -> Iterator[str]:
+    slowest = part["slowest_rate"]
+    yield f"  slowest stable rate: {'below 0.01' if slowest is None else f'{slowest:.3g}'} Hz"
+    delay = part["delay_margin"]
+    tolerated = f"over {MAX_DELAY:g}" if delay is None else f"{delay:.3g}"
+    yield f"  input delay tolerated: {tolerated} s"
+    failed = f"{part['fragility']:.0%} of {DIRECTIONS} draws"
+    yield f"  unstable with errors of 1% in A and B: {failed}"
+    yield "  uncertainty tolerated, as the 2-norm of [dA dB; dC 0]:"
+    yield f"    guaranteed: any error below {part['guaranteed_uncertainty']:.3g}"
+    sampled = part["sampled_uncertainty"]
+    found = "none failed" if sampled is None else f"the first failed at {sampled:.3g}"
+    yield f"    sampled, no guarantee: of {DIRECTIONS} random directions {found}"
 
 
 def _number(value: float) -> str:

@@ -30,6 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace, interrupt: Interrupt) -> int:
     """Send the declaration until every robot that is heard has confirmed it."""
+    # x, y and maybe a radius. Empty means where it fell silent, and radius 0 that it is gone.
     place = [0.0] * 3 if arguments.gone else arguments.at or []
     if arguments.radius is not None:
         if not (arguments.at and arguments.radius > 0):

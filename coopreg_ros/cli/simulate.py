@@ -28,7 +28,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace, interrupt: Interrupt) -> int:
     """Simulate, and deliver what there is even after an interrupt."""
-    outputs, continuous = Outputs(arguments.out, arguments.csv), arguments.continuous
+    outputs = Outputs(arguments.out, arguments.csv)
+    continuous = arguments.continuous
     outputs.prepare(arguments.scenario)
     scenario, design = solvable(arguments, interrupt, 0.0 if continuous else None)
     duration = run_length(scenario, arguments.duration)

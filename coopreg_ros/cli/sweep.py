@@ -18,7 +18,8 @@ from coopreg_ros.scenario.load import load_scenario
 from coopreg_ros.scenario.yaml_tree import Entry, parse
 
 EXAMPLE = "coopreg sweep paper_example --vary network.loss=0,0.3,0.6 --seeds 20 --out results"
-_MOST_PRINTED = 50
+_MOST_PRINTED = 50  # combinations
+_CONNECT_TIMEOUT = 10  # s
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -60,17 +61,11 @@ def main(arguments: Namespace, interrupt: Interrupt) -> int:
         sweep = result_rows.run_sweep(
             runs, executor, arguments.csv, lambda: not interrupt.requested
         )
-    table = result_rows.summary(sweep)
-    more = [f"(the first {_MOST_PRINTED} combinations; --out lists all)"] * (
-        len(table) > 1 + _MOST_PRINTED
-    )
-    print(
-        aligned(table[: 1 + _MOST_PRINTED]),
-        *more,
-        *result_rows.verdict(sweep),
-        sep="\n",
-        flush=True,
-    )
+    headings, *rows = result_rows.summary(sweep)
+    lines = [aligned([headings, *rows[:_MOST_PRINTED]])]
+    if len(rows) > _MOST_PRINTED:
+        lines.append(f"(the first {_MOST_PRINTED} combinations; --out lists all)")
+    print(*lines, *result_rows.verdict(sweep), sep="\n", flush=True)
     if arguments.out and sweep:
         from coopreg_ros.sweeps.figures import write_report  # matplotlib is slow to import
 
@@ -101,7 +96,7 @@ def _executor(address: str | None) -> Iterator[Executor | None]:
     with needing("Dask", "dask", "Run pip install distributed"):
         from distributed import Client
     try:
-        client = Client(address, timeout=10)
+        client = Client(address, timeout=_CONNECT_TIMEOUT)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {address}: {error}") from None
     with client:

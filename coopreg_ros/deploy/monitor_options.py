@@ -1,4 +1,4 @@
-"""What a run of the nodes is to follow and keep."""
+"""What the monitor of a run of the nodes is to follow and to record."""
 
 from __future__ import annotations
 
@@ -16,7 +16,11 @@ STARTED = "The run has started"  # The monitor logs this, and a launch file wait
 
 @dataclass(frozen=True)
 class MonitorOptions:
-    """What to follow and for how long. With ``ros2_bag``, that records in the monitor's place."""
+    """What the monitor follows, for how long, and where the results go.
+
+    ``duration`` is in s, and may be infinite. With ``ros2_bag``, a ``ros2 bag record`` process
+    writes the bag, and the monitor does not.
+    """
 
     scenario: Scenario
     deployment: Deployment
@@ -25,7 +29,7 @@ class MonitorOptions:
     ros2_bag: bool = False
 
     @property
-    def leads(self) -> bool:
+    def has_exosystem(self) -> bool:
         """Whether the exosystem runs here."""
         return not self.deployment.only or EXOSYSTEM in self.namespaces
 
@@ -37,15 +41,20 @@ class MonitorOptions:
     @property
     def hardware(self) -> list[str]:
         """The topics of the real robots that run here, and of a live leader."""
-        fleet, leader = self.deployment.namespace, self.scenario.leader.topic
-        topics = [hardware_topic(EXOSYSTEM, leader, fleet)] if leader and self.leads else []
-        for name in self.layout().shapes if self.deployment.backend == "real" else ():
+        fleet = self.deployment.namespace
+        leader = self.scenario.leader.topic
+        topics = []
+        if leader and self.has_exosystem:
+            topics.append(hardware_topic(EXOSYSTEM, leader, fleet))
+        if self.deployment.backend != "real":
+            return topics
+        for name in self.layout().shapes:
             if robot := self.scenario.agents[name].robot:
                 own = robot.odometry, robot.pose, robot.joint_states, robot.command
                 topics += [hardware_topic(name, topic, fleet) for topic in own if topic]
         return topics
 
     def layout(self) -> Layout:
-        """Return the layout of the agents to follow: all, for whoever conducts lockstep."""
-        everyone = not self.deployment.only or (self.leads and self.deployment.lockstep)
+        """Return the layout of the agents to follow: all, if this monitor drives lockstep."""
+        everyone = not self.deployment.only or (self.has_exosystem and self.deployment.lockstep)
         return Layout.of(self.scenario, None if everyone else self.namespaces)

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import shutil
 import sqlite3
@@ -25,9 +26,14 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-_MCAP_MAGIC, _ZSTD_MAGIC = b"\x89MCAP0\r\n", b"\x28\xb5\x2f\xfd"
-_MCAP_CHUNK, _CHUNK_HEAD = 0x06, 49
-_MCAP_DATA_END, _MCAP_FOOTER = 0x0F, b"\x02" + struct.pack("<QQQI", 20, 0, 0, 0)
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_MCAP_MAGIC = b"\x89MCAP0\r\n"
+_RECORD_HEAD = struct.Struct("<BQ")  # An MCAP record starts with its opcode and its length.
+_MCAP_CHUNK = 0x06  # opcode
+_MCAP_DATA_END = 0x0F  # opcode
+_MCAP_FOOTER = b"\x02" + struct.pack("<QQQI", 20, 0, 0, 0)  # of a file with no summary
+_CHUNK_HEAD = 49  # bytes before the first record in a chunk that is not compressed
+_COMPRESSION_LENGTH = slice(37, 41)  # in that head: the length of the compression's name
 
 
 def natural(text: object) -> list[Any]:
@@ -37,12 +43,13 @@ def natural(text: object) -> list[Any]:
 
 def _whole_records(file: BinaryIO, end: int, size: int) -> int:
     """Return where the run of whole MCAP data records from ``end`` on stops."""
-    while end + 9 <= size:
+    while end + _RECORD_HEAD.size <= size:
         file.seek(end)
-        kind, length = struct.unpack("<BQ", file.read(9))
-        if kind in (0, _MCAP_DATA_END) or end + 9 + length > size:
+        opcode, length = _RECORD_HEAD.unpack(file.read(_RECORD_HEAD.size))
+        record_end = end + _RECORD_HEAD.size + length
+        if opcode in (0, _MCAP_DATA_END) or record_end > size:
             break
-        end += 9 + length
+        end = record_end
     return end
 
 
@@ -62,13 +69,16 @@ class BagFiles:
         found = [path for path in found if path.with_suffix("") not in found]
         if not found:
             raise InputError(f"{bag}: not a bag, as it holds no .mcap or .db3 file.")
-        self.folder, self.repaired, self.unreadable = found[0].parent, False, 0
-        self._bag, self._scratch = bag, scratch
+        self.folder = found[0].parent
+        self.repaired = False  # whether a file was not closed
+        self.unreadable = 0  # messages that the caller could not decode
+        self._bag = bag
+        self._scratch = scratch
         self._files = [
             self._readable(path) for path in sorted(found, key=natural) if path.stat().st_size
         ]
-        self.topics: dict[str, str] = {}
-        for _ in self.messages(lambda topic, kind: False):
+        self.topics: dict[str, str] = {}  # each topic's type
+        for _ in self.messages(lambda topic, kind: False):  # This pass only fills ``topics``.
             pass
 
     def messages(self, wanted: Callable[[str, str], bool]) -> Iterator[tuple[str, bytes]]:
@@ -86,16 +96,16 @@ class BagFiles:
                     read = getattr(reader, "messages_scan", reader.messages)
                     for connection, _, data in read(chosen) if chosen else ():
                         data = bytes(data)
-                        yield (
-                            connection.topic,
-                            zstd.decompress(data) if data[:4] == _ZSTD_MAGIC else data,
-                        )
+                        if data.startswith(_ZSTD_MAGIC):
+                            data = zstd.decompress(data)
+                        yield connection.topic, data
             except Exception as error:  # A damaged file fails in many ways, in three libraries.
                 raise InputError(f"{self._bag}: {path.name} is damaged: {error}") from None
 
     def _readable(self, path: Path) -> Path:
         if path.suffix == ".zstd":
-            packed, path = path, self._scratch / path.stem
+            packed = path
+            path = self._scratch / packed.stem
             with (
                 zstd.open(packed) as source,
                 path.open("wb") as copy,
@@ -106,18 +116,21 @@ class BagFiles:
 
     def _whole_mcap(self, path: Path) -> Path:
         """End a file that was cut short after its last whole record."""
-        size, start = path.stat().st_size, len(_MCAP_MAGIC)
+        size = path.stat().st_size
+        start = len(_MCAP_MAGIC)
         with path.open("rb") as file:
             if file.read(start) != _MCAP_MAGIC:
                 raise InputError(f"{path}: not an MCAP file.")
-            file.seek(-start, 2)
+            file.seek(-start, os.SEEK_END)
             if size > 2 * start and file.read() == _MCAP_MAGIC:
                 return path
             end = _whole_records(file, start, size)
             file.seek(end)
-            head, inner = file.read(_CHUNK_HEAD), b""
+            head = file.read(_CHUNK_HEAD)
+            is_chunk = len(head) == _CHUNK_HEAD and head[0] == _MCAP_CHUNK
+            inner = b""
             # The records of a last chunk that is not compressed are good as far as they go.
-            if len(head) == _CHUNK_HEAD and head[0] == _MCAP_CHUNK and not any(head[37:41]):
+            if is_chunk and not any(head[_COMPRESSION_LENGTH]):
                 inner_end = _whole_records(file, end + _CHUNK_HEAD, size)
                 file.seek(end + _CHUNK_HEAD)
                 inner = file.read(inner_end - file.tell())
@@ -134,7 +147,8 @@ class BagFiles:
         logs = [end for end in ("-wal", "-journal") if Path(f"{path}{end}").exists()]
         if not logs:
             return path
-        self.repaired, copy = True, self._scratch / f"whole_{path.name}"
+        self.repaired = True
+        copy = self._scratch / f"whole_{path.name}"
         for end in ("", *logs):
             shutil.copyfile(f"{path}{end}", f"{copy}{end}")
         with closing(sqlite3.connect(copy)) as database, suppress(sqlite3.Error):

@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_typestore
@@ -28,10 +28,22 @@ from coopreg_ros.results.trace import Trace
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario.load import load_scenario
 
-_VECTOR, _DIAGNOSTICS = "sensor_msgs/msg/JointState", "diagnostic_msgs/msg/DiagnosticArray"
-_AGENT_TOPIC = re.compile(f"(.*)/([^/]+)/({'|'.join(SIGNALS.values())})")
+_VECTOR = "sensor_msgs/msg/JointState"
+_DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
+_AGENT_TOPIC = re.compile(f"(?P<fleet>.*)/[^/]+/(?P<signal>{'|'.join(SIGNALS.values())})")
 _WAIT = 5 * NANOSECONDS  # A recorder can fall further behind on one topic than a live monitor.
-_SURVEYED = 50  # messages a topic
+_INSPECTED = 50  # messages a topic, from which the sizes and the period are found
+_FALLBACK_PERIOD = NANOSECONDS // 100  # for a bag in which no stamp advances
+_CDR_HEAD = 4  # bytes
+_SPARE_BYTES = range(0, 40, 4)  # lengths of trailing padding that are tried
+
+
+class _Contents(NamedTuple):
+    """What a bag holds of one fleet."""
+
+    layout: Layout
+    period: int  # ns
+    topics: set[str]  # those with messages, without the fleet's namespace
 
 
 def read_bag(bag: Path, csv: Path | None, fleet: str | None = None) -> tuple[Trace, list[str]]:
@@ -41,8 +53,10 @@ def read_bag(bag: Path, csv: Path | None, fleet: str | None = None) -> tuple[Tra
     """
     with TemporaryDirectory() as scratch:
         files = BagFiles(bag, Path(scratch))
-        fleet, causes = _only_fleet(files, bag) if fleet is None else fleet, Causes()
-        layout, period, present = _survey(files, bag, fleet, causes)
+        if fleet is None:
+            fleet = _only_fleet(files, bag)
+        causes = Causes()
+        layout, period, present = _inspect(files, bag, fleet, causes)
         columns = topic_columns(layout, fleet=fleet)
         columns = {topic: span for topic, span in columns.items() if topic[len(fleet) :] in present}
         with closing(Collector(layout, csv, REPORT_ROWS, gaps=True)) as collector:
@@ -50,9 +64,9 @@ def read_bag(bag: Path, csv: Path | None, fleet: str | None = None) -> tuple[Tra
             for topic, message in _decoded(files, set(columns), None):
                 assembler.add(topic, _stamp(message), message.position)
             assembler.flush()
-    notes = (
-        [f"{bag} was not closed. It is read as far as it was written."] if files.repaired else []
-    )
+    notes = []
+    if files.repaired:
+        notes.append(f"{bag} was not closed. It is read as far as it was written.")
     if files.unreadable:
         notes.append(f"{files.unreadable} messages could not be decoded, and are left out.")
     trace = collector.trace(bag.resolve().name)
@@ -63,7 +77,7 @@ def read_bag(bag: Path, csv: Path | None, fleet: str | None = None) -> tuple[Tra
 def _only_fleet(files: BagFiles, bag: Path) -> str:
     """Return the namespace of the bag's fleet. Of several, one without a namespace is meant."""
     matches = (_AGENT_TOPIC.fullmatch(t) for t, kind in files.topics.items() if kind == _VECTOR)
-    fleets = {match[1] for match in matches if match and match[3] in ("error", "estimate")}
+    fleets = {m["fleet"] for m in matches if m and m["signal"] in ("error", "estimate")}
     if len(fleets) > 1 and "" not in fleets:
         raise InputError(
             f"{bag}: holds the fleets {', '.join(sorted(fleets))}. Choose one with --namespace."
@@ -76,31 +90,55 @@ def _stamp(message: Any) -> int:
 
 
 def _decoded(files: BagFiles, topics: set[str], most: int | None) -> Iterator[tuple[str, Any]]:
+    """Yield the messages of these topics: up to ``most`` of each, but all diagnostics."""
     types = get_typestore(Stores.ROS2_JAZZY)
     counts: Counter[str] = Counter()
     for topic, data in files.messages(lambda topic, kind: topic in topics and kind == _kind(topic)):
         counts[topic] += 1
         if most is None or counts[topic] <= most or topic == "/diagnostics":
             # rclpy's serialize_message, with which some recorders write, leaves spare bytes.
-            for end in range(len(data), max(len(data) - 40, 4), -4):
+            for end in [len(data) - n for n in _SPARE_BYTES if len(data) - n > _CDR_HEAD]:
                 with suppress(SerdeError):
                     yield topic, types.deserialize_cdr(data[:end], _kind(topic))
                     break
             else:
-                files.unreadable += most is None
+                if most is None:  # Only the full pass counts, so that none is counted twice.
+                    files.unreadable += 1
 
 
 def _kind(topic: str) -> str:
     return _DIAGNOSTICS if topic == "/diagnostics" else _VECTOR
 
 
-def _survey(files: BagFiles, bag: Path, fleet: str, causes: Causes) -> tuple[Layout, int, set[str]]:
-    """Return the fleet's layout, its period in ns, and its heard topics without its namespace."""
+def _inspect(files: BagFiles, bag: Path, fleet: str, causes: Causes) -> _Contents:
+    """Find a fleet's agents, sizes and period, and add its diagnostics to ``causes``."""
+    firsts, graph = _first_messages(files, fleet, causes)
+    sizes = {topic: _usual_size(messages) for topic, messages in firsts.items()}
+    # Other robots have topics called state or output too, so those alone make no agent.
+    names = {topic.split("/")[1] for topic in sizes if topic.endswith(("/error", "/estimate"))}
+    if not names:
+        raise _no_fleet_error(files, bag)
+    scenario = _stored(files.folder)
+    stored_graph = scenario.graph if scenario else {}
+    in_order = [name for name in stored_graph if name in names] + sorted(names, key=natural)
+    shapes = {name: _shape(name, firsts, sizes) for name in dict.fromkeys(in_order)}
+    q = sizes.get(V_TOPIC) or max(sizes.get(f"/{name}/estimate", 0) for name in names)
+    layout = Layout(shapes, q, graph | stored_graph)
+    if scenario:
+        layout.world = scenario.world
+        layout.steered = scenario.exosystem.steered
+    return _Contents(layout, _period(firsts), set(sizes))
+
+
+def _first_messages(
+    files: BagFiles, fleet: str, causes: Causes
+) -> tuple[dict[str, list[Any]], dict[str, list[str]]]:
+    """Return the first messages by topic within the fleet, and the graph from the diagnostics."""
     matches = map(_AGENT_TOPIC.fullmatch, files.topics)
-    candidates = {match[0] for match in matches if match and match[1] == fleet} | {"/diagnostics"}
+    candidates = {m.string for m in matches if m and m["fleet"] == fleet} | {"/diagnostics"}
     firsts: dict[str, list[Any]] = defaultdict(list)
     graph: dict[str, list[str]] = {}
-    for topic, message in _decoded(files, candidates, _SURVEYED):
+    for topic, message in _decoded(files, candidates, _INSPECTED):
         if topic == "/diagnostics":
             own = [each for each in message.status if each.name.rsplit("/", 2)[0] == fleet]
             graph |= _senders(own)
@@ -108,44 +146,52 @@ def _survey(files: BagFiles, bag: Path, fleet: str, causes: Causes) -> tuple[Lay
                 causes.add(status.name, int(status.level), status.message)
         elif len(message.position):
             firsts[topic[len(fleet) :]].append(message)
-    sizes = {
-        topic: Counter(len(m.position) for m in each).most_common(1)[0][0]
-        for topic, each in firsts.items()
-    }
-    # Other robots have topics called state or output too, so those alone make no agent.
-    names = {topic.split("/")[1] for topic in sizes if topic.endswith(("/error", "/estimate"))}
-    if not names:
-        held = [f"  {topic}  {kind}" for topic, kind in sorted(files.topics.items())]
-        raise InputError(
-            f"{bag}: {'it is cut short, and ' * files.repaired}no fleet is in this bag, as "
-            "it has no JointState on any /NAME/error or "
-            "/NAME/estimate. It holds:\n" + ("\n".join(held) or "  no topics")
-        )
-    scenario = _stored(files.folder)
-    stored = scenario.graph if scenario else {}
-    shapes = {}
-    for name in dict.fromkeys(
-        [*(name for name in stored if name in names), *sorted(names, key=natural)]
-    ):
-        n, m, p, y = (
-            sizes.get(f"/{name}/{topic}", 0) for topic in ("state", "input", "error", "output")
-        )
-        mobile = n > 1 and any(
-            firsts[f"/{name}/state"][0].name == b.labels for b in MOBILE.values()
-        )
-        body = f"/{name}/body" in sizes and firsts[f"/{name}/body"][0].name == BODY
-        shapes[name] = Shape(n, m, p or y or 1, mobile, len(BODY) * body)
-    q = sizes.get(V_TOPIC) or max(sizes.get(f"/{name}/estimate", 0) for name in names)
+    return firsts, graph
+
+
+def _usual_size(messages: list[Any]) -> int:
+    ((size, _),) = Counter(len(message.position) for message in messages).most_common(1)
+    return size
+
+
+def _no_fleet_error(files: BagFiles, bag: Path) -> InputError:
+    held = [f"  {topic}  {kind}" for topic, kind in sorted(files.topics.items())]
+    cut_short = "it is cut short, and " if files.repaired else ""
+    return InputError(
+        f"{bag}: {cut_short}no fleet is in this bag, as it has no JointState on any /NAME/error or "
+        "/NAME/estimate. It holds:\n" + ("\n".join(held) or "  no topics")
+    )
+
+
+def _shape(name: str, firsts: dict[str, list[Any]], sizes: dict[str, int]) -> Shape:
+    """Return an agent's shape. The labels of its state show whether it is a mobile robot."""
+
+    def size(topic: str) -> int:
+        return sizes.get(f"/{name}/{topic}", 0)
+
+    def labels(topic: str) -> list[str]:
+        return firsts[f"/{name}/{topic}"][0].name
+
+    has_body = size("body") and labels("body") == BODY
+    return Shape(
+        n=size("state"),
+        m=size("input"),
+        p=size("error") or size("output") or 1,
+        mobile=size("state") > 1 and any(labels("state") == b.labels for b in MOBILE.values()),
+        body=len(BODY) if has_body else 0,
+    )
+
+
+def _period(firsts: dict[str, list[Any]]) -> int:
+    """Return the commonest step between stamps, in ns."""
     # Controllers and the exosystem publish on the grid, which a robot's sensors need not.
-    gridded = [
-        t for t in sizes if t == V_TOPIC or t.endswith(("/input", "/estimate", "/gain"))
-    ] or sizes
-    gaps = Counter(_stamp(b) - _stamp(a) for topic in gridded for a, b in pairwise(firsts[topic]))
-    period = next((gap for gap, _ in gaps.most_common() if gap > 0), NANOSECONDS // 100)
-    layout = Layout(shapes, q, graph | stored)
-    if scenario:
-        layout.world, layout.steered = scenario.world, scenario.exosystem.steered
-    return layout, period, set(sizes)
+    on_grid = [t for t in firsts if t == V_TOPIC or t.endswith(("/input", "/estimate", "/gain"))]
+    steps = Counter(
+        _stamp(later) - _stamp(earlier)
+        for topic in on_grid or firsts
+        for earlier, later in pairwise(firsts[topic])
+    )
+    return next((step for step, _ in steps.most_common() if step > 0), _FALLBACK_PERIOD)
 
 
 def _senders(statuses: list[Any]) -> dict[str, list[str]]:

@@ -12,7 +12,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from coopreg_ros.errors import InputError
 
-_FLUSH = 0.5  # s
+_FLUSH_PERIOD = 0.5  # s, about what a killed recorder loses
 
 
 class BagWriter:
@@ -28,17 +28,16 @@ class BagWriter:
         self._types = get_typestore(Stores.ROS2_JAZZY)
         self._described: dict[str, Any] = {}
         self._connections: dict[str, Any] = {}
-        self._flushed, self._dirty = time.monotonic(), False
+        self._flushed_at = time.monotonic()
+        self._dirty = False
         for topic, kind in topics.items():
             self.add(topic, kind)
 
     def add(self, topic: str, kind: str) -> None:
         """Open one more topic."""
         if kind not in self._described:
-            self._described[kind] = {
-                "msgdef": self._types.generate_msgdef(kind, ros_version=2)[0],
-                "rihs01": self._types.hash_rihs01(kind),
-            }
+            definition, _ = self._types.generate_msgdef(kind, ros_version=2)
+            self._described[kind] = {"msgdef": definition, "rihs01": self._types.hash_rihs01(kind)}
         self._connections[topic] = self._writer.add_connection(topic, kind, **self._described[kind])
 
     def write(self, topic: str, time: int, data: bytes) -> None:
@@ -48,8 +47,9 @@ class BagWriter:
 
     def flush_if_due(self) -> None:
         """Hand what is buffered to the system; the library would hold up to a megabyte."""
-        if self._dirty and time.monotonic() - self._flushed > _FLUSH:
-            self._flushed, self._dirty = time.monotonic(), False
+        if self._dirty and time.monotonic() - self._flushed_at > _FLUSH_PERIOD:
+            self._flushed_at = time.monotonic()
+            self._dirty = False
             if self._writer.storage.chunk.msgs:
                 self._writer.storage.close_chunk()
             self._writer.storage.bio.flush()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
+from typing import NamedTuple
 
 from coopreg_ros.message_text import name_list
 
@@ -15,7 +16,25 @@ NO_JOINT_LIMIT = (
     "NO SPEED LIMIT: a far goal can drive these joints at any speed. Set robot.max_speed"
 )
 _LASTING = 5  # reports, which come once a second
-_MOST = 4
+_MOST_CAUSES = 4
+_MOST_NODES_NAMED = 3
+
+
+class _Report(NamedTuple):
+    number: int  # among its node's reports
+    level: int
+    text: str
+
+
+class _Cause(NamedTuple):
+    """The fields are in the order by which causes are ranked, the least first."""
+
+    cleared: bool
+    minus_level: int
+    from_controller: bool  # A machine is nearer to the cause than the controller that waits for it.
+    minus_count: int
+    text: str
+    node: str
 
 
 def kind_of(problem: str) -> str:
@@ -29,26 +48,31 @@ class Causes:
     def __init__(self) -> None:
         self._reports: Counter[str] = Counter()
         self._counts: Counter[tuple[str, str]] = Counter()
-        self._newest: dict[tuple[str, str], tuple[int, int, str]] = {}
+        self._newest: dict[tuple[str, str], _Report] = {}
 
     def add(self, node: str, level: int, message: str) -> None:
-        """Take a node's status."""
+        """Take a node's diagnostic status. Level 0 is OK."""
         self._reports[node] += 1
-        for text in message.split("; ") if level else ():
+        if not level:
+            return
+        for text in message.split("; "):
             if text not in (NO_SPEED_LIMIT, NO_JOINT_LIMIT):
                 key = node, kind_of(text)
                 self._counts[key] += 1
-                self._newest[key] = self._reports[node], level, text
+                self._newest[key] = _Report(self._reports[node], level, text)
 
     def sentences(self) -> list[str]:
         """Return the gravest few, each with the nodes that reported it."""
         found = []
-        for (node, kind), (report, level, text) in self._newest.items():
-            count, stands = self._counts[node, kind], report == self._reports[node]
-            if stands or count >= max(_LASTING, self._reports[node] / 10):
-                # A machine is nearer to the cause than the controller that waits for it.
-                found.append((not stands, -level, node.endswith("/controller"), -count, text, node))
+        for (node, kind), (number, level, text) in self._newest.items():
+            count = self._counts[node, kind]
+            cleared = number != self._reports[node]
+            lasted = count >= max(_LASTING, self._reports[node] / 10)
+            if lasted or not cleared:
+                from_controller = node.endswith("/controller")
+                found.append(_Cause(cleared, -level, from_controller, -count, text, node))
         nodes = defaultdict(list)
-        for *_, text, node in sorted(found):
-            nodes[text].append(node)
-        return [f"{name_list(names, 3)}: {text}." for text, names in nodes.items()][:_MOST]
+        for cause in sorted(found):
+            nodes[cause.text].append(cause.node)
+        gravest = list(nodes.items())[:_MOST_CAUSES]
+        return [f"{name_list(names, _MOST_NODES_NAMED)}: {text}." for text, names in gravest]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,42 +19,59 @@ from coopreg_ros.results.trace import Trace
 _MOST_PANELS = 6
 _MOST_CURVES = 200
 _MOST_POINTS = 2000
+_VISIBLE = 1e-2  # of a curve's size: the least difference for which another is drawn
 FLOOR = 1e-17  # of a logarithmic axis
 # Mathematical text would take a third of the report's time, and a second font.
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def figures(trace: Trace) -> Iterator[tuple[str, str, Figure]]:
-    """Yield each figure that applies, with its file name and caption."""
-    graph = trace.layout.graph
+class _Chart(NamedTuple):
+    """A figure over time. Its signals are by agent, each of shape (samples, channels)."""
+
+    name: str
+    caption: str
+    signals: Mapping[str, Array]
+    label: str  # with {} for the channel's number
+    log: bool = False
+
+
+def _charts(trace: Trace) -> list[_Chart]:
     with np.errstate(all="ignore"):
-        references = {name: trace.y[name] - trace.e[name] for name in trace.y}
-        misses = {
+        estimate_errors = {
             n: np.linalg.norm(trace.estimate_error(n), axis=1, keepdims=True) for n in trace.xi
         }
     envelopes = {name: trace.error_envelope(name)[:, None] for name in trace.e}
+    graph = trace.layout.graph
     gains = {
         n: gain[:, None] for n, gain in trace.gain.items() if EXOSYSTEM not in graph.get(n, ())
     }
-    charts: list[tuple[str, str, Mapping[str, Array], str, bool]] = [
-        ("errors", "Regulated errors", trace.e, "error e{}", False),
-        (
-            "errors_log",
-            "Regulated errors: each agent's largest entry",
-            envelopes,
-            "error |e|",
-            True,
+    largest = "Regulated errors: each agent's largest entry"
+    return [
+        _Chart("errors", "Regulated errors", trace.e, "error e{}"),
+        _Chart("errors_log", largest, envelopes, "error |e|", log=True),
+        _Chart("outputs", "Outputs against the reference", trace.y, "output y{}"),
+        _Chart(
+            "estimates",
+            "Errors of the estimates",
+            estimate_errors,
+            "estimate error ‖ξ − v‖",
+            log=True,
         ),
-        ("outputs", "Outputs against the reference", trace.y, "output y{}", False),
-        ("estimates", "Errors of the estimates", misses, "estimate error ‖ξ − v‖", True),
-        ("gains", "Adaptive gains of the uninformed agents", gains, "adaptive gain", False),
-        ("inputs", "Inputs", trace.u, "input u{}", False),
+        _Chart("gains", "Adaptive gains of the uninformed agents", gains, "adaptive gain"),
+        _Chart("inputs", "Inputs", trace.u, "input u{}"),
     ]
-    for name, caption, signals, label, log in charts:
+
+
+def figures(trace: Trace) -> Iterator[tuple[str, str, Figure]]:
+    """Yield each figure that applies, with its file name and caption."""
+    with np.errstate(all="ignore"):
+        references = {name: trace.y[name] - trace.e[name] for name in trace.y}
+    for name, caption, signals, label, log in _charts(trace):
         if any(np.isfinite(values).any() for values in signals.values()):
             dashed = references if name == "outputs" else {}
             yield name, caption, _over_time(trace, signals, label, log, dashed)
+    graph = trace.layout.graph
     if any(graph.values()):
         figure = new_figure(4.0)
         draw_graph(figure.subplots(), graph, _colors(trace))
@@ -84,6 +101,7 @@ def _colors(trace: Trace) -> dict[str, str]:
 
 
 def _finish(figure: Figure) -> Figure:
+    """Add the grids, and one legend for all panels with the reference last."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         axes.grid(alpha=0.25, linewidth=0.5)
@@ -111,7 +129,8 @@ def _over_time(
     """Draw a panel for each channel, with a curve an agent."""
     channels = max(values.shape[1] for values in signals.values())
     panels = min(channels, _MOST_PANELS)
-    figure, colors = new_figure(1.5 + 1.7 * panels), _colors(trace)
+    figure = new_figure(1.5 + 1.7 * panels)
+    colors = _colors(trace)
     for i, axes in enumerate(figure.subplots(panels, 1, sharex=True, squeeze=False)[:, 0]):
         curves = {name: values[:, i] for name, values in signals.items() if i < values.shape[1]}
         if log:
@@ -122,7 +141,7 @@ def _over_time(
             for name, curve in curves.items():
                 axes.plot(trace.t, curve, color=colors[name], linewidth=1.1, label=literal(name))
         else:
-            _fleet_avoidance(axes, trace.t, np.array(list(curves.values())))
+            _draw_large_fleet(axes, trace.t, np.array(list(curves.values())))
         for curve in _distinct([r[:, i] for r in dashed.values() if i < r.shape[1]]):
             axes.plot(trace.t, curve, "k--", linewidth=0.8, label="reference")
         axes.set_ylabel(label.format(str(i).translate(_LOWERED) if channels > 1 else ""))
@@ -132,7 +151,7 @@ def _over_time(
     return _finish(figure)
 
 
-def _fleet_avoidance(axes: Axes, t: Array, curves: Array) -> None:
+def _draw_large_fleet(axes: Axes, t: Array, curves: Array) -> None:
     """Draw many agents: the range of all, a sample of them, and their median."""
     heard = np.isfinite(curves).any(axis=0)
     t, curves = t[heard], curves[:, heard]
@@ -162,14 +181,18 @@ def _distinct(curves: list[Array]) -> list[Array]:
     """Return the curves that differ visibly, up to a few."""
     kept: list[Array] = []
     for curve in curves:
-        scale = 1e-2 * np.fmax.reduce(np.abs(curve))
-        if len(kept) < FEW and all((np.abs(curve - other) > scale).any() for other in kept):
-            kept += [curve] if np.isfinite(scale) else []
+        least = _VISIBLE * np.fmax.reduce(np.abs(curve))
+        if len(kept) >= FEW or not np.isfinite(least):
+            continue
+        if all((np.abs(curve - other) > least).any() for other in kept):
+            kept.append(curve)
     return kept
 
 
 def _paths(trace: Trace, names: list[str], references: Mapping[str, Array]) -> Figure:
-    figure, colors, few = new_figure(5.0), _colors(trace), len(trace.e) <= FEW
+    figure = new_figure(5.0)
+    colors = _colors(trace)
+    few = len(trace.e) <= FEW
     axes = figure.subplots()
     _draw_world(axes, trace.layout.world)
     for name in names[:: 1 + len(names) // _MOST_CURVES]:
@@ -190,7 +213,11 @@ def _draw_world(axes: Axes, world: World) -> None:
         axes.plot(*border(world.bounds).T, color="0.3", linewidth=1.2)
     for corners, radius in outlines(world):
         axes.fill(*corners.T, color="0.7", linewidth=1)
-        for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True) if radius else ():
-            angles = np.arctan2(*(end - start)[::-1]) + np.linspace(-0.5, 0.5, 25) * np.pi
+        if not radius:
+            continue
+        # Each edge is thickened to a capsule: a half circle around either end.
+        for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+            dx, dy = end - start
+            angles = np.arctan2(dy, dx) + np.linspace(-0.5, 0.5, 25) * np.pi
             arc = radius * np.column_stack([np.cos(angles), np.sin(angles)])
             axes.fill(*np.vstack([end + arc, start - arc]).T, color="0.7", linewidth=0)

@@ -21,28 +21,39 @@ HEADINGS = (
     "peak error",
 )
 _MOST_PRINTED = 50
+# Of v's size: an estimate that ends further off has not converged. This only picks the advice.
+_ESTIMATE_TOLERANCE = 1e-3
+_STEERED_ESTIMATE_TOLERANCE = 0.1  # for a formation
 
 
 def table_rows(trace: Trace) -> dict[str, list[str]]:
     """Return each agent's cells."""
     rows = {}
     for name, metrics in trace.metrics.items():
-        settling, *others = *metrics, metrics.peak_error
-        cells = [
-            "-" if value is None or math.isnan(value) else format(value, style)
-            for value, style in zip(others, (".2e", ".2e", ".4g", ".4g", ".4g"), strict=True)
+        rows[name] = [
+            name,
+            "not settled" if metrics.settling_time is None else f"{metrics.settling_time:.2f}",
+            _cell(metrics.steady_error, ".2e"),
+            _cell(metrics.final_error, ".2e"),
+            _cell(metrics.peak_input, ".4g"),
+            _cell(metrics.final_gain, ".4g"),
+            _cell(metrics.peak_error, ".4g"),
         ]
-        rows[name] = [name, "not settled" if settling is None else f"{settling:.2f}", *cells]
     return rows
+
+
+def _cell(value: float, style: str) -> str:
+    return "-" if math.isnan(value) else format(value, style)
 
 
 def verdict(trace: Trace) -> str:
     """Say whether the fleet settled, and how close its robots came."""
-    return " ".join([_settling(trace), *map(_approach, trace.closest.items())])
+    approaches = [_approach(kind, approach) for kind, approach in trace.closest.items()]
+    return " ".join([_settling(trace), *approaches])
 
 
-def _approach(item: tuple[str, Approach]) -> str:
-    kind, (gap, t, first, second) = item
+def _approach(kind: str, approach: Approach) -> str:
+    gap, t, first, second = approach
     what = "Closest approach" if kind == "robots" else "Closest to the world"
     size = f"{gap:.3f} m" if gap >= 0 else f"AN OVERLAP of {-gap:.3f} m"
     second = repr(second) if kind == "robots" else second
@@ -58,20 +69,7 @@ def _settling(trace: Trace) -> str:
     slow = sorted(set(trace.unsettled) - set(silent), key=lambda n: -trace.metrics[n].steady_error)
     sentences = [f"No error was heard at the end from {name_list(silent)}."] if silent else []
     if slow:
-        with np.errstate(all="ignore"):
-            miss = np.abs(trace.estimate_error(slow[0])[-1]).max() / np.abs(trace.v).max()
-        advice = (
-            "Run longer, or look at the inputs: limits, uncertainty and noise can leave an error."
-        )
-        if trace.causes:
-            advice = ""
-        elif np.isnan(miss):
-            advice = "The figures of --out show why."
-        elif miss > (0.1 if trace.layout.steered else 1e-3):
-            advice = (
-                "The estimates have not converged. Run longer, look at the links and their "
-                "noise, or leave observer.initial_gain out. 'coopreg check' names a slow graph."
-            )
+        advice = _advice(trace, slow[0])
         sentences.append(
             f"The run has not settled after {trace.t[-1]:g} s: {name_list(slow)}. {advice}".strip()
         )
@@ -80,9 +78,27 @@ def _settling(trace: Trace) -> str:
     return " ".join(sentences) or f"Every agent settled within {trace.t[-1]:g} s."
 
 
+def _advice(trace: Trace, worst: str) -> str:
+    """Say what to try for an agent that has not settled, unless the nodes reported a cause."""
+    with np.errstate(all="ignore"):
+        estimate_error = np.abs(trace.estimate_error(worst)[-1]).max() / np.abs(trace.v).max()
+    if trace.causes:
+        return ""
+    if np.isnan(estimate_error):
+        return "The figures of --out show why."
+    tolerance = _STEERED_ESTIMATE_TOLERANCE if trace.layout.steered else _ESTIMATE_TOLERANCE
+    if estimate_error > tolerance:
+        return (
+            "The estimates have not converged. Run longer, look at the links and their "
+            "noise, or leave observer.initial_gain out. 'coopreg check' names a slow graph."
+        )
+    return "Run longer, or look at the inputs: limits, uncertainty and noise can leave an error."
+
+
 def table_text(trace: Trace) -> str:
     """Return the table for a terminal; of a large fleet, only the worst agents."""
-    rows, note = table_rows(trace), []
+    rows = table_rows(trace)
+    note = []
     if len(rows) > _MOST_PRINTED:
         note = [f"(the {_MOST_PRINTED} largest steady errors of {len(rows)}; --out lists all)"]
         worst = sorted(rows, key=lambda name: -trace.metrics[name].steady_error)[:_MOST_PRINTED]

@@ -29,7 +29,7 @@ def player(scene: Scene) -> str:
     bounds = scene.world.bounds
     data = {
         **{
-            key: _short(getattr(scene, key))
+            key: _rounded(getattr(scene, key))
             for key in ("t", "radii", "bodies", "places", "route", "view")
         },
         **{key: getattr(scene, key) for key in ("names", "colors", "links")},
@@ -39,9 +39,10 @@ def player(scene: Scene) -> str:
     # A name from a foreign bag must not be able to end the script.
     text = json.dumps(data, separators=(",", ":")).replace("<", r"\u003c")
     code = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
-    told = f'<script id="scene" type="application/json">{text}</script>'
-    return f"{_CONTROLS}{told}<script>{code}</script>"
+    data_element = f'<script id="scene" type="application/json">{text}</script>'
+    return f"{_CONTROLS}{data_element}<script>{code}</script>"
 
 
-def _short(values: Array) -> Any:
+def _rounded(values: Array) -> Any:
+    """Return nested lists to three decimals, with None for NaN, which JSON lacks."""
     return np.where(np.isnan(values), None, values.round(3)).tolist()  # type: ignore[call-overload]

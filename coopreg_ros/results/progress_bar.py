@@ -33,7 +33,8 @@ def counting(runs: int) -> AbstractContextManager[Callable[[float], object]]:
 
 @contextmanager
 def _bar(duration: float, form: str) -> Iterator[Callable[[float], object]]:
-    terminal, endless = sys.stderr.isatty(), math.isinf(duration)
+    terminal = sys.stderr.isatty()
+    endless = math.isinf(duration)
     with tqdm(
         total=None if endless else duration,
         file=sys.stderr if terminal else _Lines(),

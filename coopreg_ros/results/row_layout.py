@@ -14,11 +14,16 @@ from coopreg_ros.model.path_and_world import World
 from coopreg_ros.model.topic_names import BODY, SIGNALS
 from coopreg_ros.robots import MOBILE
 
+# Places in the signal of a robot's ``body`` topic.
+BODY_XY = slice(BODY.index("y") + 1)
+BODY_POSE = slice(BODY.index("yaw") + 1)  # x, y, z and yaw
+BODY_RADIUS = BODY.index("radius")
+
 
 class Shape(NamedTuple):
     """An agent's numbers of states, inputs and outputs, and whether it is a mobile robot.
 
-    ``body`` is the length of its body's signal: 0 unless it has a radius.
+    ``body`` is the length of the signal on its ``body`` topic: 0 unless it has a radius.
     """
 
     n: int
@@ -31,15 +36,25 @@ class Shape(NamedTuple):
 def shape_of(agent: Agent) -> Shape:
     """Return an agent's shape."""
     mobile = bool(agent.robot and agent.robot.type in MOBILE)
-    return Shape(*agent.plant.sizes, mobile, len(BODY) * agent.keeps_apart)
+    return Shape(*agent.plant.sizes, mobile, len(BODY) if agent.keeps_apart else 0)
 
 
 class Layout:
     """A row holds all e, all u, all x, all y, all xi, v, all gains and all bodies, in that order.
 
     The agents of a batch are interleaved, so that the simulator writes each signal of a batch
-    as one block. ``graph`` is whom each agent hears, as far as that is known. ``seen`` spans the
-    directions of v that can be estimated, if that is known. A ``steered`` v is a formation's.
+    as one block.
+
+    Attributes:
+        shapes: Each agent's sizes.
+        q: The length of v.
+        graph: Whom each agent hears, as far as that is known.
+        width: The length of a row.
+        span: The columns of each signal, of all agents together.
+        columns: The columns of one agent's signal, by signal and then by agent.
+        seen: Shape (q, k). Its columns span the observable directions of v. None if unknown.
+        world: The bounds and the obstacles.
+        steered: Whether v is a formation's.
     """
 
     def __init__(
@@ -49,7 +64,9 @@ class Layout:
         graph: Mapping[str, Sequence[str]],
         batches: Sequence[Sequence[str]] | None = None,
     ) -> None:
-        self.shapes, self.q, self.graph = dict(shapes), q, graph
+        self.shapes = dict(shapes)
+        self.q = q
+        self.graph = graph
         batches = batches or [[name] for name in shapes]
         everyone = [name for batch in batches for name in batch]
         self.columns: dict[str, dict[str, slice]] = {key: {} for key in SIGNALS}
@@ -57,7 +74,8 @@ class Layout:
         self._blocks: dict[tuple[str, int], tuple[slice, tuple[int, ...]]] = {}
         self.width = 0
         self.seen: Array | None = None
-        self.world, self.steered = World(), False
+        self.world = World()
+        self.steered = False
         for key, size in (("e", "p"), ("u", "m"), ("x", "n"), ("y", "p")):
             self._add(key, [(batch, getattr(shapes[batch[0]], size)) for batch in batches])
         self._add("xi", [(everyone, q)])
@@ -79,20 +97,26 @@ class Layout:
         shapes = {name: shape_of(agent) for name, agent in agents.items()}
         layout = cls(shapes, len(scenario.exosystem.S), scenario.graph, batches)
         layout.seen = estimated_part(scenario.exosystem.S, scenario.exosystem.F)
-        layout.world, layout.steered = scenario.world, scenario.exosystem.steered
+        layout.world = scenario.world
+        layout.steered = scenario.exosystem.steered
         return layout
 
     def _add(self, key: str, batches: Sequence[tuple[Sequence[str], int]]) -> None:
+        """Append a signal's columns, given each batch's agents and the signal's length in it."""
         first = self.width
         for number, (names, size) in enumerate(batches):
-            start, self.width = self.width, self.width + size * len(names)
+            start = self.width
+            self.width += size * len(names)
             self._blocks[key, number] = slice(start, self.width), (size, len(names))
             for i, name in enumerate(names):
                 self.columns[key][name] = slice(start + i, self.width, len(names))
         self.span[key] = slice(first, self.width)
 
     def block(self, row: Array, key: str, batch: int = 0) -> Array:
-        """Return a view of one batch's signal in a row or in several, with a column an agent."""
+        """Return a view of one batch's signal, shape (..., entries, agents), in rows (..., width).
+
+        The view of ``v`` has shape (..., q), and that of ``gain`` (..., all agents).
+        """
         if key in ("v", "gain"):
             return row[..., self.span[key]]
         span, shape = self._blocks[key, batch]
@@ -109,7 +133,8 @@ class Layout:
     def csv_columns(self) -> tuple[list[str], Array]:
         """Return the CSV's headings after ``t``, and the column that each shows."""
         every = range(self.width)
-        headings, order = [f"v{i}" for i in range(self.q)], list(every[self.span["v"]])
+        headings = [f"v{i}" for i in range(self.q)]
+        order = list(every[self.span["v"]])
         for name in self.shapes:
             for key in ("x", "u", "e", "xi", "gain"):
                 columns = every[self.columns[key][name]]

@@ -11,9 +11,11 @@ from coopreg_ros.model.base import Array
 from coopreg_ros.results.closest_approach import Approach
 from coopreg_ros.results.row_layout import Layout
 
-BAND = 0.02
-TAIL = 0.1
-_ROBOT = 0.25  # m
+BAND = 0.02  # the usual 2% band of a settling time
+TAIL = 0.1  # the last share of a run, which counts as its steady state
+_ROBOT_SIZE = 0.25  # m, taken for any mobile robot
+_ABSOLUTE_FLOOR = 1e-6  # the narrowest settling band, in a run of size 1 or more
+_ROUNDING_FLOOR = 1e-11  # the narrowest settling band, over the run's size
 
 
 class _Fields(NamedTuple):
@@ -25,11 +27,21 @@ class _Fields(NamedTuple):
 
 
 class Metrics(_Fields):
-    """One agent's figures, each over all its channels. NaN marks what was never heard.
+    """One agent's metrics, each over all its channels. NaN marks what was never received.
 
-    ``settling_time`` is when |e| last left its ``settling_band``. It is None if that was in the
-    last tenth of the run, unless the error ``never_strayed``. ``steady_error`` is the largest |e|
-    in that tenth. ``peak_error`` is no item of the tuple, which programs unpack as five.
+    Errors are in the unit of the agent's output, and inputs in that of its input.
+
+    Attributes:
+        settling_time: The time in s from which |e| stays within 2% of its own peak or of the
+            reference's, whichever is smaller. None if |e| is outside that band in the last tenth
+            of the run, or is unknown at its end. But an error that was always negligible beside
+            the reference's swings, or beside a robot's size, has 0 in place of None.
+        steady_error: The largest |e| in the last tenth of the run.
+        final_error: The largest entry of |e| at the last sample.
+        peak_input: The largest |u| of the run.
+        final_gain: The last value of the observer's adaptive gain.
+        peak_error: The largest |e| of the run. It is no item of the tuple, which unpacks as the
+            five above.
     """
 
     peak_error = np.nan
@@ -48,52 +60,110 @@ def settling_band(error: float, reference: float) -> float:
     more than rounding allows.
     """
     size = np.fmax(error, reference)
-    floor = max(1e-6 * min(1.0, size), 1e-11 * size)
-    return float(max(floor, BAND * np.fmin(error, reference if reference > floor else np.nan)))
+    floor = max(_ABSOLUTE_FLOOR * min(1.0, size), _ROUNDING_FLOOR * size)
+    peak = np.fmin(error, reference) if reference > floor else error
+    return float(max(floor, BAND * peak))
 
 
 def never_strayed(error: float, reference: Array, mobile: bool) -> bool:
     """Return whether a peak error is small beside the reference's swings, or a robot's size.
 
-    Such an error has no transient to settle from. ``reference`` has a row a sample.
+    Such an error has no transient to settle from. ``reference`` has shape (samples, p), in the
+    unit of ``error``.
     """
     rise = reference - np.fmin.accumulate(reference)
     fall = np.fmax.accumulate(reference) - reference
     swing = _peak(np.fmin(np.fmax.reduce(rise), np.fmax.reduce(fall))) / 2
-    return bool(error <= BAND * np.fmax(swing, _ROBOT * mobile))
+    return bool(error <= BAND * np.fmax(swing, _ROBOT_SIZE if mobile else 0.0))
 
 
 class Trace:
-    """The result of a run.
+    """The result of a run: its signals at N samples, and their metrics.
 
-    ``t`` is the time and ``v`` the exosystem's state. ``x``, ``u``, ``y``, ``e`` and ``xi`` map
-    each agent's name to an array with a row a sample, and ``gain`` to a flat one. ``body`` has
-    the ``body`` topic of each robot that has a radius, and ``closest`` their closest
-    approach to other ``robots`` and to the ``world``.
+    An agent has n states, m inputs and p outputs, and the exosystem has q states. Signals are in
+    the units of the scenario's models; a mobile robot's positions are in m. A long run keeps
+    evenly spaced samples, but its metrics miss no peak between them. In a run of ROS nodes, NaN
+    marks a value that was not received.
+
+    Attributes:
+        t: The time in s, shape (N,).
+        v: The exosystem's state, shape (N, q).
+        x: Each agent's state, by name, shape (N, n).
+        u: Each agent's input, by name, shape (N, m).
+        y: Each agent's output, by name, shape (N, p).
+        e: Each agent's regulated error, by name, shape (N, p). Its reference is ``y - e``.
+        xi: Each agent's estimate of v, by name, shape (N, q).
+        gain: Each agent's adaptive observer gain, by name, shape (N,).
+        body: For each robot that has a radius, by name, shape (N, 7): x, y, z, yaw, the radius,
+            and the bottom and the top of the space that it keeps free. Yaw is in rad, the rest
+            in m.
+        closest: The closest ``Approach`` of those robots to each other, under ``"robots"``, and
+            to the obstacles and bounds, under ``"world"``. A key is missing if it does not apply.
+        metrics: Each agent's ``Metrics``, by name.
+        unsettled: The names of the agents that have no settling time.
+        title: The name of the scenario or of the bag.
+        failure: Why the run broke off, or None.
+        causes: The problems that the nodes or the robots reported, a sentence each.
+        layout: The agents' sizes, their graph and their world.
     """
 
     def __init__(
         self, title: str, layout: Layout, t: Array, rows: Array, peaks: Array, failure: str | None
     ) -> None:
-        self.title, self.layout, self.failure, self._peaks = title, layout, failure, peaks
-        self.causes: list[str] = []  # what the nodes or the robots reported
-        self.t, self.v = t, rows[:, layout.span["v"]]
-        self.x, self.u, self.y, self.e, self.xi = (
-            {name: rows[:, layout.columns[key][name]] for name in layout.shapes}
-            for key in ("x", "u", "y", "e", "xi")
-        )
+        """Split the rows of a run into its signals, without copying them.
+
+        Args:
+            title: The name of the scenario or of the bag.
+            layout: Where each signal stands in a row.
+            t: The time of each row in s, shape (N,).
+            rows: The samples, shape (N, layout.width).
+            peaks: The largest |e| and |u| since the row before, in the columns that e and u have
+                in ``rows``: shape (N, sum of all p and m).
+            failure: Why the run broke off, or None.
+        """
+
+        def by_agent(key: str) -> dict[str, Array]:
+            return {name: rows[:, layout.columns[key][name]] for name in layout.shapes}
+
+        self.title = title
+        self.layout = layout
+        self.failure = failure
+        self.causes: list[str] = []
+        self.t = t
+        self.v = rows[:, layout.span["v"]]
+        self.x = by_agent("x")
+        self.u = by_agent("u")
+        self.y = by_agent("y")
+        self.e = by_agent("e")
+        self.xi = by_agent("xi")
         self.gain = {name: rows[:, layout.columns["gain"][name].start] for name in layout.shapes}
         self.body = {name: rows[:, span] for name, span in layout.columns["body"].items()}
         self.closest: dict[str, Approach] = {}
+        self._peaks = peaks
 
     def error_envelope(self, name: str) -> Array:
-        """Return, for each row, the agent's largest |e| since the row before."""
+        """Return, for each sample, an agent's largest |e| since the sample before.
+
+        Args:
+            name: The agent's name.
+
+        Returns:
+            The largest over all its outputs, in their unit, shape (N,).
+        """
         return np.fmax.reduce(self._peaks[:, self.layout.columns["e"][name]], axis=1)
 
     def estimate_error(self, name: str) -> Array:
-        """Return the agent's ``xi - v``, in the directions of v that observers can see."""
-        miss, seen = self.xi[name] - self.v, self.layout.seen
-        return miss if seen is None else miss @ seen
+        """Return an agent's ``xi - v``, in the directions of v that observers can estimate.
+
+        Args:
+            name: The agent's name.
+
+        Returns:
+            Shape (N, q), in the units of v. If the exosystem has a mode that does not decay and
+            that F hides, there is only a column for each observable direction.
+        """
+        error = self.xi[name] - self.v
+        return error if self.layout.seen is None else error @ self.layout.seen
 
     @cached_property
     def metrics(self) -> dict[str, Metrics]:
@@ -106,21 +176,11 @@ class Trace:
         return [name for name, each in self.metrics.items() if each.settling_time is None]
 
     def _metrics(self, name: str) -> Metrics:
-        t, error = self.t, self.error_envelope(name)
-        with np.errstate(invalid="ignore"):
-            reference = self.y[name] - self.e[name]
-        band = settling_band(_peak(error), _peak(reference))
-        tail = t >= (1 - TAIL) * t[-1]
-        outside = np.flatnonzero(error > band)
-        if tail[outside].any() and never_strayed(
-            _peak(error), reference, self.layout.shapes[name].mobile
-        ):
-            outside = outside[:0]
-        heard = not np.isnan(error[-1])
-        settled = heard and not (len(outside) and tail[outside[-1]])
+        error = self.error_envelope(name)
+        tail = self.t >= (1 - TAIL) * self.t[-1]
         gains = self.gain[name][~np.isnan(self.gain[name])]
         metrics = Metrics(
-            settling_time=(float(t[outside[-1] + 1]) if len(outside) else 0.0) if settled else None,
+            settling_time=self._settling_time(name, error, tail),
             steady_error=_peak(error[tail]),
             final_error=_peak(self.e[name][-1]),
             peak_input=_peak(self._peaks[:, self.layout.columns["u"][name]]),
@@ -128,6 +188,20 @@ class Trace:
         )
         metrics.peak_error = _peak(error)
         return metrics
+
+    def _settling_time(self, name: str, error: Array, tail: Array) -> float | None:
+        """Return when the error's envelope entered its band for good. ``tail`` masks the end."""
+        if np.isnan(error[-1]):
+            return None
+        with np.errstate(invalid="ignore"):
+            reference = self.y[name] - self.e[name]
+        outside = np.flatnonzero(error > settling_band(_peak(error), _peak(reference)))
+        if not len(outside):
+            return 0.0
+        if tail[outside[-1]]:
+            mobile = self.layout.shapes[name].mobile
+            return 0.0 if never_strayed(_peak(error), reference, mobile) else None
+        return float(self.t[outside[-1] + 1])
 
 
 def _peak(values: Array) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from html import escape
 from pathlib import Path
@@ -18,7 +19,12 @@ from coopreg_ros.sweeps.batch import METRICS, Row
 from coopreg_ros.sweeps.result_rows import Sweep, grouped, summary, verdict
 
 _TITLES = {"settled": "share settled", "settling_time": "settling time (s)"}
-_MOST_MAPS, _MOST_CELLS, _MOST_TICKS = 4, 80, 8
+_MAGNITUDES = tuple(key for key in METRICS if key != "settling_time")  # may get a log axis
+_LOG_RATIO = 20  # Values that span more than this factor get one.
+_MOST_MAPS = 4
+_MOST_CELLS = 80  # of a map that has its numbers written in
+_MOST_TICKS = 8
+_MOST_LEVEL_TEXT = 30  # characters of all x labels together, beyond which they are slanted
 
 
 def write_report(sweep: Sweep, folder: Path) -> Path:
@@ -58,22 +64,26 @@ def _title(metric: str) -> str:
 
 def _values(rows: Sequence[Row], metric: str) -> Array:
     values = np.array([row[metric] for row in rows if row[metric] is not None], dtype=float)
-    return np.maximum(values, FLOOR) if metric in METRICS[1:] else values
+    return np.maximum(values, FLOOR) if metric in _MAGNITUDES else values
 
 
 def _ticks(axes: Axes, axis: str, values: Sequence[tuple[str, ...]]) -> None:
-    step, own = -(-len(values) // _MOST_TICKS), getattr(axes, f"{axis}axis")
+    step = math.ceil(len(values) / _MOST_TICKS)
+    own = axes.xaxis if axis == "x" else axes.yaxis
     labels = [literal(text) for (text,) in values[::step]]
     own.set_ticks(range(0, len(values), step))
-    slanted = axis == "x" and sum(map(len, labels)) > 30
-    own.set_ticklabels(labels, **({"rotation": 30, "ha": "right"} if slanted else {}))
+    slanted = axis == "x" and sum(map(len, labels)) > _MOST_LEVEL_TEXT
+    if slanted:
+        own.set_ticklabels(labels, rotation=30, ha="right")
+    else:
+        own.set_ticklabels(labels)
 
 
 def _spread(sweep: Sweep) -> Figure:
     """A column for each of the last two keys. The others, or the first of two, give curves."""
-    figure, across, curves = new_figure(8.5), sweep.varied[-2:], sweep.varied[:-2]
-    if len(sweep.varied) == 2:
-        across, curves = across[1:], across[:1]
+    figure = new_figure(8.5)
+    split = -1 if len(sweep.varied) == 2 else -2
+    curves, across = sweep.varied[:split], sweep.varied[split:]
     series = list(grouped(sweep, curves).items())[: len(COLORS)]
     panels = figure.subplots(
         1 + len(METRICS), len(across), sharex="col", sharey="row", squeeze=False
@@ -87,29 +97,13 @@ def _spread(sweep: Sweep) -> Figure:
                 x = np.arange(len(values)) + 0.25 * (i - (len(series) - 1) / 2) / len(series)
                 if metric == "settled":
                     found = [each.mean(keepdims=True) if len(each) else each for each in found]
-                low, first, middle, third, high = np.transpose(
-                    [
-                        np.percentile(each, range(0, 101, 25)) if len(each) else [np.nan] * 5
-                        for each in found
-                    ]
-                )
-                axes.vlines(x, low, high, COLORS[i], linewidth=0.7)
-                axes.vlines(x, first, third, COLORS[i], linewidth=3, alpha=0.5)
-                axes.plot(
-                    x,
-                    middle,
-                    "o-",
-                    color=COLORS[i],
-                    markersize=3,
-                    linewidth=1,
-                    label=literal(", ".join(name)),
-                )
+                _draw_quartiles(axes, x, found, COLORS[i], literal(", ".join(name)))
             axes.grid(alpha=0.25, linewidth=0.5)
         _ticks(column[-1], "x", values)
         column[-1].set_xlabel(key.replace("$", ""))
     for metric, axes in zip(("settled", *METRICS), panels[:, 0], strict=True):
-        values_ = _values(sweep, metric)
-        wide = metric in METRICS[1:] and len(values_) and values_.max() > 20 * values_.min()
+        of_all = _values(sweep, metric)
+        wide = metric in _MAGNITUDES and len(of_all) and of_all.max() > _LOG_RATIO * of_all.min()
         axes.set(ylabel=_title(metric), yscale="log" if wide else "linear")
     panels[0, 0].set_ylim(-0.05, 1.05)
     if curves:
@@ -125,18 +119,29 @@ def _spread(sweep: Sweep) -> Figure:
     return figure
 
 
+def _draw_quartiles(axes: Axes, x: Array, samples: list[Array], color: str, label: str) -> None:
+    """Draw the range, the quartiles and the median of the sample at each x."""
+    percents = [0, 25, 50, 75, 100]
+    unknown = [np.nan] * len(percents)
+    low, first, median, third, high = np.transpose(
+        [np.percentile(each, percents) if len(each) else unknown for each in samples]
+    )
+    axes.vlines(x, low, high, color, linewidth=0.7)
+    axes.vlines(x, first, third, color, linewidth=3, alpha=0.5)
+    axes.plot(x, median, "o-", color=color, markersize=3, linewidth=1, label=label)
+
+
 def _histograms(sweep: Sweep) -> Figure:
     figure = new_figure(4.5)
     for metric, axes in zip(METRICS, figure.subplots(2, 2).ravel(), strict=True):
-        values, title = _values(sweep, metric), _title(metric)
-        if len(values) and values.min() > 0 and values.max() > 20 * values.min():
-            values, title = np.log10(values), f"$\\log_{{10}}$ {title}"
-        span = (
-            (values.min() - 0.5, values.max() + 0.5)
-            if len(values) and np.ptp(values) < 1e-9 * values.max()
-            else None
-        )
-        axes.hist(values, 20, span, color=COLORS[0])
+        values = _values(sweep, metric)
+        title = _title(metric)
+        if len(values) and values.min() > 0 and values.max() > _LOG_RATIO * values.min():
+            values = np.log10(values)
+            title = f"$\\log_{{10}}$ {title}"
+        all_alike = len(values) and np.ptp(values) < 1e-9 * values.max()
+        span = (values.min() - 0.5, values.max() + 0.5) if all_alike else None
+        axes.hist(values, bins=20, range=span, color=COLORS[0])
         axes.set(xlabel=title, ylabel="runs")
     return figure
 
@@ -149,7 +154,7 @@ def _maps(sweep: Sweep) -> Figure:
     ys, xs = (list(grouped(sweep, [k])) for k in (up, across))
     panels = figure.subplots(len(groups), 2, sharex=True, sharey=True, squeeze=False)
     for metric, middle, column in zip(
-        ("settled", METRICS[0]), (np.mean, np.median), panels.T, strict=True
+        ("settled", "settling_time"), (np.mean, np.median), panels.T, strict=True
     ):
         tables = np.full((len(groups), len(ys), len(xs)), np.nan)
         for table, (_, rows) in zip(tables, groups, strict=True):
@@ -159,10 +164,8 @@ def _maps(sweep: Sweep) -> Figure:
         top = 1.0 if metric == "settled" else float(np.fmax.reduce(tables, None, initial=1e-9))
         for table, axes, (name, _) in zip(tables, column, groups, strict=True):
             image = axes.imshow(table, "viridis", origin="lower", aspect="auto", vmin=0, vmax=top)
-            for y, x in np.argwhere(np.isfinite(table)) if table.size <= _MOST_CELLS else ():
-                text = f"{table[y, x]:.{'0%' if metric == 'settled' else '3g'}}"
-                color = "wk"[int(table[y, x] > 0.6 * top)]
-                axes.text(x, y, text, ha="center", va="center", color=color, fontsize=7)
+            if table.size <= _MOST_CELLS:
+                _label_cells(axes, table, ".0%" if metric == "settled" else ".3g", top)
             axes.set_title(literal(", ".join(name)), fontsize=9)
         figure.colorbar(image, ax=list(column), label=_title(metric))
         column[-1].set_xlabel(across.replace("$", ""))
@@ -171,3 +174,10 @@ def _maps(sweep: Sweep) -> Figure:
         axes.set_ylabel(up.replace("$", ""))
         _ticks(axes, "y", ys)
     return figure
+
+
+def _label_cells(axes: Axes, table: Array, style: str, top: float) -> None:
+    for y, x in np.argwhere(np.isfinite(table)):
+        color = "k" if table[y, x] > 0.6 * top else "w"  # black on the bright end of the map
+        text = format(table[y, x], style)
+        axes.text(x, y, text, ha="center", va="center", color=color, fontsize=7)

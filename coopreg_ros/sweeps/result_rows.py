@@ -18,16 +18,36 @@ from coopreg_ros.sweeps.batch import METRICS, Row
 from coopreg_ros.sweeps.variants import Variants, label
 from coopreg_ros.sweeps.workers import spread
 
+_MOST_REASONS = 4
+
 
 class Sweep(list[Row]):
-    """A dict a run, with each varied key, ``seed``, ``settled``, the metrics and a ``reason``.
+    """The result of a sweep: a list with a dict for each run.
 
-    ``failure`` says why runs are missing, if any are.
+    The seed changes fastest along the list, and then the last varied key. Each dict holds every
+    varied key, in its dotted form, with its value in that run, and:
+
+    - ``seed``: the run's seed.
+    - ``settled``: whether every agent settled.
+    - ``settling_time``: the latest of the agents' in s, or None unless all settled.
+    - ``peak_error``: the largest |e| of any agent, in the unit of its output.
+    - ``steady_error``: the same over the last tenth of the run.
+    - ``peak_input``: the largest |u| of any agent, in the unit of its input.
+    - ``reason``: why the run did not settle, or empty text if it did.
+
+    All four metrics are None for a run that diverged, or whose scenario is wrong or unsolvable.
+
+    Attributes:
+        title: The scenario's name.
+        varied: The dotted keys that were varied, in the order given.
+        failure: Why runs are missing, as after Ctrl-C. None if all are there.
     """
 
     def __init__(self, title: str, keys: Sequence[str]) -> None:
+        """Start with no rows, given the scenario's name and the dotted ``keys`` that are varied."""
         super().__init__()
-        self.title, self.varied = title, list(keys)
+        self.title = title
+        self.varied = list(keys)
         self.failure: str | None = None
 
 
@@ -37,8 +57,16 @@ def run_sweep(
     file: Path | None,
     go_on: Callable[[], bool] = lambda: True,
 ) -> Sweep:
-    """Make the runs. The CSV gets each row at once, and is put in order at the end."""
-    result, rows = Sweep(variants.name, list(variants.vary)), dict[int, Row]()
+    """Make the runs. The CSV gets each row at once, and is put in order at the end.
+
+    Args:
+        variants: The runs to make.
+        executor: Where to make them, or None for a process on each core.
+        file: The CSV to write, if any.
+        go_on: Asked several times a second. False ends the sweep with the rows that are done.
+    """
+    result = Sweep(variants.name, list(variants.vary))
+    rows: dict[int, Row] = {}  # by the run's number
     columns = [*variants.vary, "seed", "settled", *METRICS, "reason"]
     if file:
         file.parent.mkdir(parents=True, exist_ok=True)
@@ -102,7 +130,8 @@ def summary(sweep: Sweep) -> list[list[str]]:
 def verdict(sweep: Sweep) -> list[str]:
     """Return the share that settled, and the commonest reasons of the others."""
     reasons = [row["reason"] for row in sweep if not row["settled"]]
-    settled, examples = len(sweep) - len(reasons), {kind_of(reason): reason for reason in reasons}
-    commonest = Counter(map(kind_of, reasons)).most_common(4)
+    settled = len(sweep) - len(reasons)
+    examples = {kind_of(reason): reason for reason in reasons}
+    commonest = Counter(map(kind_of, reasons)).most_common(_MOST_REASONS)
     lines = [f"{settled} of {len(sweep)} runs settled ({settled / max(len(sweep), 1):.0%})."]
     return lines + [f"{count} like this: {examples[kind]}" for kind, count in commonest]

@@ -16,10 +16,14 @@ from coopreg_ros.scenario import input_bounds
 from coopreg_ros.scenario.load import read_scenario
 from coopreg_ros.scenario.yaml_tree import Entry, from_python
 
+# Before a sweep starts, so many values of each key are tried, each in up to so many combinations.
+_VALUES_TRIED = 50
+_COMBINATIONS_TRIED = 8
+
 
 @dataclass(frozen=True)
 class Variants:
-    """Runs number all combinations, with the seed and then the last key changing fastest."""
+    """All combinations, numbered with the seed changing fastest, and then the last key."""
 
     document: Entry
     name: str
@@ -75,12 +79,12 @@ class Variants:
         return read_scenario(document, self.name)
 
     def _try_each_value(self) -> None:
-        """A value that fails with every other that was tried is a mistake, and not a result."""
+        """Raise the error of a value that fails in every combination tried: it is a mistake."""
         sizes = self._sizes
         for axis, size in enumerate(sizes[:-1]):
-            for i in range(min(size, 50)):
+            for i in range(min(size, _VALUES_TRIED)):
                 errors = []
-                for index in itertools.islice(_with(sizes, axis, i), 8):
+                for index in itertools.islice(_indices_with(sizes, axis, i), _COMBINATIONS_TRIED):
                     try:
                         self.scenario(int(np.ravel_multi_index(index, sizes)))
                         break
@@ -90,7 +94,8 @@ class Variants:
                     raise errors[0]
 
 
-def _with(sizes: list[int], axis: int, value: int) -> Iterator[tuple[int, ...]]:
+def _indices_with(sizes: list[int], axis: int, value: int) -> Iterator[tuple[int, ...]]:
+    """Return the indices of the runs that have this value on one axis, and the first seed."""
     axes = [[value] if k == axis else range(size) for k, size in enumerate(sizes[:-1])]
     return itertools.product(*axes, [0])
 
@@ -103,16 +108,17 @@ def label(value: Any) -> str:
         return f"[{', '.join(map(label, value))}]"
     if isinstance(value, type):
         return value.__name__
-    return (
-        "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
-    )
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "null" if value is None else str(value)
 
 
 def _replaced(entry: Entry, path: list[str], value: Entry, key: str) -> Entry:
     """Return a copy of the entries along a path, which ends in this value."""
     if not path:
         return value
-    (step, *rest), inside = path, {} if entry.value is None else entry.value
+    step, *rest = path
+    inside = {} if entry.value is None else entry.value
     if isinstance(inside, dict) and step:
         below = inside.get(step) or Entry(None, value.source)
         return Entry(inside | {step: _replaced(below, rest, value, key)}, entry.source, entry.line)

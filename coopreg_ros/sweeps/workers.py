@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import multiprocessing
 import os
 import signal
@@ -26,36 +27,39 @@ from coopreg_ros.sweeps.variants import Variants
 
 _CHUNKS = 4  # at least, if there are as many runs
 _IN_FLIGHT = 1000  # chunks
+_POLL = 0.2  # s between looks at whether to go on
 
 
 def spread(
     variants: Variants, executor: Executor | None, go_on: Callable[[], bool]
 ) -> Generator[dict[int, Row], None, None]:
     """Yield rows by their runs' numbers. Neither chunks nor rows depend on the executor."""
-    count, size = variants.count, 1
+    count = variants.count
+    size = 1  # runs a chunk
     with suppress(CoopregError):
-        size = min(runs_at_once(variants.scenario(0)), -(-count // _CHUNKS))
+        size = min(runs_at_once(variants.scenario(0)), math.ceil(count / _CHUNKS))
     chunks = (range(first, min(first + size, count)) for first in range(0, count, size))
     pending: set[Future[dict[int, Row]]] = set()
-    with _workers(executor, -(-count // size)) as workers:
+    with _workers(executor, math.ceil(count / size)) as workers:
         try:
             while go_on():
                 more = islice(chunks, _IN_FLIGHT - len(pending))
                 pending |= {workers.submit(make_runs, variants, chunk) for chunk in more}
                 if not pending:
                     return
-                done, pending = wait(pending, 0.2, FIRST_COMPLETED)
+                done, pending = wait(pending, _POLL, FIRST_COMPLETED)
                 yield from (future.result() for future in done)
         except BrokenExecutor:
             raise RunError("a worker was killed, as happens when memory runs out.") from None
         finally:
-            for future in pending if executor else ():
-                future.cancel()
+            if executor:  # The user's executor lives on, while our own pool is shut down.
+                for future in pending:
+                    future.cancel()
 
 
 @contextmanager
 def _workers(given: Executor | None, chunks: int) -> Iterator[Executor]:
-    """Give the user's executor, or a process a core, which end with the sweep wherever they are."""
+    """Give the user's executor, or else a pool whose processes are killed when the sweep ends."""
     if given:
         yield given
         return

@@ -7,7 +7,7 @@ import os
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Path
@@ -34,58 +34,55 @@ from coopreg_ros.runtime.vector_serialization import Vector, VectorReader
 from coopreg_ros.sim.run import last_step
 
 _FEW = 20  # Of more agents only the errors are read in real time, unless results are asked for.
-_START_WAIT = 5.0  # s
+_START_WAIT = 5.0  # s after which the run counts as started, even if some node is not heard
+_END_WAIT = 2.0  # s past its end, after which a run is ended without its last row
+_DRAW_PERIOD = 0.09  # s between RViz markers, at least
+_DRAW_PERIOD_PER_AGENT = 0.005  # s
+
+
+class TickCounts(NamedTuple):
+    """How many of a controller's ticks were late."""
+
+    late: int
+    total: int
 
 
 class MonitorNode(FleetNode):
-    """``t`` is how far the run has come. It counts from when all nodes are heard."""
+    """Assembles the fleet's topics into rows, and records, draws and times the run.
 
-    def __init__(self, host: Host, watch: MonitorOptions) -> None:
-        deployment, outputs = watch.deployment, watch.outputs
-        given = {
-            "rate": watch.scenario.rate,
-            "lockstep": deployment.lockstep,
-            "fleet": deployment.namespace,
-        }
-        given |= {"use_sim_time": True} if deployment.use_sim_time else {}
+    Attributes:
+        t: How far the run has come, in s from when all nodes were heard.
+        done: Whether the run has reached its end, or has failed.
+        ticks: What each controller last reported, by node name.
+    """
+
+    def __init__(self, host: Host, options: MonitorOptions) -> None:
+        deployment = options.deployment
         super().__init__(
             host,
             f"monitor_{os.getpid()}" if deployment.only else "monitor",
             cli_args=["--ros-args", "-r", f"__ns:={deployment.namespace}/coopreg"],
-            parameter_overrides=[Parameter(name, value=value) for name, value in given.items()],
+            parameter_overrides=_parameters(options),
         )
-        self._layout = layout = watch.layout()
-        self._end = (
-            watch.duration
-            if math.isinf(watch.duration)
-            else last_step(watch.duration, self.period) * self.h
-        )
-        wanted = outputs.out or outputs.csv or (outputs.record and not watch.ros2_bag)
-        columns = topic_columns(layout, fleet=self.fleet)
-        if not (wanted or self.lockstep or len(layout.shapes) <= _FEW):
-            robots = any(agent.robot for agent in watch.scenario.agents.values())
-            columns = topic_columns(layout, ["e", "x", "body"] if robots else ["e"], self.fleet)
-        self._measurements = set(topic_columns(layout, "exy", self.fleet)) & set(columns)
+        self._layout = layout = options.layout()
+        self._end = options.duration
+        if not math.isinf(options.duration):
+            self._end = last_step(options.duration, self.period) * self.h
+        columns = self._followed_topics(options)
+        topics = list(columns)
+        self._measurements = set(topic_columns(layout, "exy", self.fleet)) & set(topics)
         self._measurements.discard(self.fleet + V_TOPIC)
         self._assembler = Assembler(columns, layout.width, self.period, self._on_row)
         self._lockstep_clock = (
-            LockstepClock(self, list(columns), watch.leads, watch.ros2_bag)
+            LockstepClock(self, topics, options.has_exosystem, options.ros2_bag)
             if self.lockstep
             else None
         )
-        self._recorder = Recorder(self, watch, list(columns)) if outputs.record else None
+        self._recorder = Recorder(self, options, topics) if options.outputs.record else None
         # After the recorder, since the CSV may lie in the bag's folder, which must be new.
-        self.collector = Collector(layout, outputs.csv, REPORT_ROWS, gaps=True)
-        self._resolved: dict[str, str] = {}
+        self.collector = Collector(layout, options.outputs.csv, REPORT_ROWS, gaps=True)
         self._outside: Vector | None = None  # the last message that came through DDS
-        for topic in columns:
-            qos, read = subscriber_qos(self.lockstep, 200), VectorReader().read
-            self._resolved[topic] = self.hear(
-                topic,
-                partial(self._on_vector, topic),
-                qos,
-                partial(self._from_outside, topic, read),
-            )
+        self._resolved = {topic: self._subscribe(topic) for topic in topics}  # after remapping
         qos = subscriber_qos(False, 100)
         self.create_subscription(
             DiagnosticArray, "/diagnostics", self._on_diagnostics, qos, raw=True
@@ -98,13 +95,31 @@ class MonitorNode(FleetNode):
         self._stopped = self.create_publisher(Bool, self.fleet + STOPPED, LATCHED)
         self._was_stopped: bool | None = None
         self._causes = Causes()
-        self._row: Array | None = None
+        self._row: Array | None = None  # the newest
         self._drawn_at = 0.0
         self._step: int | None = None
-        self._start: float | None = None
-        self._elapsed = self.t = 0.0
+        self._start: float | None = None  # the rows' time at which the run started
+        self._elapsed = 0.0  # s by the clock. The first complete row sets it to _START_WAIT.
+        self.t = 0.0
         self.done = False
-        self.ticks: dict[str, tuple[int, int]] = {}  # each controller's late and total ticks
+        self.ticks: dict[str, TickCounts] = {}
+
+    def _followed_topics(self, options: MonitorOptions) -> dict[str, slice]:
+        """Return the topics to read, each with its columns in a row."""
+        outputs = options.outputs
+        wants_results = outputs.out or outputs.csv or (outputs.record and not options.ros2_bag)
+        if wants_results or self.lockstep or len(self._layout.shapes) <= _FEW:
+            return topic_columns(self._layout, fleet=self.fleet)
+        has_robots = any(agent.robot for agent in options.scenario.agents.values())
+        return topic_columns(self._layout, ["e", "x", "body"] if has_robots else ["e"], self.fleet)
+
+    def _subscribe(self, topic: str) -> str:
+        return self.hear(
+            topic,
+            partial(self._on_vector, topic),
+            subscriber_qos(self.lockstep, 200),
+            partial(self._from_outside, topic, VectorReader().read),
+        )
 
     def _from_outside(self, topic: str, read: Callable[[bytes], Vector], data: bytes) -> Vector:
         if self._recorder:
@@ -129,12 +144,14 @@ class MonitorNode(FleetNode):
     def _on_row(self, t: float, row: Array) -> None:
         if self.done:
             return
-        if self._start is None and self._assembler.whole:
-            self._start, self._elapsed = t, _START_WAIT
+        if self._start is None and self._assembler.had_complete_row:
+            self._start = t
+            self._elapsed = _START_WAIT
             self.get_logger().info(f"{STARTED}.")
-        self._row, self.t = row, t - (self._start or 0.0)
-        sound = self.collector.add(t, row)
-        self.done = not sound or (self._start is not None and self.t > self._end - self.h / 2)
+        self._row = row
+        self.t = t - (self._start or 0.0)
+        diverged = not self.collector.add(t, row)
+        self.done = diverged or (self._start is not None and self.t > self._end - self.h / 2)
         if self._lockstep_clock and not self.done:
             self._begin(self._lockstep_clock)
 
@@ -152,55 +169,66 @@ class MonitorNode(FleetNode):
             if not self.done:
                 self._causes.add(status.name, status.level[0], status.message)
             values = {pair.key: pair.value for pair in status.values}
-            counts = values.get("late ticks", ""), values.get("ticks", "")
-            if status.hardware_id in self._layout.shapes and all(map(str.isdecimal, counts)):
-                self.ticks[status.name] = int(counts[0]), int(counts[1])
+            late, total = values.get("late ticks", ""), values.get("ticks", "")
+            if status.hardware_id in self._layout.shapes and late.isdecimal() and total.isdecimal():
+                self.ticks[status.name] = TickCounts(int(late), int(total))
 
     def tick(self, step: int) -> None:
         """End a run by the clock if its rows do not, as when a node is never heard."""
-        self._elapsed += 0 if self._step is None else (step - self._step) * self.h
+        if self._step is not None:
+            self._elapsed += (step - self._step) * self.h
         self._step = step
         if self._elapsed > _START_WAIT and self._start is None:
             self._start = self.t
             self.get_logger().warning(
                 f"{STARTED}, but nothing is heard yet on {name_list(self._assembler.unheard)}."
             )
-        if self._elapsed > _START_WAIT + self._end + 2:
+        if self._elapsed > _START_WAIT + self._end + _END_WAIT:
             self._assembler.flush()
             self.done = True
 
     def rewind(self) -> None:
-        self._step, self._assembler.stepped = None, True
+        self._step = None
+        self._assembler.clock_jumped = True
 
     def trace(self, title: str) -> Trace:
         """Return the run, with what the nodes reported. One that heard no machine has failed."""
         trace = self.collector.trace(title)
         trace.causes = self._causes.sentences()
-        deaf = self._measurements and self._measurements <= set(self._assembler.unheard)
-        if deaf and not trace.failure and (self.done or self._elapsed > _START_WAIT):
+        none_heard = self._measurements and self._measurements <= set(self._assembler.unheard)
+        if none_heard and not trace.failure and (self.done or self._elapsed > _START_WAIT):
             reported = ["The nodes reported:", *trace.causes] if trace.causes else []
             silent = name_list(list(self._layout.shapes))
             trace.failure = " ".join([f"nothing was measured of {silent}.", *reported])
         return trace
 
     def watch(self) -> None:
+        self._publish_stop_state()
+        if self._lockstep_clock and not self.done:
+            self._supervise(self._lockstep_clock)
+        if self._recorder:
+            self._recorder.flush()
+        self._draw_if_due()
+
+    def _publish_stop_state(self) -> None:
         if self._was_stopped != self.host.stop.active:
             self._was_stopped = self.host.stop.active
             message = Bool(data=self._was_stopped)
             self._stopped.publish(message)
             if self._recorder:
                 self._recorder.write(self.fleet + STOPPED, serialize_message(message))
-        lockstep_clock = self._lockstep_clock
-        if lockstep_clock and not self.done:
-            if lockstep_clock.step < 0 and lockstep_clock.ready():
-                self._begin(lockstep_clock)
-            self.collector.failure = lockstep_clock.standstill(
-                self._assembler.missing(lockstep_clock.step)
-            )
-            self.done = self.collector.failure is not None
-        if self._recorder:
-            self._recorder.watch()
-        due = time.monotonic() - self._drawn_at > max(0.09, 0.005 * len(self._layout.shapes))
+
+    def _supervise(self, lockstep_clock: LockstepClock) -> None:
+        """Start the first sample when it may start, and fail the run at a standstill."""
+        if lockstep_clock.step < 0 and lockstep_clock.ready():
+            self._begin(lockstep_clock)
+        missing = self._assembler.missing(lockstep_clock.step)
+        self.collector.failure = lockstep_clock.standstill(missing)
+        self.done = self.collector.failure is not None
+
+    def _draw_if_due(self) -> None:
+        period = max(_DRAW_PERIOD, _DRAW_PERIOD_PER_AGENT * len(self._layout.shapes))
+        due = time.monotonic() - self._drawn_at > period
         if due and self._row is not None and self._markers.get_subscription_count():
             self._drawn_at = time.monotonic()
             fleet = rviz_markers.fleet_markers(self._layout, self._row)
@@ -210,3 +238,15 @@ class MonitorNode(FleetNode):
         self.collector.close()
         if self._recorder:
             self._recorder.close()
+
+
+def _parameters(options: MonitorOptions) -> list[Parameter]:
+    deployment = options.deployment
+    given = {
+        "rate": options.scenario.rate,
+        "lockstep": deployment.lockstep,
+        "fleet": deployment.namespace,
+    }
+    if deployment.use_sim_time:
+        given["use_sim_time"] = True
+    return [Parameter(name, value=value) for name, value in given.items()]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
@@ -18,42 +18,69 @@ from coopreg_ros.results.row_layout import Layout
 from coopreg_ros.results.top_view import border, outlines
 
 TOPIC = "/coopreg/markers"
-_RING, _TALL, _WALL = 3.0, 0.1, 0.4  # m
+_RING_RADIUS = 3.0  # m
+_ROBOT_HEIGHT = 0.1  # m
+_WALL_HEIGHT = 0.4  # m
+
+
+class _Body(NamedTuple):
+    """Where an agent is drawn, in m and rad. The radius is 0 if it has none."""
+
+    x: float
+    y: float
+    z: float = 0.0
+    yaw: float = 0.0
+    radius: float = 0.0
 
 
 def fleet_markers(layout: Layout, row: Array) -> list[Marker]:
-    """Return the markers for one sample. Agents with no place in the plane stand on a ring."""
-    points, markers = {}, []
+    """Return the markers for one sample, a row of shape (layout.width,)."""
+    points = {}
+    markers = []
     for i, (name, shape) in enumerate(layout.shapes.items()):
-        angle = 2 * math.pi * i / len(layout.shapes)
-        ring = _RING * math.cos(angle), _RING * math.sin(angle)
-        x, y = row[layout.columns["x"][name]].tolist()[:2] if shape.mobile else ring
-        z = row[layout.columns["x"][name]][2].item() if shape.mobile and shape.p == 3 else 0.0
-        yaw = radius = 0.0
-        if shape.body:
-            x, y, z, yaw, radius = row[layout.columns["body"][name]].tolist()[:5]
-        if math.isfinite(x + y + z):
-            points[name] = Point(x=x, y=y, z=z)
-            color = COLORS[i % len(COLORS)]
-            body = _marker("agents", i, Marker.SPHERE if shape.mobile else Marker.CUBE, color, 0.15)
-            label = _marker("names", i, Marker.TEXT_VIEW_FACING, "#FFFFFF", 0.12, text=name)
-            body.pose.position, label.pose.position = points[name], Point(x=x, y=y, z=z + 0.25)
-            if radius:
-                body.type = Marker.CYLINDER
-                body.scale = Vector3(x=2 * radius, y=2 * radius, z=_TALL)
-                front = Point(x=x + radius * math.cos(yaw), y=y + radius * math.sin(yaw), z=z)
-                markers.append(_marker("fronts", i, Marker.SPHERE, "#FFFFFF", 0.3 * radius))
-                markers[-1].pose.position = front
-            markers += [body, label]
+        body = _body(layout, row, name, i)
+        if math.isfinite(body.x + body.y + body.z):
+            points[name] = Point(x=body.x, y=body.y, z=body.z)
+            markers += _agent_markers(name, i, body, shape.mobile)
     edges = [(sender, name) for name, senders in layout.graph.items() for sender in senders]
     for i, (sender, name) in enumerate(edges):
         if sender in points and name in points:
             arrow = _marker(
                 "links", i, Marker.ARROW, "#BBBBBB", 0.15, points=[points[sender], points[name]]
             )
-            arrow.scale.x, arrow.scale.y = 0.015, 0.06
+            arrow.scale.x, arrow.scale.y = 0.015, 0.06  # the diameters of the shaft and the head
             markers.append(arrow)
     return markers
+
+
+def _body(layout: Layout, row: Array, name: str, number: int) -> _Body:
+    """Return where an agent is. Those with no place in the plane stand on a ring."""
+    shape = layout.shapes[name]
+    if shape.body:
+        x, y, z, yaw, radius, _bottom, _top = row[layout.columns["body"][name]].tolist()
+        return _Body(x, y, z, yaw, radius)
+    if shape.mobile:
+        state = row[layout.columns["x"][name]].tolist()
+        return _Body(*state[: 3 if shape.p == 3 else 2])
+    angle = 2 * math.pi * number / len(layout.shapes)
+    return _Body(_RING_RADIUS * math.cos(angle), _RING_RADIUS * math.sin(angle))
+
+
+def _agent_markers(name: str, number: int, body: _Body, mobile: bool) -> list[Marker]:
+    """Return an agent's solid and its name, and with a radius a dot that shows its front."""
+    x, y, z, yaw, radius = body
+    color = COLORS[number % len(COLORS)]
+    solid = _marker("agents", number, Marker.SPHERE if mobile else Marker.CUBE, color, 0.15)
+    solid.pose.position = Point(x=x, y=y, z=z)
+    label = _marker("names", number, Marker.TEXT_VIEW_FACING, "#FFFFFF", 0.12, text=name)
+    label.pose.position = Point(x=x, y=y, z=z + 0.25)
+    if not radius:
+        return [solid, label]
+    solid.type = Marker.CYLINDER
+    solid.scale = Vector3(x=2 * radius, y=2 * radius, z=_ROBOT_HEIGHT)
+    front = _marker("fronts", number, Marker.SPHERE, "#FFFFFF", 0.3 * radius)
+    front.pose.position = Point(x=x + radius * math.cos(yaw), y=y + radius * math.sin(yaw), z=z)
+    return [front, solid, label]
 
 
 def world_markers(world: World) -> list[Marker]:
@@ -61,8 +88,8 @@ def world_markers(world: World) -> list[Marker]:
     markers: list[Marker] = []
 
     def solid(kind: int, center: complex, length: float, width: float, yaw: float = 0.0) -> None:
-        marker = _marker("obstacles", len(markers), kind, "#999999", _WALL)
-        marker.pose.position = Point(x=center.real, y=center.imag, z=_WALL / 2)
+        marker = _marker("obstacles", len(markers), kind, "#999999", _WALL_HEIGHT)
+        marker.pose.position = Point(x=center.real, y=center.imag, z=_WALL_HEIGHT / 2)
         marker.pose.orientation.z, marker.pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
         marker.scale.x, marker.scale.y = length, width
         markers.append(marker)
@@ -84,13 +111,16 @@ def world_markers(world: World) -> list[Marker]:
 def route_marker(route: Any) -> Marker:
     """Return the line of a ``nav_msgs/Path``."""
     points = [pose.pose.position for pose in route.poses]
-    points += points[:1] * (len(points) == 1)
+    if len(points) == 1:  # A line needs two.
+        points *= 2
     return _marker("path", 0, Marker.LINE_STRIP, "#56B4E9", 0.015, points=points)
 
 
 def _marker(group: str, number: int, kind: int, color: str, size: float, **more: Any) -> Marker:
     r, g, b = (part / 255 for part in bytes.fromhex(color[1:]))
     marker = Marker(ns=group, id=number, type=kind, color=ColorRGBA(r=r, g=g, b=b, a=1.0), **more)
-    marker.header.frame_id, marker.pose.orientation.w, marker.lifetime.sec = FRAME, 1.0, 2
+    marker.header.frame_id = FRAME
+    marker.pose.orientation.w = 1.0
+    marker.lifetime.sec = 2
     marker.scale.x = marker.scale.y = marker.scale.z = size
     return marker
