@@ -12,15 +12,17 @@ from coopreg_ros.errors import CoopregError, RunError
 
 # Set by a launch file to its process id. Launch leaves its children behind when it is terminated.
 PARENT = "COOPREG_PARENT"
+BROKE_OFF = 1  # exit status
+WRONG_INPUT = 2  # exit status
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Interrupt:
-    """Notes Ctrl-C and its kin, so that a loop ends where it chooses, however often they come."""
+    """Notes SIGINT, SIGTERM, SIGHUP and the parent's death, so that a loop can end cleanly."""
 
     def __init__(self, node: bool = False) -> None:
         self._signalled = self._abrupt = False
-        self._parent = int(os.environ.get(PARENT, 0)) or _wrapper(node)
+        self._parent = int(os.environ.get(PARENT, 0)) or _wrapper_pid(node)
         for number in _SIGNALS:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
                 signal.signal(number, self._note)
@@ -48,7 +50,7 @@ class Interrupt:
             self._abrupt = False
 
 
-def _wrapper(node: bool) -> int:
+def _wrapper_pid(node: bool) -> int:
     """Return the id of a parent that only waits for this process, or 0.
 
     ``ros2 run`` dies of SIGTERM without passing it on, as any Python script around a node does.
@@ -57,7 +59,8 @@ def _wrapper(node: bool) -> int:
     with suppress(OSError), open(f"/proc/{parent}/cmdline", "rb") as file:
         words = [os.path.basename(word) for word in file.read().split(b"\0")]
         script = node and words[0].startswith(b"python") and os.getpgid(parent) == os.getpgrp()
-        return parent if script or (b"ros2" in words[:2] and b"run" in words) else 0
+        ros2_run = b"ros2" in words[:2] and b"run" in words
+        return parent if script or ros2_run else 0
     return 0
 
 
@@ -72,7 +75,7 @@ def execute(body: Callable[[Interrupt], int], node: bool = False) -> int:
         return status
     except CoopregError as error:
         print(error, file=sys.stderr)
-        return 1 if isinstance(error, RunError) else 2
+        return BROKE_OFF if isinstance(error, RunError) else WRONG_INPUT
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
     except BrokenPipeError:
@@ -84,4 +87,4 @@ def execute(body: Callable[[Interrupt], int], node: bool = False) -> int:
     finally:
         for number in _SIGNALS:
             signal.signal(number, signal.SIG_IGN)
-    return 1
+    return BROKE_OFF

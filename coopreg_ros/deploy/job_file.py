@@ -15,17 +15,17 @@ from coopreg_ros.scenario.dump import resolved_text
 from coopreg_ros.scenario.load import load_scenario
 
 
-def write_job(path: Path, nodes: Sequence[NodePlan], watch: MonitorOptions | None) -> Path:
+def write_job(path: Path, nodes: Sequence[NodePlan], monitor: MonitorOptions | None) -> Path:
     """Write a process's nodes, and what its monitor is to do if it has the monitor."""
     job: dict[str, Any] = {"nodes": [asdict(node) for node in nodes]}
-    if watch:
-        path.with_suffix(".yaml").write_text(resolved_text(watch.scenario))
-        job["watch"] = {
-            "name": watch.scenario.name,
-            "deployment": asdict(watch.deployment),
-            "duration": watch.duration,
-            "outputs": {key: str(each) for key, each in asdict(watch.outputs).items() if each},
-            "ros2_bag": watch.ros2_bag,
+    if monitor:
+        path.with_suffix(".yaml").write_text(resolved_text(monitor.scenario))
+        job["monitor"] = {
+            "name": monitor.scenario.name,
+            "deployment": asdict(monitor.deployment),
+            "duration": monitor.duration,
+            "outputs": {key: str(each) for key, each in asdict(monitor.outputs).items() if each},
+            "ros2_bag": monitor.ros2_bag,
         }
     path.write_text(json.dumps(job))
     return path
@@ -34,12 +34,13 @@ def write_job(path: Path, nodes: Sequence[NodePlan], watch: MonitorOptions | Non
 def read_job(path: Path) -> tuple[list[NodePlan], MonitorOptions | None]:
     """Read what ``write_job`` wrote."""
     job = json.loads(path.read_text())
-    nodes, watch = [NodePlan(**node) for node in job["nodes"]], job.get("watch")
-    if not watch:
+    nodes = [NodePlan(**node) for node in job["nodes"]]
+    monitor = job.get("monitor")
+    if not monitor:
         return nodes, None
-    scenario = replace(load_scenario(path.with_suffix(".yaml")), name=watch["name"])
-    outputs = Outputs(**{key: Path(each) for key, each in watch["outputs"].items()})
-    deployment = Deployment(**watch["deployment"])
+    scenario = replace(load_scenario(path.with_suffix(".yaml")), name=monitor["name"])
+    outputs = Outputs(**{key: Path(each) for key, each in monitor["outputs"].items()})
+    deployment = Deployment(**monitor["deployment"])
     return nodes, MonitorOptions(
-        scenario, deployment, watch["duration"], outputs, watch["ros2_bag"]
+        scenario, deployment, monitor["duration"], outputs, monitor["ros2_bag"]
     )

@@ -1,4 +1,4 @@
-"""What it takes to live in someone else's launch file: to leave no arguments, and end only ours."""
+"""Being included by another launch file: restore its arguments, and end only our processes."""
 
 from __future__ import annotations
 
@@ -13,18 +13,21 @@ from launch.events.process import ShutdownProcess
 from launch.logging import get_logger
 
 from coopreg_ros.errors import RunError
+from coopreg_ros.exit_handling import WRONG_INPUT
 
 
-class Including:
-    """Made while a launch file is loaded, which is before an include sets its arguments.
+class IncludeScope:
+    """Keeps our launch arguments from leaking into the launch file that includes ours.
 
-    Launch does not scope those, and keeps no record of what they replace. So the parent's
-    configurations are taken from the call that loads the file.
+    Launch does not scope an include's arguments, and keeps no record of what they replace. This
+    object is made while our file is loaded, which is before they are set, and takes the parent's
+    configurations from the stack frame that loads the file.
     """
 
     def __init__(self) -> None:
         self._before: dict[str, str] | None = None
-        frame, file = inspect.currentframe(), ""
+        frame = inspect.currentframe()
+        file = ""  # our launch file
         while frame and self._before is None:
             names = frame.f_locals
             if frame.f_code.co_name == "generate_launch_description" and not file:
@@ -47,11 +50,12 @@ class Including:
         return given
 
 
-class Ending:
-    """Ends a run's processes together. A failure fails the launch only if that is all ours."""
+class ProcessGroup:
+    """Ends a run's processes together. A failure fails the launch only if ours is the top file."""
 
     def __init__(self, top: bool) -> None:
-        self._top, self._over = top, False
+        self._top = top
+        self._over = False
         self._failure: str | None = None
         self._running: list[Any] = []
 
@@ -63,23 +67,24 @@ class Ending:
     def on_monitor(self, event: Any, context: Any) -> list[Any]:
         """The run is over."""
         failure = f"the run broke off, with exit status {event.returncode}"
-        return self._left(event, context, failure if event.returncode else None, ends=True)
+        return self._on_exit(event, context, failure if event.returncode else None, ends=True)
 
     def on_node(self, event: Any, context: Any) -> list[Any]:
         """A node that was refused ends the run. One that was killed may be started again."""
-        refused = event.returncode == 2
-        return self._left(event, context, "a node refused to start" if refused else None, refused)
+        refused = event.returncode == WRONG_INPUT
+        failure = "a node refused to start" if refused else None
+        return self._on_exit(event, context, failure, ends=refused)
 
     def on_recorder(self, event: Any, context: Any) -> list[Any]:
         """The robots go on without a recorder, but the run has failed."""
         failure = f"the recorder ended early, with exit status {event.returncode}"
-        return self._left(event, context, failure, ends=False)
+        return self._on_exit(event, context, failure, ends=False)
 
     def on_viewer(self, event: Any, context: Any) -> list[Any]:
         """Someone closed a window."""
-        return self._left(event, context, None, ends=False)
+        return self._on_exit(event, context, None, ends=False)
 
-    def _left(self, event: Any, context: Any, failure: str | None, ends: bool) -> list[Any]:
+    def _on_exit(self, event: Any, context: Any, failure: str | None, ends: bool) -> list[Any]:
         self._running.remove(event.action)
         if context.is_shutdown:
             return []

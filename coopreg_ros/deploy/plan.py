@@ -83,65 +83,126 @@ def split_names(text: str) -> list[str]:
 def make_plan(scenario: Scenario, deployment: Deployment) -> list[NodePlan]:
     """Return the nodes to start. Raises InputError if the deployment cannot work."""
     _check(scenario, deployment)
-    common: dict[str, Any] = {"rate": scenario.rate}
-    common |= {key: True for key in ("lockstep", "use_sim_time") if getattr(deployment, key)}
-    common |= {"fleet": deployment.namespace} if deployment.namespace else {}
-    common |= _flat(exosystem=scenario.exosystem)
-    nodes = [NodePlan(EXOSYSTEM, EXOSYSTEM, common | _source(scenario, deployment), {})]
-    apart = _avoidance(scenario, deployment.backend == "sim")
+    common = _fleet_parameters(scenario, deployment)
+    source = common | _exosystem_parameters(scenario, deployment)
+    nodes = [NodePlan(EXOSYSTEM, EXOSYSTEM, source, {})]
+    avoidance = _avoidance_parameters(scenario, deployment.backend == "sim")
     for name, agent in scenario.agents.items():
         real = deployment.backend == "real" and agent.robot is not None
-        systems = systems_of(agent)
-        own = common | _flat(plant=systems["plant"], disturbances=systems["disturbances"])
-        own |= _flat(safety=agent.safety, robot=agent.robot)
-        if agent.offset.any():
-            own["offset"] = array_text(agent.offset)
+        own = common | _agent_parameters(agent)
         if not real:
-            true = _flat(plant=systems["true_plant"]) | {"x0": array_text(agent.x0)}
-            if agent.uncertainty and agent.uncertainty.delay:
-                true |= {"plant.delay": agent.true_plant.delay, "stated_delay": agent.plant.delay}
-            true |= _plug_in(agent, "plant")
-            nodes.append(NodePlan("plant", name, own | true | apart.get(name, {}), {}))
+            plant = own | _simulation_parameters(agent) | avoidance.get(name, {})
+            nodes.append(NodePlan("plant", name, plant, {}))
         elif agent.robot and agent.robot.type != "external":
-            nodes.append(NodePlan("robot", name, own | apart.get(name, {}), {}))
+            nodes.append(NodePlan("robot", name, own | avoidance.get(name, {}), {}))
         nodes.append(_controller(scenario, agent, own, real))
+    return _selected(nodes, deployment.only)
+
+
+def _selected(nodes: list[NodePlan], only: Sequence[str]) -> list[NodePlan]:
+    """Return the nodes that ``only`` names, or all if it is empty."""
     known = {name for node in nodes for name in (node.namespace, node.name)}
-    for name in deployment.only:
+    for name in only:
         if name not in known:
             raise InputError(
                 f"only: the scenario has no {name!r}.{suggestion(name, sorted(known))}"
             )
-    only = set(deployment.only or known)
-    return [node for node in nodes if node.namespace in only or node.name in only]
+    wanted = set(only or known)
+    return [node for node in nodes if node.namespace in wanted or node.name in wanted]
 
 
-def _source(scenario: Scenario, deployment: Deployment) -> dict[str, Any]:
+def _fleet_parameters(scenario: Scenario, deployment: Deployment) -> dict[str, Any]:
+    """Return the parameters that every node gets."""
+    parameters: dict[str, Any] = {"rate": scenario.rate}
+    if deployment.lockstep:
+        parameters["lockstep"] = True
+    if deployment.use_sim_time:
+        parameters["use_sim_time"] = True
+    if deployment.namespace:
+        parameters["fleet"] = deployment.namespace
+    return parameters | _flat(exosystem=scenario.exosystem)
+
+
+def _exosystem_parameters(scenario: Scenario, deployment: Deployment) -> dict[str, Any]:
     parameters = _flat(leader=scenario.leader)
     if not scenario.path:
         return _flat(exosystem=scenario.course) | parameters
-    path = with_wait(scenario, scenario.path, _START_UP * (deployment.backend == "real"))
+    path = with_wait(scenario, scenario.path, _START_UP if deployment.backend == "real" else 0.0)
     bounds = World(scenario.world.bounds)
     return parameters | _flat(path=path, formation=scenario.formation, world=bounds)
 
 
-def _avoidance(scenario: Scenario, simulated: bool) -> dict[str, dict[str, Any]]:
-    """Return what each robot with a radius is told of the world and of the others."""
-    names, world = [agent.name for agent in scenario.avoiding_agents], _flat(world=scenario.world)
+def _agent_parameters(agent: Agent) -> dict[str, Any]:
+    """Return the nominal model and the settings that an agent's nodes share."""
+    systems = systems_of(agent)
+    parameters = _flat(
+        plant=systems["plant"],
+        disturbances=systems["disturbances"],
+        safety=agent.safety,
+        robot=agent.robot,
+    )
+    if agent.offset.any():
+        parameters["offset"] = array_text(agent.offset)
+    return parameters
+
+
+def _simulation_parameters(agent: Agent) -> dict[str, Any]:
+    """Return what only a simulated plant knows: its true model and its initial state."""
+    parameters = _flat(plant=systems_of(agent)["true_plant"]) | {"x0": array_text(agent.x0)}
+    if agent.uncertainty and agent.uncertainty.delay:
+        parameters |= {"plant.delay": agent.true_plant.delay, "stated_delay": agent.plant.delay}
+    return parameters | _plug_in(agent, "plant")
+
+
+def _avoidance_parameters(scenario: Scenario, simulated: bool) -> dict[str, dict[str, Any]]:
+    """Return, for each robot with a radius, the world and the other robots to avoid."""
+    names = [agent.name for agent in scenario.avoiding_agents]
+    world = _flat(world=scenario.world)
     if len(names) < 2:
         return dict.fromkeys(names, world)
-    result, beacon_faults = {}, BeaconFaults(scenario)
+    result = {}
+    beacon_faults = BeaconFaults(scenario)
     for i, name in enumerate(names):
         others = (i + np.arange(1, len(names))) % len(names)
-        result[name] = own = world | {"others.names": [names[j] for j in others]}
-        faults = beacon_faults.between(others, np.full_like(others, i))
-        if simulated and np.any(values := np.transpose(faults[: len(FAULTS)])):
-            own |= {"others.faults": array_text(values), "others.seed": scenario.seed}
-        if simulated and len(faults.outages):
-            own["others.outages"] = array_text(faults.outages)
+        own = world | {"others.names": [names[j] for j in others]}
+        if simulated:
+            faults = beacon_faults.between(others, np.full_like(others, i))
+            table = np.column_stack([getattr(faults, key) for key in FAULTS])  # a row a sender
+            if table.any():
+                own |= {"others.faults": array_text(table), "others.seed": scenario.seed}
+            if len(faults.outages):
+                own["others.outages"] = array_text(faults.outages)
+        result[name] = own
     return result
 
 
 def _controller(scenario: Scenario, agent: Agent, own: dict[str, Any], real: bool) -> NodePlan:
+    parameters = _law_parameters(scenario, agent, own, real)
+    if agent.weights is not None and agent.links:
+        parameters["weights"] = array_text(agent.weights)
+        if scenario.phases:
+            parameters["phases"] = array_text(np.array(scenario.phases))
+    if agent.keeps_apart:
+        parameters["keeps_apart"] = True
+    if agent.informed:
+        parameters["informed"] = True
+    else:
+        parameters["neighbors"] = len(agent.links)
+    remappings = _link_remappings(agent, own.get("fleet", ""))
+    links = heard_links(agent)
+    if real:
+        parameters["hardware"] = True
+    elif agent.noise or not all(link.perfect for link in links):
+        sensor_seed, _ = agent.seeds
+        parameters |= {"faults": True, "noise": agent.noise, "seed": sensor_seed}
+        parameters |= _flat(**dict(zip(remappings, links, strict=True)))
+    return NodePlan("controller", agent.name, parameters, remappings)
+
+
+def _law_parameters(
+    scenario: Scenario, agent: Agent, own: dict[str, Any], real: bool
+) -> dict[str, Any]:
+    """Return what a controller may know of its agent's ``own`` parameters, and its laws."""
     parameters = {key: value for key, value in own.items() if not key.startswith("robot.")}
     if agent.robot and agent.robot.type in MOBILE:
         parameters.pop("safety.command", None)  # a twist, which only the robot's node can send
@@ -155,30 +216,19 @@ def _controller(scenario: Scenario, agent: Agent, own: dict[str, Any], real: boo
     parameters |= _plug_in(agent, "observer") | _plug_in(agent, "controller")
     laws = [agent.parts.get(kind) for kind in ("observer", "controller")]
     if not agent.informed and all(law and not law.cls.needs_S for law in laws):
-        parameters["exosystem.S"] = array_text(0 * scenario.exosystem.S + 0.0)  # only its size
-    if agent.weights is not None and agent.links:
-        parameters["weights"] = array_text(agent.weights)
-        parameters |= {"phases": array_text(np.array(scenario.phases))} if scenario.phases else {}
-    if agent.keeps_apart:
-        parameters["keeps_apart"] = True
-    fleet = own.get("fleet", "")
+        parameters["exosystem.S"] = array_text(np.zeros(scenario.exosystem.S.shape))  # its size
+    return parameters
+
+
+def _link_remappings(agent: Agent, fleet: str) -> dict[str, str]:
+    """Return the topic that each of a controller's links subscribes to."""
     if agent.informed:
-        parameters["informed"] = True
-        remappings = {"reference": f"{fleet}/{EXOSYSTEM}/output"}
+        return {"reference": f"{fleet}/{EXOSYSTEM}/output"}
+    if has_message(agent):
+        topic = "message"
     else:
-        parameters["neighbors"] = len(agent.links)
         topic = "estimate" if agent.observer.type == "state" else "estimate_output"
-        topic = "message" if has_message(agent) else topic
-        remappings = {
-            f"neighbor_{i}": f"{fleet}/{sender}/{topic}" for i, sender in enumerate(agent.links)
-        }
-    links = heard_links(agent)
-    if real:
-        parameters["hardware"] = True
-    elif agent.noise or not all(link.perfect for link in links):
-        parameters |= {"faults": True, "noise": agent.noise, "seed": agent.seeds[0]}
-        parameters |= _flat(**dict(zip(remappings, links, strict=True)))
-    return NodePlan("controller", agent.name, parameters, remappings)
+    return {f"neighbor_{i}": f"{fleet}/{sender}/{topic}" for i, sender in enumerate(agent.links)}
 
 
 def _plug_in(agent: Agent, kind: str) -> dict[str, Any]:
@@ -189,6 +239,7 @@ def _plug_in(agent: Agent, kind: str) -> dict[str, Any]:
 
 
 def _flat(**sections: Any) -> dict[str, Any]:
+    """Return the fields of these settings as parameters, named ``section.field``."""
     return {
         f"{name}.{key}": value
         for name, each in sections.items()

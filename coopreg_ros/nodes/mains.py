@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
-from coopreg_ros.exit_handling import Interrupt, execute
+from coopreg_ros.exit_handling import WRONG_INPUT, Interrupt, execute
 from coopreg_ros.optional_imports import needing_ros
 
 
@@ -16,12 +17,7 @@ def _node(executable: str, interrupt: Interrupt) -> int:
         from coopreg_ros.runtime.node_host import Host
         from coopreg_ros.runtime.watchdog_client import shun_shared_memory
     if {"-h", "--help"} & set(sys.argv):
-        print(
-            f"usage: ros2 run coopreg_ros {executable} --ros-args --params-file FILE -r __ns:=/NAME"
-        )
-        print("\n'coopreg export' writes the file and the whole line. Parameters:\n")
-        for name, (default, text) in NODES[executable].PARAMETERS.items():
-            print(f"  {name}{f' (default {default})' if default != '' else ''}: {text}")
+        _print_usage(executable, NODES[executable].PARAMETERS)
         return 0
     if executable == "robot":
         shun_shared_memory()
@@ -30,6 +26,14 @@ def _node(executable: str, interrupt: Interrupt) -> int:
         process.refuse_duplicates()
         process.spin(lambda: not interrupt.requested)
     return 0
+
+
+def _print_usage(executable: str, parameters: Mapping[str, tuple[object, str]]) -> None:
+    print(f"usage: ros2 run coopreg_ros {executable} --ros-args --params-file FILE -r __ns:=/NAME")
+    print("\n'coopreg export' writes the file and the whole line. Parameters:\n")
+    for name, (default, text) in parameters.items():
+        note = f" (default {default})" if default != "" else ""
+        print(f"  {name}{note}: {text}")
 
 
 def _host(interrupt: Interrupt) -> int:
@@ -41,10 +45,10 @@ def _host(interrupt: Interrupt) -> int:
         print(
             "This executable serves the launch files. Use 'coopreg run' by hand.", file=sys.stderr
         )
-        return 2
-    plans, watch = read_job(Path(sys.argv[1]))
-    if watch:
-        composed_process.run_watched(plans, watch, interrupt, sys.argv)
+        return WRONG_INPUT
+    plans, monitor = read_job(Path(sys.argv[1]))
+    if monitor:
+        composed_process.run_watched(plans, monitor, interrupt, sys.argv)
         return 0
     with composed_process.Host(sys.argv) as process:
         composed_process.add_nodes(process, plans, lambda: not interrupt.requested)
