@@ -1,4 +1,4 @@
-"""A live leader's topic: which of its samples can be true."""
+"""A live leader's topic: validates its samples, and passes on the plausible ones."""
 
 from __future__ import annotations
 
@@ -22,15 +22,22 @@ from coopreg_ros.safety.leader_validator import LeaderValidator
 
 
 class LiveLeader:
-    """Hands on each good sample with its stamp: ``size`` values, and the heading if it turns."""
+    """Calls ``take(stamp in ns, values)`` for each plausible sample, once it is ``listening``.
+
+    The values are ``size`` numbers, followed by the heading in rad if the leader turns.
+    """
 
     def __init__(
         self, node: FleetNode, leader: Leader, size: int, take: Callable[[int, Array], None]
     ) -> None:
-        self._node, self._size, self._turns, self._take = node, size, leader.turn, take
-        self.timeout = timeout_of(ObserverSettings.timeout, node.period)
-        self.listening, self._newest = False, NEVER
-        self._doubt: str | None = None  # why the last message cannot be true
+        self._node = node
+        self._size = size
+        self._turns = leader.turn
+        self._take = take
+        self.timeout = timeout_of(ObserverSettings.timeout, node.period)  # ns
+        self.listening = False
+        self._relayed_at = NEVER
+        self._doubt: str | None = None  # why the last message is implausible
         if leader.type == "vector":
             self._topic = node.listen_to_vector(
                 leader.topic, size + leader.turn, self._on_vector, self._on_bad_vector
@@ -43,7 +50,7 @@ class LiveLeader:
 
     @property
     def doubted(self) -> bool:
-        """Whether no one should move on what the leader says now."""
+        """Whether the fleet must hold: the last sample is implausible, or has two publishers."""
         return bool(self._doubt or self._node.clash())
 
     def _on_pose(self, message: Any, number: int | None) -> None:
@@ -73,14 +80,14 @@ class LiveLeader:
 
     def _relay(self, stamp: int, values: Array) -> None:
         if not self.doubted:
-            self._newest = self._node.host.clock.now()
+            self._relayed_at = self._node.host.clock.now()
             self._take(stamp, values)
 
     def diagnose(self) -> None:
-        """Raise a doubt or a silence."""
+        """Report an implausible sample, or a leader that is silent."""
         node = self._node
         if self._doubt:
             text = f"bad message on {self._topic}: {self._doubt}. The fleet holds meanwhile"
             node.health.error("doubt", text)
-        elif abs(node.host.clock.now() - self._newest) > self.timeout and not node.young:
+        elif abs(node.host.clock.now() - self._relayed_at) > self.timeout and not node.young:
             node.health.warn("leader", f"the leader on {self._topic} is silent")

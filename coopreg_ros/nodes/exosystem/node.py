@@ -48,12 +48,14 @@ class ExosystemNode(FleetNode):
         exosystem, course = read_exosystem(self.settings.section("exosystem", None))
         section = self.settings.section("leader", keys_of(Leader))
         leader = read_leader(section, None if exosystem.steered else exosystem)
-        self._F, self._source = exosystem.F, SimulatedExosystem(exosystem.S, course, self.period)
+        self._F = exosystem.F
+        self._source = SimulatedExosystem(exosystem.S, course, self.period)
         self._state = self.vector_publisher("state", message_fields.labels("v", len(exosystem.S)))
         self._output = self.vector_publisher("output", message_fields.labels("y", len(exosystem.F)))
-        self.exosystem, self.topics = exosystem, (self._state.name, self._output.name)
+        self.exosystem = exosystem
+        self.topics = self._state.name, self._output.name
         self._step: int | None = None
-        self._age = 0
+        self._age = 0  # ns since the first tick
         self._estimator: Estimator | None = None
         self._new_state: Array | None = None
         self._leader: LiveLeader | None = None
@@ -76,17 +78,19 @@ class ExosystemNode(FleetNode):
             name = self.listen(
                 f"{self.fleet}/clock",
                 Clock,
-                lambda told: self._on_clock(message_fields.read_time(told.clock)),
+                lambda message: self._on_clock(message_fields.read_time(message.clock)),
             )
-            host.bus.listen(name, self, lambda told, _: self._on_clock(told.stamp))
+            host.bus.listen(name, self, lambda message, _: self._on_clock(message.stamp))
 
     def _on_clock(self, time: int) -> None:
-        """A conductor in this process is heard twice, if it also tells others."""
+        """Tick once a sample, though a monitor in this process may also be heard through DDS."""
         if self._step is None or time // self.period > self._step:
             self.tick(time // self.period)
 
     def _estimator_of(self, exosystem: Exosystem, timeout: int) -> Estimator:
-        settings, xi0 = ObserverSettings(), np.zeros(len(exosystem.S))
+        """Return an observer that estimates v from a live leader's samples of F v."""
+        settings = ObserverSettings()
+        xi0 = np.zeros(len(exosystem.S))
         gains = design_observer(exosystem, settings, True, self.h, 1 / self.h)
         observer = InformedObserver(exosystem, gains, [settings], [xi0], self.period, batched=False)
         return Estimator(observer, 1, self.period, timeout, joined=False, careful=True)
@@ -101,12 +105,14 @@ class ExosystemNode(FleetNode):
 
     def tick(self, step: int) -> None:
         steps = 0 if self._step is None else step - self._step
-        self._step, self._age = step, self._age + steps * self.period
+        self._step = step
+        self._age += steps * self.period
         if self._leader:
             self._leader.listening = True
-        v, now = self._advance(step, steps), step * self.period
+        v = self._advance(step, steps)
         if v is None:
             return
+        now = step * self.period
         self._state.send(now, v)
         if self._leader and self._leader.doubted:
             self._output.send(now, self._F.dot(v), message_fields.HOLD)
@@ -125,7 +131,8 @@ class ExosystemNode(FleetNode):
             return self._estimator.observer.xi if self._estimator.joined else None
         self._source.advance(steps)
         if self._new_state is not None:
-            self._source.v, self._new_state = self._new_state, None
+            self._source.v = self._new_state
+            self._new_state = None
         return self._source.v
 
     def rewind(self) -> None:
