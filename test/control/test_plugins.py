@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from own_observer import Consensus
 from scipy.integrate import solve_ivp
-from scipy.linalg import expm
 from support import (
     COOPREG,
     ROOT,
@@ -45,20 +45,6 @@ def example(site, monkeypatch):
 
 def published(group, name):
     return entry_points(group=f"coopreg_ros.{group}")[name].load()
-
-
-class Consensus(coopreg_ros.Observer):
-    batched = True
-
-    def __init__(self, agent, mu=3.0):
-        self.flow, self.step_size, self.S = expm(agent.S * agent.h), mu * agent.h, agent.S
-
-    def step(self, heard):
-        def times(M, x):
-            return np.einsum("ij...,j...->i...", M, x)
-
-        pull = sum(s.weight * (s.values + s.age * times(self.S, s.values) - self.xi) for s in heard)
-        self.xi = times(self.flow, self.xi + self.step_size * pull)
 
 
 class Proportional(coopreg_ros.Controller):

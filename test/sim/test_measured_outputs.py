@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support import check, final_error, lone, simulate
-from test_timing import KINDS, MASS, WAVE
+from test_delay_and_discrete_time import KINDS, MASS, WAVE
 
 from coopreg_ros import InputError
 

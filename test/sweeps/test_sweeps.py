@@ -8,8 +8,8 @@ from pathlib import Path
 
 import psutil
 import pytest
+from own_observer import Consensus
 from support import COOPREG, Process, coopreg, paper, quick_fleet, shipped, simulate, write
-from test_plugins import Consensus
 
 from coopreg_ros import InputError, build_scenario, plot, sweep
 
