@@ -1,4 +1,4 @@
-"""What each agent's loop will do, without stepping through the whole run."""
+"""Predicts each agent's peak error, peak input and settling time, mostly from a linear model."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from coopreg_ros.design.discretization import transition
 from coopreg_ros.design.fleet import FleetDesign
-from coopreg_ros.design.transient_response import responses
+from coopreg_ros.design.transient_response import free_response
 from coopreg_ros.errors import RunError
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
@@ -23,10 +23,11 @@ from coopreg_ros.sim.sampled_fleet import samples
 
 _SIMULATED = 150  # samples, beyond the time that robots take to fade in
 _AFFORDABLE = 10_000  # samples of a small fleet, which take some seconds
-_DENSITY = 64
-_MOST_CHANGES = 20
-_BEYOND = 16  # times the run's duration
+_DENSITY = 64  # points of the response for each doubling of time
+_MOST_CHANGES = 20  # jumps of v that are followed
+_HORIZON = 16  # times the run's duration, over which the response is followed
 _AT_ONCE = 2**21  # numbers in one block of responses
+_DIVERGED = 1e6  # times the largest error or reference within the run
 
 
 class Forecast(NamedTuple):
@@ -41,49 +42,55 @@ class Forecast(NamedTuple):
     excursion: float | None
 
 
-def forecasts(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
-    """Return each agent's forecast. The start is simulated, and the rest taken to be linear.
+_DIVERGES = Forecast(None, None, None, None)
 
-    From there on every agent learns v as an informed one does, with no limits, noise or faults.
+
+class _LinearLoops(NamedTuple):
+    """Agents' loops as ``s+ = A s``, with ``(e, u, y) = C s`` and ``s = (x, z, v, xi, 1)``."""
+
+    maps: Array  # (agents, states + signals, states): A over C
+    state: Array  # (agents, states): s at the end of the simulated start
+    start: Array  # (agents, samples, signals): (e, u, y) during that start
+
+
+def forecasts(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
+    """Return each agent's forecast by its name, or none at all if that would take too long.
+
+    The start is simulated, and the rest taken to be linear. From there on every agent learns v as
+    an informed one does, with no limits, noise or faults.
     """
     if scenario.formation or scenario.phases or any(map(_nonlinear, scenario.agents.values())):
-        return _simulated(scenario, design)
-    fleet, first = Batches(scenario, design, scenario.h), _first_samples(scenario)
+        return _from_full_run(scenario, design)
+    fleet = Batches(scenario, design, scenario.h)
+    count = _samples_to_simulate(scenario)
     found: dict[str, Forecast] = {}
     with np.errstate(all="ignore"):
-        heads = [
-            [np.vstack([view[key] for key in "euy"]) for view in fleet.views]
-            for _ in samples(scenario, fleet, first - 1)
-        ]
+        starts = _simulate_start(scenario, fleet, count)
         source = SimulatedExosystem(scenario.exosystem.S, scenario.course, scenario.period)
-        source.advance(first)
+        source.advance(count)
         for each in fleet.estimators:
             fleet.xi[:, each.columns] = each.observer.xi
         fleet.xi[:, ~fleet.joined] = source.v[:, None]
-        informed = next(name for name, agent in scenario.agents.items() if agent.informed)
-        for loops, head in zip(fleet.loops, zip(*heads, strict=True), strict=True):
-            gains = [
-                design.observers[a.name if a.informed else informed].gain for a in loops.agents
-            ]
-            ones = np.ones(len(gains))
-            parts = loops.bodies.state, loops.linear.z, np.outer(source.v, ones)
-            state = np.vstack([*parts, fleet.xi[:, loops.columns], ones]).T
-            maps = _matrices(scenario, loops, np.array(gains) @ scenario.exosystem.F)
-            found |= _of_batch(
-                scenario, loops.agents, maps, state, np.array(head).transpose(2, 0, 1)
-            )
+        for batch, start in zip(fleet.loops, starts, strict=True):
+            ones = np.ones(len(batch.agents))
+            v = np.outer(source.v, ones)
+            xi = fleet.xi[:, batch.columns]
+            state = np.vstack([batch.bodies.state, batch.linear.z, v, xi, ones]).T
+            loops = _LinearLoops(_loop_maps(scenario, design, batch), state, start)
+            found |= _batch_forecasts(scenario, batch.agents, loops)
     return found
 
 
 def _nonlinear(agent: Agent) -> bool:
-    robot, plant = agent.robot, agent.true_plant
+    robot = agent.robot
+    plant = agent.true_plant
     if robot and (robot.radius or robot.interface or robot.downwash):
         return True
     return bool(agent.parts or agent.plant.delay or plant.delay or plant.Du is not None)
 
 
-def _simulated(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
-    """What is more than a linear loop is run in full, if that is short."""
+def _from_full_run(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
+    """Simulate the whole run, if that is short and there is no live leader."""
     steps = scenario.duration * scenario.rate
     if steps * (1 + len(scenario.agents) / 40) > _AFFORDABLE or scenario.leader.topic:
         return {}
@@ -91,82 +98,120 @@ def _simulated(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
     if trace.failure:
         if "diverged" not in trace.failure.partition("\n")[0]:
             raise RunError(trace.failure)
-        return dict.fromkeys(scenario.agents, Forecast(None, None, None, None))
+        return dict.fromkeys(scenario.agents, _DIVERGES)
     return {
-        name: Forecast(each.peak_error, each.peak_input, each.settling_time, None)
+        name: Forecast(each.peak_error, each.peak_input, each.settling_time, excursion=None)
         for name, each in trace.metrics.items()
     }
 
 
-def _first_samples(scenario: Scenario) -> int:
+def _samples_to_simulate(scenario: Scenario) -> int:
     fades = [agent.safety.resume_time for agent in scenario.agents.values() if agent.robot]
     wanted = _SIMULATED + min(max(fades, default=0.0) * scenario.rate, 20 * _SIMULATED)
     return 1 + int(min(wanted, scenario.duration * scenario.rate))
 
 
-def _matrices(scenario: Scenario, loops: AgentBatch, learning: Array) -> Array:
-    """Return each agent's map from (x, z, v, xi, 1) to their next values, e, u and y."""
-    flow = transition(scenario.exosystem.S, scenario.h)
-
-    def law(body: Array, z: Array, v: Array, xi: Array) -> list[Array]:
-        body, z, e, u, _, y = loops.evaluate(body, z, xi, v)
-        xi = flow @ xi + (learning @ (xi - v)[:, 0]).T
-        return [body, z, flow @ v, xi, e, u, y]
-
-    sizes = [len(loops.bodies.state), len(loops.linear.z), len(flow), len(flow)]
-    one = np.eye(sum(sizes) + 1)[-1]
-    return np.insert(matrices_of(law, sizes, len(learning)), sum(sizes), one, axis=1)
+def _simulate_start(scenario: Scenario, fleet: Batches, count: int) -> list[Array]:
+    """Step the fleet, and return each batch's (e, u, y) as (agents, samples, signals)."""
+    histories: list[list[Array]] = [[] for _ in fleet.views]
+    for _ in samples(scenario, fleet, count - 1):
+        for history, view in zip(histories, fleet.views, strict=True):
+            history.append(np.vstack([view["e"], view["u"], view["y"]]))
+    return [np.array(history).transpose(2, 0, 1) for history in histories]
 
 
-def _of_batch(
-    scenario: Scenario, agents: Sequence[Agent], maps: Array, states: Array, head: Array
+def _loop_maps(scenario: Scenario, design: FleetDesign, batch: AgentBatch) -> Array:
+    """Return ``_LinearLoops.maps``. An uninformed agent borrows an informed one's observer."""
+    Phi = transition(scenario.exosystem.S, scenario.h)
+    informed = next(name for name, agent in scenario.agents.items() if agent.informed)
+    names = [agent.name if agent.informed else informed for agent in batch.agents]
+    LF = np.array([design.observers[name].gain for name in names]) @ scenario.exosystem.F
+
+    def step(x: Array, z: Array, v: Array, xi: Array) -> list[Array]:
+        x, z, e, u, _, y = batch.evaluate(x, z, xi, v)
+        # matrices_of gives every agent the same arguments, so the first column stands for all.
+        xi = Phi @ xi + (LF @ (xi - v)[:, 0]).T
+        return [x, z, Phi @ v, xi, e, u, y]
+
+    sizes = [len(batch.bodies.state), len(batch.linear.z), len(Phi), len(Phi)]
+    keeps_the_one = np.eye(sum(sizes) + 1)[-1]
+    return np.insert(matrices_of(step, sizes, len(names)), sum(sizes), keeps_the_one, axis=1)
+
+
+def _batch_forecasts(
+    scenario: Scenario, agents: Sequence[Agent], loops: _LinearLoops
 ) -> dict[str, Forecast]:
-    size, (_, m, p), found = states.shape[1], agents[0].plant.sizes, {}
-    count = 1 + _AT_ONCE // (1000 * size)
-    for start in range(0, len(maps), count):
-        part = slice(start, start + count)
-        numbers, signals = _go_on(scenario, maps[part], states[part, None], head[part])
+    """Return the forecasts of one batch, taking a few agents at a time to bound the memory."""
+    _, m, p = agents[0].plant.sizes
+    at_once = 1 + _AT_ONCE // (1000 * loops.state.shape[1])
+    found = {}
+    for first in range(0, len(agents), at_once):
+        part = slice(first, first + at_once)
+        some = _LinearLoops(loops.maps[part], loops.state[part], loops.start[part])
+        numbers, signals = _extrapolate(scenario, some)
         for agent, own in zip(agents[part], signals, strict=True):
             e, u, y = np.split(own, [p, p + m], axis=1)
-            found[agent.name] = _validator(agent, numbers * scenario.h, scenario.duration, e, u, y)
+            found[agent.name] = _measure(agent, numbers * scenario.h, scenario.duration, e, u, y)
     return found
 
 
-def _go_on(scenario: Scenario, maps: Array, state: Array, head: Array) -> tuple[Array, Array]:
-    """Return sample numbers and each agent's signals at them, from one change of v to the next."""
-    at, q, last = head.shape[1], len(scenario.course.v0), scenario.duration * scenario.rate
-    step, out = (each.transpose(0, 2, 1) for each in np.split(maps, [state.shape[2]], axis=1))
-    rows = () if scenario.course.changes is None else scenario.course.changes
-    changes = {steps_in(row[0], scenario.period): row[1:] for row in rows}
-    ends = [end for end in changes if at < end <= last][:_MOST_CHANGES]
-    numbers, signals = [np.arange(at)], [head]
-    for end in [*ends, at + 1 + int(_BEYOND * last)]:
-        since, states = responses(step, state, end - at, _DENSITY)
-        numbers.append(at + since[since < end - at])
-        signals.append(states[since < end - at, :, 0].transpose(1, 0, 2) @ out)
-        if end in ends:
-            state, at = state @ np.linalg.matrix_power(step, end - at), end
-            state[..., -2 * q - 1 : -q - 1] = changes[end]
+def _extrapolate(scenario: Scenario, loops: _LinearLoops) -> tuple[Array, Array]:
+    """Continue the simulated start, from one jump of v to the next and on to the horizon.
+
+    Returns the numbers of some samples, and (e, u, y) at them as (agents, samples, signals).
+    """
+    q = len(scenario.course.v0)
+    now = loops.start.shape[1]
+    last = scenario.duration * scenario.rate
+    # States are rows here, so the matrices are transposed.
+    state = loops.state[:, None]
+    A, C = (each.transpose(0, 2, 1) for each in np.split(loops.maps, [state.shape[2]], axis=1))
+    v_entries = slice(-2 * q - 1, -q - 1)
+
+    changes = () if scenario.course.changes is None else scenario.course.changes
+    new_v = {steps_in(time, scenario.period): v for time, *v in changes}
+    jumps = [sample for sample in new_v if now < sample <= last][:_MOST_CHANGES]
+    horizon = now + 1 + int(_HORIZON * last)
+
+    numbers = [np.arange(now)]
+    signals = [loops.start]
+    for end in [*jumps, horizon]:
+        elapsed, states = free_response(A, state, end - now, _DENSITY)
+        before_end = elapsed < end - now
+        numbers.append(now + elapsed[before_end])
+        signals.append(states[before_end, :, 0].transpose(1, 0, 2) @ C)
+        if end in jumps:
+            state = state @ np.linalg.matrix_power(A, end - now)
+            state[..., v_entries] = new_v[end]
+            now = end
     return np.concatenate(numbers), np.concatenate(signals, axis=1)
 
 
-def _validator(agent: Agent, t: Array, duration: float, e: Array, u: Array, y: Array) -> Forecast:
-    error, during, limits = np.abs(e).max(axis=1), t <= duration, agent.limits
-    peak, reference = error[during].max(), np.abs(y - e)[during].max()
+def _measure(agent: Agent, t: Array, duration: float, e: Array, u: Array, y: Array) -> Forecast:
+    """Return the forecast for signals with a row for each time t, in s, also beyond the run."""
+    error = np.abs(e).max(axis=1)
+    reference = y - e
+    in_run = t <= duration
+    peak_error = error[in_run].max()
+    peak_reference = np.abs(reference)[in_run].max()
     # Rounding grows with a growing reference, which says nothing of the loop.
-    usable = during | (np.abs(y - e).max(axis=1) < 1e6 * reference)
-    if not error[usable].max() <= 1e6 * max(peak, reference) or not np.isfinite(peak):
-        return Forecast(None, None, None, None)
-    outside = np.flatnonzero(usable & (error > settling_band(peak, reference)))
+    usable = in_run | (np.abs(reference).max(axis=1) < 1e6 * peak_reference)
+    bounded = error[usable].max() <= _DIVERGED * max(peak_error, peak_reference)
+    if not (bounded and np.isfinite(peak_error)):
+        return _DIVERGES
+
+    outside = np.flatnonzero(usable & (error > settling_band(peak_error, peak_reference)))
     settling = float(t[min(outside[-1] + 1, len(t) - 1)]) if len(outside) else 0.0
-    low = -np.inf if limits.input_min is None else limits.input_min
-    u = np.clip(u[during], low, np.inf if limits.input_max is None else limits.input_max)
-    size = max(error[0], reference)
-    if settling >= 0.9 * duration and never_strayed(peak, (y - e)[during], shape_of(agent).mobile):
+    mobile = shape_of(agent).mobile
+    if settling >= 0.9 * duration and never_strayed(peak_error, reference[in_run], mobile):
         settling = 0.0
+
+    low = -np.inf if agent.limits.input_min is None else agent.limits.input_min
+    high = np.inf if agent.limits.input_max is None else agent.limits.input_max
+    scale = max(error[0], peak_reference)
     return Forecast(
-        float(peak),
-        float(np.abs(u).max()),
-        settling if settling < 0.9 * t[usable][-1] else None,
-        float(peak / size) if size else None,
+        peak_error=float(peak_error),
+        peak_input=float(np.abs(np.clip(u[in_run], low, high)).max()),
+        settling_time=settling if settling < 0.9 * t[usable][-1] else None,
+        excursion=float(peak_error / scale) if scale else None,
     )

@@ -18,32 +18,38 @@ from coopreg_ros.robots.avoidance.safety_filter import closing_time
 from coopreg_ros.scenario.paths import travel_time
 from coopreg_ros.sim.exosystem import source_of
 
-_MOST_INSTANTS, _MOST_TESTS = 2000, 2e7
-_AT_ONCE = 2**18
+_MOST_INSTANTS = 2000  # at which a route is sampled
+_MOST_TESTS = 2e7  # of a place against an obstacle's edge, for the whole fleet
+_AT_ONCE = 2**18  # such tests in one array
 
 
 def all_notes(scenario: Scenario, design: FleetDesign) -> list[str]:
     """Return every note that needs no run."""
     notes = notes_on(scenario, design)
-    if (travel := travel_time(scenario)) > scenario.duration:
+    travel = travel_time(scenario)
+    if travel > scenario.duration:
         notes.append(
             f"the path takes {travel:.0f} s, but the run ends after {scenario.duration:g} s."
         )
     obstacles = Obstacles(scenario.world)
     if obstacles.names and not scenario.avoiding_agents:
         notes.append("no robot has a radius, so none keeps clear of the world.")
-    doubts = *_collisions(scenario, obstacles, travel), *_bodies(scenario, obstacles)
-    return notes + by_text(doubts)
+    agent_notes = [
+        *_route_notes(scenario, obstacles, travel),
+        *_start_notes(scenario, obstacles),
+        *_avoidance_notes(scenario, obstacles),
+    ]
+    return notes + by_text(agent_notes)
 
 
 def _radii(agents: list[Agent]) -> Array:
     return np.array([(agent.robot and agent.robot.radius) or 0.0 for agent in agents])
 
 
-def _collisions(
+def _route_notes(
     scenario: Scenario, obstacles: Obstacles, travel: float
 ) -> Iterator[tuple[str, str]]:
-    """Follow each place through the run, and name what it meets."""
+    """Follow each agent's place through the run, and yield (name, note) for what it meets."""
     agents = [
         agent
         for agent in scenario.agents.values()
@@ -52,30 +58,10 @@ def _collisions(
     if not (agents and obstacles.names) or scenario.leader.topic:
         return
     instants = int(np.clip(_MOST_TESTS / len(agents) / len(obstacles.names), 20, _MOST_INSTANTS))
-    steps = round(max(travel, scenario.duration) * scenario.rate)
-    source = source_of(scenario)
-    stride = 1 + max(steps // instants, int(scenario.rate / 10))
-    rows = []
-    with np.errstate(all="ignore"):
-        for _ in range(steps // stride + 2):
-            rows.append(source.v)
-            source.advance(stride)
-    places = places_at(agents, np.nan_to_num(rows).clip(-1e9, 1e9))
-    for agent, radius, (x, y, z) in zip(
-        agents, _radii(agents), places.transpose(2, 0, 1), strict=True
-    ):
-        way, beyond = x + 1j * y, (obstacles.headroom(z, radius) < 0).any(axis=0)
-        met = {BOUNDS: way[beyond.argmax()]} if len(agent.offset) == 3 and beyond.any() else {}
-        for part in np.array_split(
-            np.arange(len(way) - 1), 1 + len(way) * len(obstacles.names) // _AT_ONCE
-        ):
-            gaps, edges = obstacles.around(way[part])[1], len(obstacles.start)
-            if scenario.path:  # Other places may jump.
-                gaps[:, :edges] = np.minimum(
-                    gaps[:, :edges], obstacles.clearances(way[part], way[part + 1])
-                )
-            for k, edge in np.argwhere(gaps < max(radius, 1e-9)).tolist():
-                met.setdefault(obstacles.names[edge], way[part[k]])
+    places = places_at(agents, _sampled_v(scenario, max(travel, scenario.duration), instants))
+    for agent, radius, route in zip(agents, _radii(agents), places.transpose(2, 0, 1), strict=True):
+        flies = len(agent.offset) == 3
+        met = _obstacles_met(obstacles, route, radius, flies, continuous=bool(scenario.path))
         for what, point in met.items():
             verb = "out of" if what == BOUNDS else "through the obstacle"
             end = "It will leave its place there" if radius else "With no radius, it will go there"
@@ -85,32 +71,80 @@ def _collisions(
             )
 
 
-def _bodies(scenario: Scenario, obstacles: Obstacles) -> Iterator[tuple[str, str]]:
-    """Name what is doubtful in how the robots with a radius start, and what they are told."""
+def _sampled_v(scenario: Scenario, duration: float, instants: int) -> Array:
+    """Return v, a row an instant, at about so many even instants but at most ten a second."""
+    steps = round(duration * scenario.rate)
+    stride = 1 + max(steps // instants, int(scenario.rate / 10))
+    source = source_of(scenario)
+    rows = []
+    with np.errstate(all="ignore"):
+        for _ in range(steps // stride + 2):
+            rows.append(source.v)
+            source.advance(stride)
+    return np.nan_to_num(rows).clip(-1e9, 1e9)
+
+
+def _obstacles_met(
+    obstacles: Obstacles, route: Array, radius: float, flies: bool, continuous: bool
+) -> dict[str, complex]:
+    """Return where a route, (3, instants) in m, first meets each obstacle, as x + jy by its name.
+
+    A ``continuous`` route is also tested between its points. Any other may jump there.
+    """
+    x, y, z = route
+    points = x + 1j * y
+    met = {}
+    too_high_or_low = (obstacles.headroom(z, np.array(radius)) < 0).any(axis=0)
+    if flies and too_high_or_low.any():
+        met[BOUNDS] = points[too_high_or_low.argmax()]
+    edges = len(obstacles.start)  # The bounds come after them.
+    chunks = 1 + len(points) * len(obstacles.names) // _AT_ONCE
+    for chunk in np.array_split(np.arange(len(points) - 1), chunks):
+        _, gaps = obstacles.around(points[chunk])
+        if continuous:
+            between = obstacles.clearances(points[chunk], points[chunk + 1])
+            gaps[:, :edges] = np.minimum(gaps[:, :edges], between)
+        for k, edge in np.argwhere(gaps < max(radius, 1e-9)).tolist():
+            met.setdefault(obstacles.names[edge], points[chunk[k]])
+    return met
+
+
+def _start_notes(scenario: Scenario, obstacles: Obstacles) -> Iterator[tuple[str, str]]:
+    """Yield (name, note) where robots with a radius start, or are first sent, without room."""
     agents = scenario.avoiding_agents
-    robots, radii = [agent.robot for agent in agents if agent.robot], _radii(agents)
     if not agents:
         return
-    starts = np.array(
-        [np.zeros(3) if r.start is None else np.append(r.start[:-1], 0)[:3] for r in robots]
-    ).T
+    robots = [agent.robot for agent in agents if agent.robot]
+    starts = np.zeros((3, len(robots)))
+    for i, robot in enumerate(robots):
+        if robot.start is not None:
+            position = robot.start[:-1]  # The last entry is the yaw.
+            starts[: len(position), i] = position
     for i in sorted({i for pair in close_pairs(agents, starts) for i in pair}):
         yield agents[i].name, "by robot.start their bodies overlap, so they must first part"
     if obstacles.names:
-        gaps = obstacles.around(starts[0] + 1j * starts[1])[1].min(axis=1) - radii
-        for i in np.flatnonzero(gaps < 0).tolist():
+        x, y, _ = starts
+        _, distances = obstacles.around(x + 1j * y)
+        for i in np.flatnonzero(distances.min(axis=1) - _radii(agents) < 0).tolist():
             yield agents[i].name, "by robot.start its body is in an obstacle or out of bounds"
     places = places_at(agents, scenario.course.v0[None])[:, 0]
-    spare = np.array([r.margin / 2 for r in robots])
-    for i, j in close_pairs(agents, places, spare).keys() - close_pairs(agents, places).keys():
+    half_margins = np.array([robot.margin / 2 for robot in robots])
+    within_margin = close_pairs(agents, places, half_margins).keys()
+    for i, j in within_margin - close_pairs(agents, places).keys():  # An overlap is an error.
         yield agents[i].name, f"its place is within robot.margin of that of {agents[j].name!r}"
-    for agent, robot in zip(agents, robots, strict=True):
-        base, delay = MOBILE[robot.type], agent.plant.delay
+
+
+def _avoidance_notes(scenario: Scenario, obstacles: Obstacles) -> Iterator[tuple[str, str]]:
+    """Yield (name, note) for what collision avoidance does not protect a robot from."""
+    for agent in scenario.avoiding_agents:
+        robot = agent.robot
+        assert robot is not None
+        base = MOBILE[robot.type]
+        delay = agent.plant.delay
         if agent.disturbances and base.dimensions == 2:
             yield agent.name, "keeping apart does not allow for disturbances that push its body"
         if base.dimensions == 3 and obstacles.heights is None:
             yield agent.name, "it has no floor and no ceiling, unless world.bounds has a z"
-        if agent.safety.timeout + base.unforeseen_lag(robot) + delay > closing_time(
-            robot, delay, scenario.h
-        ):
+        time_to_stop = agent.safety.timeout + base.unforeseen_lag(robot) + delay
+        if time_to_stop > closing_time(robot, delay, scenario.h):
             yield agent.name, "if its process hangs, safety.timeout lets it drive on into something"

@@ -1,4 +1,4 @@
-"""Assumptions 1 to 6, each with its culprit."""
+"""Tests the paper's Assumptions 1 to 6, and says what violates one and how to mend it."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ from coopreg_ros.design.eigenmodes import (
     seen_part,
     uncontrollable_mode,
 )
-from coopreg_ros.design.regulator_equations import attempt, constant_output
-from coopreg_ros.design.signal_scaling import own_speed
+from coopreg_ros.design.regulator_equations import constant_output, is_solvable
+from coopreg_ros.design.signal_scaling import typical_speed
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.message_text import name_list
 from coopreg_ros.model.base import Array
@@ -36,9 +36,16 @@ ASSUMPTIONS = {
     6: "output observers hear each other both ways",
 }
 
+_GROWING = 1e-6  # 1/s: the real part above which a mode counts as growing
+# A rank that is lost at both of these arbitrary multiples of the plant's speed is lost everywhere.
+_GENERIC_POINTS = (0.3 + 0.9j, 1.7 + 0.4j)
+
 
 class Finding(NamedTuple):
-    """A violation. One that is not ``fatal`` is only a note, and one with no text is harmless."""
+    """A problem that stops a run if it is ``fatal``, and otherwise a note.
+
+    One with no text says that the ``assumption`` does not hold, but is not needed here.
+    """
 
     text: str
     assumption: int | None = None
@@ -47,7 +54,22 @@ class Finding(NamedTuple):
 
 def graph_findings(scenario: Scenario) -> Iterator[Finding]:
     """Test Assumptions 1 and 6."""
-    agents, reached = scenario.agents, hops(scenario.graph)
+    yield from _unreached_agents(scenario)
+    yield from _asymmetric_links(scenario)
+    if not scenario.phases:
+        return
+    yield Finding(
+        "the graph switches. Assumption 1 is tested on all its phases together, and the "
+        "paper's proofs cover only a fixed graph: simulate it.",
+        fatal=False,
+    )
+    if min(scenario.phases) < scenario.h * (1 - 1e-6):
+        yield Finding(f"{scenario.place}: a phase is shorter than a period. Raise the rate.")
+
+
+def _unreached_agents(scenario: Scenario) -> Iterator[Finding]:
+    agents = scenario.agents
+    reached = hops(scenario.graph)
     lost = [name for name in agents if name not in reached]
     if lost:
         cause = "no path leads from the exosystem to"
@@ -56,42 +78,44 @@ def graph_findings(scenario: Scenario) -> Iterator[Finding]:
         yield Finding(
             f"{agents[lost[0]].place}: {cause} {name_list(lost)} (Assumption 1). Add 'exosystem', "
             "or an agent that it reaches, to their neighbors.",
-            1,
+            assumption=1,
         )
-    outputs = {n for n, a in agents.items() if a.observer.type == "output" and not a.informed}
+
+
+def _asymmetric_links(scenario: Scenario) -> Iterator[Finding]:
+    agents = scenario.agents
     for name, agent in agents.items():
-        for sender in agent.links if name in outputs else ():
+        if not _has_output_observer(agent):
+            continue
+        for sender in agent.links:
             if not agents[sender].informed and name not in agents[sender].links:
                 yield Finding(
                     f"{agent.place}: agent {name!r} hears {sender!r}, but not the other way round, "
                     "and the output observer needs two-way links among uninformed agents "
                     f"(Assumption 6). Add {name!r} to the neighbors of {sender!r}, set "
                     "graph.undirected, or use the state observer.",
-                    6,
+                    assumption=6,
                 )
             elif (
-                sender in outputs
+                _has_output_observer(agents[sender])
                 and (_weights(agent, sender) != _weights(agents[sender], name)).any()
             ):
                 yield Finding(
                     f"{agent.place}: agents {name!r} and {sender!r} must hear each other in "
                     "the same phases, with one weight, for the output observer (Assumption 6).",
-                    6,
+                    assumption=6,
                 )
-    if scenario.phases:
-        yield Finding(
-            "the graph switches. Assumption 1 is tested on all its phases together, and the "
-            "paper's proofs cover only a fixed graph: simulate it.",
-            fatal=False,
-        )
-    if scenario.phases and min(scenario.phases) < scenario.h * (1 - 1e-6):
-        yield Finding(f"{scenario.place}: a phase is shorter than a period. Raise the rate.")
+
+
+def _has_output_observer(agent: Agent) -> bool:
+    return agent.observer.type == "output" and not agent.informed
 
 
 def _weights(agent: Agent, sender: str) -> Array:
-    return (
-        np.ones(1) if agent.weights is None else agent.weights[:, list(agent.links).index(sender)]
-    )
+    """Return a link's weight in each phase of the graph."""
+    if agent.weights is None:
+        return np.ones(1)
+    return agent.weights[:, list(agent.links).index(sender)]
 
 
 def exosystem_findings(exosystem: Exosystem, h: float) -> Iterator[Finding]:
@@ -100,38 +124,40 @@ def exosystem_findings(exosystem: Exosystem, h: float) -> Iterator[Finding]:
         text = pole_text(mode.value)
         if not mode.persistent:
             yield Finding(
-                f"S has a decaying mode at {text} (Assumption 2), which does no harm.", 2, False
+                f"S has a decaying mode at {text} (Assumption 2), which does no harm.",
+                assumption=2,
+                fatal=False,
             )
         elif mode.value.imag * h >= np.pi * (1 - 1e-9):
             yield Finding(
                 f"the exosystem's mode {text} is too fast to be sampled at {1 / h:g} Hz. Raise the "
                 f"rate well above {mode.value.imag / np.pi:.4g} Hz."
             )
-        elif mode.value.real > 1e-6:
+        elif mode.value.real > _GROWING:
             yield Finding(
                 f"S has a growing mode at {text}. The observers must outrun it, which limits the "
                 "rate and the delay of the links: simulate with your network.",
                 fatal=False,
             )
     hidden = _hidden_modes(exosystem.S, exosystem.F)
-    if hidden and max(value.real for value in hidden) > 1e-6:
+    if hidden and max(value.real for value in hidden) > _GROWING:
         yield Finding(
             f"the exosystem's mode {pole_text(max(hidden, key=np.real))} does not show in y_v = F "
             "v, and grows (Assumption 4). Change F, or remove that mode from S.",
-            4,
+            assumption=4,
         )
     elif hidden:
-        yield Finding("", 4, fatal=False)
+        yield Finding("", assumption=4, fatal=False)
 
 
-def _hidden_modes(S: Array, F: Array, within: Array | None = None) -> list[complex]:
-    """Return the lasting modes that F does not show: all of them, or those that ``within`` does."""
+def _hidden_modes(S: Array, F: Array, used: Array | None = None) -> list[complex]:
+    """Return the persistent modes that ``F v`` does not show: all, or those in ``used v``."""
     seen = estimated_part(S, F)
     if seen.shape[1] == len(S):
         return []
-    wider = np.eye(len(S)) if within is None else seen_part(S, np.vstack([F, within]))
-    rest = wider @ null_space(seen.T @ wider) if seen.size else wider
-    modes = modes_of(rest.T @ S @ rest) if rest.size else ()
+    relevant = np.eye(len(S)) if used is None else seen_part(S, np.vstack([F, used]))
+    hidden = relevant @ null_space(seen.T @ relevant) if seen.size else relevant
+    modes = modes_of(hidden.T @ S @ hidden) if hidden.size else ()
     return [mode.value for mode in modes if mode.persistent]
 
 
@@ -139,29 +165,36 @@ def task_findings(
     plant: PlantModel, exosystem: Exosystem, settings: ControllerSettings, offset: Array
 ) -> Iterator[Finding]:
     """Test that all of v which this law uses can be estimated, and that the offset can be held."""
-    resting = settings.type == "feedforward" and offset.any()
-    if resting and not attempt(constant_output(plant, offset), np.zeros((1, 1)), 0.0)[1]:
+    feeds_offset_forward = settings.type == "feedforward" and offset.any()
+    if feeds_offset_forward and not is_solvable(
+        constant_output(plant, offset), np.zeros((1, 1)), 0.0
+    ):
         yield Finding(
             "no constant input holds the outputs where the offset needs them, as the plant has a "
             "zero at 0 or too few inputs (Assumption 5). Change the offset, C or B.",
-            5,
+            assumption=5,
         )
-    uses = {} if settings.error == "measured" else {"D": "set error to measured"}
+    # The matrices through which the law uses the estimate of v, each with a way to avoid that.
     if settings.type == "feedforward":
         uses = {"D": "measure the error", "E": "use internal_model, which needs no estimate of it"}
+    elif settings.error == "measured":
+        uses = {}
+    else:
+        uses = {"D": "set error to measured"}
     for key, remedy in uses.items():
         for value in _hidden_modes(exosystem.S, exosystem.F, getattr(plant, key))[:1]:
             yield Finding(
                 f"the exosystem's mode {pole_text(value)} does not show in y_v = F v, so no agent "
                 f"can estimate it, yet it enters through {key} (Assumption 4). Change F, or "
                 f"{remedy}.",
-                4,
+                assumption=4,
             )
 
 
 def plant_findings(spec: DesignSpec, h: float) -> Iterator[Finding]:
     """Test Assumptions 3 and 5, and what output feedback and an offset need besides."""
-    plant, kind = spec.plant, spec.settings.type
+    plant = spec.plant
+    kind = spec.settings.type
     A, B, C = plant.A, plant.B, plant.C
     if plant.dt and h:
         try:
@@ -174,7 +207,7 @@ def plant_findings(spec: DesignSpec, h: float) -> Iterator[Finding]:
         yield Finding(
             f"the plant's mode at {pole_text(stuck)} is uncontrollable and does not decay, so no "
             "controller can stabilise it (Assumption 3). Change A or B.",
-            3,
+            assumption=3,
         )
         return
     hidden = uncontrollable_mode(A.T, C.T) if kind == "output_feedback" else None
@@ -184,11 +217,12 @@ def plant_findings(spec: DesignSpec, h: float) -> Iterator[Finding]:
             "output feedback cannot stabilise it (Theorem 5). Change C, or use internal_model."
         )
     zeros = list(_zero_findings(spec))
-    if kind != "feedforward" or not zeros or not attempt(plant, spec.S, 0.0)[1]:
+    if kind != "feedforward" or not zeros or not is_solvable(plant, spec.S, 0.0):
         yield from zeros
         return
-    yield Finding("", 5, fatal=False)
-    if not attempt(plant, spec.S, h)[1]:
+    # Feedforward needs only that the regulator equations can be solved.
+    yield Finding("", assumption=5, fatal=False)
+    if not is_solvable(plant, spec.S, h):
         yield Finding(
             "an input that is held over each period cannot keep all outputs exact, so a small "
             "error will remain. It falls as the rate rises.",
@@ -197,29 +231,33 @@ def plant_findings(spec: DesignSpec, h: float) -> Iterator[Finding]:
 
 
 def _zero_findings(spec: DesignSpec) -> Iterator[Finding]:
-    plant, (_, m, p) = spec.plant, spec.plant.sizes
-    needs = {0j: "which the offset needs"} if spec.offset else {}
-    fleet = [mode.value for mode in modes_of(spec.S)]
-    for value in (mode.value for mode in spec.modes if mode.persistent):
-        needs[value] = f"a frequency of {'the exosystem' if value in fleet else 'its disturbances'}"
+    """Test Assumption 5 at each mode that the law needs, and name the likeliest cause."""
+    plant = spec.plant
+    _, m, p = plant.sizes
+    needs = {0j: "which the offset needs"} if spec.offset else {}  # each mode, with the reason
+    shared = [mode.value for mode in modes_of(spec.S)]
+    for mode in spec.modes:
+        if mode.persistent:
+            source = "the exosystem" if mode.value in shared else "its disturbances"
+            needs[mode.value] = f"a frequency of {source}"
     zeros = [value for value in needs if has_zero(plant, value)]
     if zeros and m < p:
         yield Finding(
             f"the plant has {p} outputs but only {m} inputs, so no controller can steer them all "
             "(Assumption 5). Add inputs to B, or remove outputs from C.",
-            5,
+            assumption=5,
         )
-    elif zeros and all(has_zero(plant, own_speed(plant.A) * s) for s in (0.3 + 0.9j, 1.7 + 0.4j)):
+    elif zeros and all(has_zero(plant, typical_speed(plant.A) * s) for s in _GENERIC_POINTS):
         yield Finding(
             "the plant's outputs cannot be steered independently at any frequency: one follows "
             "from the others, as a velocity does from its position, or no input reaches it "
             "(Assumption 5). Remove that output from C, or change B.",
-            5,
+            assumption=5,
         )
     else:
         for value in zeros:
             yield Finding(
                 f"the plant has a zero at {pole_text(value)}, {needs[value]}, so no controller can "
                 "make it follow that signal (Assumption 5). Change C or B, or remove that mode.",
-                5,
+                assumption=5,
             )

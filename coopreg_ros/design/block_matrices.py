@@ -7,7 +7,7 @@ import numpy as np
 from coopreg_ros.model.base import Array
 
 
-def four(a: Array, b: Array, c: Array, d: Array) -> Array:
+def block2x2(a: Array, b: Array, c: Array, d: Array) -> Array:
     """Return ``[a b; c d]``."""
     return np.concatenate([np.concatenate([a, b], 1), np.concatenate([c, d], 1)])
 

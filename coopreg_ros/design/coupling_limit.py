@@ -1,4 +1,4 @@
-"""How hard the output observer may couple when its neighbors' samples are late.
+"""The cap on the output observer's coupling gain c when its neighbors' samples are late.
 
 Carrying a correction forward amplifies, so a strong coupling around a two-way link is unstable.
 Where that begins depends on S and F, and is found here from the eigenvalues of a delayed link.
@@ -12,44 +12,49 @@ from scipy.linalg import expm
 from coopreg_ros.model.base import Array, remembered
 
 AGES = np.geomspace(0.01, 10.24, 16)  # s
-_TRIED = np.geomspace(0.25, 8.0, 11)
-_GRAPH_MODES = (-1.0, 0.5, 0.9)  # of the adjacency matrix, normalised by the degrees
-_SAFETY = 0.6
-_SLICES = 10
-_LARGEST = 64  # states of the delayed link, beyond which the search would be slow
-_CAUTIOUS = 0.5
+_COUPLINGS = np.geomspace(0.25, 8.0, 11)  # the values of c * degree * age * ||F J|| that are tried
+_GRAPH_MODES = (-1.0, 0.5, 0.9)  # eigenvalues of the adjacency matrix, normalised by the degrees
+_SAFETY_FACTOR = 0.6
+_DELAY_STEPS = 10  # into which the age is divided
+_MOST_STATES = 64  # of the delayed link, beyond which the search would be slow
+_FALLBACK = 0.5  # a cautious coupling, where no limit is computed or none is found
 
 
 @remembered
 def delay_ceiling(S: Array, F: Array, J: Array) -> Array:
-    """Return, for each of ``AGES``, the most that ``c * degree * age * ||F J||`` may be."""
-    if len(S) + _SLICES * len(F) > _LARGEST:
-        return np.full(len(AGES), _CAUTIOUS)
-    edges = np.pad(
-        [_edge(S, F, J / (np.linalg.norm(F @ J, 2) or 1.0), age) for age in AGES], 1, "edge"
-    )
+    """Return, for each of ``AGES``, the most that ``c * degree * age * ||F J||`` may be.
+
+    S is q x q, F is l x q, and the observer's gain J is q x l.
+    """
+    if len(S) + _DELAY_STEPS * len(F) > _MOST_STATES:
+        return np.full(len(AGES), _FALLBACK)
+    unit_J = J / (np.linalg.norm(F @ J, 2) or 1.0)
+    limits = np.pad([_stability_limit(S, F, unit_J, age) for age in AGES], 1, "edge")
     # Jitter and loss spread the ages, so each also heeds the two beside it.
-    return _SAFETY * np.minimum.reduce([edges[:-2], edges[1:-1], edges[2:]])
+    return _SAFETY_FACTOR * np.minimum.reduce([limits[:-2], limits[1:-1], limits[2:]])
 
 
-def _edge(S: Array, F: Array, J: Array, age: float) -> float:
+def _stability_limit(S: Array, F: Array, J: Array, age: float) -> float:
     """Return the top of the first stable range; too weak a coupling can be unstable as well."""
-    (width, q), size = F.shape, len(S) + _SLICES * len(F)
-    edge = None
+    outputs, q = F.shape
+    limit = None
     with np.errstate(all="ignore"):
-        step, back = expm(S * age / _SLICES), F @ expm(-S * age)
-        push = step @ expm(S * age) @ J / _SLICES
-        loop = np.eye(size, k=-width)  # a delay line of mu below the estimate
-        loop[: q + width], loop[q : q + width, :q] = 0.0, F
-        for strength in _TRIED:
+        step = expm(S * age / _DELAY_STEPS)
+        to_past_output = F @ expm(-S * age)
+        correction = step @ expm(S * age) @ J / _DELAY_STEPS
+        # The state is the estimate, and below it a delay line of mu = F xi, newest first.
+        loop = np.eye(q + _DELAY_STEPS * outputs, k=-outputs)
+        loop[: q + outputs] = 0.0
+        loop[q : q + outputs, :q] = F
+        for coupling in _COUPLINGS:
             radius = 0.0
             for mode in _GRAPH_MODES:
-                loop[:q, :q] = step + strength * push @ back
-                loop[:q, -width:] = -mode * strength * push
+                loop[:q, :q] = step + coupling * correction @ to_past_output
+                loop[:q, -outputs:] = -mode * coupling * correction
                 finite = np.isfinite(loop).all()
                 radius = max(radius, np.abs(np.linalg.eigvals(loop)).max() if finite else np.inf)
             if radius < 1 + 1e-9:
-                edge = float(strength)
-            elif edge:
+                limit = float(coupling)
+            elif limit:
                 break
-    return edge or _CAUTIOUS
+    return limit or _FALLBACK

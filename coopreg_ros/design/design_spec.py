@@ -7,21 +7,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coopreg_ros.design.discretization import MARGINAL
-from coopreg_ros.design.eigenmodes import Mode, merged, modes_of, seen_part
+from coopreg_ros.design.eigenmodes import CONSTANT, Mode, merged, modes_of, seen_part
 from coopreg_ros.model.base import Array, remembered
 from coopreg_ros.model.linear_systems import Disturbances, Exosystem, PlantModel
 from coopreg_ros.model.settings import ControllerSettings, Limits
 
 USUAL_SPEED = 0.5  # 1/s: six decades in half a minute
+DECAY_TOLERANCE = 0.95  # A loop meets a decay_rate if it reaches this share of it.
 
 
 @dataclass(frozen=True, eq=False)
 class DesignSpec:
-    """Agents with equal briefs share one design, so only feedforward's plant keeps D and E.
+    """The input of one controller's design. Agents with equal specs share the result.
 
-    ``modes`` are those of S and of the agent's own disturbances, and ``followed`` those of the
-    reference. ``offset`` says whether there is one. A ``steered`` v is fed forward, so it
-    counts as a constant. A robot that ``keeps_apart`` is often held back.
+    Attributes:
+        plant: The nominal model. D and E are zeroed unless the law is feedforward, as only that
+            depends on them.
+        S: The exosystem's matrix, q x q.
+        settings: The user's choice of law, and any gains, weights or poles.
+        limits: The bounds on the input.
+        modes: The modes to regulate against: those of S, and for an internal model those of the
+            agent's own disturbances.
+        followed: The modes of S that show in the reference ``D v``.
+        offset: Whether the output is to keep a constant offset from the reference.
+        rate: The sampling rate that the gains are tuned for, Hz.
+        steered: Whether v is a formation's. That is fed forward, so its modes count as a constant.
+        keeps_apart: Whether this is a robot with collision avoidance, which often holds it back.
     """
 
     plant: PlantModel
@@ -47,39 +58,60 @@ class DesignSpec:
         rate: float,
         keeps_apart: bool = False,
     ) -> DesignSpec:
-        """Return an agent's brief."""
-        S, steered, constant = exosystem.S, exosystem.steered, (Mode(0j, 1),)
-        modes, followed = (constant,) * 2 if steered else (modes_of(S), _followed(S, plant.D))
+        """Return an agent's spec. ``offset`` is its offset from the reference, (p,)."""
+        modes: tuple[Mode, ...]
+        followed: tuple[Mode, ...]
+        if exosystem.steered:
+            modes = followed = (CONSTANT,)
+        else:
+            modes = modes_of(exosystem.S)
+            followed = _followed_modes(exosystem.S, plant.D)
         if settings.type != "feedforward":
             plant = replace(plant, D=np.zeros(plant.D.shape), E=np.zeros(plant.E.shape))
-            modes = modes if disturbances is None else merged(modes, modes_of(disturbances.S))
-        shifted = bool(offset.any())
-        return cls(plant, S, settings, limits, modes, followed, shifted, rate, steered, keeps_apart)
+            if disturbances is not None:
+                modes = merged(modes, modes_of(disturbances.S))
+        return cls(
+            plant=plant,
+            S=exosystem.S,
+            settings=settings,
+            limits=limits,
+            modes=modes,
+            followed=followed,
+            offset=bool(offset.any()),
+            rate=rate,
+            steered=exosystem.steered,
+            keeps_apart=keeps_apart,
+        )
 
     @property
     def speed(self) -> float:
-        """The speed to aim for, in 1/s. A plant that is stable and slow is not hurried much."""
+        """The speed to aim for, in 1/s. A plant that is stable and slow is not sped up much."""
         if self.settings.decay_rate:
             return self.settings.decay_rate
-        speed, poles = USUAL_SPEED / max(1.0, self.plant.delay), np.linalg.eigvals(self.plant.A)
+        speed = USUAL_SPEED / max(1.0, self.plant.delay)
+        poles = np.linalg.eigvals(self.plant.A)
         if poles.real.max() < -MARGINAL:
-            sizes = np.abs(poles)
-            speed = min(speed, max(0.01 * self.rate, 5 * sizes.min()), 10 * sizes.max())
+            slowest, fastest = np.abs(poles).min(), np.abs(poles).max()
+            speed = min(speed, max(0.01 * self.rate, 5 * slowest), 10 * fastest)
         return fitting_speed(speed, self.followed, self.rate)
 
 
 def fitting_speed(speed: float, modes: tuple[Mode, ...], rate: float) -> float:
-    """Return the nearest speed that suits the sampling rate and keeps up with the modes."""
+    """Raise a speed to a quarter of the slowest mode, then clip it to 0.1% to 5% of the rate."""
     slowest = min((abs(mode.value) for mode in modes), default=0.0)
     return min(max(speed, slowest / 4, 0.001 * rate), 0.05 * rate)
 
 
 @remembered
-def _followed(S: Array, D: Array) -> tuple[Mode, ...]:
-    basis, modes = seen_part(S, D), modes_of(S)
-    if basis.shape[1] in (0, len(S)):
-        return modes if basis.size else ()
+def _followed_modes(S: Array, D: Array) -> tuple[Mode, ...]:
+    """Return the modes of S that are observable from ``D v``."""
+    basis = seen_part(S, D)
+    modes = modes_of(S)
+    if not basis.size:
+        return ()
+    if basis.shape[1] == len(S):
+        return modes
     values = np.array([mode.value for mode in modes])
     roots = np.linalg.eigvals(basis.T @ S @ basis)
-    shown = {np.abs(values - complex(root.real, abs(root.imag))).argmin() for root in roots}
-    return tuple(mode for i, mode in enumerate(modes) if i in shown)
+    nearest = {np.abs(values - complex(root.real, abs(root.imag))).argmin() for root in roots}
+    return tuple(mode for i, mode in enumerate(modes) if i in nearest)

@@ -1,8 +1,9 @@
-"""Exact discretisation, and poles that read the same sampled or not."""
+"""Exact zero-order-hold discretisation, and poles in 1/s whether a loop is sampled or not."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -17,32 +18,41 @@ MARGINAL = 1e-9
 _EXPM_TAKES_STACKS = not scipy.__version__.startswith("1.8.")
 
 
-def hold(A: Array, B: Array, h: float, dt: float = 0.0) -> tuple[Array, Array]:
-    """Return the matrices of ``x' = A x + B u`` over one period with u held. See ``PlantModel.dt``.
+class Sampled(NamedTuple):
+    """``x+ = A x + B u`` over one period."""
 
-    Leading axes count systems.
+    A: Array
+    B: Array
+
+
+def hold(A: Array, B: Array, h: float, dt: float = 0.0) -> Sampled:
+    """Discretise ``x' = A x + B u`` with a zero-order hold. See ``PlantModel`` for dt.
+
+    A is (..., n, n) and B is (..., n, m), where leading axes count systems. Raises UnsolvableError
+    if a mode overflows within h, or if a discrete plant cannot be resampled to h.
     """
     if not (h and A.size):
-        return A, B
+        return Sampled(A, B)
     *systems, n, m = B.shape
     joint = np.zeros((*systems, n + m, n + m))
-    joint[..., :n, :n], joint[..., :n, n:] = A, B
+    joint[..., :n, :n] = A
+    joint[..., :n, n:] = B
     step = _exponential(joint, h, dt)
-    return step[..., :n, :n], step[..., :n, n:]
+    return Sampled(step[..., :n, :n], step[..., :n, n:])
 
 
-def held(plant: PlantModel, h: float) -> tuple[Array, Array]:
-    """Return a plant's A and B over one period, without its delay."""
+def held(plant: PlantModel, h: float) -> Sampled:
+    """Return ``hold`` of a plant's A and B. Its delay is left out."""
     return hold(plant.A, plant.B, h, plant.dt)
 
 
 def rates(S: Array, dt: float) -> Array:
-    """Return the matrix of ``v' = S v`` as a plant with this dt would have it."""
+    """Return ``(exp(S dt) - I) / dt``, which is S as a plant with this dt would have it."""
     return (transition(S, dt) - np.eye(len(S))) / dt if dt else S
 
 
 def transition(S: Array, h: float) -> Array:
-    """Return the matrix of ``v' = S v`` over one period."""
+    """Return ``exp(S h)``, or S itself if h is 0."""
     return _exponential(S, h) if h else S
 
 
@@ -50,16 +60,19 @@ def sample_plant(plant: PlantModel, S: Array, h: float) -> PlantModel:
     """Return the plant over one period, with u held and v moving as ``v' = S v``."""
     n, m, _ = plant.sizes
     step = step_matrices([plant], S, h)[0]
-    return PlantModel(
-        step[:, :n], step[:, n : n + m], plant.C, plant.D, step[:, n + m :], Du=plant.Du
-    )
+    A, B, E = step[:, :n], step[:, n : n + m], step[:, n + m :]
+    return PlantModel(A, B, plant.C, plant.D, E, Du=plant.Du)
 
 
 def step_matrices(plants: Sequence[PlantModel], S: Array, h: float) -> Array:
-    """Return ``[A B E]`` over one period for each of several plants of one shape and dt."""
-    (n, m, _), dt = plants[0].sizes, plants[0].dt
-    joint = np.zeros((len(plants), n + m + len(S), n + m + len(S)))
-    joint[:, :n] = np.concatenate([[getattr(plant, key) for plant in plants] for key in "ABE"], 2)
+    """Return ``[A B E]`` over one period, (plants, n, n + m + q), for one shape and dt."""
+    n, m, _ = plants[0].sizes
+    dt = plants[0].dt
+    size = n + m + len(S)
+    joint = np.zeros((len(plants), size, size))  # on (x, u, v)
+    joint[:, :n, :n] = [plant.A for plant in plants]
+    joint[:, :n, n : n + m] = [plant.B for plant in plants]
+    joint[:, :n, n + m :] = [plant.E for plant in plants]
     joint[:, n + m :, n + m :] = rates(S, dt)
     return (_exponential(joint, h, dt) if h else joint)[:, :n]
 
@@ -91,10 +104,12 @@ def pole_text(pole: complex) -> str:
 
 def _power(A: Array, h: float, dt: float) -> Array:
     """Return a discrete model's matrix over h. Between its samples it is taken to be smooth."""
-    step, count = np.eye(len(A)) + dt * A, h / dt
+    step = np.eye(len(A)) + dt * A
+    count = h / dt
     if round(count) and abs(count - round(count)) < 1e-6 * count:
         return np.linalg.matrix_power(step, round(count))
     for pole in np.linalg.eigvals(step):
+        # A pole at 0 or on the negative real axis has no real logarithm.
         if abs(pole) < 1e-6 or abs(np.angle(pole)) > 3.1:
             raise UnsolvableError(
                 f"the discrete plant has a pole at z = {pole_text(pole)}, so it says nothing "

@@ -3,37 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import matrix_balance, schur
 from scipy.sparse.csgraph import connected_components
 
-from coopreg_ros.design.block_matrices import four
+from coopreg_ros.design.block_matrices import block2x2
 from coopreg_ros.design.discretization import MARGINAL
 from coopreg_ros.design.signal_scaling import (
-    in_sizes,
-    natural_sizes,
-    own_speed,
-    response,
-    row_sizes,
+    natural_scales,
+    row_norms,
+    scaled_plant,
+    state_response,
+    typical_speed,
 )
 from coopreg_ros.model.base import Array, remembered
 from coopreg_ros.model.linear_systems import PlantModel
 
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # the error to expect of a matrix that is scaled to norm 1
 
 
 class Mode(NamedTuple):
     """A root of the minimal polynomial; a conjugate pair is listed by its upper member."""
 
-    value: complex
-    order: int
+    value: complex  # 1/s
+    order: int  # its multiplicity there, which is the size of its largest Jordan block
 
     @property
     def persistent(self) -> bool:
         """Whether the mode fails to die out by itself."""
         return self.value.real > -MARGINAL
+
+
+CONSTANT = Mode(0j, 1)
 
 
 @remembered
@@ -58,7 +62,10 @@ def modes_of(S: Array) -> tuple[Mode, ...]:
 
 
 def clusters(near: Array) -> tuple[int, Array]:
-    """Return the connected components of a symmetric relation: their count, and each one's."""
+    """Return the connected components of a symmetric relation: their count, and the labels.
+
+    ``near`` is a square array of flags with a true diagonal. Each row gets its component's number.
+    """
     if near.all():  # These two are usual, and the library's checks would take longer.
         return 1, np.zeros(len(near), dtype=int)
     if near.sum() == len(near):
@@ -67,10 +74,12 @@ def clusters(near: Array) -> tuple[int, Array]:
 
 
 def _repeated_roots(values: Array) -> list[Array]:
+    """Split eigenvalues into groups, each of which is one root that rounding has scattered."""
     if np.abs(np.poly(values - values.mean())[1:]).max() < _ROUNDING:
         return [values]
     distance = np.abs(values[:, None] - values)
-    reach, count = distance.max(), 1
+    reach = distance.max()
+    count = 1
     while count == 1:
         reach /= 2
         count, labels = clusters(distance <= reach)
@@ -78,6 +87,7 @@ def _repeated_roots(values: Array) -> list[Array]:
 
 
 def _order(S: Array, values: Array, centre: complex, count: int) -> int:
+    """Return the size of the largest Jordan block of the ``count`` values around ``centre``."""
     if count == 1:
         return 1
     distance = np.append(np.sort(np.abs(values - centre)), np.inf)
@@ -109,54 +119,67 @@ def shifted(A: Array, value: complex) -> Array:
 
 
 def uncontrollable_mode(A: Array, B: Array, decay_rate: float = MARGINAL) -> complex | None:
-    """Return a mode of A that B cannot move and that is slower than ``decay_rate``, if any."""
+    """Return an uncontrollable mode that is slower than ``decay_rate``, or None if there is none.
+
+    This is the PBH test on the rank of ``[A - sI, B]``, in continuous time. A mode counts only if
+    it fails in the model's units and in natural scales. Pass A' and C' to test observability.
+    """
     if np.linalg.eigvals(A).real.max() < -decay_rate - 1e-9 * np.abs(A).max():
-        return None  # Every mode is quick enough, and need not be sorted out.
+        return None  # Every mode is fast enough, so the eigenvalues need not be grouped.
     for value, _ in modes_of(A):
         if value.real > -decay_rate and not has_full_row_rank(np.hstack([shifted(A, value), B])):
-            x = row_sizes(response(A, B, abs(value) or own_speed(A), value))[:, None]
-            if not has_full_row_rank(np.hstack([shifted(A, value) * x.T, B]) / x):
+            speed = abs(value) or typical_speed(A)
+            scales = row_norms(state_response(A, B, speed, value))[:, None]
+            if not has_full_row_rank(np.hstack([shifted(A, value) * scales.T, B]) / scales):
                 return value
     return None
 
 
 def has_zero(plant: PlantModel, value: complex) -> bool:
-    """Return whether some output cannot be steered at this mode, in whatever units."""
+    """Return whether ``[A - sI, B; C, Du]`` lacks full row rank at ``s = value``.
 
-    def fails(each: PlantModel) -> bool:
-        return not has_full_row_rank(four(shifted(each.A, value), each.B, each.C, each.direct))
+    Some output then cannot be steered at that mode. It must be so both in the model's units and
+    in natural scales.
+    """
 
-    return fails(plant) and fails(
-        in_sizes(plant, natural_sizes(plant, abs(value) or own_speed(plant.A), value))
-    )
+    def loses_rank(each: PlantModel) -> bool:
+        return not has_full_row_rank(block2x2(shifted(each.A, value), each.B, each.C, each.direct))
+
+    if not loses_rank(plant):
+        return False
+    scales = natural_scales(plant, abs(value) or typical_speed(plant.A), value)
+    return loses_rank(scaled_plant(plant, scales))
 
 
 @remembered
 def seen_part(S: Array, F: Array) -> Array:
-    """Return an orthonormal basis of the directions of v that ``F v`` shows over time."""
-    basis, new = np.zeros((len(S), 0)), F.T / row_sizes(F)
+    """Return an orthonormal basis, as columns of length q, of the observable subspace of (S, F)."""
+    basis = np.zeros((len(S), 0))
+    new = F.T / row_norms(F)
     while new.size:
-        for _ in range(2):  # Once leaves too much of the old directions behind.
+        for _ in range(2):  # One pass of Gram-Schmidt leaves too much of the old directions.
             new = new - basis @ (basis.T @ new)
-        vectors, sizes, _ = np.linalg.svd(new, full_matrices=False)
-        new = vectors[:, sizes > 1e-11][:, : len(S) - basis.shape[1]]
-        basis, new = np.hstack([basis, new]), S.T @ new / (np.linalg.norm(S) or 1.0)
+        vectors, singular_values, _ = np.linalg.svd(new, full_matrices=False)
+        new = vectors[:, singular_values > 1e-11][:, : len(S) - basis.shape[1]]
+        basis = np.hstack([basis, new])
+        new = S.T @ new / (np.linalg.norm(S) or 1.0)
     return basis
 
 
 @remembered
 def estimated_part(S: Array, F: Array) -> Array:
-    """Return the same for what observers must find: all of v, unless a lasting mode is hidden."""
+    """Return a basis of what observers estimate: all of v if detectable, or else ``seen_part``."""
     return np.eye(len(S)) if uncontrollable_mode(S.T, F.T) is None else seen_part(S, F)
 
 
 def merged(*groups: Sequence[Mode]) -> tuple[Mode, ...]:
     """Return the modes of all groups, each once and at its highest order."""
     modes: list[Mode] = []
-    for mode in (mode for group in groups for mode in group):
-        same = [each for each in modes if abs(each.value - mode.value) <= 1e-9 * abs(mode.value)]
-        if same:
-            modes[modes.index(same[0])] = same[0]._replace(order=max(mode.order, same[0].order))
+    for mode in chain(*groups):
+        for i, known in enumerate(modes):
+            if abs(known.value - mode.value) <= 1e-9 * abs(mode.value):
+                modes[i] = known._replace(order=max(mode.order, known.order))
+                break
         else:
             modes.append(mode)
     return tuple(sorted(modes, key=lambda mode: abs(mode.value)))

@@ -30,19 +30,23 @@ from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.parallel import on_all_cores
 
 T = TypeVar("T")
-_MOST_SHOWN = 10
-_MANY = 100  # distinct designs, beyond which they are worth more processes
+_MOST_SHOWN = 10  # problems in one error
+_MOST_SERIAL = 100  # distinct designs, beyond which they are worth more processes
 
 
 @dataclass
 class FleetDesign:
-    """Every agent's gains, as far as they exist, and what was found on the way."""
+    """Every agent's gains, as far as they exist, and what was found on the way.
+
+    ``laws`` and ``observers`` are by the agent's name. ``plugin_gains`` has what each plug-in
+    offers to ``check`` as its ``gains``, by the agent's name and the kind of plug-in.
+    """
 
     h: float
     findings: list[Finding] = field(default_factory=list)
     laws: dict[str, Law] = field(default_factory=dict)
     observers: dict[str, ObserverGains] = field(default_factory=dict)
-    shown: dict[tuple[str, str], Any] = field(default_factory=dict)  # plug-ins' gains, for people
+    plugin_gains: dict[tuple[str, str], Any] = field(default_factory=dict)
 
     @property
     def notes(self) -> list[str]:
@@ -72,7 +76,7 @@ def alike(scenario: Scenario, key: Callable[[Agent], Hashable]) -> list[list[Age
     return list(groups.values())
 
 
-def brief_of(scenario: Scenario, agent: Agent) -> DesignSpec:
+def spec_of(scenario: Scenario, agent: Agent) -> DesignSpec:
     """Return what an agent's law depends on."""
     return DesignSpec.of(
         agent.plant,
@@ -87,65 +91,88 @@ def brief_of(scenario: Scenario, agent: Agent) -> DesignSpec:
 
 
 def design_fleet(scenario: Scenario, h: float | None = None) -> FleetDesign:
-    """Test the assumptions and design what is left out, at the scenario's rate by default."""
-    h = scenario.h if h is None else h
-    exosystem, design = scenario.exosystem, FleetDesign(h)
+    """Test the assumptions and design what is left out.
+
+    ``h`` is the scenario's period by default. An agent that cannot be designed is not an error
+    here: it gets no gains and a fatal finding. See ``FleetDesign.require``.
+    """
+    design = FleetDesign(scenario.h if h is None else h)
     design.findings += [Finding(note, fatal=False) for note in scenario.notes]
     design.findings += graph_findings(scenario)
     design.findings += overlap_findings(scenario)
-    shared = [
-        f._replace(text=f.text and f"{scenario.place}: {f.text}")
-        for f in exosystem_findings(exosystem, h)
-    ]
-    design.findings += shared
-    usable = not any(finding.fatal for finding in shared)
-
-    def report(group: list[Agent], finding: Finding) -> None:
-        who = f"agent{'s' * (len(group) > 1)} {name_list([agent.name for agent in group])}"
-        text = finding.text and f"{group[0].place}: {who}: {finding.text}"
-        design.findings.append(finding._replace(text=text))
-
-    unfit = defaultdict(list)
-    for agent in scenario.agents.values() if usable else ():
-        for finding in _plug_in_findings(scenario, agent, design):
-            unfit[finding].append(agent)
-        for finding in (
-            ()
-            if "controller" in agent.parts
-            else task_findings(agent.plant, exosystem, agent.controller, agent.offset)
-        ):
-            unfit[finding].append(agent)
-    for finding, group in unfit.items():
-        report(group, finding)
-    groups = [
-        g for g in alike(scenario, partial(law_key, scenario)) if "controller" not in g[0].parts
-    ]
-
-    def law_of(number: int) -> tuple[Law | None, list[Finding]]:
-        spec = brief_of(scenario, groups[number][0])
-        findings = list(plant_findings(spec, h if usable else 0.0))
-        if spec.plant.dt and not h:
-            findings.append(Finding("a plant in discrete time has no differential equations."))
-        if not usable or any(finding.fatal for finding in findings):
-            return None, findings
-        return _attempt(findings, design_controller, spec, h), findings
-
-    for group, (law, findings) in zip(
-        groups, on_all_cores(law_of, len(groups), len(groups) > _MANY), strict=True
-    ):
-        design.laws |= {agent.name: law for agent in group if law}
-        for finding in findings:
-            report(group, finding)
-    for group in alike(scenario, observer_key) if usable else ():
-        findings, wishes = [], (group[0].observer, group[0].informed, h, scenario.rate)
-        gains = _attempt(findings, design_observer, exosystem, *wishes)
-        design.observers |= {agent.name: gains for agent in group if gains}
-        for finding in findings:
-            report(group, finding)
+    on_exosystem = list(exosystem_findings(scenario.exosystem, design.h))
+    design.findings += [_prefixed(scenario.place, finding) for finding in on_exosystem]
+    exosystem_ok = not any(finding.fatal for finding in on_exosystem)
+    if exosystem_ok:
+        _check_agents(scenario, design)
+    _design_laws(scenario, design, exosystem_ok)
+    if exosystem_ok:
+        _design_observers(scenario, design)
     return design
 
 
+def _check_agents(scenario: Scenario, design: FleetDesign) -> None:
+    """Test each agent's plug-ins and task. Agents with the same finding share one message."""
+    affected = defaultdict(list)
+    for agent in scenario.agents.values():
+        findings = list(_plug_in_findings(scenario, agent, design))
+        if "controller" not in agent.parts:
+            findings += task_findings(
+                agent.plant, scenario.exosystem, agent.controller, agent.offset
+            )
+        for finding in findings:
+            affected[finding].append(agent)
+    for finding, group in affected.items():
+        _report(design, group, [finding])
+
+
+def _design_laws(scenario: Scenario, design: FleetDesign, exosystem_ok: bool) -> None:
+    """Design each distinct built-in law. If the exosystem is at fault, only test the plants."""
+    h = design.h
+    groups = alike(scenario, partial(law_key, scenario))
+    groups = [group for group in groups if "controller" not in group[0].parts]
+
+    def law_of(number: int) -> tuple[Law | None, list[Finding]]:
+        spec = spec_of(scenario, groups[number][0])
+        findings = list(plant_findings(spec, h if exosystem_ok else 0.0))
+        if spec.plant.dt and not h:
+            findings.append(Finding("a plant in discrete time has no differential equations."))
+        if not exosystem_ok or any(finding.fatal for finding in findings):
+            return None, findings
+        return _attempt(findings, design_controller, spec, h), findings
+
+    results = on_all_cores(law_of, len(groups), len(groups) > _MOST_SERIAL)
+    for group, (law, findings) in zip(groups, results, strict=True):
+        if law:
+            design.laws |= {agent.name: law for agent in group}
+        _report(design, group, findings)
+
+
+def _design_observers(scenario: Scenario, design: FleetDesign) -> None:
+    for group in alike(scenario, observer_key):
+        first = group[0]
+        findings: list[Finding] = []
+        arguments = scenario.exosystem, first.observer, first.informed, design.h, scenario.rate
+        gains = _attempt(findings, design_observer, *arguments)
+        if gains:
+            design.observers |= {agent.name: gains for agent in group}
+        _report(design, group, findings)
+
+
+def _report(design: FleetDesign, group: list[Agent], findings: list[Finding]) -> None:
+    """Add findings to the design, with the names of the agents that they concern."""
+    noun = "agents" if len(group) > 1 else "agent"
+    for finding in findings:
+        names = name_list([agent.name for agent in group])
+        design.findings.append(_prefixed(f"{group[0].place}: {noun} {names}", finding))
+
+
+def _prefixed(prefix: str, finding: Finding) -> Finding:
+    return finding._replace(text=f"{prefix}: {finding.text}") if finding.text else finding
+
+
 def _attempt(findings: list[Finding], make: Callable[..., T], *arguments: object) -> T | None:
+    """Return ``make(*arguments)``, or add its failure to ``findings`` and return None."""
     try:
         return make(*arguments)
     except UnsolvableError as error:
@@ -156,29 +183,33 @@ def _attempt(findings: list[Finding], make: Callable[..., T], *arguments: object
 
 
 def _plug_in_findings(scenario: Scenario, agent: Agent, design: FleetDesign) -> Iterator[Finding]:
-    """Build each of an agent's plug-ins once, to hear what it has against the agent."""
+    """Build each of an agent's plug-ins once, since a constructor may refuse its agent."""
     for kind in agent.parts:
-        (order,) = parts_of(scenario, [agent], kind)
+        (plugin,) = parts_of(scenario, [agent], kind)
         if kind != "plant" and not design.h:
-            yield Finding(f"{blame(order)} is sampled, and has no differential equations.")
+            yield Finding(f"{blame(plugin)} is sampled, and has no differential equations.")
             continue
         try:
-            instance = build(order)
+            instance = build(plugin)
         except UnsolvableError as error:
             yield Finding(str(error))
         else:
-            design.shown[agent.name, kind] = getattr(instance, "gains", {})
+            design.plugin_gains[agent.name, kind] = getattr(instance, "gains", {})
 
 
 def law_key(scenario: Scenario, agent: Agent) -> Hashable:
-    """Return what an agent's built-in law depends on."""
+    """Return a key that is equal for agents whose built-in laws are the same."""
     if "controller" in agent.parts:
         return None
-    plant, forward = agent.plant, agent.controller.type == "feedforward"
-    reference = plant.D if forward or not scenario.exosystem.steered else None
-    model = plant.A, plant.B, plant.C, reference, plant.E if forward else None, plant.Du
-    own = agent.controller, agent.limits, agent.disturbances and agent.disturbances.S
-    return fingerprint((*model, *own)), plant.delay, plant.dt, any(agent.offset), agent.keeps_apart
+    plant = agent.plant
+    feedforward = agent.controller.type == "feedforward"
+    # An internal-model law depends on D only through the modes that it shows, and not on E.
+    D = plant.D if feedforward or not scenario.exosystem.steered else None
+    E = plant.E if feedforward else None
+    own_S = agent.disturbances and agent.disturbances.S
+    matrices = plant.A, plant.B, plant.C, D, E, plant.Du
+    key = fingerprint((*matrices, agent.controller, agent.limits, own_S))
+    return key, plant.delay, plant.dt, any(agent.offset), agent.keeps_apart
 
 
 def observer_key(agent: Agent) -> Hashable:

@@ -1,4 +1,7 @@
-"""Tries a set of gains on the model, and says how far they are from good."""
+"""The cost that the gain search minimises: how far a loop misses the goals of the design.
+
+The goals are tabled under "Designed gains" in docs/theory.md.
+"""
 
 from __future__ import annotations
 
@@ -9,22 +12,54 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.design.block_matrices import four
+from coopreg_ros.design.block_matrices import block2x2
 from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.discretization import MARGINAL, decay_of, held, hold
-from coopreg_ros.design.eigenmodes import Mode
-from coopreg_ros.design.regulator_equations import attempt
-from coopreg_ros.design.signal_scaling import Sizes, in_sizes
-from coopreg_ros.design.transient_response import gentle_start, responses
+from coopreg_ros.design.eigenmodes import CONSTANT, Mode
+from coopreg_ros.design.regulator_equations import least_squares_fit
+from coopreg_ros.design.signal_scaling import Scales, scaled_plant
+from coopreg_ros.design.transient_response import TIME_CONSTANTS, free_response, initial_z_map
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.linear_systems import PlantModel
 
-# Standard deviations of the errors in each entry of A and B, and what a failure at each costs.
-_ERRORS = ((0.03, 0.05), (0.02, 0.2), (0.013, 0.4), (0.008, 0.7))
-_DRAWS = 12
+
+class _ModelError(NamedTuple):
+    deviation: float  # standard deviation of the relative error in each entry of A and B
+    cost: float  # of each draw that is unstable
 
 
-class Gains(NamedTuple):
+_MODEL_ERRORS = (
+    _ModelError(deviation=0.03, cost=0.05),
+    _ModelError(deviation=0.02, cost=0.2),
+    _ModelError(deviation=0.013, cost=0.4),
+    _ModelError(deviation=0.008, cost=0.7),
+)
+_DRAWS = 12  # of each model error
+_SETTLING_BAND = 0.02
+
+
+class OpenLoop(NamedTuple):
+    """A sampled loop that is cut at the plant's input: ``s+ = A s + B u``, closed by ``u = K s``.
+
+    s is (x, z), or with an observer (x, the estimate of x, z).
+    """
+
+    A: Array
+    B: Array
+    K: Array
+
+    def closed(self) -> Array:
+        """Return the closed loop's matrix."""
+        return self.A + self.B @ self.K
+
+    def closed_with_delay(self, samples: float) -> Array:
+        """Return it with each input delayed by a first-order all-pass filter."""
+        A, B, K = self
+        a = (samples - 1) / (samples + 1)
+        return block2x2(A - a * B @ K, (1 - a * a) * B, K, a * np.eye(len(K)))
+
+
+class SampledGains(NamedTuple):
     """``u = K (x, z)`` with the sampled internal model (Gz, Ge), and a sampled observer gain L."""
 
     K: Array
@@ -32,174 +67,239 @@ class Gains(NamedTuple):
     Ge: Array
     L: Array | None = None
 
-    def opened(self, plant: PlantModel, model: PlantModel) -> tuple[Array, Array, Array]:
-        """Return A, B and K of the loop around a sampled plant, cut at the plant's input.
-
-        Its state is x and z, and with L the estimate of x between them.
-        """
-        (n, m, _), nz, K = plant.sizes, len(self.Gz), self.K
-        size = n * (1 if self.L is None else 2) + nz
-        A, B = np.zeros((size, size)), np.zeros((size, m))
-        A[:n, :n], B[:n] = plant.A, plant.B
-        A[size - nz :, :n], A[size - nz :, size - nz :] = self.Ge @ plant.C, self.Gz
-        B[size - nz :] = self.Ge @ plant.direct
-        if self.L is not None:
-            K = np.hstack([np.zeros((m, n)), K])
-            A[n : 2 * n] = model.B @ K
-            A[n : 2 * n, :n] = self.L @ plant.C
-            A[n : 2 * n, n : 2 * n] += model.A - self.L @ model.C
-        return A, B, K
-
-
-def steady_motion(plant: PlantModel, mode: Mode, slope: float = 0.0) -> tuple[Array, Array]:
-    """Return the x and u, a column an output, that go with a reference of size 1 at this mode.
-
-    The imaginary part is for a sinusoid's other phase, or for a ramp of this slope.
-    """
-    real, imag = mode.value.real, mode.value.imag
-    S, parts = np.array([[real]]), np.array([1.0])
-    if imag or mode.order > 1:
-        S = np.array([[real, imag or 1.0], [-imag, real]])
-        parts = np.array([1, 1j * (1 if imag else slope)])
-    undisturbed, outputs = replace(plant, E=np.zeros((len(plant.A), len(S)))), np.eye(len(plant.C))
-    each = [
-        attempt(replace(undisturbed, D=-np.outer(row, np.eye(len(S))[0])), S, 0.0)[0]
-        for row in outputs
-    ]
-    return np.array([X @ parts for X, _ in each]).T, np.array([U @ parts for _, U in each]).T
+    def open_loop(self, plant: PlantModel, model: PlantModel) -> OpenLoop:
+        """Return the loop around a sampled plant. An observer runs on the sampled ``model``."""
+        n, m, _ = plant.sizes
+        first_z = n if self.L is None else 2 * n
+        size = first_z + len(self.Gz)
+        x, estimate, z = slice(n), slice(n, first_z), slice(first_z, size)
+        A = np.zeros((size, size))
+        B = np.zeros((size, m))
+        A[x, x] = plant.A
+        A[z, x] = self.Ge @ plant.C
+        A[z, z] = self.Gz
+        B[x] = plant.B
+        B[z] = self.Ge @ plant.direct
+        if self.L is None:
+            return OpenLoop(A, B, self.K)
+        K = np.hstack([np.zeros((m, n)), self.K])
+        A[estimate] = model.B @ K
+        A[estimate, x] = self.L @ plant.C
+        A[estimate, estimate] += model.A - self.L @ model.C
+        return OpenLoop(A, B, K)
 
 
-def wrong_plants(
-    plant: PlantModel, h: float, size: float, count: int, seed: int
-) -> list[PlantModel]:
-    """Return the plant sampled with seeded relative errors of this deviation in A and B."""
-    n, m, _ = plant.sizes
-    factors = _factors(size, count, n, m, seed)
-    sampled = hold(plant.A * factors[..., :n], plant.B * factors[..., n:], h, plant.dt)
-    return [replace(plant, A=A, B=B) for A, B in zip(*sampled, strict=True)]
+class SteadyMotion(NamedTuple):
+    """The steady state that follows a unit reference at one mode, with a column for each output.
 
-
-@lru_cache(maxsize=32)
-def _factors(size: float, count: int, n: int, m: int, seed: int) -> Array:
-    """Return factors near 1 for the entries of ``[A B]``, in opposite pairs."""
-    errors = np.random.default_rng(seed).normal(0.0, size, (count // 2, n, n + m))
-    return np.stack([1 + errors, 1 - errors], axis=1).reshape(-1, n, n + m)
-
-
-def unstable(loops: list[Array]) -> Array:
-    """Return which of these sampled loops do not decay."""
-    return np.abs(np.linalg.eigvals(np.array(loops))).max(axis=1) >= 1
-
-
-class Trial:
-    """Starts the plant from rest towards references of size 1, in the plant's natural sizes.
-
-    ``motions`` has the steady motion at each of the ``reference_modes``.
+    The imaginary part is for a sinusoid's other phase, or for a ramp.
     """
 
-    def __init__(
-        self, spec: DesignSpec, speed: float, sizes: Sizes, motions: Sequence[tuple[Array, Array]]
-    ) -> None:
-        plant, self._h, self._speed = in_sizes(spec.plant, sizes), 1 / spec.rate, speed
-        self._model = PlantModel(*held(plant, self._h), plant.C, plant.D, plant.E, Du=plant.Du)
-        self._wrong = cache(lambda i: wrong_plants(plant, self._h, _ERRORS[i][0], _DRAWS, i))
-        modes = reference_modes(spec)
-        self._x = np.array([x / sizes.x[:, None] for x, _ in motions])
-        self._u = np.array([u / sizes.u[:, None] for _, u in motions])
-        self._lift = self._x[0].real
-        quickest = max(speed, np.linalg.eigvals(plant.A).real.max(), abs(modes[-1].value))
-        self._delays = {1.5: 3.0, max(2.0, 0.1 * spec.rate / quickest): 0.3}  # in samples
-        self._room = _room(spec) / sizes.u
-
-    def misfit(self, gains: Gains, lag: float, enough: float) -> float:
-        """Return 0 for gains that are good in every way, or stop counting at ``enough``.
-
-        Each shortfall counts by the logarithm of its ratio to what is good, and less where the
-        plant evidently allows nothing good. ``lag`` is the time
-        constant that the start aims for, in s.
-        """
-        (n, m, p), h, speed = self._model.sizes, self._h, self._speed
-        A, B, K = gains.opened(self._model, self._model)
-        loop = A + B @ K
-        decay = decay_of(loop, h)
-        if decay <= MARGINAL:
-            return np.inf
-        rows = np.vstack([np.hstack([self._model.C, np.zeros((p, len(A) - n))]), K])
-        rows[:p] += self._model.direct @ K
-        numbers, both = responses(loop, rows, 8 / (decay * h))
-        # The loop's states for a deviation of x that the controller knows, and for one of z.
-        known = np.eye(len(A))[:, len(A) - gains.K.shape[1] :]
-        known[:n, :n] = np.eye(n)
-        seen, gentle = both @ known, np.eye(gains.K.shape[1])[:, :n]
-        if len(gains.Gz):
-            step = (loop @ known)[len(A) - gains.K.shape[1] :]
-            gentle[n:] = gentle_start(numbers, seen[:, :p], seen[:, p:], step, n, lag / h)
-        started = self._sizes(seen @ gentle)
-        peak, surprises = started[:, :p].max(), [seen[:, :p, :n]]
-        if gains.L is not None:  # An observer knows only the part that shows in the error.
-            guess = self._lift @ self._model.C
-            surprises.append(seen[:, :p] @ gentle @ guess + both[:, :p, :n] @ (np.eye(n) - guess))
-        jumps = np.max([self._sizes(each).max(axis=1) for each in surprises], axis=0)
-        worst = np.maximum(started[:, :p].max(axis=1), jumps)
-        settling = h * numbers[np.flatnonzero(worst > 0.02).max(initial=0)]
-        # A reference that starts where the output is leaves a small error, with a band of its own.
-        small = np.abs(seen[:, :p] @ gentle @ self._x.imag.sum(axis=2).T).max(axis=1)
-        tail = (
-            h
-            * numbers[
-                np.flatnonzero((small > 0.02 * small.max(axis=0) + 1e-6).any(axis=1)).max(initial=0)
-            ]
-        )
-        inputs, steady = started[:, p:].max(axis=0), np.abs(self._u).sum(axis=2).max(axis=0)
-        # A reference whose steady input alone would not fit is taken to be smaller than 1.
-        effort = (inputs / self._room).max() / max(1.0, 2 * (steady / self._room).max())
-        total = (
-            3 * _over(peak, 1.3)
-            + 5 * _over(peak, 2.2)
-            + 0.5 * _over(jumps.max(), 2.2)
-            + 1.0 * min(_over(jumps.max(), 2.2), 1.5)
-            + 1.2 * _over(settling * speed, 14)
-            + 0.2 * _over(0.6 * speed / decay, 1)
-            + 1.0 * min(_over(0.7 * speed / decay, 1), 1.2)
-            + 0.5 * _over(tail * speed, 40)
-            + 1.5 * _over(effort, 1)
-            + 0.25 * _over((inputs / (1 + steady)).max(), 5)
-        )
-        if total >= enough:
-            return total
-        for i, (_, cost) in enumerate(_ERRORS):
-            opened = (gains.opened(plant, self._model) for plant in self._wrong(i))
-            failed = unstable([A + B @ K for A, B, K in opened]).sum()
-            total += cost * failed
-            if not failed or total >= enough:
-                break
-        late = []
-        for delay in self._delays:
-            a = (delay - 1) / (delay + 1)  # the all-pass filter with that delay
-            late.append(four(A - a * B @ K, (1 - a * a) * B, K, a * np.eye(m)))
-        return float(total + np.array(list(self._delays.values())) @ unstable(late))
-
-    def _sizes(self, maps: Array) -> Array:
-        """Return each row's largest response: to one unit reference, or to 1 on every output."""
-        each = maps[None] @ self._x[:, None]
-        return np.maximum(np.linalg.norm(each, axis=3), np.abs(each.sum(axis=3))).max(axis=0)
+    x: Array  # n x p
+    u: Array  # m x p
 
 
 def reference_modes(spec: DesignSpec) -> list[Mode]:
     """Return the modes that the output may have to follow, slowest first."""
     modes = [mode for mode in spec.followed or spec.modes if mode.persistent]
-    constant = not modes or (spec.offset and modes[0].value)
-    return [Mode(0j, 1), *modes] if constant else modes
+    lacks_constant = not modes or (spec.offset and modes[0].value != 0)
+    return [CONSTANT, *modes] if lacks_constant else modes
 
 
-def _room(spec: DesignSpec) -> Array:
-    """Return how far each input can swing, and within the loop's time constant."""
-    limits, room = spec.limits, np.full(spec.plant.B.shape[1], np.inf)
+def steady_motion(plant: PlantModel, mode: Mode, slope: float = 0.0) -> SteadyMotion:
+    """Solve the regulator equations for a unit reference at this mode, on each output in turn.
+
+    A repeated real mode also has a ramp of this ``slope``, in 1/s.
+    """
+    real, imag = mode.value.real, mode.value.imag
+    if imag or mode.order > 1:
+        S = np.array([[real, imag or 1.0], [-imag, real]])
+        v = np.array([1, 1j * (1 if imag else slope)])
+    else:
+        S = np.array([[real]])
+        v = np.array([1.0])
+    undisturbed = replace(plant, E=np.zeros((len(plant.A), len(S))))
+    x, u = [], []
+    for output in np.eye(len(plant.C)):
+        D = -np.outer(output, np.eye(len(S))[0])  # This output follows the first entry of v.
+        X, U = least_squares_fit(replace(undisturbed, D=D), S, 0.0).steady_state
+        x.append(X @ v)
+        u.append(U @ v)
+    return SteadyMotion(np.array(x).T, np.array(u).T)
+
+
+def perturbed_plants(
+    plant: PlantModel, h: float, deviation: float, count: int, seed: int
+) -> list[PlantModel]:
+    """Return ``count`` sampled plants, with Gaussian relative errors in each entry of A and B."""
+    n, m, _ = plant.sizes
+    factors = _error_factors(deviation, count, n, m, seed)
+    sampled = hold(plant.A * factors[..., :n], plant.B * factors[..., n:], h, plant.dt)
+    return [replace(plant, A=A, B=B) for A, B in zip(sampled.A, sampled.B, strict=True)]
+
+
+@lru_cache(maxsize=32)
+def _error_factors(deviation: float, count: int, n: int, m: int, seed: int) -> Array:
+    """Return factors near 1 for the entries of ``[A B]``, in opposite pairs."""
+    errors = np.random.default_rng(seed).normal(0.0, deviation, (count // 2, n, n + m))
+    return np.stack([1 + errors, 1 - errors], axis=1).reshape(-1, n, n + m)
+
+
+def unstable(loops: list[Array]) -> Array:
+    """Return a flag for each of these sampled loops: whether it fails to decay."""
+    return np.abs(np.linalg.eigvals(np.array(loops))).max(axis=1) >= 1
+
+
+class _Transient(NamedTuple):
+    """The nominal loop's worst response to unit references."""
+
+    start_peak: float  # of the error, from rest
+    jump_peak: float  # of the error, after a jump of the reference
+    settling_time: float  # s, of both
+    tail_time: float  # s: the settling time for a reference that starts where the output is
+    input_peaks: Array  # (m,): of each input's deviation from its steady state, from rest
+
+
+class GainCost:
+    """Scores gains on the model, as it starts from rest towards references of size 1.
+
+    Everything is counted in the plant's natural ``scales``. ``speed`` is the goal in 1/s, and
+    ``motions`` has the steady motion at each of the ``reference_modes``.
+    """
+
+    def __init__(
+        self, spec: DesignSpec, speed: float, scales: Scales, motions: Sequence[SteadyMotion]
+    ) -> None:
+        plant = scaled_plant(spec.plant, scales)
+        self._h = h = 1 / spec.rate
+        self._speed = speed
+        self._model = PlantModel(*held(plant, h), plant.C, plant.D, plant.E, Du=plant.Du)
+        self._perturbed = cache(
+            lambda deviation, seed: perturbed_plants(plant, h, deviation, _DRAWS, seed)
+        )
+        self._steady_x = np.array([each.x / scales.x[:, None] for each in motions])  # (modes, n, p)
+        steady_u = np.array([each.u / scales.u[:, None] for each in motions])
+        self._steady_input = np.abs(steady_u).sum(axis=2).max(axis=0)  # (m,)
+        self._input_range = _input_range(spec) / scales.u  # (m,)
+        self._lift = self._steady_x[0].real  # see Law.lift
+
+        # The input delays that the loop should tolerate, in samples, and what instability costs.
+        fastest_growth = np.linalg.eigvals(plant.A).real.max()
+        fastest = max(speed, fastest_growth, abs(reference_modes(spec)[-1].value))
+        self._delay_costs = {1.5: 3.0, max(2.0, 0.1 * spec.rate / fastest): 0.3}
+
+    def of(self, gains: SampledGains, lag: float, cutoff: float) -> float:
+        """Return 0 for gains that meet every goal, and infinity if the nominal loop is unstable.
+
+        ``lag`` is the time constant that the start aims for, in s. To save time, a cost that
+        reaches ``cutoff`` may be returned before all of it is counted.
+        """
+        nominal = gains.open_loop(self._model, self._model)
+        loop = nominal.closed()
+        decay = decay_of(loop, self._h)
+        if decay <= MARGINAL:
+            return np.inf
+        total = self._nominal_cost(self._transient(gains, loop, nominal.K, decay, lag), decay)
+        if total >= cutoff:
+            return total
+        for seed, error in enumerate(_MODEL_ERRORS):
+            plants = self._perturbed(error.deviation, seed)
+            loops = [gains.open_loop(plant, self._model).closed() for plant in plants]
+            failures = unstable(loops).sum()
+            total += error.cost * failures
+            if not failures or total >= cutoff:
+                break
+        delayed = [nominal.closed_with_delay(delay) for delay in self._delay_costs]
+        return float(total + np.array(list(self._delay_costs.values())) @ unstable(delayed))
+
+    def _nominal_cost(self, transient: _Transient, decay: float) -> float:
+        """Sum ``weight * _excess(value, goal)`` over the goals.
+
+        A term is capped where a miss so large shows that the plant allows nothing good.
+        """
+        speed, steady, available = self._speed, self._steady_input, self._input_range
+        # A reference whose steady input alone would not fit is taken to be smaller than 1.
+        oversize = max(1.0, 2 * (steady / available).max())
+        saturation = (transient.input_peaks / available).max() / oversize
+        return (
+            3 * _excess(transient.start_peak, 1.3)
+            + 5 * _excess(transient.start_peak, 2.2)
+            + 0.5 * _excess(transient.jump_peak, 2.2)
+            + 1.0 * min(_excess(transient.jump_peak, 2.2), 1.5)
+            + 1.2 * _excess(transient.settling_time * speed, 14)
+            + 0.2 * _excess(0.6 * speed / decay, 1)
+            + 1.0 * min(_excess(0.7 * speed / decay, 1), 1.2)
+            + 0.5 * _excess(transient.tail_time * speed, 40)
+            + 1.5 * _excess(saturation, 1)
+            + 0.25 * _excess((transient.input_peaks / (1 + steady)).max(), 5)
+        )
+
+    def _transient(
+        self, gains: SampledGains, loop: Array, K: Array, decay: float, lag: float
+    ) -> _Transient:
+        """Measure the response of the closed ``loop``, whose input is K times its state.
+
+        A step of the reference leaves x off its new steady state, so each case is a free response.
+        """
+        model, h = self._model, self._h
+        n, _, p = model.sizes
+        e, u = slice(p), slice(p, None)  # among the outputs
+        outputs = np.vstack([np.hstack([model.C, np.zeros((p, len(loop) - n))]), K])
+        outputs[e] += model.direct @ K
+        samples, from_state = free_response(loop, outputs, TIME_CONSTANTS / (decay * h))
+
+        # The loop's state for a deviation (x, z) that the controller knows: any estimate equals x.
+        size = gains.K.shape[1]
+        known = np.eye(len(loop))[:, -size:]
+        known[:n, :n] = np.eye(n)
+        from_known = from_state @ known
+
+        # At the start, z is chosen to suit x.
+        start = np.eye(size)[:, :n]
+        if len(gains.Gz):
+            step = (loop @ known)[-size:]
+            start[n:] = initial_z_map(samples, from_known[:, e], from_known[:, u], step, n, lag / h)
+        after_start = self._worst_case(from_known @ start)
+        start_error = from_known[:, e] @ start
+
+        # At a jump it is not. And an observer knows only the part of x that shows in the error.
+        jumps = [from_known[:, e, :n]]
+        if gains.L is not None:
+            inferred = self._lift @ model.C
+            jumps.append(start_error @ inferred + from_state[:, e, :n] @ (np.eye(n) - inferred))
+        after_jump = np.max([self._worst_case(jump).max(axis=1) for jump in jumps], axis=0)
+        unsettled = np.maximum(after_start[:, e].max(axis=1), after_jump) > _SETTLING_BAND
+
+        # A reference that starts where the output is leaves a small error, with a band of its own.
+        tail = np.abs(start_error @ self._steady_x.imag.sum(axis=2).T).max(axis=1)
+        in_tail = (tail > _SETTLING_BAND * tail.max(axis=0) + 1e-6).any(axis=1)
+        return _Transient(
+            start_peak=after_start[:, e].max(),
+            jump_peak=after_jump.max(),
+            settling_time=h * samples[np.flatnonzero(unsettled).max(initial=0)],
+            tail_time=h * samples[np.flatnonzero(in_tail).max(initial=0)],
+            input_peaks=after_start[:, u].max(axis=0),
+        )
+
+    def _worst_case(self, maps: Array) -> Array:
+        """Turn responses to x, (points, signals, n), into their worst sizes, (points, signals).
+
+        The cases are each mode, with a reference of norm 1 or with 1 on every output.
+        """
+        each = maps[None] @ self._steady_x[:, None]  # (modes, points, signals, p)
+        return np.maximum(np.linalg.norm(each, axis=3), np.abs(each.sum(axis=3))).max(axis=0)
+
+
+def _input_range(spec: DesignSpec) -> Array:
+    """Return how far each input can swing, by its bounds and its rate over one time constant."""
+    limits = spec.limits
+    swing = np.full(spec.plant.B.shape[1], np.inf)
     bounds = [np.abs(bound) for bound in (limits.input_min, limits.input_max) if bound is not None]
     if bounds and np.max(bounds, axis=0).all():
-        room = np.max(bounds, axis=0)
-    return room if limits.input_rate is None else np.minimum(room, limits.input_rate / spec.speed)
+        swing = np.max(bounds, axis=0)
+    return swing if limits.input_rate is None else np.minimum(swing, limits.input_rate / spec.speed)
 
 
-def _over(value: float, good: float) -> float:
-    return float(np.log(max(value / good, 1.0)))
+def _excess(value: float, goal: float) -> float:
+    """Return the logarithm of the factor by which a value exceeds its goal, or 0."""
+    return float(np.log(max(value / goal, 1.0)))

@@ -1,224 +1,329 @@
-"""Chooses the gains that are left out: LQR weights, walked until the trial has no complaint."""
+"""Chooses the gains that are left out, by a pattern search over LQR and Kalman weights.
+
+``gain_evaluation.py`` has the cost that it minimises.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.design.block_matrices import four
 from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.discretization import held, hold
 from coopreg_ros.design.eigenmodes import Mode
-from coopreg_ros.design.gain_evaluation import Gains, Trial, reference_modes, steady_motion
-from coopreg_ros.design.linear_law import Choice
+from coopreg_ros.design.gain_evaluation import (
+    GainCost,
+    SampledGains,
+    SteadyMotion,
+    reference_modes,
+    steady_motion,
+)
+from coopreg_ros.design.linear_law import GainSet, augmented_plant
 from coopreg_ros.design.p_copy_model import held_model, internal_model
-from coopreg_ros.design.riccati import hurried
-from coopreg_ros.design.signal_scaling import Sizes, in_sizes, natural_sizes, response, row_sizes
+from coopreg_ros.design.riccati import shifted_lqr
+from coopreg_ros.design.signal_scaling import (
+    Scales,
+    natural_scales,
+    row_norms,
+    scaled_plant,
+    state_response,
+)
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import Array, remembered
 
-_GOOD = 0.06
-_ASKEW = 20  # tries with all knobs at once, when no single one helps
+_GOOD_ENOUGH = 0.06  # a cost at which the search stops
+_POOR = 1.0  # a cost above which a stalled search also tries random moves
+_RANDOM_MOVES = 20  # each of all parameters at once
+_LEAST_IMPROVEMENT = 0.01
+_LONGEST_STEP = 3
+_NO_SHIFT = -4  # the Tuning.shift at which no decay rate is enforced
 
 
-class Knobs(NamedTuple):
-    """Steps away from the first guess."""
+class Tuning(NamedTuple):
+    """A point of the search: whole steps away from the first guess."""
 
-    speed: int = 0  # each doubles it
-    hurry: int = 0  # each below 0 lets the slowest pole be four times slower
-    effort: int = 0  # each makes the input ten times cheaper
-    states: int = 0  # each weighs the states thirty times more
-    memory: int = 0  # each weighs z ten times more
-    even: int = 0  # at 1, inputs cost by their effect, so weak directions keep up
-    trust: int = 0  # each makes the observer trust the output thirty times more
-    doubt: int = 0  # each makes it doubt the model's states thirty times more
-
-
-_LOWEST, _HIGHEST = Knobs(-6, -4, -2, -3, -4, 0, -2, -3), Knobs(6, 0, 6, 3, 3, 1, 5, 2)
+    speed: int = 0  # each doubles the speed for which the plant is scaled
+    shift: int = 0  # each below 0 lets the slowest pole be four times slower
+    cheap_input: int = 0  # each divides R by ten
+    x_weight: int = 0  # each weighs the plant's states thirty times more
+    z_weight: int = 0  # each weighs the internal model's ten times more
+    by_effect: int = 0  # at 1, inputs cost by their effect on y, so weak directions keep up
+    process_noise: int = 0  # each makes the observer trust the output thirty times more
+    state_noise: int = 0  # each multiplies by thirty the noise that enters beside the input
 
 
-class Search:
-    """``fixed`` holds what the user's wishes have decided: the model with K, or L, or neither."""
+_RANGES = {
+    "speed": (-6, 6),
+    "shift": (_NO_SHIFT, 0),
+    "cheap_input": (-2, 6),
+    "x_weight": (-3, 3),
+    "z_weight": (-4, 3),
+    "by_effect": (0, 1),
+    "process_noise": (-2, 5),
+    "state_noise": (-3, 2),
+}
 
-    def __init__(
-        self, spec: DesignSpec, fixed: Callable[[float], tuple[Choice | None, Array | None]]
-    ) -> None:
-        self._spec, self._speed, self._fixed = spec, spec.speed, cache(fixed)
-        self._observes = spec.settings.type == "output_feedback"
-        self._feedback, self._scaled = cache(self._design_feedback), cache(self._scale)
+# Far enough apart that one is likely to lie near the best minimum.
+_STARTING_POINTS = (
+    Tuning(),
+    Tuning(shift=_NO_SHIFT),
+    Tuning(
+        shift=_NO_SHIFT, x_weight=-2, cheap_input=1, by_effect=1, process_noise=1, state_noise=-1
+    ),
+    Tuning(shift=_NO_SHIFT, x_weight=-3, cheap_input=3),
+    Tuning(speed=2, cheap_input=1, process_noise=1),
+    Tuning(shift=_NO_SHIFT, speed=-2),
+    Tuning(shift=_NO_SHIFT, speed=2, x_weight=-2, by_effect=1),
+    Tuning(shift=_NO_SHIFT, speed=-4, z_weight=-1),
+    Tuning(speed=4),
+    Tuning(speed=6),
+)
+
+
+class SpecifiedGains(NamedTuple):
+    """What the user's settings have decided. The search designs what is None."""
+
+    feedback: GainSet | None
+    L: Array | None  # output feedback's sampled observer gain
+
+
+class _ScaledPlant(NamedTuple):
+    """The sampled plant in its natural scales at one speed."""
+
+    scales: Scales
+    A: Array
+    B: Array
+    C: Array
+    transfer: Array  # p x m, complex: from u to y at that speed
+
+
+class _ScaledModel(NamedTuple):
+    """The sampled internal model, with the states ``z / scales``."""
+
+    scales: Array
+    Gz: Array
+    Ge: Array
+
+
+class GainSearch:
+    """Completes the gains that are ``specified``, which is a function of the period."""
+
+    def __init__(self, spec: DesignSpec, specified: Callable[[float], SpecifiedGains]) -> None:
+        self._spec = spec
+        self._speed = spec.speed
+        self._has_observer = spec.settings.type == "output_feedback"
+        # Neighboring points of the search share most of their design.
+        self._specified = cache(specified)
+        self._scaled_plant = cache(self._scale_plant)
+        self._feedback = cache(self._design_feedback)
         self._observer = cache(self._design_observer)
 
-    def best(self, h: float) -> Choice:
-        """Return the best choice at the brief's rate, designed again for this period."""
-        spec, period = self._spec, 1 / self._spec.rate
-        feedback, L = self._fixed(h)
-        free = ["speed", "hurry"] if feedback is None or (self._observes and L is None) else []
-        if feedback is None:
-            free += ["effort", "states"]
-            free += ["memory"] * (spec.settings.type != "feedforward")
-            free += ["even"] * (min(spec.plant.sizes[1:]) > 1)
-        free += ["trust", "doubt"] * (self._observes and L is None)
-        if spec.settings.decay_rate and free:
-            free.remove("hurry")
-        return self._choice(self._walk(free, period) if free else Knobs(), h)
+    def best(self, h: float) -> GainSet:
+        """Return the gains for this period, with the tuning that is best at the spec's rate.
 
-    def _walk(self, free: list[str], h: float) -> Knobs:
+        Their loop may be unstable, if no tuning gave a stable one. Raises UnsolvableError if they
+        cannot be computed.
+        """
+        free = self._free_parameters(self._specified(h))
+        tuning = self._search(free, 1 / self._spec.rate) if free else Tuning()
+        return self._gains(tuning, h)
+
+    def _free_parameters(self, specified: SpecifiedGains) -> list[str]:
+        """Return the fields of ``Tuning`` that have an effect, in the order of the search."""
+        settings = self._spec.settings
+        _, m, p = self._spec.plant.sizes
+        designs_K = specified.feedback is None
+        designs_L = self._has_observer and specified.L is None
+        is_free = {
+            "speed": designs_K or designs_L,
+            "shift": (designs_K or designs_L) and not settings.decay_rate,
+            "cheap_input": designs_K,
+            "x_weight": designs_K,
+            "z_weight": designs_K and settings.type != "feedforward",
+            "by_effect": designs_K and min(m, p) > 1,
+            "process_noise": designs_L,
+            "state_noise": designs_L,
+        }
+        return [name for name in is_free if is_free[name]]
+
+    def _search(self, free: list[str], h: float) -> Tuning:
         try:
-            sizes = self._scaled(0, h)[0]
-            trial = Trial(self._spec, self._speed, sizes, self._motions)
+            scales = self._scaled_plant(0, h).scales
+            gain_cost = GainCost(self._spec, self._speed, scales, self._motions)
         except UnsolvableError:
             # The plant cannot be sampled, but may be wanted in continuous time.
-            return Knobs()
-        scores: dict[Knobs, float] = {}
-        best, least = Knobs(), np.inf
-        states = len(self._spec.plant.A) + len(self._spec.plant.C) * len(self._spec.modes)
-        budget = int(np.clip(4e5 / states**2, 12, 200))
+            return Tuning()
 
-        def improves(knobs: Knobs) -> bool:
-            nonlocal best, least
-            if least <= _GOOD or len(scores) >= budget or knobs in scores:
-                return False
-            scores[knobs] = np.inf
+        def cost(tuning: Tuning, cutoff: float) -> float:
             with np.errstate(all="ignore"), suppress(UnsolvableError, ValueError):
-                choice = self._choice(knobs, h)
-                scores[knobs] = trial.misfit(
-                    _gains(choice, sizes, h), 1 / (choice.speed or self._speed), least
-                )
-            if not scores[knobs] < least - 0.01:
-                return False
-            best, least = knobs, scores[knobs]
-            return True
+                gains = self._gains(tuning, h)
+                lag = 1 / (gains.speed or self._speed)
+                return gain_cost.of(_sampled_and_scaled(gains, scales, h), lag, cutoff)
+            return np.inf
 
-        for guess in _guesses(free):
-            improves(guess)
-        random, stalls = np.random.default_rng(0), 0
-        while stalls < 3 and least > _GOOD:
-            before = best
-            for name in free:
-                for step in (stalls + 1, -stalls - 1):
-                    while improves(_moved(best, {name: step})):
-                        pass
-            for _ in range(_ASKEW if best == before and least > 1 else 0):
-                improves(_moved(best, {name: int(random.integers(-2, 3)) for name in free}))
-            stalls = stalls + 1 if best == before else 0
-        return best
+        # A large loop is slow to evaluate, and gets fewer tries.
+        n, _, p = self._spec.plant.sizes
+        states = n + p * len(self._spec.modes)
+        return _pattern_search(cost, free, budget=int(np.clip(4e5 / states**2, 12, 200)))
 
-    def _choice(self, knobs: Knobs, h: float) -> Choice:
-        choice, L = self._fixed(h)
-        choice = choice or self._feedback(knobs._replace(trust=0, doubt=0), h)
-        if self._observes and L is None:
-            L = self._observer(knobs.speed, knobs.hurry, knobs.trust, knobs.doubt, h)
-        return choice._replace(L=L)
+    def _gains(self, tuning: Tuning, h: float) -> GainSet:
+        feedback, L = self._specified(h)
+        if feedback is None:
+            feedback = self._feedback(tuning._replace(process_noise=0, state_noise=0), h)
+        if self._has_observer and L is None:
+            L = self._observer(
+                tuning.speed, tuning.shift, tuning.process_noise, tuning.state_noise, h
+            )
+        return feedback._replace(L=L)
 
     @cached_property
-    def _motions(self) -> list[tuple[Array, Array]]:
+    def _motions(self) -> list[SteadyMotion]:
         """The x and u that follow references of size 1, at each mode."""
-        plant, slope = self._spec.plant, self._speed / 50
-        return [steady_motion(plant, mode, slope) for mode in reference_modes(self._spec)]
+        slope = self._speed / 50
+        return [
+            steady_motion(self._spec.plant, mode, slope) for mode in reference_modes(self._spec)
+        ]
 
     @cached_property
-    def _reach(self) -> Array:
+    def _state_travel(self) -> Array:
         """The size of each state in those motions, a ramp's slope aside."""
-        modes = reference_modes(self._spec)
-        xs = [
-            x if mode.value.imag else x.real
-            for mode, (x, _) in zip(modes, self._motions, strict=True)
+        states = [
+            motion.x if mode.value.imag else motion.x.real
+            for mode, motion in zip(reference_modes(self._spec), self._motions, strict=True)
         ]
-        return np.abs(np.hstack(xs)).max(axis=1)
+        return np.abs(np.hstack(states)).max(axis=1)
 
-    def _pace(self, steps: int) -> float:
-        return min(self._speed * 2.0**steps, max(self._speed, 0.3 * self._spec.rate))
+    def _speed_at(self, doublings: int) -> float:
+        """Return the speed for a ``Tuning.speed``, in 1/s, as far as the rate allows."""
+        return min(self._speed * 2.0**doublings, max(self._speed, 0.3 * self._spec.rate))
 
-    def _decay(self, steps: int, hurry: int) -> float:
-        slowest = 0.0 if hurry < -3 else 0.7 * min(self._speed, self._pace(steps)) * 4.0**hurry
-        return self._spec.settings.decay_rate or slowest
+    def _least_decay(self, doublings: int, shift: int) -> float:
+        """Return the decay rate that every pole is to have, in 1/s."""
+        if self._spec.settings.decay_rate:
+            return self._spec.settings.decay_rate
+        if shift == _NO_SHIFT:
+            return 0.0
+        return 0.7 * min(self._speed, self._speed_at(doublings)) * 4.0**shift
 
-    def _scale(self, steps: int, h: float) -> tuple[Sizes, Array, Array, Array, Array]:
-        """Return the natural sizes at a speed, and in them the sampled plant and its response."""
-        sizes = natural_sizes(self._spec.plant, self._pace(steps))
-        plant = in_sizes(self._spec.plant, sizes)
-        effect = plant.C @ response(plant.A, plant.B, self._pace(steps)) + plant.direct
-        return sizes, *held(plant, h), plant.C, effect
+    def _scale_plant(self, doublings: int, h: float) -> _ScaledPlant:
+        speed = self._speed_at(doublings)
+        scales = natural_scales(self._spec.plant, speed)
+        plant = scaled_plant(self._spec.plant, scales)
+        transfer = plant.C @ state_response(plant.A, plant.B, speed) + plant.direct
+        A, B = held(plant, h)
+        return _ScaledPlant(scales, A, B, plant.C, transfer)
 
-    def _design_feedback(self, knobs: Knobs, h: float) -> Choice:
-        spec, speed = self._spec, self._pace(knobs.speed)
-        (n, m, p), (sizes, A, B, C, effect) = spec.plant.sizes, self._scaled(knobs.speed, h)
-        G1, G2 = np.zeros((0, 0)), np.zeros((0, p))
-        if spec.settings.type != "feedforward":
+    def _design_feedback(self, tuning: Tuning, h: float) -> GainSet:
+        """Return an internal model and the LQR gain on (x, z), designed in scaled units."""
+        spec = self._spec
+        n, m, p = spec.plant.sizes
+        speed = self._speed_at(tuning.speed)
+        plant = self._scaled_plant(tuning.speed, h)
+        scales = plant.scales
+        if spec.settings.type == "feedforward":
+            G1, G2 = np.zeros((0, 0)), np.zeros((0, p))
+        else:
             G1, G2 = internal_model(spec, speed)
-        z, Gz, Ge = _scaled_model(G1, G2, spec.modes, speed, h)
-        # A state that has far to go, such as a wall that warms slowly, is not pushed there.
-        far = np.maximum(1.0, self._reach / sizes.x)
-        Q = np.diag(
-            np.append(0.3 * 30.0**knobs.states / n / far**2, [0.3 * 10.0**knobs.memory] * len(z))
-        )
-        Q[:n, :n] += C.T @ C
-        R = (effect.conj().T @ effect).real + 1e-4 * np.eye(m) if knobs.even else np.eye(m)
-        K = hurried(
-            four(A, np.zeros((n, len(z))), Ge @ C, Gz),
-            np.vstack([B, Ge @ (spec.plant.direct * sizes.u)]),
-            Q,
-            R / 10.0**knobs.effort,
-            h,
-            self._decay(knobs.speed, knobs.hurry),
-        )
-        return Choice(G1, G2, sizes.u[:, None] * K / np.concatenate([sizes.x, z]), None, speed)
+        model = _scaled_model(G1, G2, spec.modes, speed, h)
+        Du = spec.plant.direct * scales.u
+        A, B = augmented_plant(plant.A, plant.B, plant.C, Du, model.Gz, model.Ge)
 
-    def _design_observer(self, steps: int, hurry: int, trust: int, doubt: int, h: float) -> Array:
-        """Return a Kalman gain, for noise that enters mostly where the input does."""
-        sizes, A, B, C, _ = self._scaled(steps, h)
-        unit = self._pace(steps) * (h or 1.0)
-        noise = B @ B.T + 0.03 * 30.0**doubt * unit**2 * np.eye(len(A))
-        gain = hurried(
-            A.T,
-            unit * C.T,
-            noise * (30.0 ** (trust + 1) / unit**2),
-            np.eye(len(C)),
-            h,
-            self._decay(steps, hurry),
-        )
-        return -unit * sizes.x[:, None] * gain.T
+        # A state that has far to go, such as a wall that warms slowly, is not pushed there.
+        travel = np.maximum(1.0, self._state_travel / scales.x)
+        x_weights = 0.3 * 30.0**tuning.x_weight / n / travel**2
+        z_weights = np.full(len(G1), 0.3 * 10.0**tuning.z_weight)
+        Q = np.diag(np.append(x_weights, z_weights))
+        Q[:n, :n] += plant.C.T @ plant.C
+        R = np.eye(m)
+        if tuning.by_effect:
+            R = (plant.transfer.conj().T @ plant.transfer).real + 1e-4 * np.eye(m)
+        R = R / 10.0**tuning.cheap_input
+
+        scaled_K = shifted_lqr(A, B, Q, R, h, self._least_decay(tuning.speed, tuning.shift))
+        K = scales.u[:, None] * scaled_K / np.concatenate([scales.x, model.scales])
+        return GainSet(G1, G2, K, speed=speed)
+
+    def _design_observer(
+        self, doublings: int, shift: int, process_noise: int, state_noise: int, h: float
+    ) -> Array:
+        """Return a sampled Kalman gain, n x p, for noise that enters mostly with the input."""
+        scales, A, B, C, _ = self._scaled_plant(doublings, h)
+        period = self._speed_at(doublings) * (h or 1.0)  # in time constants of that speed
+        noise_shape = B @ B.T + 0.03 * 30.0**state_noise * period**2 * np.eye(len(A))
+        Q = noise_shape * (30.0 ** (process_noise + 1) / period**2)
+        R = np.eye(len(C))
+        dual_gain = shifted_lqr(A.T, period * C.T, Q, R, h, self._least_decay(doublings, shift))
+        return -period * scales.x[:, None] * dual_gain.T
+
+
+def _pattern_search(cost: Callable[[Tuning, float], float], free: list[str], budget: int) -> Tuning:
+    """Return the best tuning that ``budget`` tries find, moving only the ``free`` fields.
+
+    From the best starting point, each field is moved for as long as that helps. After a round
+    with no improvement the steps grow. ``cost`` is also given the cost to beat.
+    """
+    tried: set[Tuning] = set()
+    best = Tuning()
+    best_cost = np.inf
+
+    def improves(tuning: Tuning) -> bool:
+        """Try a tuning, and keep it if it is the best so far."""
+        nonlocal best, best_cost
+        if best_cost <= _GOOD_ENOUGH or len(tried) >= budget or tuning in tried:
+            return False
+        tried.add(tuning)
+        new_cost = cost(tuning, best_cost)
+        if new_cost < best_cost - _LEAST_IMPROVEMENT:
+            best, best_cost = tuning, new_cost
+            return True
+        return False
+
+    for point in _STARTING_POINTS:
+        improves(Tuning(**{name: getattr(point, name) for name in free}))
+    random = np.random.default_rng(0)
+    step = 1
+    while step <= _LONGEST_STEP and best_cost > _GOOD_ENOUGH:
+        before = best
+        for name in free:
+            for signed_step in (step, -step):
+                while improves(_moved(best, {name: signed_step})):
+                    pass
+        if best == before and best_cost > _POOR:
+            for _ in range(_RANDOM_MOVES):
+                improves(_moved(best, {name: int(random.integers(-2, 3)) for name in free}))
+        step = step + 1 if best == before else 1
+    return best
+
+
+def _moved(tuning: Tuning, steps: dict[str, int]) -> Tuning:
+    """Return the tuning after these steps, within the ranges."""
+    values = tuning._asdict()
+    for name, step in steps.items():
+        lowest, highest = _RANGES[name]
+        values[name] = min(max(values[name] + step, lowest), highest)
+    return Tuning(**values)
 
 
 @remembered
 def _scaled_model(
     G1: Array, G2: Array, modes: tuple[Mode, ...], speed: float, h: float
-) -> tuple[Array, Array, Array]:
-    """Return the natural sizes of an internal model's states, and in them the sampled model."""
-    z = np.zeros(0)
+) -> _ScaledModel:
+    """Scale an internal model's states by their response around each mode, and sample it."""
+    scales = np.zeros(0)
     if len(G1):
-        z = row_sizes(np.hstack([response(G1, G2, speed, mode.value) for mode in modes]))
-    return z, *hold(G1 * z / z[:, None], G2 / z[:, None], h)
+        scales = row_norms(np.hstack([state_response(G1, G2, speed, mode.value) for mode in modes]))
+    Gz, Ge = hold(G1 * scales / scales[:, None], G2 / scales[:, None], h)
+    return _ScaledModel(scales, Gz, Ge)
 
 
-def _moved(knobs: Knobs, steps: dict[str, int]) -> Knobs:
-    moved = knobs._replace(**{name: getattr(knobs, name) + step for name, step in steps.items()})
-    return Knobs(*np.clip(moved, _LOWEST, _HIGHEST).tolist())
-
-
-def _guesses(free: list[str]) -> Iterator[Knobs]:
-    """Yield starting points far enough apart that one is likely to lie in the right valley."""
-    for guess in (
-        {},
-        {"hurry": -4},
-        {"hurry": -4, "states": -2, "effort": 1, "even": 1, "trust": 1, "doubt": -1},
-        {"hurry": -4, "states": -3, "effort": 3},
-        {"speed": 2, "effort": 1, "trust": 1},
-        {"hurry": -4, "speed": -2},
-        {"hurry": -4, "speed": 2, "states": -2, "even": 1},
-        {"hurry": -4, "speed": -4, "memory": -1},
-        {"speed": 4},
-        {"speed": 6},
-    ):
-        yield Knobs(**{name: steps for name, steps in guess.items() if name in free})
-
-
-def _gains(choice: Choice, sizes: Sizes, h: float) -> Gains:
-    """Return a choice in the sizes that the trial uses."""
-    columns = np.concatenate([sizes.x, np.ones(len(choice.G1))])
-    L = None if choice.L is None else choice.L / sizes.x[:, None]
-    return Gains(choice.K * columns / sizes.u[:, None], *held_model(choice.G1, choice.G2, h), L)
+def _sampled_and_scaled(gains: GainSet, scales: Scales, h: float) -> SampledGains:
+    """Return gains in the form that ``GainCost`` takes."""
+    columns = np.concatenate([scales.x, np.ones(len(gains.G1))])
+    K = gains.K * columns / scales.u[:, None]
+    Gz, Ge = held_model(gains.G1, gains.G2, h)
+    L = None if gains.L is None else gains.L / scales.x[:, None]
+    return SampledGains(K, Gz, Ge, L)

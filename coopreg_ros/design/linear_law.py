@@ -7,34 +7,42 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.design.block_matrices import four
+from coopreg_ros.design.block_matrices import block2x2
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.linear_systems import PlantModel
 
 
-class Choice(NamedTuple):
-    """An internal model, ``u = K (x, z)``, and output feedback's sampled observer gain.
+class GainSet(NamedTuple):
+    """The free parameters of a law, as the user's settings or the search have decided them."""
 
-    ``speed`` is what the search designed them for, and None if they follow the user's wishes.
-    """
-
-    G1: Array
-    G2: Array
-    K: Array
-    L: Array | None
-    speed: float | None
+    G1: Array  # nz x nz, of the internal model z' = G1 z + G2 e. Feedforward has nz = 0.
+    G2: Array  # nz x p
+    K: Array  # m x (n + nz), of u = K (x, z)
+    L: Array | None = None  # n x p: output feedback's observer gain, sampled
+    speed: float | None = None  # 1/s that the search aimed for; None if K follows from settings
 
 
 @dataclass(frozen=True, eq=False)
 class Law:
     """``u = Kx x + Kz z + Kxi xi`` and ``z+ = Gz z + Ge e``, or ``z' = ...`` if h is 0.
 
-    ``Gw`` is the anti-windup gain on (applied u - wanted u). ``gains`` holds the matrices
-    under the paper's names, for people. ``start`` gives a gentle first z from the deviation of x,
-    for the internal model's part of z. ``lift`` gives the likeliest such deviation for an error.
+    z stacks up to three parts: output feedback's estimate of x, the internal model, and for a
+    delayed plant a queue of the inputs that are under way, oldest first. u joins the queue at
+    each step.
 
-    A law for a delayed plant is built on the ``prompt`` one. Its z ends with a ``queue`` of that
-    many entries: the inputs that are under way, oldest first. u itself joins them at each step.
+    Attributes:
+        Kx: m x n.
+        Kz: m x nz.
+        Kxi: m x q.
+        Gz: nz x nz.
+        Ge: nz x p.
+        Gw: nz x m, the anti-windup gain: ``z+`` gains ``Gw (applied u - wanted u)``.
+        gains: The matrices under the paper's names, as ``check`` shows them.
+        start: Gives the internal model's initial state from the deviations of x and of the queue
+            from their steady state. None if there is no internal model or no stable loop.
+        lift: n x p, only for output feedback: the likeliest deviation of x for an error e.
+        queue: The number of entries of z that are the queue.
+        undelayed: For a law with a queue, the one for the plant without its delay.
     """
 
     Kx: Array
@@ -47,23 +55,31 @@ class Law:
     start: Array | None = None
     lift: Array | None = None
     queue: int = 0
-    prompt: Law | None = None
+    undelayed: Law | None = None
 
     @property
     def to_plant(self) -> Array:
-        """The map from (x, z) to the input that reaches the plant now."""
+        """The map from (x, z) to the input that reaches the plant now: u, or the queue's oldest."""
         K = np.hstack([self.Kx, self.Kz])
-        return np.eye(len(K), K.shape[1], K.shape[1] - self.queue) if self.queue else K
+        m, size = K.shape
+        return np.eye(m, size, size - self.queue) if self.queue else K
 
     def from_input(self, plant: PlantModel) -> Array:
-        """Return how the input that reaches a sampled plant moves x and z."""
+        """Return the map from the input that reaches a sampled plant to the next (x, z)."""
         return np.vstack([plant.B, self.Ge @ plant.direct])
 
     def loop(self, plant: PlantModel) -> Array:
         """Return the closed loop's matrix on (x, z), for a plant sampled like this law."""
-        (n, m, _), nz = plant.sizes, len(self.Gz)
-        loop = four(plant.A, np.zeros((n, nz)), self.Ge @ plant.C, self.Gz)
-        loop += self.from_input(plant) @ self.to_plant
+        m = plant.B.shape[1]
+        loop, B = augmented_plant(plant.A, plant.B, plant.C, plant.direct, self.Gz, self.Ge)
+        loop += B @ self.to_plant
         if self.queue:
             loop[-m:] = np.hstack([self.Kx, self.Kz])
         return loop
+
+
+def augmented_plant(
+    A: Array, B: Array, C: Array, Du: Array, Gz: Array, Ge: Array
+) -> tuple[Array, Array]:
+    """Return ``[A 0; Ge C, Gz]`` and ``[B; Ge Du]``: a plant whose output drives z, on (x, z)."""
+    return block2x2(A, np.zeros((len(A), len(Gz))), Ge @ C, Gz), np.vstack([B, Ge @ Du])

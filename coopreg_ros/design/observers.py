@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import expm
 
-from coopreg_ros.design.design_spec import USUAL_SPEED, fitting_speed
+from coopreg_ros.design.design_spec import DECAY_TOLERANCE, USUAL_SPEED, fitting_speed
 from coopreg_ros.design.discretization import decay_of, is_stable, pole_text, poles_of, transition
 from coopreg_ros.design.eigenmodes import estimated_part, modes_of
 from coopreg_ros.design.pole_placement import place
@@ -17,16 +17,23 @@ from coopreg_ros.model.base import Array, remembered
 from coopreg_ros.model.linear_systems import Exosystem
 from coopreg_ros.model.settings import ObserverSettings
 
-# A sample closes all but exp(-this) of the gap to a neighbor. A dead zone tells of noise to filter.
-_STATE_STEP, _OUTPUT_STEP, _NOISY_STEP = 5.0, 1.0, 0.1
+# One sample closes all but exp(-step) of the gap to a neighbor.
+_STATE_STEP = 5.0
+_OUTPUT_STEP = 1.0
+_NOISY_STEP = 0.1  # for both, if a dead zone shows that there is noise to filter
+
+_STRONG_COUPLING = 1e4  # stands for an adaptive gain c that has grown large
 
 
 @dataclass(frozen=True, eq=False)
 class ObserverGains:
-    """``kind`` is informed, state or output.
+    """The gains of one agent's observer.
 
-    ``gain`` is that kind's one matrix: L over a period, P, or J. ``named`` is for people.
-    ``initial`` is the adaptive gain's start for an agent that gives none.
+    Attributes:
+        kind: "informed", "state" (Theorem 1) or "output" (Theorem 4).
+        gain: That kind's one matrix: L over a period (q x l), P (q x q), or J (q x l).
+        named: The matrices under the paper's names, as ``check`` shows them.
+        initial: The adaptive gain's start, d(0) or c(0), for an agent that gives none.
     """
 
     kind: str
@@ -41,61 +48,96 @@ def design_observer(
 ) -> ObserverGains:
     """Return the gains of one agent's observer, or raise UnsolvableError.
 
-    A lasting mode that F does not show is left alone.
+    ``rate`` is the scenario's, in Hz, and sets the speeds even if h is 0. If (S, F) is not
+    detectable, the informed and the output observer are designed for its observable part.
     """
     if settings.type == "state" and not informed:
-        identity = np.eye(len(exosystem.S))
-        P = riccati(exosystem.S, identity, identity, identity, 0.0)[0]
-        initial = rate * (_NOISY_STEP if settings.dead_zone else _STATE_STEP)
-        return ObserverGains("state", P, {"P": P, "Gamma": P @ P}, max(1.0, initial))
-    wishes = settings.L, settings.poles, settings.decay_rate
-    if informed and exosystem.steered and all(wish is None for wish in wishes):
-        # All of v is seen, so a sample is taken nearly as it is.
-        share = _NOISY_STEP if settings.dead_zone else _STATE_STEP
-        L = np.expm1(-share) * transition(exosystem.S, h) if h else -share * rate * exosystem.F
-        return ObserverGains("informed", L, {"L": L / (h or 1.0)})
-    seen = estimated_part(exosystem.S, exosystem.F)
-    S, F = seen.T @ exosystem.S @ seen, exosystem.F @ seen
-    if not seen.size:
+        return _state_observer(exosystem.S, settings, rate)
+    tuning = settings.L, settings.poles, settings.decay_rate
+    if informed and exosystem.steered and all(given is None for given in tuning):
+        return _formation_observer(exosystem, settings, h, rate)
+    basis = estimated_part(exosystem.S, exosystem.F)
+    if not basis.size:
         return ObserverGains("informed" if informed else "output", 0 * exosystem.F.T, {})
+    S = basis.T @ exosystem.S @ basis
+    F = exosystem.F @ basis
     speed = fitting_speed(USUAL_SPEED, modes_of(S), rate)
-    if informed:
-        given = None if settings.L is None else seen.T @ settings.L
-        L = seen @ _informed_gain(S, F, replace(settings, L=given), h, speed)
-        return ObserverGains("informed", L, {"L": L / (h or 1.0) if given is None else settings.L})  # type: ignore[dict-item]
-    weights = np.eye(len(S)), np.eye(len(F))
-    P, K = riccati(S.T, F.T, *weights, 0.0)
-    # A strong coupling is only as fast as the zeros of (S, J, F), which a shift hurries.
-    slow = settings.initial_gain is None and decay_of(S.T + 1e4 * F.T @ K, 0.0) < 0.7 * speed
-    if settings.decay_rate or slow:
-        P, K = riccati(S.T + (settings.decay_rate or speed) * weights[0], F.T, *weights, 0.0)
-    J, step = seen @ K.T, _NOISY_STEP if settings.dead_zone else _OUTPUT_STEP
+    if not informed:
+        return _output_observer(S, F, basis, settings, speed, rate)
+    if settings.L is not None:
+        L = basis @ _sampled_given_L(S, F, basis.T @ settings.L, settings.decay_rate, h)
+        return ObserverGains("informed", L, {"L": settings.L})
+    L = basis @ _designed_L(S, F, settings, speed, h)
+    return ObserverGains("informed", L, {"L": L / (h or 1.0)})
+
+
+def _state_observer(S: Array, settings: ObserverSettings, rate: float) -> ObserverGains:
+    """Theorem 1: P solves ``S'P + P S - P P + I = 0``, and ``Gamma = P P``."""
+    identity = np.eye(len(S))
+    P = riccati(S, identity, identity, identity, 0.0).P
+    step = _NOISY_STEP if settings.dead_zone else _STATE_STEP
+    return ObserverGains("state", P, {"P": P, "Gamma": P @ P}, initial=max(1.0, rate * step))
+
+
+def _output_observer(
+    S: Array, F: Array, basis: Array, settings: ObserverSettings, speed: float, rate: float
+) -> ObserverGains:
+    """Theorem 4: ``J = -P F'``, where P solves ``S P + P S' - P F'F P + I = 0``.
+
+    S and F are those of the part of v that ``basis`` spans.
+    """
+    identity = np.eye(len(S))
+    R = np.eye(len(F))
+    P, K = riccati(S.T, F.T, identity, R, 0.0)
+    # A strong coupling is only as fast as the zeros of (S, J, F), which a shift of S speeds up.
+    too_slow = (
+        settings.initial_gain is None
+        and decay_of(S.T + _STRONG_COUPLING * F.T @ K, 0.0) < 0.7 * speed
+    )
+    if settings.decay_rate or too_slow:
+        P, K = riccati(S.T + (settings.decay_rate or speed) * identity, F.T, identity, R, 0.0)
+    J = basis @ K.T
+    step = _NOISY_STEP if settings.dead_zone else _OUTPUT_STEP
     initial = max(1.0, step * rate / float(np.linalg.norm(K @ F.T, 2)))
-    return ObserverGains("output", J, {"P_tilde": seen @ P @ seen.T, "J": J}, initial)
+    return ObserverGains("output", J, {"P_tilde": basis @ P @ basis.T, "J": J}, initial)
 
 
-def _informed_gain(S: Array, F: Array, settings: ObserverSettings, h: float, speed: float) -> Array:
-    step, L = transition(S, h), settings.L
-    if L is None and settings.poles is not None:
-        return (h or 1.0) * place(step.T, (h or 1.0) * F.T, settings.poles, h).T
-    if L is None:
-        # Time is counted in a unit in which this speed is the usual one.
-        unit = (settings.decay_rate or speed) / USUAL_SPEED
-        A, B = (step.T, unit * h * F.T) if h else (S.T / unit, F.T)
-        decay = USUAL_SPEED if settings.decay_rate else None
-        return unit * (h or 1.0) * stabilising_gain(A, B, h * unit, decay_rate=decay).T
+def _formation_observer(
+    exosystem: Exosystem, settings: ObserverSettings, h: float, rate: float
+) -> ObserverGains:
+    """An informed agent in a formation sees all of v, so it takes a sample nearly as it is."""
+    step = _NOISY_STEP if settings.dead_zone else _STATE_STEP
+    L = np.expm1(-step) * transition(exosystem.S, h) if h else -step * rate * exosystem.F
+    return ObserverGains("informed", L, {"L": L / (h or 1.0)})
+
+
+def _designed_L(S: Array, F: Array, settings: ObserverSettings, speed: float, h: float) -> Array:
+    """Return L with ``exp(S h) + L F`` stable, by pole placement or LQR on the dual system."""
+    Phi = transition(S, h)
+    period = h or 1.0
+    if settings.poles is not None:
+        return period * place(Phi.T, period * F.T, settings.poles, h).T
+    # Time is counted in a unit in which this speed is the usual one.
+    unit = (settings.decay_rate or speed) / USUAL_SPEED
+    A, B = (Phi.T, unit * h * F.T) if h else (S.T / unit, F.T)
+    decay = USUAL_SPEED if settings.decay_rate else None
+    return unit * period * stabilising_gain(A, B, h * unit, decay_rate=decay).T
+
+
+def _sampled_given_L(S: Array, F: Array, L: Array, decay_rate: float | None, h: float) -> Array:
+    """Verify a continuous L, and return the gain whose step comes closest to its over a period."""
+    Phi = transition(S, h)
     if not is_stable(S + L @ F, 0.0):
         raise UnsolvableError(
             f"S + L F has a pole at {pole_text(poles_of(S + L @ F, 0.0)[0])}, so the informed "
             "observer does not converge. Correct observer.L, or leave it out."
         )
-    if decay_of(S + L @ F, 0.0) < 0.95 * (settings.decay_rate or 0.0):
+    if decay_of(S + L @ F, 0.0) < DECAY_TOLERANCE * (decay_rate or 0.0):
         raise UnsolvableError("observer.L misses observer.decay_rate. Leave one of them out.")
     if not h:
         return L
-    # The gain whose step comes closest to the continuous observer's over one period.
-    sampled = (expm((S + L @ F) * h) - step) @ np.linalg.pinv(F)
-    if not is_stable(step + sampled @ F, h):
+    sampled = (expm((S + L @ F) * h) - Phi) @ np.linalg.pinv(F)
+    if not is_stable(Phi + sampled @ F, h):
         raise UnsolvableError(
             f"the informed observer is unstable when sampled at {1 / h:g} Hz. Raise the rate, "
             "or leave observer.L out."

@@ -8,52 +8,66 @@ from coopreg_ros.design import internal_model
 from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.discretization import held, hold
 from coopreg_ros.design.gain_evaluation import reference_modes, steady_motion
-from coopreg_ros.design.linear_law import Choice, Law
+from coopreg_ros.design.linear_law import GainSet, Law
 from coopreg_ros.design.pole_placement import place
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.linear_systems import PlantModel
 
-wished = internal_model.wished
+specified_gains = internal_model.specified_gains
 
 
-def wished_observer(spec: DesignSpec, h: float) -> Array | None:
-    """Return the sampled observer gain that the user's L or poles lead to, if any."""
-    plant, settings, unit = spec.plant, spec.settings, h or 1.0
+def specified_observer_gain(spec: DesignSpec, h: float) -> Array | None:
+    """Return the sampled L, n x p, that the user's L or poles lead to, or None if not given."""
+    plant, settings = spec.plant, spec.settings
     if settings.L is not None:
-        return hold(plant.A, settings.L, h, plant.dt)[1]
+        return sampled_observer_gain(plant, settings.L, h)
     if settings.observer_poles is None:
         return None
-    return -unit * place(held(plant, h)[0].T, unit * plant.C.T, settings.observer_poles, h).T
+    A, _ = held(plant, h)
+    period = h or 1.0
+    return -period * place(A.T, period * plant.C.T, settings.observer_poles, h).T
 
 
-def law(spec: DesignSpec, choice: Choice, h: float) -> Law:
-    """Return the law, whose state observer runs on the sampled plant."""
-    plant, inner, L = spec.plant, internal_model.law(spec, choice, h), choice.L
+def sampled_observer_gain(plant: PlantModel, L: Array, h: float) -> Array:
+    """Return a continuous observer gain over one period, with the innovation held like an input."""
+    return hold(plant.A, L, h, plant.dt).B
+
+
+def law(spec: DesignSpec, gains: GainSet, h: float) -> Law:
+    """Return the law, whose z stacks the estimate of x and the internal model."""
+    plant = spec.plant
+    L = gains.L
     assert L is not None
-    A, B = held(plant, h)
-    P1, P2 = with_observer(plant, L, inner.gains, inner.Gz, inner.Ge, h)
+    state_feedback = internal_model.law(spec, gains, h)
+    P1, P2 = with_observer(plant, L, state_feedback.gains, state_feedback.Gz, state_feedback.Ge, h)
+    # L is shown as the continuous gain that would give this step, so that it can be given back.
+    continuous_L = np.linalg.pinv(sampled_observer_gain(plant, np.eye(len(plant.A)), h)) @ L
     return Law(
-        Kx=np.zeros_like(inner.Kx),
-        Kz=np.hstack([inner.Kx, inner.Kz]),
-        Kxi=inner.Kxi,
+        Kx=np.zeros_like(state_feedback.Kx),
+        Kz=np.hstack([state_feedback.Kx, state_feedback.Kz]),
+        Kxi=state_feedback.Kxi,
         Gz=P1,
         Ge=P2,
-        Gw=np.vstack([B - L @ plant.direct, inner.Gw]),
-        # Shown as the continuous gain that would give this step, so that it can be given back.
-        gains={
-            **inner.gains,
-            "L": np.linalg.pinv(hold(plant.A, np.eye(len(A)), h, plant.dt)[1]) @ L,
-        },
-        start=inner.start,
-        lift=steady_motion(plant, reference_modes(spec)[0])[0].real,
+        Gw=np.vstack([held(plant, h).B - L @ plant.direct, state_feedback.Gw]),
+        gains={**state_feedback.gains, "L": continuous_L},
+        start=state_feedback.start,
+        lift=steady_motion(plant, reference_modes(spec)[0]).x.real,
     )
 
 
 def with_observer(
     plant: PlantModel, L: Array, gains: dict[str, Array], Gz: Array, Ge: Array, h: float
 ) -> tuple[Array, Array]:
-    """Return the paper's P1 and P2, from a sampled L and a sampled internal model."""
+    """Return the paper's ``P1 = [A + B Kx - L C, B Kz; 0, Gz]`` and ``P2 = [L; Ge]``, sampled.
+
+    L, Gz and Ge are sampled already. With feedthrough, B stands for ``B - L Du``.
+    """
     A, B = held(plant, h)
     B = B - L @ plant.direct
-    estimate = [A + B @ gains["Kx"] - L @ plant.C, B @ gains["Kz"]]
-    return np.block([estimate, [np.zeros((len(Gz), len(A))), Gz]]), np.vstack([L, Ge])
+    P1 = np.block(
+        [
+            [A + B @ gains["Kx"] - L @ plant.C, B @ gains["Kz"]],
+            [np.zeros((len(Gz), len(A))), Gz],
+        ]
+    )
+    return P1, np.vstack([L, Ge])

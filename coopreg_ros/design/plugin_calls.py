@@ -1,4 +1,4 @@
-"""Builds plug-ins and calls them, so that whatever goes wrong in one is laid at its door."""
+"""Builds plug-ins and calls them, so that an error in one is reported under its name."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ from coopreg_ros.model.plugin_interface import AgentInfo, NamedPlugin
 
 
 class PluginSpec(NamedTuple):
-    """A plug-in for one agent. It is ``alone`` if it must not be stepped in a batch."""
+    """A plug-in for one agent, with what it is ``told`` of that agent.
+
+    It is ``alone`` if it must not be stepped in a batch.
+    """
 
     part: NamedPlugin
     told: AgentInfo
@@ -34,7 +37,7 @@ def told_of(
     informed: bool,
     h: float,
 ) -> AgentInfo:
-    """Return what a part may know. Each gets its own copies."""
+    """Return what a plug-in may know of its agent. Each gets its own copies of the arrays."""
     S = exosystem.S if informed or part.cls.needs_S or part.kind == "plant" else None
     model: dict[str, Any] = vars(plant.as_given()) | {"Du": plant.direct}
     xi0 = np.zeros(len(exosystem.S)) if xi0 is None else xi0
@@ -42,79 +45,82 @@ def told_of(
 
 
 def parts_of(scenario: Scenario, agents: Sequence[Agent], kind: str) -> list[PluginSpec]:
-    """Return the orders for a batch's plug-ins of one kind, if it has them."""
-    return [
-        PluginSpec(
+    """Return these agents' plug-ins of one kind: "observer", "controller" or "plant"."""
+    plugins = []
+    for agent in agents:
+        part = agent.parts.get(kind)
+        if not part:
+            continue
+        told = told_of(
+            agent.name.rpartition("/")[2],
             part,
-            told_of(
-                a.name.rpartition("/")[2],
-                part,
-                scenario.exosystem,
-                a.plant,
-                a.offset,
-                a.xi0,
-                a.informed,
-                scenario.h,
-            ),
-            a.robot is not None or (kind != "plant" and {"observer", "controller"} <= set(a.parts)),
+            scenario.exosystem,
+            agent.plant,
+            agent.offset,
+            agent.xi0,
+            agent.informed,
+            scenario.h,
         )
-        for a in agents
-        if (part := a.parts.get(kind))
-    ]
+        paired = kind != "plant" and "observer" in agent.parts and "controller" in agent.parts
+        plugins.append(PluginSpec(part, told, alone=agent.robot is not None or paired))
+    return plugins
 
 
-def blame(order: PluginSpec, error: BaseException | None = None) -> str:
+def blame(plugin: PluginSpec, error: BaseException | None = None) -> str:
     """Name a plug-in, and with an error give the traceback from its own code on."""
-    part, cls = order.part, order.part.cls
-    who = f"the {part.kind} {part.name!r} ({cls.__module__}.{cls.__qualname__})"
+    part = plugin.part
+    who = f"the {part.kind} {part.name!r} ({part.cls.__module__}.{part.cls.__qualname__})"
     if error is None:
         return who
     frames = error.__traceback__ and error.__traceback__.tb_next
-    return (
-        f"{who} failed:\n{''.join(traceback.format_exception(type(error), error, frames)).rstrip()}"
-    )
+    details = "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+    return f"{who} failed:\n{details}"
 
 
-def build(order: PluginSpec) -> Any:
-    """Return a plug-in's instance. It may refuse its agent with one of our own errors."""
+def build(plugin: PluginSpec) -> Any:
+    """Return a plug-in's instance, or raise UnsolvableError.
+
+    A plug-in refuses its agent by raising one of our own errors. Any other gets a traceback.
+    """
     try:
-        return order.part.cls(order.told, **deepcopy(order.part.settings))
+        return plugin.part.cls(plugin.told, **deepcopy(plugin.part.settings))
     except (InputError, UnsolvableError) as error:
-        raise UnsolvableError(f"{blame(order)}: {error}") from None
+        raise UnsolvableError(f"{blame(plugin)}: {error}") from None
     except Exception as error:
-        raise UnsolvableError(blame(order, error)) from None
+        raise UnsolvableError(blame(plugin, error)) from None
 
 
 class Members:
-    """Some agents' instances of one class. Signals have a last axis of agents.
+    """Some agents' instances of one plug-in class. Signals have a last axis of agents.
 
-    ``groups`` pairs each instance with its agents: a column's number, or all for a batch.
+    ``groups`` has a pair (agents, instance) for each instance that is to be called. ``agents``
+    indexes that last axis: it is one agent's number, or a slice of all for a batched instance.
+    ``prepare`` is called on each new instance, before any are batched.
     """
 
     def __init__(
-        self, orders: Sequence[PluginSpec], prepare: Callable[[Any, AgentInfo], None]
+        self, plugins: Sequence[PluginSpec], prepare: Callable[[Any, AgentInfo], None]
     ) -> None:
-        self._orders, self.instances = orders, [build(order) for order in orders]
-        for instance, order in zip(self.instances, orders, strict=True):
-            prepare(instance, order.told)
+        self._plugins = plugins
+        self.instances = [build(plugin) for plugin in plugins]
+        for instance, plugin in zip(self.instances, plugins, strict=True):
+            prepare(instance, plugin.told)
         self.groups: list[tuple[Any, Any]] = list(enumerate(self.instances))
-        if (
-            len(orders) > 1
-            and orders[0].part.cls.batched
-            and not any(each.alone for each in orders)
-        ):
-            whole = _stacked(self.instances)
-            self.groups = self.groups if whole is None else [(slice(None), whole)]
+        any_alone = any(plugin.alone for plugin in plugins)
+        if len(plugins) > 1 and plugins[0].part.cls.batched and not any_alone:
+            batch = _stacked(self.instances)
+            if batch is not None:
+                self.groups = [(slice(None), batch)]
 
     def call(self, agents: Any, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Return what a plug-in's function returns."""
+        """Return what a plug-in's function returns. Any error in it becomes a RunError."""
         try:
             return function(*arguments)
         except Exception as error:
             raise RunError(self._blame(agents, error)) from None
 
     def put(self, agents: Any, what: str, value: Any, into: Array) -> None:
-        """Write what a plug-in gave into its agents' columns, if it fits."""
+        """Write what a plug-in gave into its agents' columns, or raise RunError if it is unfit."""
         wanted = into[..., agents].shape
         try:
             values = np.asarray(value)
@@ -134,13 +140,17 @@ class Members:
         return into
 
     def _blame(self, agents: Any, error: BaseException | None = None) -> str:
-        order = self._orders[0 if isinstance(agents, slice) else agents]
-        others = " and its batch" * isinstance(agents, slice)
-        return f"agent {order.told.name!r}{others}: {blame(order, error)}"
+        is_batch = isinstance(agents, slice)
+        plugin = self._plugins[0 if is_batch else agents]
+        others = " and its batch" if is_batch else ""
+        return f"agent {plugin.told.name!r}{others}: {blame(plugin, error)}"
 
 
 def _stacked(instances: Sequence[Any]) -> Any:
-    """Return one instance for all, or None if they differ in more than their numbers."""
+    """Return one instance for all, whose numeric attributes have a last axis of agents.
+
+    Returns None if the instances differ in a shape, or in an attribute that is not numeric.
+    """
     whole = copy(instances[0])
     for key, first in vars(whole).items():
         values = [vars(instance).get(key) for instance in instances]

@@ -11,7 +11,10 @@ from coopreg_ros.model.base import Array
 
 
 def place(A: Array, B: Array, poles: Array, h: float) -> Array:
-    """Return K such that ``A + B K`` has ``poles`` (in 1/s, closed under conjugation).
+    """Return K, m x n, such that ``A + B K`` has these n ``poles``.
+
+    A and B are sampled unless h is 0. The poles are in 1/s either way, and must be closed under
+    conjugation. They may be repeated any number of times.
 
     Raises UnsolvableError if the characteristic polynomial comes out otherwise.
     """
@@ -21,7 +24,9 @@ def place(A: Array, B: Array, poles: Array, h: float) -> Array:
             "internal model's included, to which an offset adds a constant mode."
         )
     if h:  # Sampled poles crowd around 1; their difference quotients do not.
-        A, B, poles = (A - np.eye(len(A))) / h, B / h, np.expm1(poles * h) / h
+        A = (A - np.eye(len(A))) / h
+        B = B / h
+        poles = np.expm1(poles * h) / h
     scale = np.abs(poles).max()
     for method in (_robust, _deflate):
         try:
@@ -47,19 +52,25 @@ def _robust(A: Array, B: Array, poles: Array) -> Array:
 
 
 def _deflate(A: Array, B: Array, poles: Array) -> Array:
-    """Assign one pole or pair an eigenvector, then go on in the orthogonal complement."""
-    K, basis = np.zeros(B.T.shape), np.eye(len(A))
+    """Place one pole or pair at a time, and go on in its eigenvectors' orthogonal complement.
+
+    Each (x, u) in the null space of ``[A - pole I, B]`` makes x an eigenvector, if ``K x = u``.
+    """
+    K = np.zeros(B.T.shape)
+    basis = np.eye(len(A))  # of the subspace whose poles are still to be placed
     for pole in poles[poles.imag >= 0]:
         n = basis.shape[1]
         pencil = np.hstack([basis.T @ (A + B @ K) @ basis - pole * np.eye(n), basis.T @ B])
         null = np.linalg.svd(pencil if pole.imag else pencil.real)[2][n:].conj().T
         null = null @ np.linalg.svd(null[:n])[2].conj().T  # cheapest in input first
-        if pole.imag:
+        if pole.imag:  # The real and imaginary parts of x must be independent.
             vectors = [null[:, 0], null[:, 0] + 1j * null[:, min(1, null.shape[1] - 1)]]
             pairs = [np.column_stack([vector.real, vector.imag]) for vector in vectors]
             chosen = min(pairs, key=lambda pair: np.linalg.cond(pair[:n]))
         else:
             chosen = null[:, :1]
-        K = K + chosen[n:] @ np.linalg.pinv(chosen[:n]) @ basis.T
-        basis = basis @ np.linalg.svd(chosen[:n])[0][:, chosen.shape[1] :]
+        x, u = chosen[:n], chosen[n:]
+        K = K + u @ np.linalg.pinv(x) @ basis.T
+        left_vectors, _, _ = np.linalg.svd(x)
+        basis = basis @ left_vectors[:, x.shape[1] :]
     return K

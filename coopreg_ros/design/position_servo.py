@@ -1,7 +1,7 @@
-"""The internal-model law for a robot that is often held back, as by the others around it.
+"""The internal-model law for a robot that collision avoidance often holds back.
 
 It is ``u = K1 x + Kz (z + M x)``, with M such that ``z + M x`` estimates the disturbance and
-nothing else. So being slowed or turned aside winds up nothing, and u keeps pointing home.
+nothing else. So being slowed or turned aside causes no windup, and u keeps pointing at the goal.
 """
 
 from __future__ import annotations
@@ -15,26 +15,51 @@ from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.p_copy_model import internal_model
 from coopreg_ros.design.riccati import stabilising_gain
 
-_SPEED, _A_SAMPLE = 2.0, 0.15  # 1/s, and the most that the rate allows
+_SPEED = 2.0  # 1/s, of the position loop
+_MOST_PER_SAMPLE = 0.15  # that speed times the period
 
 
-def suits(spec: DesignSpec) -> bool:
+def applies_to(spec: DesignSpec) -> bool:
     """Return whether this is such a robot, and its user has left the whole law to the design."""
     settings = spec.settings
-    wishes = settings.Kx, settings.Q, settings.R, settings.poles, settings.G1, settings.G2
-    free = all(wish is None for wish in (*wishes, settings.decay_rate))
-    return spec.keeps_apart and free and settings.type == "internal_model"
+    tuning = (
+        settings.Kx,
+        settings.Q,
+        settings.R,
+        settings.poles,
+        settings.G1,
+        settings.G2,
+        settings.decay_rate,
+    )
+    untuned = all(given is None for given in tuning)
+    return spec.keeps_apart and untuned and settings.type == "internal_model"
 
 
 def law(spec: DesignSpec, h: float) -> Law:
-    """Return the law."""
-    plant, (n, m, _) = spec.plant, spec.plant.sizes
-    speed, unit = min(_SPEED, _A_SAMPLE * spec.rate) / max(1.0, 4 * plant.delay), h or 1.0
-    G1, G2 = internal_model(spec, speed / 4)
-    (A, B), (Gz, Ge) = held(plant, h), hold(G1, G2, h)
+    """Return the law. K1 is an LQR gain on the output, and Kz a slower one on ``w = z + M x``.
+
+    M solves ``Gz M - M (A + B K1) = Ge C``, which gives ``w+ = Gz w + M B (u - K1 x)``.
+    """
+    plant = spec.plant
+    n, m, _ = plant.sizes
+    speed = min(_SPEED, _MOST_PER_SAMPLE * spec.rate) / max(1.0, 4 * plant.delay)
+    model_speed = speed / 4
+    G1, G2 = internal_model(spec, model_speed)
+    A, B = held(plant, h)
+    Gz, Ge = hold(G1, G2, h)
     K1 = stabilising_gain(A, B, h, Q=speed**2 * plant.C.T @ plant.C)
     M = solve_sylvester(Gz, -(A + B @ K1), Ge @ plant.C)
-    size = np.linalg.norm(M @ B, 2) / unit / (speed / 8)
-    Kz = stabilising_gain(Gz, M @ B / size, h, speed=speed / 4 / USUAL_SPEED) / size
-    gains = {"G1": G1, "G2": G2, "Kx": K1 + Kz @ M, "Kz": Kz}
-    return Law(gains["Kx"], Kz, np.zeros((m, len(spec.S))), Gz, Ge, -M @ B, gains, -M[:, :n])
+    # Kz is designed for an input that moves w at half the model's speed.
+    scale = np.linalg.norm(M @ B, 2) / (h or 1.0) / (model_speed / 2)
+    Kz = stabilising_gain(Gz, M @ B / scale, h, speed=model_speed / USUAL_SPEED) / scale
+    Kx = K1 + Kz @ M
+    return Law(
+        Kx=Kx,
+        Kz=Kz,
+        Kxi=np.zeros((m, len(spec.S))),
+        Gz=Gz,
+        Ge=Ge,
+        Gw=-M @ B,  # cancels what a shortfall of u does to w
+        gains={"G1": G1, "G2": G2, "Kx": Kx, "Kz": Kz},
+        start=-M[:, :n],  # w starts at zero
+    )

@@ -9,10 +9,12 @@ from coopreg_ros.model.settings import ControllerSettings, ObserverSettings
 
 
 class Start(NamedTuple):
-    """``deviation`` is the law's form.
+    """An agent's start.
 
-    An agent that ``fits`` takes its first estimate from what it hears. Until then it ``waits``
-    under its safe command, or else goes on as it was found.
+    Attributes:
+        deviation: Whether the law has the deviation form, and not the paper's.
+        fits: Whether the first estimate of v is fitted to the first samples that the agent hears.
+        waits: Whether it keeps its safe command until then. If not, it goes on as it was found.
     """
 
     deviation: bool
@@ -32,20 +34,26 @@ def start_of(
 ) -> Start:
     """Return an agent's start. One whose gains are all given starts as in the paper.
 
-    Only the deviation form feeds a ``steered`` v forward, so that stays the default there. A
-    ``plugged`` observer cannot be fitted, so a robot only waits for it.
+    Only the deviation form feeds a ``steered`` v, a formation's, forward, so that stays the default
+    there. ``plugged`` is the observer's plug-in, if any. It cannot be fitted, so a robot only waits
+    for it.
     """
-    own = (observer.L, observer.poles) if informed else (observer.initial_gain,)
-    watched = any(wish is not None for wish in own)
-    gains = controller.Kx is not None or controller.K1 is not None
-    pinned = watched and (gains or (controller.poles is not None and not robot))
-    paper = controller.form == "paper" or (
-        not (controller.form or steered) and (controller.Kx is not None or pinned)
+    observer_tuning = (observer.L, observer.poles) if informed else (observer.initial_gain,)
+    observer_given = any(given is not None for given in observer_tuning)
+    controller_given = (
+        controller.Kx is not None
+        or controller.K1 is not None
+        or (controller.poles is not None and not robot)
     )
+    all_given = observer_given and controller_given
+    if controller.form:
+        paper_form = controller.form == "paper"
+    else:
+        paper_form = not steered and (controller.Kx is not None or all_given)
     if robot:
-        fits = not (has_xi0 or (pinned and paper))
+        fits = not (has_xi0 or (all_given and paper_form))
     else:  # Whoever tunes an observer wants to see it converge.
-        fits = not (has_xi0 or paper or watched or observer.decay_rate)
+        fits = not (has_xi0 or paper_form or observer_given or observer.decay_rate)
     if plugged and (not informed or hasattr(plugged.cls, "sense")):
         fits = robot
-    return Start(not paper, fits, fits and robot)
+    return Start(deviation=not paper_form, fits=fits, waits=fits and robot)

@@ -2,42 +2,63 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from coopreg_ros.design.signal_scaling import row_sizes
+from coopreg_ros.design.signal_scaling import row_norms
 from coopreg_ros.model.base import Array
 
+TIME_CONSTANTS = 8  # of a loop's slowest pole, over which the design follows its response
 _MOST_STEPS = 2**40
+_INPUT_WEIGHT = 0.1
 
 
-def responses(step: Array, rows: Array, steps: float, density: int = 16) -> tuple[Array, Array]:
-    """Return sample numbers k up to ``steps`` or more, and ``rows step^k`` for each.
+class FreeResponse(NamedTuple):
+    """The outputs ``y(k) = C A^k x(0)`` of ``x+ = A x``, at some samples k."""
 
-    The first are consecutive. After them each doubling of k has ``density`` points, which must be
-    a power of two. Leading axes of ``step`` and ``rows`` count loops.
+    samples: Array  # (points,): the k, ascending from 0
+    maps: Array  # (points, outputs, states): C A^k
+
+
+def free_response(A: Array, C: Array, steps: float, density: int = 16) -> FreeResponse:
+    """Return ``C A^k`` on a roughly logarithmic grid of k, up to ``steps`` or more.
+
+    The first ``density`` samples are consecutive. After them each doubling of k has ``density``
+    points, which must be a power of two. A and C may be stacks of systems, whose axes then follow
+    the first one of ``maps``.
     """
-    block, power = rows[None], step
+    # Throughout, block has the maps at k = 0, stride, 2 stride, ..., and power advances past it.
+    block = C[None]
+    power = A
     while len(block) < density:
-        block, power = np.concatenate([block, block @ power]), power @ power
-    numbers, blocks, stride = [np.arange(density)], [block], 1
+        block = np.concatenate([block, block @ power])
+        power = power @ power
+    samples = [np.arange(density)]
+    maps = [block]
+    stride = 1
     while stride * density <= min(steps, _MOST_STEPS):
-        numbers.append(stride * np.arange(density, 2 * density))
-        blocks.append(block @ power)
-        block = np.concatenate([block, blocks[-1]])[::2]
-        power, stride = power @ power, 2 * stride
-    return np.concatenate(numbers), np.concatenate(blocks)
+        samples.append(stride * np.arange(density, 2 * density))
+        maps.append(block @ power)
+        block = np.concatenate([block, maps[-1]])[::2]
+        power = power @ power
+        stride *= 2
+    return FreeResponse(np.concatenate(samples), np.concatenate(maps))
 
 
-def gentle_start(numbers: Array, e: Array, u: Array, step: Array, n: int, lag: float) -> Array:
-    """Return the map from the plant's deviation to the start of z that leads it home calmly.
+def initial_z_map(samples: Array, e: Array, u: Array, loop: Array, n: int, lag: float) -> Array:
+    """Return Z, nz x n, such that from ``z(0) = Z x(0)`` the error decays like a first-order lag.
 
-    ``e`` and ``u`` are responses of a loop on (x, z). The error should decay like a first-order
-    system that lags by ``lag`` samples, so the cost is ``|e + lag e'|^2``, and a little for u.
+    x(0) is the plant's deviation from its steady state. Z minimises the sum over time of
+    ``|e + lag e'|^2`` and a small weight on ``|u|^2``, with ``lag`` in samples. ``loop`` is the
+    sampled closed loop on (x, z), and ``e`` and ``u`` are maps of its ``FreeResponse`` at
+    ``samples``. Z is zero if they overflow.
     """
-    misfit = np.concatenate([e + lag * (e @ step - e), 0.1 * u], axis=1)
-    misfit *= np.sqrt(np.gradient(numbers))[:, None, None]
-    misfit = misfit.reshape(-1, len(step))
-    if not np.isfinite(misfit).all():
-        return np.zeros((len(step) - n, n))
-    sizes = row_sizes(misfit[:, n:].T)
-    return -np.linalg.lstsq(misfit[:, n:] / sizes, misfit[:, :n], rcond=1e-6)[0] / sizes[:, None]
+    residual = np.concatenate([e + lag * (e @ loop - e), _INPUT_WEIGHT * u], axis=1)
+    residual *= np.sqrt(np.gradient(samples))[:, None, None]  # for the samples between the points
+    residual = residual.reshape(-1, len(loop))
+    if not np.isfinite(residual).all():
+        return np.zeros((len(loop) - n, n))
+    from_x, from_z = residual[:, :n], residual[:, n:]
+    scales = row_norms(from_z.T)
+    return -np.linalg.lstsq(from_z / scales, from_x, rcond=1e-6)[0] / scales[:, None]
