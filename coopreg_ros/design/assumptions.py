@@ -37,7 +37,7 @@ ASSUMPTIONS = {
 }
 
 _GROWING = 1e-6  # 1/s: the real part above which a mode counts as growing
-# A rank that is lost at both of these arbitrary multiples of the plant's speed is lost everywhere.
+# A plant with a zero at both of these multiples of its speed is taken to have one everywhere.
 _GENERIC_POINTS = (0.3 + 0.9j, 1.7 + 0.4j)
 
 
@@ -165,15 +165,14 @@ def task_findings(
     plant: PlantModel, exosystem: Exosystem, settings: ControllerSettings, offset: Array
 ) -> Iterator[Finding]:
     """Test that all of v which this law uses can be estimated, and that the offset can be held."""
-    feeds_offset_forward = settings.type == "feedforward" and offset.any()
-    if feeds_offset_forward and not is_solvable(
-        constant_output(plant, offset), np.zeros((1, 1)), 0.0
-    ):
-        yield Finding(
-            "no constant input holds the outputs where the offset needs them, as the plant has a "
-            "zero at 0 or too few inputs (Assumption 5). Change the offset, C or B.",
-            assumption=5,
-        )
+    if settings.type == "feedforward" and offset.any():
+        constant = np.zeros((1, 1))  # as S
+        if not is_solvable(constant_output(plant, offset), constant, 0.0):
+            yield Finding(
+                "no constant input holds the outputs where the offset needs them, as the plant has "
+                "a zero at 0 or too few inputs (Assumption 5). Change the offset, C or B.",
+                assumption=5,
+            )
     # The matrices through which the law uses the estimate of v, each with a way to avoid that.
     if settings.type == "feedforward":
         uses = {"D": "measure the error", "E": "use internal_model, which needs no estimate of it"}

@@ -122,7 +122,7 @@ def uncontrollable_mode(A: Array, B: Array, decay_rate: float = MARGINAL) -> com
     """Return an uncontrollable mode that is slower than ``decay_rate``, or None if there is none.
 
     This is the PBH test on the rank of ``[A - sI, B]``, in continuous time. A mode counts only if
-    it fails in the model's units and in natural scales. Pass A' and C' to test observability.
+    it fails in the model's units and in natural scales. A^T and C^T test observability.
     """
     if np.linalg.eigvals(A).real.max() < -decay_rate - 1e-9 * np.abs(A).max():
         return None  # Every mode is fast enough, so the eigenvalues need not be grouped.

@@ -72,7 +72,7 @@ def design_observer(
 
 
 def _state_observer(S: Array, settings: ObserverSettings, rate: float) -> ObserverGains:
-    """Theorem 1: P solves ``S'P + P S - P P + I = 0``, and ``Gamma = P P``."""
+    """Theorem 1: P solves ``S^T P + P S - P P + I = 0``, and ``Gamma = P P``."""
     identity = np.eye(len(S))
     P = riccati(S, identity, identity, identity, 0.0).P
     step = _NOISY_STEP if settings.dead_zone else _STATE_STEP
@@ -82,7 +82,7 @@ def _state_observer(S: Array, settings: ObserverSettings, rate: float) -> Observ
 def _output_observer(
     S: Array, F: Array, basis: Array, settings: ObserverSettings, speed: float, rate: float
 ) -> ObserverGains:
-    """Theorem 4: ``J = -P F'``, where P solves ``S P + P S' - P F'F P + I = 0``.
+    """Theorem 4: ``J = -P F^T``, where P solves ``S P + P S^T - P F^T F P + I = 0``.
 
     S and F are those of the part of v that ``basis`` spans.
     """

@@ -31,8 +31,8 @@ class RiccatiSolution(NamedTuple):
 def riccati(A: Array, B: Array, Q: Array, R: Array, h: float) -> RiccatiSolution:
     """Solve the algebraic Riccati equation of LQR, with ``A + B K`` stable.
 
-    If h is 0:  ``A'P + P A + P B K + Q = 0``,        ``K = -R^-1 B'P``.
-    Otherwise:  ``A'P A - P + A'P B K + Q = 0``,      ``K = -(R + B'P B)^-1 B'P A``.
+    If h is 0:  ``A^T P + P A + P B K + Q = 0``,      ``K = -R^-1 B^T P``.
+    Otherwise:  ``A^T P A - P + A^T P B K + Q = 0``,  ``K = -(R + B^T P B)^-1 B^T P A``.
 
     A and Q are n x n, B is n x m and R is m x m. (A, B) must be stabilisable, R positive definite,
     and Q positive semidefinite with some weight on every mode at the edge of stability.
