@@ -20,6 +20,7 @@ from coopreg_ros.sim.exosystem import SimulatedExosystem, steps_in
 from coopreg_ros.sim.linearization import matrices_of
 from coopreg_ros.sim.run import run
 from coopreg_ros.sim.sampled_fleet import samples
+from coopreg_ros.sim.shortcuts import Shortcut, allows_scenario
 
 _SIMULATED = 150  # samples, beyond the time that robots take to fade in
 _AFFORDABLE = 10_000  # samples of a small fleet, which take some seconds
@@ -46,7 +47,7 @@ def forecasts(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
 
     From there on every agent learns v as an informed one does, with no limits, noise or faults.
     """
-    if scenario.formation or scenario.phases or any(map(_nonlinear, scenario.agents.values())):
+    if not allows_scenario(Shortcut.FORECAST, scenario):
         return _simulated(scenario, design)
     fleet, first = Batches(scenario, design, scenario.h), _first_samples(scenario)
     found: dict[str, Forecast] = {}
@@ -73,13 +74,6 @@ def forecasts(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
                 scenario, loops.agents, maps, state, np.array(head).transpose(2, 0, 1)
             )
     return found
-
-
-def _nonlinear(agent: Agent) -> bool:
-    robot, plant = agent.robot, agent.true_plant
-    if robot and (robot.radius or robot.interface or robot.downwash):
-        return True
-    return bool(agent.parts or agent.plant.delay or plant.delay or plant.Du is not None)
 
 
 def _simulated(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Iterable
-from itertools import groupby, pairwise
+from itertools import chain, groupby, pairwise
 from pathlib import Path
 
 from coopreg_ros.deploy.plan import NodePlan
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.sim.shortcuts import Shortcut, allows_parameters
 
 # With discovery kept to loopback, a process looks for peers on this many ports only.
 # Cyclone DDS always does.
@@ -17,17 +18,11 @@ LOOPBACK_PEERS = 32
 _HUMBLE_CYCLONE_PEERS = 10
 _SPARE = 4  # for the ros2 command, rqt and a recorder
 _MOST_APART = 24  # Beyond this many nodes, a process each wastes memory and start-up time.
-_NODES_A_CORE = 20
-_UNBATCHED = {
-    *("hardware", "leader.topic", "keeps_apart", "observer.settings", "controller.settings"),
-    *(f"robot.{key}" for key in ("radius", "interface", "downwash")),
-    *(f"plant.{key}" for key in ("delay", "Du", "Cm", "type")),
-}
-
-
-def can_be_batched(parameters: Iterable[str]) -> bool:
-    """Return whether a node that is given these parameters can be stepped with others."""
-    return _UNBATCHED.isdisjoint(parameters)
+_NODES_A_CORE = 20  # Fewer are not worth a process of their own; tuned.
+# RTPS gives a domain's participant the port _FIRST_PORT + _PORTS_A_DOMAIN * domain + 2 * its slot.
+_FIRST_PORT = 7410
+_PORTS_A_DOMAIN = 250
+_SLOTS_A_DOMAIN = 120
 
 
 def _cyclone() -> bool:
@@ -36,8 +31,8 @@ def _cyclone() -> bool:
 
 def _most_peers() -> int | None:
     """Return how many processes of one host can find each other, or None if any number can."""
-    ranged = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "").upper()
-    local = ranged == "LOCALHOST" or os.environ.get("ROS_LOCALHOST_ONLY") == "1"
+    discovery_range = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "").upper()
+    local = discovery_range == "LOCALHOST" or os.environ.get("ROS_LOCALHOST_ONLY") == "1"
     if not _cyclone():
         return LOOPBACK_PEERS if local else None
     if os.environ.get("CYCLONEDDS_URI"):
@@ -58,11 +53,16 @@ def free_peers() -> int | None:
 def taken_slots() -> set[int]:
     """Return the numbers of this domain's DDS participants on this host, by their ports."""
     domain = os.environ.get("ROS_DOMAIN_ID", "")
-    first = 7410 + 250 * (int(domain) if domain.isdigit() else 0)  # the RTPS port numbering
+    first = _FIRST_PORT + _PORTS_A_DOMAIN * (int(domain) if domain.isdigit() else 0)
+    ports = _udp_ports_in_use()
+    return {slot for slot in range(_SLOTS_A_DOMAIN) if first + 2 * slot in ports}
+
+
+def _udp_ports_in_use() -> set[int]:
     table = Path("/proc/net/udp")
-    sockets = table.read_text().splitlines()[1:] if table.exists() else []
-    ports = {int(line.split()[1].split(":")[1], 16) for line in sockets}
-    return {slot for slot in range(120) if first + 2 * slot in ports}
+    lines = table.read_text().splitlines()[1:] if table.exists() else []
+    local_addresses = [line.split()[1] for line in lines]  # HOST:PORT, in hexadecimal
+    return {int(address.partition(":")[2], 16) for address in local_addresses}
 
 
 def require_peers(count: int, free: int | None) -> None:
@@ -78,7 +78,7 @@ def require_peers(count: int, free: int | None) -> None:
 
 
 def processes_for(groups: list[list[NodePlan]]) -> int:
-    """Return how many processes these groups make, with a guardian for each that drives a robot."""
+    """Return how many processes these groups make, with a watchdog for each that drives a robot."""
     return sum(1 + any(node.executable == "robot" for node in group) for group in groups)
 
 
@@ -95,17 +95,20 @@ def spread(
     if compose is None:
         real = any("hardware" in node.parameters for node in nodes)
         compose = not real or len(nodes) > _MOST_APART or processes_for(apart) > room
-    if compose:
-        # An agent's nodes stay together, since most messages pass between them.
-        agents = [list(group) for _, group in groupby(nodes, lambda node: node.namespace)]
-        # One batch in one process beats any number of cores.
-        together = nodes[0].executable == EXOSYSTEM and all(
-            can_be_batched(node.parameters) for node in nodes
-        )
-        count = 1 if together else min(cores, room, -(-len(nodes) // _NODES_A_CORE))
-        cuts = [len(agents) * i // count for i in range(count + 1)]
-        groups = [[node for agent in agents[a:b] for node in agent] for a, b in pairwise(cuts)]
-    else:
-        groups = apart
+    groups = _composed(nodes, min(cores, room)) if compose else apart
     require_peers(processes_for(groups), free)
     return groups
+
+
+def _composed(nodes: list[NodePlan], most_processes: int) -> list[list[NodePlan]]:
+    """Share the agents evenly among some processes."""
+    # One batch in one process beats any number of cores.
+    if nodes[0].executable == EXOSYSTEM and all(
+        allows_parameters(Shortcut.BATCH_EXECUTOR, node.parameters) for node in nodes
+    ):
+        return [list(nodes)]
+    # An agent's nodes stay together, since most messages pass between them.
+    agents = [list(group) for _, group in groupby(nodes, lambda node: node.namespace)]
+    count = min(most_processes, math.ceil(len(nodes) / _NODES_A_CORE))
+    cuts = [len(agents) * i // count for i in range(count + 1)]
+    return [list(chain.from_iterable(agents[first:end])) for first, end in pairwise(cuts)]

@@ -10,7 +10,7 @@ from rclpy.parameter import Parameter
 from coopreg_ros.deploy.monitor_options import MonitorOptions
 from coopreg_ros.deploy.plan import NodePlan
 from coopreg_ros.exit_handling import Interrupt
-from coopreg_ros.nodes.batch_executor.executor import form_crew
+from coopreg_ros.nodes.batch_executor.executor import add_batch_executor
 from coopreg_ros.nodes.controller.node import ControllerNode
 from coopreg_ros.nodes.exosystem.node import ExosystemNode
 from coopreg_ros.nodes.monitor.node import MonitorNode
@@ -53,7 +53,7 @@ def add_nodes(
             enable_rosout=full,
         )
         host.add(node)
-    form_crew(host)
+    add_batch_executor(host)
 
 
 def run_watched(
@@ -74,12 +74,18 @@ def run_watched(
                 return not (monitor.done or interrupt.requested)
 
             host.spin(go_on)
-    late, ticks = (sum(pair[i] for pair in monitor.ticks.values()) for i in (0, 1))
-    if ticks and not watch.deployment.lockstep:
+    if not watch.deployment.lockstep:
+        _report_late_ticks(monitor)
+    watch.outputs.deliver(monitor.trace(watch.scenario.name))
+    return monitor.done
+
+
+def _report_late_ticks(monitor: MonitorNode) -> None:
+    late = sum(late for late, _ in monitor.ticks.values())
+    ticks = sum(ticks for _, ticks in monitor.ticks.values())
+    if ticks:
         print(f"Late ticks: {late} of {ticks} ({late / ticks:.2%}).")
         if late > ticks / 10:
             print(
                 "The nodes did not keep up. Lower the rate, launch on more cores, or use lockstep."
             )
-    watch.outputs.deliver(monitor.trace(watch.scenario.name))
-    return monitor.done

@@ -15,24 +15,29 @@ STOPPED = "/stop is true"
 class Hold:
     """A controller's reasons to send the safe input.
 
-    One that ``waits`` does so for an estimate, and ``hardware`` also for news of a stop.
+    A controller that ``waits`` holds until it has an estimate. On ``hardware`` it always waits,
+    and then holds until a stop that is already in force would have been heard.
     """
 
     def __init__(self, timeout: int, hardware: bool, waits: bool = False) -> None:
-        self._timeout, self.hardware, self.waits = timeout, hardware, waits or hardware
+        self._timeout = timeout
+        self.hardware = hardware
+        self.waits = waits or hardware
         self.enabled = True
-        self.distrust: str | None = None  # what is wrong with the topics that it hears
+        self.topic_fault: str | None = None  # such as a second publisher on a topic that it reads
         self._may_move_at: float | None = None
 
-    def ordered(self, stopped: bool) -> str | None:
-        """Return a person's order to hold, if one stands."""
-        return STOPPED if stopped else None if self.enabled else "disabled"
+    def operator_reason(self, stopped: bool) -> str | None:
+        """Return why an operator holds the agent, if one does."""
+        if stopped:
+            return STOPPED
+        return None if self.enabled else "disabled"
 
     def reason(
         self, *, stopped: bool, age: int | None, joined: bool, wall: float, doubtful: bool = False
     ) -> str | None:
         """Return why to hold, if at all. ``age`` is the measurement's, if one ever came."""
-        if cause := self.ordered(stopped) or self.distrust:
+        if cause := self.operator_reason(stopped) or self.topic_fault:
             return cause
         if doubtful:
             return "the reference is in doubt: an agent upstream or the exosystem says why"
@@ -53,19 +58,23 @@ class Hold:
 class Gate:
     """Lets a controller's input through to a machine, and fades it in after a fault.
 
-    With no ``timeout``, as in lockstep, an input never grows old.
+    Inputs have shape (m,). With no ``timeout``, as in lockstep, an input never grows old.
     """
 
     def __init__(self, safe: Array, timeout: int | None, resume_time: float) -> None:
-        self._safe, self._timeout = safe, timeout
+        self._safe = safe
+        self._timeout = timeout
         self.fade = Fade(resume_time)
         self.input: Array | None = None
-        self._came, self._holds = NEVER, False
+        self._received_at = NEVER
+        self._controller_holds = False
         self.applied: Array | None = None  # the input in effect, if it is not the one sent
 
     def put(self, u: Array, holds: bool, now: int) -> None:
         """Take an input. ``holds`` says that it is the controller's safe one."""
-        self.input, self._holds, self._came = u, holds, now
+        self.input = u
+        self._controller_holds = holds
+        self._received_at = now
 
     def fault(self, stopped: bool, now: int) -> str | None:
         """Return why the input may not pass, if it may not."""
@@ -73,19 +82,25 @@ class Gate:
             return STOPPED
         if self.input is None:
             return "no valid input has come"
-        if self._timeout is not None and now - self._came > self._timeout:
+        if self._timeout is not None and now - self._received_at > self._timeout:
             return "the controller is silent"
         return None
 
     def through(self, time: int, faulty: bool) -> Array | None:
         """Return the input to apply, or None for the safe command, and note it in ``applied``."""
-        if faulty or self._holds or self.input is None:
-            if self._holds and not faulty:
-                self.fade.needed = False  # The controller knows, and will fade in itself.
-            elif self.input is not None:
-                self.fade.hold()
-            self.applied = None if self._holds else self._safe
+        if faulty or self._controller_holds or self.input is None:
+            self._close(faulty)
             return None
         share = self.fade.share(time)
-        self.applied = None if share == 1 else self._safe + share * (self.input - self._safe)
-        return self.input if self.applied is None else self.applied
+        if share == 1:
+            self.applied = None
+            return self.input
+        self.applied = self._safe + share * (self.input - self._safe)
+        return self.applied
+
+    def _close(self, faulty: bool) -> None:
+        if self._controller_holds and not faulty:
+            self.fade.needed = False  # The controller knows, and will fade in itself.
+        elif self.input is not None:
+            self.fade.hold()
+        self.applied = None if self._controller_holds else self._safe

@@ -1,9 +1,13 @@
-"""A scenario's agents, gathered into batches that share a shape."""
+"""A scenario's agents, gathered into batches that share a shape.
+
+A batch's signals have a column an agent: x is (n, agents), u (m, agents), y and e (p, agents).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,19 +18,33 @@ from coopreg_ros.control.plugins.controller_wrapper import ControllerWrapper
 from coopreg_ros.control.plugins.observer_wrapper import ObserverWrapper
 from coopreg_ros.design.fleet import FleetDesign, alike, observer_key
 from coopreg_ros.design.plugin_calls import parts_of
-from coopreg_ros.design.start_policy import start_of
+from coopreg_ros.design.start_policy import Start, start_of
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.results.row_layout import Layout, shape_of
 from coopreg_ros.sim.network.faults import Noise
 from coopreg_ros.sim.observer_batches import ObserverBatch
-from coopreg_ros.sim.plants import PlantSpec, SimulatedPlants
+from coopreg_ros.sim.plants import PlantSpec
 from coopreg_ros.sim.robot_plants import make_plants
 
 
+class LoopSample(NamedTuple):
+    """One sample of a batch's closed loops: their next states, and then their signals."""
+
+    next_state: Array
+    next_z: Array
+    e: Array
+    u: Array
+    x: Array
+    y: Array
+
+
 class AgentBatch:
-    """Plants and regulators of one shape."""
+    """Plants (``bodies``) and regulators of one shape, at these ``columns`` of the fleet's arrays.
+
+    The regulator is also ``linear``, unless it is a plug-in. With ``measured`` it reads e, not y.
+    """
 
     def __init__(
         self,
@@ -36,98 +54,74 @@ class AgentBatch:
         h: float,
         columns: slice,
     ) -> None:
-        self.agents, self.columns, S = agents, columns, scenario.exosystem.S
-        self.measured = measured = agents[0].controller.error == "measured"
-        self.starts = [
-            start_of(
-                a.controller,
-                a.observer,
-                informed=a.informed,
-                has_xi0=a.xi0 is not None,
-                robot=a.robot is not None,
-                steered=scenario.exosystem.steered,
-                plugged=a.parts.get("observer"),
-            )
-            for a in agents
-        ]
-        orders = parts_of(scenario, agents, "plant")
-        bodies = [
-            PlantSpec(
-                a.true_plant,
-                a.robot,
-                a.x0,
-                a.offset,
-                a.disturbances,
-                a.safety.command,
-                a.plant.delay,
-                order,
-            )
-            for a, order in zip_longest(agents, orders)
-        ]
-        self.bodies = make_plants(bodies, S, h, batched=True)
+        S = scenario.exosystem.S
+        self.agents = agents
+        self.columns = columns
+        self.measured = agents[0].controller.error == "measured"
+        self.starts = [_start_policy(agent, scenario) for agent in agents]
+        self.bodies = make_plants(_plant_specs(agents, scenario), S, h, batched=True)
         self.regulator: ControllerBase
-        if laws := parts_of(scenario, agents, "controller"):
-            own = zip(*((a.plant, a.offset, a.limits) for a in agents), strict=True)
-            self.regulator = ControllerWrapper(laws, *own, S, measured, h, True)
+        if plugins := parts_of(scenario, agents, "controller"):
+            plants = [agent.plant for agent in agents]
+            offsets = [agent.offset for agent in agents]
+            limits = [agent.limits for agent in agents]
+            self.regulator = ControllerWrapper(
+                plugins, plants, offsets, limits, S, self.measured, h, True
+            )
         else:
-            tasks = [
-                RegulatorSpec(
-                    design.laws[a.name],
-                    a.plant,
-                    a.offset,
-                    measured,
-                    a.limits,
-                    S,
-                    h,
-                    start.deviation,
-                )
-                for a, start in zip(agents, self.starts, strict=True)
-            ]
-            self.regulator = self.linear = Regulator(tasks, h, batched=True)
-        self.noise = None
-        if any(agent.noise for agent in agents):
-            width = len(agents[0].plant.A) + agents[0].plant.sensed
-            self.noise = Noise([a.seeds[0] for a in agents], [a.noise for a in agents], width)
+            specs = self._regulator_specs(design, S, h)
+            self.regulator = self.linear = Regulator(specs, h, batched=True)
+        self.noise = _sensor_noise(agents)
 
-    @property
-    def is_affine(self) -> bool:
-        """Whether, once started, a sample is an affine map of the states, xi and v."""
-        regulator = self.regulator
-        unlimited = isinstance(regulator, Regulator) and regulator.unlimited
-        return (
-            unlimited
-            and type(self.bodies) is SimulatedPlants
-            and self.bodies.plain
-            and not self.noise
-        )
+    def _regulator_specs(self, design: FleetDesign, S: Array, h: float) -> list[RegulatorSpec]:
+        return [
+            RegulatorSpec(
+                design.laws[agent.name],
+                agent.plant,
+                agent.offset,
+                self.measured,
+                agent.limits,
+                S,
+                h,
+                start.deviation,
+            )
+            for agent, start in zip(self.agents, self.starts, strict=True)
+        ]
 
-    def evaluate(self, state: Array, z: Array, xi: Array, v: Array) -> tuple[Array, ...]:
-        """Return the next state and z, and e, u, x and y, with no limits, noise or delay."""
+    def evaluate(self, state: Array, z: Array, xi: Array, v: Array) -> LoopSample:
+        """Return the sample that follows from these states, with no limits, noise or delay."""
         x, y, e = self.bodies.outputs(state, v)
-        u, z = self.linear.evaluate(z, x, e if self.measured else y, xi)
-        return self.bodies.evaluate(state, u, v), z, e, u, x, y
+        u, next_z = self.linear.evaluate(z, x, e if self.measured else y, xi)
+        return LoopSample(self.bodies.evaluate(state, u, v), next_z, e, u, x, y)
 
     def aim(self, v: Array, xi: Array) -> None:
         """Start every regulator from exact measurements, as if it got this estimate at once."""
+        regulator = self.linear
         x, y, e = self.bodies.outputs(self.bodies.state, v)
-        regulator, y, first = self.linear, e if self.measured else y, xi.copy()
+        sensed = e if self.measured else y
+        guessed = xi.copy()
         for i, start in enumerate(self.starts):
             if start.fits and regulator.tasks[i].law.lift is not None:
-                first[:, i] = regulator.guess(i, x[:, i], y[:, i])
-        regulator.aim(x, y, first, True)
-        regulator.aim(x, y, xi, False, (first != xi).any(axis=0))
+                guessed[:, i] = regulator.guess(i, x[:, i], sensed[:, i])
+        regulator.aim(x, sensed, guessed, True)
+        regulator.aim(x, sensed, xi, False, (guessed != xi).any(axis=0))
 
 
 class Batches:
-    """The whole fleet. ``h = 0`` builds the continuous equations, with perfect links.
+    """The whole fleet: its ``loops`` of plants and regulators, and its ``estimators``.
 
-    Where v has a column for each run of a sweep, ``runs`` gives each agent's.
+    ``h`` is the period in s, and 0 builds the continuous equations, with perfect links. Where v has
+    a column for each run of a sweep, ``runs`` gives each agent's.
+
+    ``row`` holds one sample, as ``layout`` says. These are views of it: ``v`` (q,), ``xi``
+    (q, fleet), ``gain`` (fleet,), and in ``views`` each batch's signals by name. ``run``, ``fits``
+    and ``joined`` have shape (fleet,).
     """
 
     def __init__(
         self, scenario: Scenario, design: FleetDesign, h: float, runs: dict[str, int] | None = None
     ) -> None:
-        groups = alike(scenario, lambda agent: _shape(agent, design))
+        groups = alike(scenario, lambda agent: _batch_key(agent, design))
         self.loops: list[AgentBatch] = []
         column: dict[str, int] = {}
         for group in groups:
@@ -137,7 +131,7 @@ class Batches:
         self.run = np.array([runs[name] for name in column]) if runs else np.zeros(len(column), int)
         self.estimators = [
             ObserverBatch(
-                sorted(group, key=lambda a: column[a.name]),
+                sorted(group, key=lambda agent: column[agent.name]),
                 scenario,
                 design.observers[group[0].name],
                 column,
@@ -145,61 +139,94 @@ class Batches:
             )
             for group in alike(scenario, observer_key)
         ]
-        self._connect_plug_ins(len(column))
-        self.fits = np.array([start.fits for each in self.loops for start in each.starts])
+        self._share_plugin_messages(len(column))
+        self._give_plugins_their_observers()
+        self.fits = np.array([start.fits for batch in self.loops for start in batch.starts])
         self.joined = ~self.fits
-        self.layout = Layout.of(
-            scenario, batches=[[agent.name for agent in group] for group in groups]
-        )
-        self.row = np.zeros(self.layout.width)
-        self.v, self.xi, self.gain = (
-            self.layout.block(self.row, key) for key in ("v", "xi", "gain")
-        )
+
+        names = [[agent.name for agent in group] for group in groups]
+        self.layout = layout = Layout.of(scenario, batches=names)
+        self.row = np.zeros(layout.width)
+        self.v = layout.block(self.row, "v")
+        self.xi = layout.block(self.row, "xi")
+        self.gain = layout.block(self.row, "gain")
         self.views = [
-            {key: self.layout.block(self.row, key, i) for key in ("e", "u", "x", "y", "body")}
+            {key: layout.block(self.row, key, i) for key in ("e", "u", "x", "y", "body")}
             for i in range(len(groups))
         ]
         self.complaints: Callable[[], dict[str, str]] = dict  # of robots that are held up
 
-    def _connect_plug_ins(self, count: int) -> None:
-        """Give each class of observer one array of messages, and each controller its observer."""
+    def _share_plugin_messages(self, fleet_size: int) -> None:
+        """Give the plug-in observers of each class one array for their messages."""
         messages: dict[type, Array] = {}
+        for each in self.estimators:
+            message = each.observer.message
+            if message is None:
+                continue
+            plugin = each.agents[0].parts["observer"]
+            each.messages = messages.setdefault(plugin.cls, np.zeros((len(message), fleet_size)))
+            if len(each.messages) != len(message):
+                raise InputError(f"the observer {plugin.name!r} must have messages of one length.")
+
+    def _give_plugins_their_observers(self) -> None:
+        """Give each plug-in controller its agent's plug-in observer, or None."""
         observers: dict[str, object] = {}
         for each in self.estimators:
-            if isinstance(observer := each.observer, ObserverWrapper):
-                observers |= dict(
-                    zip((a.name for a in each.agents), observer.members.instances, strict=True)
-                )
-                if observer.message is not None:
-                    part = each.agents[0].parts["observer"]
-                    each.messages = messages.setdefault(
-                        part.cls, np.zeros((len(observer.message), count))
-                    )
-                    if len(each.messages) != len(observer.message):
-                        raise InputError(
-                            f"the observer {part.name!r} must have messages of one length."
-                        )
-        for loops in self.loops:
-            if isinstance(loops.regulator, ControllerWrapper):
-                for agent, instance in zip(
-                    loops.agents, loops.regulator.members.instances, strict=True
-                ):
-                    instance.observer = observers.get(agent.name)
+            if isinstance(each.observer, ObserverWrapper):
+                names = [agent.name for agent in each.agents]
+                observers.update(zip(names, each.observer.members.instances, strict=True))
+        for batch in self.loops:
+            if isinstance(batch.regulator, ControllerWrapper):
+                controllers = batch.regulator.members.instances
+                for agent, controller in zip(batch.agents, controllers, strict=True):
+                    controller.observer = observers.get(agent.name)
 
 
-def _shape(agent: Agent, design: FleetDesign) -> Hashable:
-    """Return what the agents of a batch have in common."""
-    law, plant, robot = design.laws.get(agent.name), agent.plant, agent.robot
-    return (
-        shape_of(agent),
-        (law and len(law.Gz), agent.disturbances and len(agent.disturbances.S)),
-        (
-            agent.controller.error,
-            agent.controller.type == "feedforward",
-            plant.Cm is None,
-            plant.sensed,
-        ),
-        (plant.delay, agent.uncertainty.delay if agent.uncertainty else 0, plant.dt),
-        robot and (robot.type, robot.interface),
-        tuple((kind, part.cls) for kind, part in agent.parts.items() if kind != "observer"),
+def _start_policy(agent: Agent, scenario: Scenario) -> Start:
+    return start_of(
+        agent.controller,
+        agent.observer,
+        informed=agent.informed,
+        has_xi0=agent.xi0 is not None,
+        robot=agent.robot is not None,
+        steered=scenario.exosystem.steered,
+        plugged=agent.parts.get("observer"),
     )
+
+
+def _plant_specs(agents: Sequence[Agent], scenario: Scenario) -> list[PlantSpec]:
+    return [
+        PlantSpec(
+            plant=agent.true_plant,
+            robot=agent.robot,
+            x0=agent.x0,
+            offset=agent.offset,
+            disturbances=agent.disturbances,
+            safe_command=agent.safety.command,
+            stated_delay=agent.plant.delay,
+            plugin=plugin,
+        )
+        for agent, plugin in zip_longest(agents, parts_of(scenario, agents, "plant"))
+    ]
+
+
+def _sensor_noise(agents: Sequence[Agent]) -> Noise | None:
+    """Return the noise on x and then y, if any agent has some."""
+    sizes = [agent.noise for agent in agents]
+    if not any(sizes):
+        return None
+    plant = agents[0].plant
+    return Noise([agent.seeds[0] for agent in agents], sizes, len(plant.A) + plant.sensed)
+
+
+def _batch_key(agent: Agent, design: FleetDesign) -> Hashable:
+    """Return what the agents of a batch have in common."""
+    law = design.laws.get(agent.name)
+    plant = agent.plant
+    further_states = law and len(law.Gz), agent.disturbances and len(agent.disturbances.S)
+    feedforward = agent.controller.type == "feedforward"
+    sensing = agent.controller.error, feedforward, plant.Cm is None, plant.sensed
+    timing = plant.delay, agent.uncertainty.delay if agent.uncertainty else 0, plant.dt
+    robot = agent.robot and (agent.robot.type, agent.robot.interface)
+    plugins = tuple((kind, part.cls) for kind, part in agent.parts.items() if kind != "observer")
+    return shape_of(agent), further_states, sensing, timing, robot, plugins

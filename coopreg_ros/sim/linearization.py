@@ -8,16 +8,21 @@ import numpy as np
 
 from coopreg_ros.model.base import Array
 
-_HUGE = 2.0**200  # The answer to so large a trial has no trace of the law's constant terms.
+# The law's constant terms vanish in the rounding of so large a trial, and a power of 2 divides
+# out exactly.
+_HUGE = 2.0**200
 
 
 def matrices_of(law: Callable[..., Sequence[Array]], sizes: Sequence[int], agents: int) -> Array:
-    """Return each agent's map from the law's arguments and a last 1 to its answers, all stacked.
+    """Return each agent's M, such that the law's stacked results are ``M [arguments; 1]``.
 
-    Arguments and answers have a column an agent, and ``sizes`` gives the arguments' rows.
+    Arguments and results have a column an agent, and ``sizes`` gives the arguments' rows. The
+    matrices have shape (agents, rows of the results, sum(sizes) + 1).
     """
     ends = np.cumsum(sizes)
-    trials = np.repeat(_HUGE * np.eye(ends[-1] + 1, ends[-1])[..., None], agents, axis=2)
-    answers = np.array([np.concatenate(law(*np.split(trial, ends[:-1]))) for trial in trials])
-    answers[:-1] /= _HUGE
-    return answers.T
+    width = sum(sizes)
+    # One trial along each axis, and a last one at zero for the constant terms.
+    trials = np.repeat(_HUGE * np.eye(width + 1, width)[..., None], agents, axis=2)
+    results = np.array([np.concatenate(law(*np.split(trial, ends[:-1]))) for trial in trials])
+    results[:-1] /= _HUGE
+    return results.T

@@ -23,71 +23,82 @@ class PlantSpec(NamedTuple):
 
     plant: PlantModel
     robot: RobotSettings | None
-    x0: Array
-    offset: Array
+    x0: Array  # (n,)
+    offset: Array  # (p,)
     disturbances: Disturbances | None
-    safe_command: Array | None
-    stated_delay: float = 0.0  # as the robot's own node would be told it
-    order: PluginSpec | None = None  # its plug-in
+    safe_command: Array | None  # (m,), or a mobile robot's twist
+    stated_delay: float = 0.0  # s, as the robot's own node would be told it
+    plugin: PluginSpec | None = None
 
-    def whole(self) -> tuple[PlantModel, Array]:
-        """Return the plant and its start, with its own disturbances as further states."""
+    def augmented_plant(self) -> PlantModel:
+        """Return the plant with its own disturbances w as further states: [x; w]."""
         plant, own = self.plant, self.disturbances
         if own is None:
-            return plant, self.x0
-        more = (0, len(own.S))
-        A = np.block([[plant.A, own.E], [np.zeros(own.E.T.shape), rates(own.S, plant.dt)]])
-        Cm = None if plant.Cm is None else np.pad(plant.Cm, ((0, 0), more))
-        B, E = (np.pad(M, (more, (0, 0))) for M in (plant.B, plant.E))
-        return replace(plant, A=A, B=B, C=np.pad(plant.C, ((0, 0), more)), E=E, Cm=Cm), np.append(
-            self.x0, own.v0
+            return plant
+        more_rows = (0, len(own.S)), (0, 0)
+        more_columns = (0, 0), (0, len(own.S))
+        return replace(
+            plant,
+            A=np.block([[plant.A, own.E], [np.zeros(own.E.T.shape), rates(own.S, plant.dt)]]),
+            B=np.pad(plant.B, more_rows),
+            C=np.pad(plant.C, more_columns),
+            E=np.pad(plant.E, more_rows),
+            Cm=None if plant.Cm is None else np.pad(plant.Cm, more_columns),
         )
+
+    def augmented_x0(self) -> Array:
+        """Return that plant's initial state."""
+        return self.x0 if self.disturbances is None else np.append(self.x0, self.disturbances.v0)
 
 
 class SimulatedPlants:
     """Linear plants of one shape and delay. ``state`` is x, followed by their own disturbances.
 
-    ``acting`` is the input in effect. v is the same for all, or in a sweep has a column each.
+    Signals are vectors, or if ``batched`` have a column an agent. v has shape (q,) for all, or in
+    a sweep (q, agents). ``h`` is the period in s, or 0 for the continuous equations.
     """
 
     shortfall: Array | None = None  # what the plant's own limits took from the last input
 
     def __init__(self, bodies: Sequence[PlantSpec], S: Array, h: float, batched: bool) -> None:
-        plants, starts = zip(*(body.whole() for body in bodies), strict=True)
-        offsets, self._n = [body.offset for body in bodies], len(bodies[0].x0)
+        plants = [body.augmented_plant() for body in bodies]
+        offsets = [body.offset for body in bodies]
+        self._n = len(bodies[0].x0)
+        self._h = h
+        self._steps = 0
+        self.state = stack([body.augmented_x0() for body in bodies], batched)
+        no_input = np.zeros(plants[0].B.shape[1])
+        self.acting = stack([no_input] * len(plants), batched)  # the input in effect
+
         AB, E = np.split(step_matrices(plants, S, h), [-len(S)], axis=2)
         self._AB = stack_matrices(AB)
         self._C = stack_matrices([plant.C for plant in plants])
         # v is the same for all, so these take one product however many agents there are.
         self._E = stack(E.transpose(0, 2, 1), batched).reshape(len(S), -1)
         self._D = stack([plant.D.T for plant in plants], batched).reshape(len(S), -1)
+        self._offset = stack(offsets, batched) if np.any(offsets) else None
         self._Du = self._sensor = None
         self.feeds_through = any(plant.Du is not None for plant in plants)
         if self.feeds_through:
             self._Du = stack_matrices([plant.direct for plant in plants])
         if plants[0].Cm is not None:
-            self._sensor = stack_matrices([np.hstack([p.Cm, p.Dm, p.Dmu]) for p in plants])
-        self.acting = stack([np.zeros(plants[0].B.shape[1])] * len(plants), batched)
-        self._offset = stack(offsets, batched) if np.any(offsets) else None
-        self.state, self._h, self._steps = stack(starts, batched), h, 0
-        self._under_way: deque[Array] = deque()
+            self._sensor = stack_matrices([_sensor_matrix(plant) for plant in plants])
+
+        # The input delay is so many whole periods, and a rest in s.
         self._periods, self._rest = whole_periods(plants[0].delay, h) if h else (0, 0.0)
+        self._delay_line: deque[Array] = deque()
         if self._rest:
             self._late = stack_matrices([late_part(plant, h) for plant in plants])
-        safe = [self._safe_command(body) for body in bodies] if plants[0].delay else []
-        self._safe = stack(safe, batched) if safe else np.zeros(0)
-
-    @property
-    def plain(self) -> bool:
-        """Whether no input is remembered, and x and y are what is measured."""
-        return not (self._periods or self._rest or self.feeds_through) and self._sensor is None
+        self._safe = np.zeros(0)  # fills the delay line at the start
+        if plants[0].delay:
+            self._safe = stack([self._safe_command(body) for body in bodies], batched)
 
     def _safe_command(self, body: PlantSpec) -> Array:
         given = body.safe_command
         return np.zeros(body.plant.B.shape[1]) if given is None else given
 
     def snapshot(self) -> Array:
-        """Return all that moves, if the plants are ``plain``."""
+        """Return all that moves, for plants with no delay, Du or Cm, which remember no input."""
         return self.state
 
     def restore(self, snapshot: Array) -> None:
@@ -130,7 +141,7 @@ class SimulatedPlants:
         self._steps += 1
         if not (self._periods or self._rest):
             return command, command
-        line = self._under_way
+        line = self._delay_line
         line.extend([self._safe] * (self._periods + 1 - len(line)))
         line.append(command.copy())
         return line.popleft(), line[0]
@@ -141,7 +152,13 @@ class SimulatedPlants:
             self.state += apply(self._late, older - u)
 
 
+def _sensor_matrix(plant: PlantModel) -> Array:
+    """Return the map from [x; v; u] to what is measured, of a plant that has a Cm."""
+    return np.hstack([each for each in (plant.Cm, plant.Dm, plant.Dmu) if each is not None])
+
+
 def _times(v: Array, matrix: Array, shape: tuple[int, ...]) -> Array:
+    """Return each agent's M v with this shape, given their transposed M side by side."""
     if v.ndim == 1:
         return v.dot(matrix).reshape(shape)
     return np.einsum("jn,jin->in", v, matrix.reshape(len(v), *shape))

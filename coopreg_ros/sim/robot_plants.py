@@ -82,7 +82,7 @@ class MobilePlants(SimulatedPlants):
 def make_plants(bodies: Sequence[PlantSpec], S: Array, h: float, batched: bool) -> SimulatedPlants:
     """Return the bodies of agents that share a shape, a delay and a robot type."""
     robot = bodies[0].robot
-    if bodies[0].order:
+    if bodies[0].plugin:
         return PluginPlants(bodies, S, h, batched)
     if robot and robot.type in MOBILE:
         return MobilePlants(bodies, S, h, batched)

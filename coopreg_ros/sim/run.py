@@ -11,7 +11,7 @@ import numpy as np
 from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.errors import RunError
 from coopreg_ros.model.base import NANOSECONDS
-from coopreg_ros.model.fleet import Scenario
+from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.results.failure_causes import Causes
 from coopreg_ros.results.row_collector import Collector
 from coopreg_ros.results.row_layout import shape_of
@@ -33,19 +33,22 @@ def left_out(scenario: Scenario, continuous: bool) -> list[str]:
             "one that stands at 0" if scenario.formation else "the exosystem's model, from v0"
         )
         notes.append(f"the live leader is replaced by {stand_in}.")
-    if continuous and any(
-        agent.noise
-        or shape_of(agent).mobile
-        or any(bound is not None for bound in vars(agent.limits).values())
-        or not all(link.perfect for link in agent.links.values())
-        for agent in scenario.agents.values()
-    ):
+    if continuous and not all(map(_is_ideal, scenario.agents.values())):
         notes.append("the paper's equations have no limits, noise, network faults or kinematics.")
     if continuous and any(agent.true_plant.delay for agent in scenario.agents.values()):
         notes.append("the paper's equations have no input delay.")
     if continuous and scenario.avoiding_agents:
         notes.append("in the paper's equations robots do not keep apart.")
     return notes
+
+
+def _is_ideal(agent: Agent) -> bool:
+    return not (
+        agent.noise
+        or shape_of(agent).mobile
+        or any(bound is not None for bound in vars(agent.limits).values())
+        or not all(link.perfect for link in agent.links.values())
+    )
 
 
 def run(
@@ -64,11 +67,9 @@ def run(
     rows = min(steps + 1, most_rows or steps + 1)
     with closing(Collector(fleet.layout, csv, rows)) as collector, np.errstate(all="ignore"):
         if continuous:
-            from coopreg_ros.sim.continuous_fleet import (
-                samples,  # SciPy's integrators are slow to import
-            )
+            from coopreg_ros.sim import continuous_fleet  # SciPy's integrators are slow to import.
 
-            times = samples(scenario, fleet, steps)
+            times = continuous_fleet.samples(scenario, fleet, steps)
         else:
             times = sampled_fleet.samples(scenario, fleet, steps, collector.extend)
         try:
@@ -77,7 +78,8 @@ def run(
                     break
         except RunError as error:
             collector.failure = str(error)
-    trace, causes = collector.trace(scenario.name), Causes()
+    trace = collector.trace(scenario.name)
+    causes = Causes()
     for name, text in fleet.complaints().items():
         causes.add(name, 1, text)
     trace.causes = causes.sentences()

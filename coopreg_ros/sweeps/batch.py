@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from coopreg_ros.model.base import EXOSYSTEM, fingerprint
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.results.row_collector import REPORT_ROWS, Collector, row_capacity
 from coopreg_ros.results.row_layout import Layout
-from coopreg_ros.results.trace import Metrics
+from coopreg_ros.results.trace import Metrics, Trace
 from coopreg_ros.sim.agent_batches import Batches
 from coopreg_ros.sim.run import last_step, run
 from coopreg_ros.sim.sampled_fleet import samples
@@ -24,6 +24,13 @@ from coopreg_ros.sweeps.variants import Variants
 METRICS = ("settling_time", "peak_error", "steady_error", "peak_input")
 Row = dict[str, Any]
 _SUSPECT = 1e6  # times the run's first values: beyond this it is run again, alone
+
+
+class _Run(NamedTuple):
+    """One variant of the scenario, with its gains."""
+
+    scenario: Scenario
+    design: FleetDesign
 
 
 def runs_at_once(scenario: Scenario) -> int:
@@ -35,9 +42,9 @@ def runs_at_once(scenario: Scenario) -> int:
 
 
 def make_runs(variants: Variants, runs: Sequence[int]) -> dict[int, Row]:
-    """Return each run's results."""
+    """Return each run's results, by its number."""
     rows: dict[int, Row] = {}
-    groups: dict[Hashable, dict[int, tuple[Scenario, FleetDesign]]] = defaultdict(dict)
+    groups: dict[Hashable, dict[int, _Run]] = defaultdict(dict)
     for i in runs:
         try:
             scenario = variants.scenario(i)
@@ -46,9 +53,10 @@ def make_runs(variants: Variants, runs: Sequence[int]) -> dict[int, Row]:
             rows[i] = _failed(str(error))
             continue
         timing = scenario.rate, scenario.duration, scenario.phases, scenario.course.changes
-        groups[fingerprint((scenario.exosystem, *timing))][i] = scenario, design
+        groups[fingerprint((scenario.exosystem, *timing))][i] = _Run(scenario, design)
     for group in groups.values():
-        numbers, size = list(group), min(runs_at_once(scenario) for scenario, _ in group.values())
+        numbers = list(group)
+        size = min(runs_at_once(each.scenario) for each in group.values())
         for first in range(0, len(numbers), size):
             batch = {i: group[i] for i in numbers[first : first + size]}
             rows |= _together(batch) if len(batch) > 1 else {}
@@ -61,8 +69,10 @@ def _failed(reason: str) -> Row:
 
 
 def _row(metrics: Sequence[Metrics]) -> Row:
+    """Return a run's row, with the worst of each metric over its agents."""
     settled = all(each.settling_time is not None for each in metrics)
-    worst = {key: max(getattr(each, key) for each in metrics) for key in METRICS[not settled :]}
+    known = [key for key in METRICS if settled or key != "settling_time"]
+    worst = {key: max(getattr(each, key) for each in metrics) for key in known}
     return {
         "settled": settled,
         "settling_time": None,
@@ -79,8 +89,8 @@ def _alone(scenario: Scenario, design: FleetDesign) -> Row:
     return _failed(trace.failure) if trace.failure else _row(list(trace.metrics.values()))
 
 
-def _together(batch: dict[int, tuple[Scenario, FleetDesign]]) -> dict[int, Row]:
-    """Return the rows of the runs that stayed well away from any trouble."""
+def _together(batch: dict[int, _Run]) -> dict[int, Row]:
+    """Step some runs as one fleet, and return the rows of those that are far from diverging."""
     scenario, design, runs = _merged(list(batch.values()))
     steps = last_step(scenario.duration, scenario.period)
     try:
@@ -91,38 +101,41 @@ def _together(batch: dict[int, tuple[Scenario, FleetDesign]]) -> dict[int, Row]:
                 collector.add(t, fleet.row)
     except CoopregError:
         return {}
-    trace, rows = collector.trace(scenario.name), {}
-    for k, (i, (own, _)) in enumerate(batch.items()):
-        names = [f"{k}/{name}" for name in own.agents]
-        first = max(
-            1.0,
-            *(
-                np.abs(each).max()
-                for name in names
-                for each in (trace.x[name][0], trace.e[name][0])
-            ),
-        )
-        last = [
-            signal[name][-1] for name in names for signal in (trace.x, trace.u, trace.xi, trace.e)
-        ]
-        metrics = [trace.metrics[name] for name in names]
-        sizes = np.abs(np.concatenate([*last, [each.peak_error for each in metrics]]))
-        if (sizes < _SUSPECT * first).all():
-            rows[i] = _row(metrics)
+    trace = collector.trace(scenario.name)
+    rows = {}
+    for k, (i, each) in enumerate(batch.items()):
+        names = [_merged_name(k, name) for name in each.scenario.agents]
+        if _stayed_bounded(trace, names):
+            rows[i] = _row([trace.metrics[name] for name in names])
     return rows
 
 
-def _merged(
-    batch: list[tuple[Scenario, FleetDesign]],
-) -> tuple[Scenario, FleetDesign, dict[str, int] | None]:
+def _stayed_bounded(trace: Trace, names: Sequence[str]) -> bool:
+    """Return whether these agents' last values and peak errors are in scale with their first."""
+    first = [signal[name][0] for name in names for signal in (trace.x, trace.e)]
+    last = [signal[name][-1] for name in names for signal in (trace.x, trace.u, trace.xi, trace.e)]
+    peaks = [trace.metrics[name].peak_error for name in names]
+    scale = max(1.0, *(np.abs(each).max() for each in first))
+    return bool((np.abs(np.concatenate([*last, peaks])) < _SUSPECT * scale).all())
+
+
+def _merged_name(k: int, name: str) -> str:
+    """Return the name of an agent of a batch's run k. All runs share the exosystem."""
+    return name if name == EXOSYSTEM else f"{k}/{name}"
+
+
+def _merged(batch: list[_Run]) -> tuple[Scenario, FleetDesign, dict[str, int] | None]:
     """Return one fleet of all runs' agents, and if their v differ, the run of each."""
-    first, agents, runs = batch[0][0], {}, {}
+    first = batch[0].scenario
     whole = FleetDesign(first.h)
+    agents = {}
+    runs = {}
     for k, (scenario, design) in enumerate(batch):
         for name, agent in scenario.agents.items():
-            links = {s if s == EXOSYSTEM else f"{k}/{s}": link for s, link in agent.links.items()}
-            key = f"{k}/{name}"
-            agents[key], runs[key] = replace(agent, name=key, links=links), k
+            key = _merged_name(k, name)
+            links = {_merged_name(k, sender): link for sender, link in agent.links.items()}
+            agents[key] = replace(agent, name=key, links=links)
+            runs[key] = k
             whole.observers[key] = design.observers[name]
             if name in design.laws:
                 whole.laws[key] = design.laws[name]

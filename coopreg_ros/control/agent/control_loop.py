@@ -9,6 +9,7 @@ from typing import NamedTuple
 from coopreg_ros.control.agent.measurements import Measurements
 from coopreg_ros.control.agent.reference_estimator import Estimator
 from coopreg_ros.control.agent.sample_pacing import ControllerPace
+from coopreg_ros.control.agent.start_up import StartUp
 from coopreg_ros.control.laws.controller_base import ControllerBase
 from coopreg_ros.control.laws.regulator import Regulator
 from coopreg_ros.design.observers import ObserverGains
@@ -19,30 +20,27 @@ from coopreg_ros.safety.hold_conditions import Hold
 
 
 class ControlOutput(NamedTuple):
-    """The input for the sample at ``time``, and why it is the safe one, if it is."""
+    """The input for one sample."""
 
-    time: int
-    u: Array
-    holding: str | None
+    time: int  # ns
+    u: Array  # (m,)
+    holding: str | None  # why u is the safe input, if it is
 
 
 class LoopState(NamedTuple):
-    """What a loop with the built-in laws carries from one sample to the next.
+    """What a loop with the built-in laws carries from one sample to the next."""
 
-    ``news`` is a stamp in ns, and ``engaged`` says that the start is over.
-    """
-
-    xi: Array
-    gain: Array
-    z: Array
-    u: Array
-    news: int
+    xi: Array  # (q,), the estimate of v
+    gain: Array  # scalar, the observer's adaptive gain
+    z: Array  # the regulator's state, a vector
+    u: Array  # (m,), the last input
+    source_stamp: int  # ns, of the newest y_v behind xi
     joined: bool
-    engaged: bool
+    engaged: bool  # the start-up is over
 
 
-class Recipe(NamedTuple):
-    """What the built-in laws were made from."""
+class BuiltInLaws(NamedTuple):
+    """What the built-in observer and regulator were made from."""
 
     observer: ObserverSettings
     controller: ControllerSettings
@@ -51,91 +49,89 @@ class Recipe(NamedTuple):
 
 @dataclass
 class Loop:
-    """``origin`` is the step from which simulated faults are timed, and None before the first.
+    """A controller node's work at each sample, without ROS.
 
-    One that ``guesses`` takes its plant's first state for the reference until it has joined.
-    One that ``keeps_apart`` also gives the ``way`` to its place.
+    Its twin for batches is ``sim.sampled_fleet.Stepper``, with ``sim.batch_start.BatchStart``.
+    ``test/sim/test_node_and_batch.py`` holds the two equal.
     """
 
-    period: int
+    period: int  # ns
     estimator: Estimator
     measurements: Measurements
     regulator: ControllerBase
+    start_up: StartUp
     pace: ControllerPace
     hold: Hold
     fade: Fade
-    safe_input: Array
-    origin: int | None = None
-    guesses: bool = False
-    keeps_apart: bool = False
-    recipe: Recipe | None = None  # unless it has a plug-in
-    way: Sequence[float] = ()
-    holding: str | None = None
-    _measured: bool = False
-    _engaged: bool = False
+    safe_input: Array  # (m,)
+    origin: int | None = None  # the step from which simulated faults are timed, once it is known
+    avoids_collisions: bool = False
+    built_in_laws: BuiltInLaws | None = None  # None with a plug-in
+    goal_vector: Sequence[float] = ()  # m, from the robot to its place, if it avoids collisions
+    holding: str | None = None  # why the last input was the safe one, if it was
 
     def advance(self, step: int, stopped: bool, wall: float) -> list[ControlOutput]:
-        """Catch up to a sample, and return the inputs to send. The last is its own."""
-        estimator, first, answers = self.estimator, self.pace.step is None, []
+        """Catch up to a sample, and return the inputs to send. The last is that sample's own."""
+        estimator = self.estimator
+        first = self.pace.step is None
         if self.origin is None:
             self.origin = step
         gap = self.pace.begin(step)
         if gap.coast:
             estimator.coast(gap.coast)
             self.fade.hold()
+        outputs = []
         for past in gap.replay:
-            answer = self._control(past, estimator.step(past), stopped, wall)
-            if not self.hold.hardware and answer.time >= self.measurements.oldest:
-                answers.append(answer)  # A simulated plant may still want it.
+            output = self._control(past, estimator.step(past), stopped, wall)
+            if not self.hold.hardware and output.time >= self.measurements.oldest:
+                outputs.append(output)  # A simulated plant may still want it.
         xi = estimator.observer.xi if first else estimator.step(step)
-        return [*answers, self._control(step, xi, stopped, wall)]
+        return [*outputs, self._control(step, xi, stopped, wall)]
 
     def _control(self, step: int, xi: Array, stopped: bool, wall: float) -> ControlOutput:
-        time, measured, regulator = step * self.period, self.measurements, self.regulator
-        age = time - measured.oldest if measured.ever else None
+        time = step * self.period
+        measurements = self.measurements
         self.holding = self.hold.reason(
             stopped=stopped,
-            age=age,
+            age=time - measurements.oldest if measurements.ever_complete else None,
             joined=self.estimator.joined,
             wall=wall,
             doubtful=self.estimator.doubtful,
         )
-        if not measured.ever:
+        if measurements.ever_complete:
+            self._step_regulator(step, xi)
+        else:
             if self.hold.hardware:
                 self.fade.hold()
-            regulator.u = self.safe_input
-            return ControlOutput(time, self.safe_input, self.holding)
-        if measured.applied is not None:
-            regulator.unwind(measured.applied - regulator.u)
+            self.regulator.u = self.safe_input
+        return ControlOutput(time, self.regulator.u, self.holding)
+
+    def _step_regulator(self, step: int, xi: Array) -> None:
+        time = step * self.period
+        regulator = self.regulator
+        if self.measurements.applied is not None:
+            regulator.unwind(self.measurements.applied - regulator.u)
         share = self.share(time)
-        x, y = measured.read(time, xi, step - (self.origin or 0))
-        if not self._engaged:
-            xi = self._begin(x, y, xi, share)
-        if self.keeps_apart:
-            self.way = regulator.way(x, y, xi).tolist()
-        if not is_finite(regulator.step(x, y, xi, share, self.safe_input).tolist()):
+        x, y = self.measurements.read(time, xi, step - (self.origin or 0))
+        if not self.start_up.over:
+            xi = self.start_up.prepare(x, y, xi, self.estimator.joined, share)
+            self.estimator.observer.xi = xi
+        if self.avoids_collisions:
+            self.goal_vector = regulator.way(x, y, xi).tolist()
+        u = regulator.step(x, y, xi, share, self.safe_input)
+        if not is_finite(u.tolist()):
             self.holding = "the input is not finite"
             regulator.reset()
             regulator.u = self.safe_input
             self.fade.hold()
-            self._measured = self._engaged = False
-        return ControlOutput(time, regulator.u, self.holding)
+            self.start_up.restart()
 
     def share(self, time: int) -> float:
-        """Return the law's share in the input: none while it is ``holding``, then ever more."""
+        """Return the law's share in the input: 0 while ``holding``, and then rising to 1."""
         if self.holding:
             self.fade.hold()
-        return 0.0 if self.holding else self.fade.share(time)
-
-    def _begin(self, x: Array, y: Array, xi: Array, share: float) -> Array:
-        """Aim the regulator at its first measurement, and anew until it first has its way."""
-        first, joined = not self._measured, self.estimator.joined
-        if first and self.guesses and not joined:
-            xi = self.estimator.observer.xi = self.regulator.guess(0, x, y)
-        self._measured, self._engaged = True, joined and share == 1
-        if first or joined:
-            self.regulator.aim(x, y, xi, first)
-        return xi
+            return 0.0
+        return self.fade.share(time)
 
     @property
     def linear(self) -> Regulator:
@@ -145,22 +141,33 @@ class Loop:
 
     def hand_over(self) -> LoopState:
         """Return the state after the last sample."""
-        estimator, observer, law = self.estimator, self.estimator.observer, self.linear
-        told = estimator.news, estimator.joined, self._engaged
-        return LoopState(observer.xi, observer.gain, law.z, law.u, *told)
+        return LoopState(
+            xi=self.estimator.observer.xi,
+            gain=self.estimator.observer.gain,
+            z=self.linear.z,
+            u=self.linear.u,
+            source_stamp=self.estimator.source_stamp,
+            joined=self.estimator.joined,
+            engaged=self.start_up.over,
+        )
 
     def take_over(self, state: LoopState, origin: int) -> None:
         """Go on from a state whose estimate is for the next sample."""
-        estimator, law = self.estimator, self.linear
+        estimator = self.estimator
         estimator.forget()
-        estimator.observer.xi, estimator.observer.gain = state.xi, state.gain
-        estimator.news, estimator.joined = state.news, state.joined
-        law.z, law.u = state.z, state.u
-        self.pace.step, self.origin = None, origin
-        self._measured, self._engaged = True, state.engaged
+        estimator.observer.xi = state.xi
+        estimator.observer.gain = state.gain
+        estimator.source_stamp = state.source_stamp
+        estimator.joined = state.joined
+        self.linear.z = state.z
+        self.linear.u = state.u
+        self.start_up.resume(state.engaged)
+        self.pace.step = None
+        self.origin = origin
 
     def rewind(self) -> None:
         """Forget all stamps, since the clock has jumped back."""
-        self.pace.step = self.origin = None
+        self.pace.step = None
+        self.origin = None
         self.estimator.forget()
         self.measurements.forget()

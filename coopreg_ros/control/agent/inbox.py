@@ -1,4 +1,8 @@
-"""One agent's links: the newest usable sample of each, whatever order they come in."""
+"""One agent's links: the newest usable sample of each, whatever order they come in.
+
+A *stamp* is a time in ns, and a *step* is the number of a sample. A sample's *source stamp* is
+that of the newest y_v behind it, however many agents have passed it on.
+"""
 
 from __future__ import annotations
 
@@ -14,25 +18,52 @@ from coopreg_ros.model.plugin_interface import Sample
 
 
 class LinkBuffer:
-    """One link. ``stamp`` and ``values`` are its newest sample, which came at step ``arrival``.
-
-    ``news`` is the stamp of the newest y_v behind it, which last rose at step ``moved``.
-    """
+    """One link's newest sample, and those that are not yet due."""
 
     def __init__(self) -> None:
-        self.stamp = self.arrival = self.news = self.moved = NEVER
-        self.values: Array = np.empty(0)
+        self.stamp = NEVER
+        self.values: Array = np.empty(0)  # (width,)
+        self.source_stamp = NEVER
+        self.starting = False  # The sender has only just started with the fleet.
+        self.doubtful = False  # The sender warns not to move on these values.
+        self.arrival = NEVER  # the step at which the sample came
+        self.source_advanced_at = NEVER  # the step at which the source stamp last rose
         self.weight = 1.0
-        self.starting = self.doubtful = False
+        # A heap of the tuples that Inbox.put makes. A NamedTuple would slow every message.
         self.pending: list[tuple[int, int, int, Array, bool, int, bool]] = []
+
+    def receive(self, step: int) -> None:
+        """Take the samples that are due by ``step``, and drop those repeated or overtaken."""
+        while self.pending:
+            due, stamp, _serial, values, starting, source_stamp, doubtful = self.pending[0]
+            if due > step:
+                return
+            heapq.heappop(self.pending)
+            if stamp <= self.stamp:
+                continue
+            if source_stamp > self.source_stamp:
+                self.source_advanced_at = step
+            self.arrival = step
+            self.stamp = stamp
+            self.values = values
+            self.source_stamp = source_stamp
+            self.starting = starting
+            self.doubtful = doubtful
 
 
 class Inbox:
-    """Holds each sample until the step at which it is due."""
+    """Holds each sample until the step at which it is due. ``period`` and ``timeout`` are in ns.
+
+    Its twin for batches is ``sim.network.links.FaultyLinks``. That one has a slot for every
+    possible delay, which a real network does not bound. ``test/sim/test_node_and_batch.py`` holds
+    the two equal.
+    """
 
     def __init__(self, links: int, width: int, period: int, timeout: int) -> None:
-        self._period, self._timeout, self._order = period, timeout // period, count()
-        self._nothing = Heard(np.empty((width, 0)), 0, _total, _each)
+        self._period = period
+        self._timeout_steps = timeout // period
+        self._serials = count()  # They break ties in a heap, which cannot compare arrays.
+        self._nothing = Heard(np.empty((width, 0)), 0, _sum_of_links, _for_each_link)
         self.channels = [LinkBuffer() for _ in range(links)]
 
     def put(
@@ -42,49 +73,45 @@ class Inbox:
         stamp: int,
         values: Array,
         starting: bool,
-        news: int | None = None,
+        source_stamp: int | None = None,
         doubtful: bool = False,
     ) -> None:
-        """Take a sample. One that is repeated or overtaken is dropped when it falls due."""
-        news = stamp if news is None else news
-        sample = due, stamp, next(self._order), values, starting, news, doubtful
+        """Take a sample of shape (width,), to be used from the step ``due`` on."""
+        if source_stamp is None:
+            source_stamp = stamp
+        sample = due, stamp, next(self._serials), values, starting, source_stamp, doubtful
         heapq.heappush(self.channels[link].pending, sample)
 
     def live(self, step: int) -> list[LinkBuffer]:
-        """Return the links that have spoken within the timeout, brought up to ``step``."""
-        for channel in self.channels:
-            pending = channel.pending
-            while pending and pending[0][0] <= step:
-                _, stamp, _, values, starting, news, doubtful = heapq.heappop(pending)
-                if stamp > channel.stamp:
-                    channel.stamp, channel.values, channel.arrival = stamp, values, step
-                    channel.moved = step if news > channel.news else channel.moved
-                    channel.starting, channel.news, channel.doubtful = starting, news, doubtful
-        return [channel for channel in self.channels if step - channel.arrival <= self._timeout]
+        """Bring the links up to ``step``, and return those with a sample within the timeout."""
+        for link in self.channels:
+            link.receive(step)
+        return [link for link in self.channels if step - link.arrival <= self._timeout_steps]
 
     def heard(self, live: Sequence[LinkBuffer], step: int) -> Heard:
-        """Return their samples, for the observer's step that ends at ``step``."""
+        """Return these links' samples, for the observer's step that ends at ``step``."""
         if not live:
             return self._nothing
         start = (step - 1) * self._period
-        ages = [start - channel.stamp for channel in live]
-        values = np.array([channel.values for channel in live]).T
-        return heard_of(values, ages, [channel.weight for channel in live])
+        ages = [start - link.stamp for link in live]
+        values = np.array([link.values for link in live]).T
+        return heard_of(values, ages, [link.weight for link in live])
 
 
 def heard_of(values: Array, ages: Sequence[int], weights: Sequence[float]) -> Heard:
-    """Return what one listener hears, given a column a link. Ages are in ns."""
+    """Return what one listener hears. ``values`` has shape (width, links), and ages are in ns."""
 
     def samples() -> list[Sample]:
         return list(map(Sample, values.T.copy(), [age / NANOSECONDS for age in ages], weights))
 
-    total = _total if set(weights) <= {1.0} else lambda each: each.dot(weights)
-    return Heard(values, sum(weights), total, _each, np.array(ages) if any(ages) else None, samples)
+    total = _sum_of_links if set(weights) <= {1.0} else lambda columns: columns.dot(weights)
+    age = np.array(ages) if any(ages) else None
+    return Heard(values, sum(weights), total, _for_each_link, age, samples)
 
 
-def _total(values: Array) -> Array:
+def _sum_of_links(values: Array) -> Array:
     return values[:, 0] if values.shape[1] == 1 else values.sum(axis=1)
 
 
-def _each(values: Array) -> Array:
+def _for_each_link(values: Array) -> Array:
     return values[:, None]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from coopreg_ros.control.agent.inbox import Inbox, LinkBuffer
-from coopreg_ros.control.agent.late_joining import STARTING_TIME, Joining
+from coopreg_ros.control.agent.late_joining import STARTING_TIME, Joining, StampedValue
 from coopreg_ros.control.laws.observer_base import ObserverBase
 from coopreg_ros.control.link_weights import Weights
 from coopreg_ros.control.stamped_samples import worth_hearing
@@ -11,12 +11,14 @@ from coopreg_ros.model.base import NEVER, Array
 
 
 class Estimator:
-    """Until it has ``joined``, no one else should rely on the estimate.
+    """Feeds an observer from its links. No one should rely on it until it has ``joined``.
 
     If the first samples say that their senders are starting too, the observer goes on from its
     initial state, as in the paper. Otherwise, and always if ``careful``, it is fitted to them.
-    ``news`` is the stamp of the newest y_v behind the estimate, and ``doubtful`` says that this
-    came with a warning not to move on it.
+    ``period`` and ``timeout`` are in ns.
+
+    Its twin for batches is ``sim.observer_batches.ObserverBatch``, whose ``step`` has the same
+    stages on arrays. ``test/sim/test_node_and_batch.py`` holds the two equal.
     """
 
     def __init__(
@@ -30,23 +32,31 @@ class Estimator:
         careful: bool,
         weights: Weights | None = None,
     ) -> None:
-        self.observer, self.joined = observer, joined
-        self._links, self._period, self.timeout, self._careful = links, period, timeout, careful
-        self._starting_steps, self.weights = 0, weights
+        self.observer = observer
+        self.joined = joined
+        self.timeout = timeout
+        self.weights = weights
         self.width = observer.width
+        self._link_count = links
+        self._period = period
+        self._careful = careful
+        self._starting_steps = 0  # for which it still counts as starting
         self.forget()
 
     def forget(self) -> None:
         """Drop every sample, as when the clock has jumped back."""
-        self.inbox = Inbox(self._links, self.width, self._period, self.timeout)
+        self.inbox = Inbox(self._link_count, self.width, self._period, self.timeout)
         self.live: list[LinkBuffer] = []
+        self.source_stamp = NEVER  # ns, of the newest y_v behind the estimate
+        self.doubtful = False  # That y_v came with a warning not to move on it.
+        self._source_advanced_at = NEVER  # the step at which the source stamp last rose
         self._joining = Joining(self.observer.flow, self.observer.shown, self._period)
-        self.news, self.doubtful = NEVER, False
-        self._told = NEVER  # the step at which the news last moved on
 
     def resting(self, step: int) -> bool:
-        """Return whether the estimate has been brought to rest, for want of news."""
-        return self.observer.rests and step - self._told > self.timeout // self._period
+        """Return whether the estimate is brought to rest, since no newer y_v has come in time."""
+        return (
+            self.observer.rests and step - self._source_advanced_at > self.timeout // self._period
+        )
 
     @property
     def starting(self) -> bool:
@@ -54,32 +64,20 @@ class Estimator:
         return self._starting_steps > 0
 
     def step(self, step: int) -> Array:
-        """Advance the estimate by one period, to ``step``, and return it."""
-        self.live = live = self.inbox.live(step)
-        if self.weights:
-            for channel, weight in zip(
-                self.inbox.channels, self.weights.at(step - 1).tolist(), strict=True
-            ):
-                channel.weight = weight
-            live = [channel for channel in live if channel.weight]
-        if live and self.observer.fitted and not self.joined:
-            self._join(live, step)
+        """Advance the estimate by one period, to ``step``, and return it with shape (q,)."""
+        observer = self.observer
+        links = self._receive(step)
+        if links and observer.fitted and not self.joined:
+            self._join(links, step)
         self._starting_steps -= 1
-        before, self.news = self.news, max([self.news, *(channel.news for channel in live)])
-        newest = [channel.doubtful for channel in live if channel.news == self.news]
-        self.doubtful = any(newest) if newest else self.doubtful
-        if self.observer.picky:
-            moved = self.news > before
-            live = [c for c in live if worth_hearing(c.news, c.moved == step, self.news, moved)]
-        self.observer.step(
-            self.inbox.heard(live if self.joined or not self.observer.fitted else (), step)
-        )
-        if not (self.joined or self.observer.fitted):
-            self.joined = bool(live and self.observer.ready)
-        self._told = step if self.news > before else self._told
+        links = self._follow_source(links, step)
+        listening = self.joined or not observer.fitted
+        observer.step(self.inbox.heard(links if listening else (), step))
+        if not (self.joined or observer.fitted):
+            self.joined = bool(links and observer.ready)
         if self.resting(step):
-            self.observer.rest()
-        return self.observer.xi
+            observer.rest()
+        return observer.xi
 
     def coast(self, steps: int) -> None:
         """Advance on the model alone, across a gap in which no step was taken."""
@@ -87,15 +85,41 @@ class Estimator:
             self.observer.rest()
         self.observer.coast(steps)
 
-    def _join(self, live: list[LinkBuffer], step: int) -> None:
-        if all(channel.starting for channel in live):
+    def _receive(self, step: int) -> list[LinkBuffer]:
+        """Return the links that are live, and that the graph has in this period."""
+        self.live = self.inbox.live(step)
+        if not self.weights:
+            return self.live
+        weights = self.weights.at(step - 1).tolist()
+        for link, weight in zip(self.inbox.channels, weights, strict=True):
+            link.weight = weight
+        return [link for link in self.live if link.weight]
+
+    def _join(self, links: list[LinkBuffer], step: int) -> None:
+        if all(link.starting for link in links):
             self._starting_steps = STARTING_TIME // self._period
             if not self._careful:
                 self.joined = True
                 return
-        for channel in live:
-            if channel.arrival == step:
-                self._joining.add(channel.stamp, channel.values)
-        estimate = self._joining.estimate((step - 1) * self._period)
+        arrivals = [StampedValue(link.stamp, link.values) for link in links if link.arrival == step]
+        estimate = self._joining.fit(arrivals, (step - 1) * self._period)
         if estimate is not None:
-            self.joined, self.observer.xi = True, estimate
+            self.observer.xi = estimate
+            self.joined = True
+
+    def _follow_source(self, links: list[LinkBuffer], step: int) -> list[LinkBuffer]:
+        """Take on the newest source stamp, and return the links that the observer should use."""
+        newest = max([self.source_stamp, *(link.source_stamp for link in links)])
+        advanced = newest > self.source_stamp
+        if advanced:
+            self.source_stamp = newest
+            self._source_advanced_at = step
+        if warnings := [link.doubtful for link in links if link.source_stamp == newest]:
+            self.doubtful = any(warnings)
+        if not self.observer.picky:
+            return links
+        return [
+            link
+            for link in links
+            if worth_hearing(link.source_stamp, link.source_advanced_at == step, newest, advanced)
+        ]

@@ -10,6 +10,9 @@ from typing import NamedTuple
 from coopreg_ros.control.stamped_samples import OLDEST
 from coopreg_ros.model.base import NEVER
 
+_SENSOR_GRACE = 2  # ticks for which a sensor that has kept pace is awaited; tuned
+_LONGEST_COAST = 100 * OLDEST  # A longer gap is cut to this; tuned.
+
 
 class Gap(NamedTuple):
     """The samples that were skipped: so many to ``coast`` across, or these to ``replay``."""
@@ -22,10 +25,13 @@ class ControllerPace:
     """Steps as soon as a sample's measurement comes, or by the clock if the sensor is too slow."""
 
     def __init__(self, period: int, timeout: int) -> None:
-        self._period, self._timeout = period, timeout
-        self.step: int | None = None
-        self._idle, self._paced = 0, False  # ticks since a measurement; whether one came each tick
-        self.ticks = self.late = 0
+        self._period = period
+        self._timeout = timeout
+        self.step: int | None = None  # the last one taken
+        self.ticks = 0
+        self.late = 0  # of those ticks
+        self._idle_ticks = 0  # since the last measurement
+        self._sensor_keeps_pace = False
 
     def in_lockstep(self, measured: int, heard: float) -> int | None:
         """A step needs its own measurement, and a stamp ``heard`` of the sample before it."""
@@ -38,30 +44,35 @@ class ControllerPace:
         """A measurement is answered at its own sample if that is still open, else at this one."""
         if self.step is None:
             return None
-        self._paced, self._idle = self._idle <= 1, 0
-        current, step = now // self._period, stamp // self._period
-        step = step if self.step < step <= current else current
+        self._sensor_keeps_pace = self._idle_ticks <= 1
+        self._idle_ticks = 0
+        own_step = stamp // self._period
+        current_step = now // self._period
+        step = own_step if self.step < own_step <= current_step else current_step
         return step if step > self.step else None
 
     def on_tick(self, step: int, measured: int) -> int | None:
-        """A sensor that has been keeping pace is given two ticks to answer."""
-        self._idle += 1
+        """The clock takes the step, unless a sensor that has kept pace may still answer."""
+        self._idle_ticks += 1
         # A measurement that only just missed this sample is better than waiting for the next.
-        recent = 0 < step * self._period - measured < self._period // 4
-        waiting = self._paced and self._idle <= 2 and not recent
+        just_missed = 0 < step * self._period - measured < self._period // 4
+        waiting = self._sensor_keeps_pace and self._idle_ticks <= _SENSOR_GRACE and not just_missed
         return step if self.step is None or (step > self.step and not waiting) else None
 
     def begin(self, step: int) -> Gap:
         """Take a step, and return how to cross those before it. A long gap is not replayed."""
         skipped = 0 if self.step is None else step - self.step - 1
-        self.step, self.ticks, self.late = step, self.ticks + 1 + skipped, self.late + skipped
+        self.step = step
+        self.ticks += 1 + skipped
+        self.late += skipped
         if skipped * self._period > self._timeout:
-            return Gap(min(skipped, 100 * OLDEST // self._period), range(0))
+            return Gap(min(skipped, _LONGEST_COAST // self._period), range(0))
         return Gap(0, range(step - skipped, step))
 
     def answered(self, now: int) -> None:
         """Count the step as late if its input went out after its period."""
-        self.late += self.step is not None and now >= (self.step + 1) * self._period
+        if self.step is not None and now >= (self.step + 1) * self._period:
+            self.late += 1
 
 
 class PlantPace:
@@ -71,14 +82,16 @@ class PlantPace:
     """
 
     def __init__(self, period: int, timeout: int) -> None:
-        self._period, self._timeout = period, timeout
-        self.step: int | None = None
-        self._answered = NEVER
-        self.paced = False
+        self._period = period
+        self._timeout = timeout
+        self.step: int | None = None  # the last one taken
+        self.paced = False  # The last two inputs answered consecutive samples.
+        self._answered = NEVER  # the last input's stamp
 
     def on_input(self, stamp: int) -> None:
         """Note the sample that an input answers."""
-        self.paced, self._answered = stamp == self._answered + self._period, stamp
+        self.paced = stamp == self._answered + self._period
+        self._answered = stamp
 
     def in_lockstep(self, stamp: int) -> int | None:
         """A step needs its own v, which holds at ``stamp``, and the input before it."""
@@ -95,11 +108,12 @@ class PlantPace:
 
     def begin(self, step: int) -> range:
         """Take a step, and return the periods that lead up to it."""
-        before, self.step = self.step, step
-        return range(
-            step if before is None else max(before, step - OLDEST // self._period - 1), step
-        )
+        earliest = step - OLDEST // self._period - 1
+        first = step if self.step is None else max(self.step, earliest)
+        self.step = step
+        return range(first, step)
 
     def rewind(self) -> None:
         """Start anew, since the clock has jumped back."""
-        self.step, self.paced = None, False
+        self.step = None
+        self.paced = False

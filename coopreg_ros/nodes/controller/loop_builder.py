@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from itertools import chain
+from typing import NamedTuple
 
-from coopreg_ros.control.agent.control_loop import Loop, Recipe
+from coopreg_ros.control.agent.control_loop import BuiltInLaws, Loop
 from coopreg_ros.control.agent.measurements import Measurements
 from coopreg_ros.control.agent.reference_estimator import Estimator
 from coopreg_ros.control.agent.sample_pacing import ControllerPace
+from coopreg_ros.control.agent.start_up import StartUp
 from coopreg_ros.control.laws.controller_base import ControllerBase
 from coopreg_ros.control.laws.regulator import Regulator
 from coopreg_ros.control.laws.steady_state import RegulatorSpec
@@ -15,14 +17,15 @@ from coopreg_ros.control.link_weights import Weights
 from coopreg_ros.control.observer_factory import make_observer
 from coopreg_ros.control.plugins.controller_wrapper import ControllerWrapper
 from coopreg_ros.control.plugins.observer_wrapper import ObserverWrapper
-from coopreg_ros.control.stamped_samples import timeout_of
+from coopreg_ros.control.stamped_samples import Flow, timeout_of
 from coopreg_ros.design.assumptions import exosystem_findings, plant_findings, task_findings
 from coopreg_ros.design.controllers import design_controller
 from coopreg_ros.design.design_spec import DesignSpec
-from coopreg_ros.design.observers import design_observer
-from coopreg_ros.design.start_policy import start_of
+from coopreg_ros.design.observers import ObserverGains, design_observer
+from coopreg_ros.design.start_policy import Start, start_of
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.base import NANOSECONDS, USUAL_RATE
+from coopreg_ros.model.plugin_interface import NamedPlugin
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings
 from coopreg_ros.nodes.common.agent_parameters import AgentParameters
 from coopreg_ros.safety.fade_in import Fade
@@ -33,91 +36,134 @@ from coopreg_ros.scenario.section_reader import keys_of
 from coopreg_ros.sim.network.faults import Noise
 
 
+class _LawSettings(NamedTuple):
+    """What the parameters say of the observer and the control law."""
+
+    observer: ObserverSettings
+    observer_plugin: NamedPlugin | None
+    controller: ControllerSettings
+    controller_plugin: NamedPlugin | None
+    limits: Limits
+
+
 def build_loop(setup: AgentParameters, links: int) -> Loop:
     """Return the loop of a controller with this many links, or raise UnsolvableError."""
-    given, exosystem, plant, period = setup.given, setup.exosystem, setup.plant, setup.period
-    h, lockstep, q = period / NANOSECONDS, given.flag("lockstep"), len(exosystem.S)
-    section, watcher = read_told_part(given, "observer", keys_of(ObserverSettings))
-    watching = settings.read_observer(section, exosystem)
-    section, law = read_told_part(given, "controller", keys_of(ControllerSettings))
-    control = settings.read_controller(section, plant, q, law)
-    limits = settings.read_limits(given.section("limits", settings.LIMIT_KEYS), plant.sizes[1])
-    hardware, informed = given.flag("hardware"), given.flag("informed")
-    robot, steered = hardware or given.flag("is_robot"), exosystem.steered
+    given = setup.given
+    laws = _read_laws(setup)
+    hardware = given.flag("hardware")
+    informed = given.flag("informed")
+    robot = hardware or given.flag("is_robot")
     start = start_of(
-        control,
-        watching,
+        laws.controller,
+        laws.observer,
         informed=informed,
         has_xi0="xi0" in given,
         robot=robot,
-        steered=steered,
-        plugged=watcher,
+        steered=setup.exosystem.steered,
+        plugged=laws.observer_plugin,
+    )
+    regulator = _regulator(setup, laws, start)
+    h = setup.period / NANOSECONDS
+    rate = given.number("rate", USUAL_RATE)
+    gains = design_observer(setup.exosystem, laws.observer, informed, h, rate)
+    estimator = _estimator(setup, laws, gains, links, fits=start.fits or hardware)
+    observer = estimator.observer
+    if isinstance(regulator, ControllerWrapper) and isinstance(observer, ObserverWrapper):
+        regulator.members.instances[0].observer = observer.members.instances[0]
+    has_plugin = laws.controller_plugin or laws.observer_plugin
+    return Loop(
+        period=setup.period,
+        estimator=estimator,
+        measurements=_measurements(setup, laws.controller, regulator, observer.flow),
+        regulator=regulator,
+        start_up=StartUp(regulator, guesses=start.fits and not start.waits),
+        pace=ControllerPace(setup.period, setup.timeout),
+        hold=Hold(setup.timeout, hardware, start.waits),
+        fade=Fade(setup.safety.resume_time),
+        safe_input=setup.safe_input,
+        origin=0 if given.flag("lockstep") else None,
+        avoids_collisions=given.flag("keeps_apart"),
+        built_in_laws=None if has_plugin else BuiltInLaws(laws.observer, laws.controller, gains),
     )
 
-    regulator: ControllerBase
-    if law:
-        own = [plant], [setup.offset], [limits], exosystem.S, control.error == "measured"
-        regulator = plugged = ControllerWrapper(setup.orders(law), *own, h, False)
-        X, state = None, plugged.reads_state
-    else:
-        task = _task(setup, control, limits, start.deviation)
-        regulator, state = Regulator([task], h, batched=False), True
-        X = None if control.type == "output_feedback" else task.steady.X
 
-    gains = design_observer(exosystem, watching, informed, h, given.number("rate", USUAL_RATE))
-    xi0 = [given.vector("xi0", q)]
+def _read_laws(setup: AgentParameters) -> _LawSettings:
+    given = setup.given
+    q = len(setup.exosystem.S)
+    m = len(setup.safe_input)
+    section, observer_plugin = read_told_part(given, "observer", keys_of(ObserverSettings))
+    observer = settings.read_observer(section, setup.exosystem)
+    section, controller_plugin = read_told_part(given, "controller", keys_of(ControllerSettings))
+    controller = settings.read_controller(section, setup.plant, q, controller_plugin)
+    limits = settings.read_limits(given.section("limits", settings.LIMIT_KEYS), m)
+    return _LawSettings(observer, observer_plugin, controller, controller_plugin, limits)
+
+
+def _regulator(setup: AgentParameters, laws: _LawSettings, start: Start) -> ControllerBase:
+    h = setup.period / NANOSECONDS
+    if not laws.controller_plugin:
+        spec = _regulator_spec(setup, laws.controller, laws.limits, start.deviation)
+        return Regulator([spec], h, batched=False)
+    plugins = setup.orders(laws.controller_plugin)
+    measured = laws.controller.error == "measured"
+    return ControllerWrapper(
+        plugins, [setup.plant], [setup.offset], [laws.limits], setup.exosystem.S, measured, h, False
+    )
+
+
+def _estimator(
+    setup: AgentParameters, laws: _LawSettings, gains: ObserverGains, links: int, fits: bool
+) -> Estimator:
+    """One that ``fits`` takes its first estimate from what it hears."""
+    xi0 = setup.given.vector("xi0", len(setup.exosystem.S))
+    plugins = setup.orders(laws.observer_plugin)
     observer = make_observer(
-        exosystem, gains, [watching], xi0, period, False, setup.orders(watcher)
+        setup.exosystem, gains, [laws.observer], [xi0], setup.period, False, plugins
     )
-    if law and isinstance(observer, ObserverWrapper):
-        plugged.members.instances[0].observer = observer.members.instances[0]
-    timeout, fits = timeout_of(watching.timeout, period), start.fits or hardware
-    joined = (lockstep or not observer.fitted) and not fits
-    estimator = Estimator(
+    return Estimator(
         observer,
         links,
-        period,
-        timeout,
-        joined=joined,
+        setup.period,
+        timeout_of(laws.observer.timeout, setup.period),
+        joined=(setup.given.flag("lockstep") or not observer.fitted) and not fits,
         careful=fits,
         weights=_weights(setup, links),
     )
 
+
+def _measurements(
+    setup: AgentParameters, control: ControllerSettings, regulator: ControllerBase, flow: Flow
+) -> Measurements:
+    given = setup.given
+    plant = setup.plant
+    X = None
+    if isinstance(regulator, Regulator) and control.type != "output_feedback":
+        X = regulator.tasks[0].steady.X
     size = given.number("noise", 0.0) if given.flag("faults") else 0.0
     noise = Noise([given.integer("seed", 0)], [size], len(plant.A) + plant.sensed) if size else None
-    measurements = Measurements(
+    return Measurements(
         plant,
         control,
         X,
-        observer.flow,
-        period,
+        flow,
+        setup.period,
         setup.timeout,
-        strict=lockstep,
-        state=state,
+        strict=given.flag("lockstep"),
+        state=regulator.reads_state if isinstance(regulator, ControllerWrapper) else True,
         noise=(lambda sample: noise.at(sample)[:, 0]) if noise else None,
     )
-    return Loop(
-        period,
-        estimator,
-        measurements,
-        regulator,
-        ControllerPace(period, setup.timeout),
-        Hold(setup.timeout, hardware, start.waits),
-        Fade(setup.safety.resume_time),
-        setup.safe_input,
-        origin=0 if lockstep else None,
-        guesses=start.fits and not robot,
-        keeps_apart=given.flag("keeps_apart"),
-        recipe=None if law or watcher else Recipe(watching, control, gains),
-    )
 
 
-def _task(
+def _regulator_spec(
     setup: AgentParameters, control: ControllerSettings, limits: Limits, deviation: bool
 ) -> RegulatorSpec:
-    plant, exosystem, offset = setup.plant, setup.exosystem, setup.offset
+    """Check the assumptions, and design the built-in law."""
+    plant = setup.plant
+    exosystem = setup.exosystem
+    offset = setup.offset
     h = setup.period / NANOSECONDS
-    rate, avoidance = setup.given.number("rate", USUAL_RATE), setup.given.flag("keeps_apart")
+    rate = setup.given.number("rate", USUAL_RATE)
+    avoidance = setup.given.flag("keeps_apart")
     spec = DesignSpec.of(
         plant, exosystem, control, limits, setup.disturbances, offset, rate, avoidance
     )

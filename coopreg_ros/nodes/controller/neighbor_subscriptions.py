@@ -16,11 +16,14 @@ from coopreg_ros.runtime.parameters import declare, table_of
 from coopreg_ros.runtime.vector_serialization import Vector
 from coopreg_ros.scenario.network import read_faults
 from coopreg_ros.scenario.section_reader import keys_of
-from coopreg_ros.sim.network.faults import Faults
+from coopreg_ros.sim.network.faults import LOST, Faults
 
 
 class Links:
-    """Checks each sample, applies the link's simulated faults, and files it with the estimator."""
+    """Checks each sample, applies the link's simulated faults, and files it with the estimator.
+
+    In lockstep it calls ``heard`` after each sample.
+    """
 
     def __init__(
         self,
@@ -29,7 +32,9 @@ class Links:
         names: list[str],
         heard: Callable[[], None],
     ) -> None:
-        self._node, self._loop, self._heard = node, loop, heard
+        self._node = node
+        self._loop = loop
+        self._heard = heard
         self._estimator = estimator = loop.estimator
         self.newest = [NEVER] * len(names)  # stamps, lost samples included
         self.links = [self._read_link(name) for name in names]
@@ -46,38 +51,42 @@ class Links:
     def _read_link(self, name: str) -> Link:
         if not self._node.settings.flag("faults"):
             return Link()
-        section = declare(self._node, table_of(name, Link), self._node.host.arguments).section(
-            name, keys_of(Link)
-        )
-        outages, seed = section.matrix("outages", None, 2, None), section.integer("seed", 0)
+        declared = declare(self._node, table_of(name, Link), self._node.host.arguments)
+        section = declared.section(name, keys_of(Link))
+        outages = section.matrix("outages", None, 2, None)
+        seed = section.integer("seed", 0)
         return replace(read_faults(section, Link()), outages=outages, seed=seed)
 
     def _receive(self, link: int, stamp: int, values: Array, message: Vector) -> None:
-        node, status, origin = self._node, message.status, self._loop.origin
+        node = self._node
+        origin = self._loop.origin
         if origin is None:
             return
         if not node.plausible(self._topics[link], stamp, self._estimator.timeout, OLDEST):
             return
         self.newest[link] = stamp
-        sent, lag, faults = stamp // node.period, 1, self._faults[link]
-        if faults:
-            lag = int(faults.lag(sent - origin)[0])
-            if faults.noise:
-                values = values + faults.noise.at(sent - origin)[:, 0]
-        if lag and status != message_fields.JOINING:
-            news, starting = (
-                message_fields.news_of(stamp, message.velocity),
-                status == message_fields.STARTING,
-            )
+        sent_at = stamp // node.period
+        lag = 1
+        if faults := self._faults[link]:
+            lags, received = faults.transmit(sent_at - origin, values[:, None])
+            lag, values = int(lags[0]), received[:, 0]
+        if lag != LOST and message.status != message_fields.JOINING:
             self._estimator.inbox.put(
-                link, sent + lag, stamp, values, starting, news, status == message_fields.HOLD
+                link,
+                sent_at + lag,
+                stamp,
+                values,
+                starting=message.status == message_fields.STARTING,
+                source_stamp=message_fields.news_of(stamp, message.velocity),
+                doubtful=message.status == message_fields.HOLD,
             )
         if node.lockstep:
             self._heard()
 
     def diagnose(self) -> dict[str, object]:
-        """Raise silent links, and return what each name is remapped to."""
-        node, estimator = self._node, self._estimator
+        """Warn of silent links, and return what each name is remapped to."""
+        node = self._node
+        estimator = self._estimator
         pairs = zip(self._topics, estimator.inbox.channels, strict=True)
         silent = [topic for topic, channel in pairs if channel not in estimator.live]
         waiting = node.young or (node.lockstep and min(self.newest, default=0) == NEVER)

@@ -11,12 +11,15 @@ from std_srvs.srv import SetBool
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings
 from coopreg_ros.nodes.common.agent_node import AGENT, AgentNode
+from coopreg_ros.nodes.common.message_status import estimate_status, input_status
 from coopreg_ros.nodes.controller.loop_builder import build_loop
 from coopreg_ros.nodes.controller.neighbor_subscriptions import Links
 from coopreg_ros.nodes.controller.sensor_subscriptions import Sensors
 from coopreg_ros.runtime import message_fields
 from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.runtime.parameters import plug_in_table, table_of
+
+_TOLERATED_LATE = 0.1  # share of the ticks since the last status
 
 
 class ControllerNode(AgentNode):
@@ -67,16 +70,19 @@ class ControllerNode(AgentNode):
         )
         self._gain = self.vector_publisher("gain", ["gain"])
         self.outlets = self._input, self._estimate, self._estimate_output, self._gain
-        if (message := loop.estimator.observer.message) is not None:
+        message = loop.estimator.observer.message  # a plug-in's own
+        if message is not None:
             self._message = self.vector_publisher(
                 "message", message_fields.labels("m", len(message))
             )
         self.create_service(SetBool, "enable", self._on_enable)
-        self._reported = 0, 0
+        self._reported_ticks = 0
+        self._reported_late = 0
 
     def _on_enable(self, request: Any, response: Any) -> Any:
         self.loop.hold.enabled = request.data
-        response.success, response.message = True, "enabled" if request.data else "disabled"
+        response.success = True
+        response.message = "enabled" if request.data else "disabled"
         return response
 
     def _step_if_complete(self) -> None:
@@ -95,22 +101,30 @@ class ControllerNode(AgentNode):
     def _advance(self, step: int | None) -> None:
         if step is None:
             return
-        loop, estimator = self.loop, self.loop.estimator
-        loop.hold.distrust = self.clash()
+        loop = self.loop
+        loop.hold.topic_fault = self.clash()
         for time, u, holding in loop.advance(step, self.host.stop.active, monotonic()):
-            self._input.send(time, u, message_fields.HOLD if holding else "", velocity=loop.way)
+            self._input.send(time, u, input_status(bool(holding)), velocity=loop.goal_vector)
         if not self.lockstep:
             loop.pace.answered(self.host.clock.now())
-        status = message_fields.STARTING if estimator.starting else ""
-        if estimator.doubtful or (loop.hold.distrust and self.clash(self.links.topics.values())):
-            status = message_fields.HOLD
-        status = status if estimator.joined else message_fields.JOINING
-        xi, age = estimator.observer.xi, message_fields.age_of(time, estimator.news)
-        self._estimate.send(time, xi, status, velocity=age)
-        self._estimate_output.send(time, self.setup.exosystem.F.dot(xi), status, velocity=age)
-        if estimator.observer.message is not None:
-            self._message.send(time, estimator.observer.message, status, velocity=age)
-        self._gain.send(time, np.array([estimator.observer.gain]))
+        self._publish_estimate(step * self.period)
+
+    def _publish_estimate(self, time: int) -> None:
+        estimator = self.loop.estimator
+        observer = estimator.observer
+        link_clash = self.loop.hold.topic_fault and self.clash(self.links.topics.values())
+        status = estimate_status(
+            joined=estimator.joined,
+            starting=estimator.starting,
+            doubtful=estimator.doubtful or bool(link_clash),
+        )
+        age = message_fields.age_of(time, estimator.source_stamp)
+        mu = self.setup.exosystem.F.dot(observer.xi)
+        self._estimate.send(time, observer.xi, status, velocity=age)
+        self._estimate_output.send(time, mu, status, velocity=age)
+        if observer.message is not None:
+            self._message.send(time, observer.message, status, velocity=age)
+        self._gain.send(time, np.array([observer.gain]))
 
     def rewind(self) -> None:
         self.loop.rewind()
@@ -121,12 +135,15 @@ class ControllerNode(AgentNode):
             self._input.send(self.host.clock.now(), self.setup.safe_input, message_fields.HOLD)
 
     def diagnose(self) -> dict[str, object]:
-        holding, pace = self.loop.holding, self.loop.pace
+        holding = self.loop.holding
+        pace = self.loop.pace
         if holding and not self.young:
             self.health.warn(holding, f"safe input: {holding}")
-        ticks, late = pace.ticks - self._reported[0], pace.late - self._reported[1]
-        self._reported = pace.ticks, pace.late
-        if late > 0.1 * ticks and not self.young:
+        ticks = pace.ticks - self._reported_ticks
+        late = pace.late - self._reported_late
+        self._reported_ticks = pace.ticks
+        self._reported_late = pace.late
+        if late > _TOLERATED_LATE * ticks and not self.young:
             self.health.warn("late", f"{late} of the last {ticks} ticks were late")
         if self.loop.estimator.joined and self.loop.estimator.resting(pace.step or 0):
             self.health.warn("resting", "no news of the formation comes, so it is taken to stand")

@@ -20,7 +20,9 @@ class Sensors:
     def __init__(
         self, node: AgentNode, measurements: Measurements, complete: Callable[[int], None]
     ) -> None:
-        self._node, self._measurements, self._complete = node, measurements, complete
+        self._node = node
+        self._measurements = measurements
+        self._complete = complete
         self.topics = {
             key: node.listen_to_vector(
                 key, size, partial(self._receive, key), partial(measurements.reject, key)
@@ -29,11 +31,16 @@ class Sensors:
         }
 
     def _receive(self, key: str, stamp: int, values: Array, message: Vector) -> None:
-        node, applied = self._node, None
-        if not node.plausible(self.topics[key], stamp, node.setup.timeout, node.setup.timeout):
+        timeout = self._node.setup.timeout
+        if not self._node.plausible(self.topics[key], stamp, timeout, timeout):
             return
-        if message.status == message_fields.APPLIED:
-            fits = len(message.effort) == len(node.setup.safe_input) and is_finite(message.effort)
-            applied = np.array(message.effort) if fits else None
-        if self._measurements.put(key, stamp, values, applied):
+        if self._measurements.put(key, stamp, values, self._applied_input(message)):
             self._complete(stamp)
+
+    def _applied_input(self, message: Vector) -> Array | None:
+        """Return the input in effect, if the message validly says that it is not the one sent."""
+        if message.status != message_fields.APPLIED:
+            return None
+        effort = message.effort
+        valid = len(effort) == len(self._node.setup.safe_input) and is_finite(effort)
+        return np.array(effort) if valid else None

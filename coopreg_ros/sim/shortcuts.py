@@ -1,0 +1,141 @@
+"""The one allow-list that says which agents are simple enough for each shortcut.
+
+A setting that is not listed here rules out every shortcut. So a new feature takes the general,
+slower way until someone has made a shortcut serve it, and has listed it.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import MISSING, Field, fields, is_dataclass
+from enum import Flag, auto
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from coopreg_ros.model.fleet import Agent, Scenario
+from coopreg_ros.robots import MOBILE
+
+
+class Shortcut(Flag):
+    """The quicker ways to step a fleet."""
+
+    BATCH_EXECUTOR = auto()  # nodes.batch_executor steps agents in place of their nodes.
+    FAST_PATH = auto()  # sim.linear_fast_path takes many samples at once.
+    FORECAST = auto()  # analysis.response_forecast extrapolates each agent as a linear loop.
+
+
+_ALL = Shortcut.BATCH_EXECUTOR | Shortcut.FAST_PATH | Shortcut.FORECAST
+
+# Names are the nodes' parameters and the fields of Scenario and Agent, by section. "" is the top
+# level. They are spelled out, since a list made from the dataclasses would let every new field in.
+_ALLOWED: list[tuple[Shortcut, dict[str, str]]] = [
+    (  # the fleet as a whole
+        _ALL,
+        {
+            "": "name place notes document duration rate seed rules lockstep use_sim_time fleet",
+            "exosystem": "S F steered v0 changes",
+            "course": "v0 changes",
+        },
+    ),
+    (  # a linear plant under the built-in laws
+        _ALL,
+        {
+            "": "x0 xi0 offset offsets informed neighbors weights seeds is_robot limits",
+            "plant": "A B C D E dt",
+            "disturbances": "S E v0",
+            "observer": "type L poles decay_rate initial_gain adaptation_rate dead_zone timeout",
+            "controller": "type error form decay_rate Q R poles G1 G2 Kx Kz K1 K2 L observer_poles",
+            "safety": "command timeout resume_time",
+            "link": "seed",
+            "robot": "type odometry pose joint_states command stamped joints trajectory frame"
+            " min_position max_position max_speed start start_here lookahead max_linear max_angular"
+            " margin lag height max_jump max_yaw_jump max_tilt frozen_time",
+        },
+    ),
+    (  # What matters only beside robot.radius, leader.topic or a path.
+        _ALL,
+        {
+            "world": "bounds obstacles",
+            "others": "names faults outages seed",
+            "leader": "type max_jump turn",
+        },
+    ),
+    (  # With these a sample is not an affine map. The forecast leaves them out, after the start.
+        Shortcut.BATCH_EXECUTOR | Shortcut.FORECAST,
+        {
+            "": "mobile noise faults",
+            "limits": "input input_min input_max input_rate",
+            "link": "delay jitter loss noise outages",
+        },
+    ),
+    (  # stated_delay is what the law allows for, while plant.delay is the simulated plant's.
+        Shortcut.BATCH_EXECUTOR | Shortcut.FAST_PATH,
+        {"": "stated_delay", "formation": "dimensions turn shapes members"},
+    ),
+    (  # A simulation puts the exosystem's model in the place of a live leader.
+        Shortcut.FAST_PATH | Shortcut.FORECAST,
+        {"leader": "topic"},
+    ),
+    (
+        Shortcut.BATCH_EXECUTOR,
+        {"": "phases", "path": "waypoints speed turn loop wait frame shapes"},
+    ),
+]
+_LINK_PREFIX = re.compile(r"^(reference|neighbor_\d+)\.")  # of a controller's links' parameters
+
+
+def allows_parameters(shortcut: Shortcut, names: Iterable[str]) -> bool:
+    """Return whether a shortcut serves a node that is given these parameters, as ``plant.A``."""
+    return _allowed_names(shortcut).issuperset(_LINK_PREFIX.sub("link.", name) for name in names)
+
+
+def allows_scenario(shortcut: Shortcut, scenario: Scenario) -> bool:
+    """Return whether a shortcut serves all that is set in a scenario, and in each of its agents."""
+    allowed = _allowed_names(shortcut)
+    return allowed.issuperset(_names_set_in(scenario, but=("agents",))) and all(
+        allowed.issuperset(_settings_of(agent)) for agent in scenario.agents.values()
+    )
+
+
+@cache
+def _allowed_names(shortcut: Shortcut) -> frozenset[str]:
+    """Return the dotted names that are listed for a shortcut, and those of their sections."""
+    names = set()
+    for shortcuts, sections in _ALLOWED:
+        if shortcut in shortcuts:
+            for section, keys in sections.items():
+                names.add(section)
+                names.update(f"{section}.{key}" if section else key for key in keys.split())
+    return frozenset(names)
+
+
+def _settings_of(agent: Agent) -> Iterator[str]:
+    """Yield the name of each setting that an agent has, with the plant as it is simulated."""
+    yield from _names_set_in(agent, but=("plant", "uncertainty", "links"))
+    yield from _names_set_in(agent.true_plant, "plant.")
+    for link in agent.links.values():
+        yield from _names_set_in(link, "link.")
+    if agent.plant.delay:
+        yield "stated_delay"
+    if agent.robot and agent.robot.type in MOBILE:
+        yield "mobile"
+
+
+def _names_set_in(settings: Any, prefix: str = "", but: tuple[str, ...] = ()) -> Iterator[str]:
+    """Yield the dotted names of a dataclass's fields that are set, and of those within them."""
+    for field in fields(settings):
+        value = getattr(settings, field.name)
+        if field.name not in but and _is_set(field, value):
+            yield prefix + field.name
+            if is_dataclass(value):
+                yield from _names_set_in(value, f"{prefix}{field.name}.")
+
+
+def _is_set(field: Field[Any], value: Any) -> bool:
+    """Return whether a value is not its field's default or, where that has none, empty or 0."""
+    if isinstance(value, np.ndarray):
+        return True
+    return bool(value) if field.default is MISSING else value != field.default
