@@ -26,7 +26,7 @@ def members(host):
     )
 
 
-def test_crew_leaves_out_an_agent_that_it_cannot_step_and_those_who_hear_it():
+def test_executor_leaves_out_an_agent_that_it_cannot_step_and_those_who_hear_it():
     keys = quick_fleet(4, agents={"agent3": {"plant": {"delay": 0.05}}})
     with Host() as host:
         add_nodes(host, make_plan(build_scenario(**keys), Deployment()))
@@ -34,7 +34,7 @@ def test_crew_leaves_out_an_agent_that_it_cannot_step_and_those_who_hear_it():
 
 
 @pytest.mark.parametrize("name", ["paper_example", "formation", "mixed_fleet"])
-def test_nodes_that_take_turns_with_their_crew_give_the_simulated_run(name, monkeypatch):
+def test_nodes_that_take_turns_with_the_executor_give_the_simulated_run(name, monkeypatch):
     """Each sample is stepped by the one or the other, and the states pass between them."""
     monkeypatch.setattr("coopreg_ros.nodes.batch_executor.executor._QUIET", 0.0)
     keys = shipped(name)
