@@ -44,7 +44,7 @@ PATH = {"path": {"waypoints": [[0, 0], [2, 1]], "speed": 0.3, "wait": 0.5}}
 CASES = {
     "the paper's start": paper(graph=RING, rate=50, network=BAD | {"outages": CUT}),
     "guessing and joining": quick_fleet(observer={}, graph=RING, network=BAD | {"outages": CUT}),
-    "joining on noise": quick_fleet(observer={}, network=BAD | {"noise": 0.01}),
+    "joining on noise": quick_fleet(observer={}, graph=RING, network=BAD | {"noise": 0.01}),
     "the output observer": quick_fleet(observer={"type": "output"}, graph=RING, network=BAD),
     "a switching graph": quick_fleet(observer={}, graph={"size": 3, "switching": PHASES}),
     "waiting and fading in": ROBOTS | {"exosystem": STILL, "network": BAD},
