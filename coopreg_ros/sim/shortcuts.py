@@ -7,7 +7,7 @@ slower way until someone has made a shortcut serve it, and has listed it.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import MISSING, Field, fields, is_dataclass
 from enum import Flag, auto
 from functools import cache
@@ -35,7 +35,8 @@ _ALLOWED: list[tuple[Shortcut, dict[str, str]]] = [
     (  # the fleet as a whole
         _ALL,
         {
-            "": "name place notes document duration rate seed rules lockstep use_sim_time fleet",
+            "": "name place notes document duration rate seed agents rules"
+            " lockstep use_sim_time fleet",
             "exosystem": "S F steered v0 changes",
             "course": "v0 changes",
         },
@@ -43,7 +44,8 @@ _ALLOWED: list[tuple[Shortcut, dict[str, str]]] = [
     (  # a linear plant under the built-in laws
         _ALL,
         {
-            "": "x0 xi0 offset offsets informed neighbors weights seeds is_robot limits",
+            "": "x0 xi0 offset offsets uncertainty limits links weights seeds"
+            " informed neighbors is_robot",
             "plant": "A B C D E dt",
             "disturbances": "S E v0",
             "observer": "type L poles decay_rate initial_gain adaptation_rate dead_zone timeout",
@@ -94,10 +96,46 @@ def allows_parameters(shortcut: Shortcut, names: Iterable[str]) -> bool:
 
 def allows_scenario(shortcut: Shortcut, scenario: Scenario) -> bool:
     """Return whether a shortcut serves all that is set in a scenario, and in each of its agents."""
-    allowed = _allowed_names(shortcut)
-    return allowed.issuperset(_names_set_in(scenario, but=("agents",))) and all(
-        allowed.issuperset(_settings_of(agent)) for agent in scenario.agents.values()
+    return (
+        _all_listed(shortcut, scenario)
+        and _sections_listed(shortcut, vars(scenario))
+        and all(_allows_agent(shortcut, agent) for agent in scenario.agents.values())
     )
+
+
+def _allows_agent(shortcut: Shortcut, agent: Agent) -> bool:
+    """Judge the plant as it is simulated, with its uncertainty. Two names stand for no field."""
+    allowed = _allowed_names(shortcut)
+    if agent.plant.delay and "stated_delay" not in allowed:
+        return False
+    if agent.robot and agent.robot.type in MOBILE and "mobile" not in allowed:
+        return False
+    simulated = {"plant": agent.true_plant, "uncertainty": None, "true_plant": None}
+    return (
+        _all_listed(shortcut, agent)
+        and _sections_listed(shortcut, vars(agent) | simulated)
+        and all(_all_listed(shortcut, link, "link.") for link in agent.links.values())
+    )
+
+
+def _sections_listed(shortcut: Shortcut, values: dict[str, Any]) -> bool:
+    """Return whether all that is set is listed, within those values that are dataclasses."""
+    return all(
+        _all_listed(shortcut, value, f"{name}.")
+        for name, value in values.items()
+        if value is not None and is_dataclass(value)
+    )
+
+
+def _all_listed(shortcut: Shortcut, settings: Any, prefix: str = "") -> bool:
+    """Return whether a dataclass has no field set but those that are listed."""
+    unlisted = _unlisted_fields(shortcut, settings.__class__, prefix)
+    return not (unlisted and any(_is_set(each, getattr(settings, each.name)) for each in unlisted))
+
+
+@cache
+def _unlisted_fields(shortcut: Shortcut, cls: Any, prefix: str) -> list[Field[Any]]:
+    return [each for each in fields(cls) if prefix + each.name not in _allowed_names(shortcut)]
 
 
 @cache
@@ -110,28 +148,6 @@ def _allowed_names(shortcut: Shortcut) -> frozenset[str]:
                 names.add(section)
                 names.update(f"{section}.{key}" if section else key for key in keys.split())
     return frozenset(names)
-
-
-def _settings_of(agent: Agent) -> Iterator[str]:
-    """Yield the name of each setting that an agent has, with the plant as it is simulated."""
-    yield from _names_set_in(agent, but=("plant", "uncertainty", "links"))
-    yield from _names_set_in(agent.true_plant, "plant.")
-    for link in agent.links.values():
-        yield from _names_set_in(link, "link.")
-    if agent.plant.delay:
-        yield "stated_delay"
-    if agent.robot and agent.robot.type in MOBILE:
-        yield "mobile"
-
-
-def _names_set_in(settings: Any, prefix: str = "", but: tuple[str, ...] = ()) -> Iterator[str]:
-    """Yield the dotted names of a dataclass's fields that are set, and of those within them."""
-    for field in fields(settings):
-        value = getattr(settings, field.name)
-        if field.name not in but and _is_set(field, value):
-            yield prefix + field.name
-            if is_dataclass(value):
-                yield from _names_set_in(value, f"{prefix}{field.name}.")
 
 
 def _is_set(field: Field[Any], value: Any) -> bool:
