@@ -20,6 +20,7 @@ from coopreg_ros.sim.exosystem import SimulatedExosystem, steps_in
 from coopreg_ros.sim.linearization import matrices_of
 from coopreg_ros.sim.run import run
 from coopreg_ros.sim.sampled_fleet import samples
+from coopreg_ros.sim.shortcuts import Shortcut, allows_scenario
 
 _SIMULATED = 150  # samples, beyond the time that robots take to fade in
 _AFFORDABLE = 10_000  # samples of a small fleet, which take some seconds
@@ -59,7 +60,7 @@ def forecasts(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
     The start is simulated, and the rest taken to be linear. From there on every agent learns v as
     an informed one does, with no limits, noise or faults.
     """
-    if scenario.formation or scenario.phases or any(map(_nonlinear, scenario.agents.values())):
+    if not allows_scenario(Shortcut.FORECAST, scenario):
         return _from_full_run(scenario, design)
     fleet = Batches(scenario, design, scenario.h)
     count = _samples_to_simulate(scenario)
@@ -79,14 +80,6 @@ def forecasts(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
             loops = _LinearLoops(_loop_maps(scenario, design, batch), state, start)
             found |= _batch_forecasts(scenario, batch.agents, loops)
     return found
-
-
-def _nonlinear(agent: Agent) -> bool:
-    robot = agent.robot
-    plant = agent.true_plant
-    if robot and (robot.radius or robot.interface or robot.downwash):
-        return True
-    return bool(agent.parts or agent.plant.delay or plant.delay or plant.Du is not None)
 
 
 def _from_full_run(scenario: Scenario, design: FleetDesign) -> dict[str, Forecast]:
