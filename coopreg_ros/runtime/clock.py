@@ -11,64 +11,74 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.runtime.message_fields import read_time
 from coopreg_ros.runtime.qos import subscriber_qos
-from coopreg_ros.safety.clock_jumps import ToldTime, WallTime
+from coopreg_ros.safety.clock_jumps import SimulatedTime, WallTime
+
+_MAX_READ_TIME = NANOSECONDS // 5000  # for both clocks: longer means that the process was preempted
 
 
 class Clock:
-    """``now`` is in ns. ``moved`` is called as simulated time goes, and for any jump with its size.
+    """The fleet's time, in ns.
 
-    The wall clock's steps show only in ``sync``, so that no callback sees time tear.
+    ``on_advance`` is called whenever simulated time changes, with the size of the jump or with 0.
+    A jump of the wall clock takes effect only in ``sync``, and so never during a callback.
     """
 
-    def __init__(self, node: Any, moved: Callable[[int], None]) -> None:
+    def __init__(self, node: Any, on_advance: Callable[[int], None]) -> None:
         self.simulated = bool(node.get_parameter("use_sim_time").value)
         self.name = "/clock" if self.simulated else "the wall clock"
-        self._moved, self._health, self._moved_at = moved, node.health, time.monotonic()
-        self._told, self._wall = ToldTime(), WallTime(*_instant())
+        self._on_advance = on_advance
+        self._health = node.health
+        self._advanced_at = time.monotonic()
+        self._sim_time = SimulatedTime()
+        self._wall_time = WallTime(*_wall_and_steady())
         if self.simulated:
             node.create_subscription(
-                ClockMessage, "/clock", self._on_clock, subscriber_qos(False, 1)
+                ClockMessage, "/clock", self._on_clock, subscriber_qos(lockstep=False, depth=1)
             )
 
     def now(self) -> int:
-        """Return the time."""
-        return self._told.now if self.simulated else time.monotonic_ns() + self._wall.offset
+        """Return the time in ns."""
+        if self.simulated:
+            return self._sim_time.now
+        return time.monotonic_ns() + self._wall_time.offset
 
     def sync(self) -> int:
-        """Follow the wall clock, and return by how much it was stepped, or 0."""
-        return self._wall.sync(*_instant())
+        """Follow the wall clock, and return by how many ns it jumped, or 0."""
+        return self._wall_time.sync(*_wall_and_steady())
 
     @property
     def idle(self) -> float:
         """For how many seconds of wall time the clock has stood still."""
-        return time.monotonic() - self._moved_at if self.simulated else 0.0
+        return time.monotonic() - self._advanced_at if self.simulated else 0.0
 
     def observe(self, stamp: int) -> None:
-        """Take note of a message's stamp."""
-        before = self._told.now
-        self._told.observe(stamp)
-        self._announce(before, 0)
+        """Let a message's stamp advance simulated time, if it is a little ahead of /clock."""
+        before = self._sim_time.now
+        self._sim_time.observe(stamp)
+        self._notify(before, jump=0)
 
     def _on_clock(self, message: ClockMessage) -> None:
-        before = self._told.now
-        jump = self._told.tell(read_time(message.clock), time.monotonic_ns())
-        if self._told.doubled:
+        before = self._sim_time.now
+        jump = self._sim_time.update(read_time(message.clock), time.monotonic_ns())
+        if self._sim_time.two_publishers:
             self._health.warn(
                 "two clocks",
                 "/clock goes back and forth, as when it has two publishers or is bridged twice. "
                 "The later time is followed",
             )
-        self._announce(before, jump)
+        self._notify(before, jump)
 
-    def _announce(self, before: int, jump: int) -> None:
-        if jump or self._told.now != before:
-            self._moved_at = time.monotonic()
-            self._moved(jump)
+    def _notify(self, before: int, jump: int) -> None:
+        if jump or self._sim_time.now != before:
+            self._advanced_at = time.monotonic()
+            self._on_advance(jump)
 
 
-def _instant() -> tuple[int, int]:
-    """Return the wall clock and the steady one, read with nothing in between."""
+def _wall_and_steady() -> tuple[int, int]:
+    """Return the wall clock and the steady one at the same instant, in ns."""
     while True:
-        before, wall, steady = time.monotonic_ns(), time.time_ns(), time.monotonic_ns()
-        if steady - before < NANOSECONDS // 5000:
+        before = time.monotonic_ns()
+        wall = time.time_ns()
+        steady = time.monotonic_ns()
+        if steady - before < _MAX_READ_TIME:
             return wall, steady

@@ -1,19 +1,23 @@
-"""The time that nodes go by, kept whole when its source steps or stutters.
+"""Detects jumps of the wall clock and of a simulator's ``/clock``.
 
-Times are in ns. ``steady`` is the same instant on a clock that is never set.
+Times are in ns. ``steady`` is the same instant on a monotonic clock, which is never set.
 """
 
 from __future__ import annotations
 
 from coopreg_ros.model.base import NANOSECONDS, NEVER
 
-_DRIFT, _STEP = NANOSECONDS // 1000, NANOSECONDS // 10
-_COARSEST = NANOSECONDS // 2
-_LEAP, _FASTEST = 5 * NANOSECONDS, 100  # what a simulator may skip, and more for each second
+_MAX_DRIFT = NANOSECONDS // 1000  # The wall clock is followed once it is further off than this,
+_MIN_WALL_JUMP = NANOSECONDS // 10  # and a change beyond this is a jump.
+_MAX_CLOCK_PERIOD = NANOSECONDS // 2  # the longest that is expected between two /clock messages
+# Between two messages, a simulator may advance by _MAX_SKIP, and by _MAX_REAL_TIME_FACTOR times
+# the real time that has passed. Of that, at most _MAX_SKIP counts.
+_MAX_SKIP = 5 * NANOSECONDS
+_MAX_REAL_TIME_FACTOR = 100
 
 
 def jump_text(clock: str, size: int) -> str:
-    """Name a jump for people."""
+    """Return the warning for a jump of this size."""
     jump = f"{'forward' if size > 0 else 'back'} by {abs(size) / NANOSECONDS:.4g} s"
     return f"{clock} jumped {jump}, and time goes on from where it was"
 
@@ -25,38 +29,50 @@ class WallTime:
         self.offset = wall - steady
 
     def sync(self, wall: int, steady: int) -> int:
-        """Follow the wall clock, and return by how much it was stepped, or 0."""
+        """Follow the wall clock, and return by how much it jumped, or 0."""
         change = wall - steady - self.offset
-        if abs(change) > _DRIFT:
+        if abs(change) > _MAX_DRIFT:
             self.offset += change
-        return change if abs(change) > _STEP else 0
+        return change if abs(change) > _MIN_WALL_JUMP else 0
 
 
-class ToldTime:
-    """A simulator's time. It goes back only once the later time has stopped being told.
+class SimulatedTime:
+    """A simulator's time, ``now``, from the messages on ``/clock``.
 
-    A simulator's /clock can be coarser than its sensors, so a stamp that is a little ahead of it
-    moves time on as well.
+    An earlier time may mean a reset of the simulator, or a second publisher that lags. So it is
+    ignored until no later time has come for ``_MAX_CLOCK_PERIOD``. ``two_publishers`` says that the
+    last message went on from the later time, after such an earlier one.
     """
 
     def __init__(self) -> None:
-        self.now, self._told, self._told_at = 0, NEVER, NEVER
-        self._behind = False
-        self.doubled = False  # whether the last message showed that two sources take turns
+        self.now = 0
+        self.two_publishers = False
+        self._accepted = NEVER  # the time in the last message that was not ignored
+        self._accepted_at = NEVER  # when that came, on the steady clock
+        self._ignored_last = False
 
-    def tell(self, time: int, steady: int) -> int:
+    def update(self, time: int, steady: int) -> int:
         """Take a message from /clock, and return by how much time jumped, or 0."""
-        change, waited, first = time - self._told, steady - self._told_at, self._told == NEVER
-        self.doubled = self._behind and change >= 0
-        self._behind = change < 0 and waited < _COARSEST
-        if self._behind:
+        is_first = self._accepted == NEVER
+        change = time - self._accepted
+        waited = steady - self._accepted_at
+
+        self.two_publishers = self._ignored_last and change >= 0
+        self._ignored_last = change < 0 and waited < _MAX_CLOCK_PERIOD
+        if self._ignored_last:
             return 0
-        jumped = change < 0 or change > _LEAP + _FASTEST * min(waited, _LEAP)
-        self._told, self._told_at = time, steady
+
+        max_advance = _MAX_SKIP + _MAX_REAL_TIME_FACTOR * min(waited, _MAX_SKIP)
+        jumped = change < 0 or change > max_advance
+        self._accepted = time
+        self._accepted_at = steady
         self.now = time if jumped else max(self.now, time)
-        return change if jumped and not first else 0
+        return change if jumped and not is_first else 0
 
     def observe(self, stamp: int) -> None:
-        """Take note of a message's stamp."""
-        if self.now < stamp <= self._told + _COARSEST:
+        """Advance to a message's stamp, if that is a little ahead.
+
+        A simulator may publish its sensors more often than ``/clock``.
+        """
+        if self.now < stamp <= self._accepted + _MAX_CLOCK_PERIOD:
             self.now = stamp

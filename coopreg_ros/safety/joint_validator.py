@@ -1,4 +1,8 @@
-"""A mechanism whose state is its joints' positions, followed by their velocities if modelled."""
+"""Reads a mechanism's state from joint states, unwraps it, and rejects what is implausible.
+
+The state is the joints' positions, followed by their velocities if those are modelled. Other
+arrays have an entry for each joint. Positions are in rad or m, and times in s.
+"""
 
 from __future__ import annotations
 
@@ -11,9 +15,14 @@ from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.settings import RobotSettings
 
-_JUMP, _VISIBLE = 1.0, 0.1  # rad or m
-_UNFORESEEN, _BRISK = 10.0, 0.1  # the same, a second
-_STEADY = 0.2  # s for which a joint is expected to keep its speed
+# Jumps
+_DEFAULT_MAX_JUMP = 1.0  # rad or m
+_SPEED_MARGIN = 10.0  # rad/s or m/s by which a joint may differ from its last velocity
+_PREDICTION_HORIZON = 0.2  # s for which a joint is expected to keep its velocity
+
+# Frozen sensors
+_DEAD_BAND = 0.1  # rad/s or m/s: above this speed, a joint should move
+_RESOLUTION = 0.1  # rad or m: any sensor should show a larger motion
 
 
 def joint_state(
@@ -23,57 +32,76 @@ def joint_state(
     position: Sequence[float],
     velocity: Sequence[float],
 ) -> Array:
-    """Pick the model's n states from a message that lists joints in any order."""
+    """Return the model's n states, from the fields of a message that lists joints in any order."""
     missing = [joint for joint in joints if joint not in names]
     if missing:
         raise InputError(f"it lacks the joints {missing}")
-    columns = {"positions": position} | ({"velocities": velocity} if n > len(joints) else {})
+    columns = {"positions": position}
+    if n > len(joints):
+        columns["velocities"] = velocity
+    state: list[float] = []
     for label, column in columns.items():
         if len(column) != len(names):
             raise InputError(f"it has {len(column)} {label} for {len(names)} joints")
-    return np.array([column[names.index(joint)] for column in columns.values() for joint in joints])
+        state += [column[names.index(joint)] for joint in joints]
+    return np.array(state)
 
 
 class JointValidator:
-    """Unwraps joints that turn freely, and doubts those that jump or freeze. Times are in s."""
+    """Unwraps continuous joints, and rejects readings that jump, freeze or are beyond a limit.
+
+    ``resume`` is the text that tells a person how to end a hold.
+    """
 
     def __init__(self, robot: RobotSettings, resume: str) -> None:
-        self._robot, self._resume = robot, resume
-        self._turns = np.zeros(len(robot.joints))
-        self.warning: str | None = None
+        self._robot = robot
+        self._how_to_resume = resume
+        self._count = len(robot.joints)
+        self._wrap_offset = np.zeros(self._count)  # whole turns in rad, added to each reading
+        self.warning: str | None = None  # never set: the robot node asks either validator
         self.forget()
 
     def forget(self) -> None:
-        """Take the next positions as they are."""
-        self._last: Array | None = None  # the newest positions, true or not
+        """Drop the history, so that the next positions are compared with nothing."""
+        self._last: Array | None = None  # the newest positions, plausible or not
         self._last_at = 0.0
-        self._before: Array | None = None  # the last true ones, while a jump stands
-        self._speed: Array | None = None
-        self._blind, self._still = np.zeros((2, len(self._turns)))
+        self._before_jump: Array | None = None  # the last plausible ones, while a jump holds
+        self._velocity: Array | None = None  # as reported, or else by finite differences
+        # Since a reading has stayed exactly the same, though its joint should be moving:
+        self._unchanged_time = np.zeros(self._count)
+        self._unseen_travel = np.zeros(self._count)  # the integral of the reported velocity
 
-    resume = forget
+    def resume(self) -> None:
+        """Trust the sensor again."""
+        self.forget()
 
     def take(self, now: float, x: Array) -> Array:
-        """Return the state with its turns, or raise InputError with why it cannot be true.
+        """Return the state unwrapped, or raise InputError with why it is implausible.
 
-        Under a built model, the velocities are the commanded ones.
+        With ``robot.interface``, the velocities in ``x`` are the commanded ones.
         """
-        count, passed = len(self._turns), max(now - self._last_at, 0.0)
-        position, speed = x[:count] + self._turns, x[count:] if len(x) > count else None
+        count, joints = self._count, self._robot.joints
+        position = x[:count] + self._wrap_offset
+        reported_velocity = x[count:] if len(x) > count else None
         if self._last is not None:
-            position = self._follow(position, self._last, passed, speed)
-        self._last, self._last_at = position, now
-        self._speed = self._speed if speed is None else speed
-        if self._before is not None:
-            sizes = np.abs(position - self._before)
+            elapsed = max(now - self._last_at, 0.0)
+            position = self._track(position, self._last, elapsed, reported_velocity)
+        self._last = position
+        self._last_at = now
+        if reported_velocity is not None:
+            self._velocity = reported_velocity
+
+        if self._before_jump is not None:
+            sizes = np.abs(position - self._before_jump)
             raise InputError(
-                f"{self._robot.joints[sizes.argmax()]!r} jumped by {sizes.max():.3g}, which it "
-                f"cannot. If the new position is right, {self._resume}"
+                f"{joints[sizes.argmax()]!r} jumped by {sizes.max():.3g}, which it "
+                f"cannot. If the new position is right, {self._how_to_resume}"
             )
-        if (frozen := self._frozen()).any():
+        frozen = self._frozen()
+        if frozen.any():
             raise InputError(
-                f"{self._robot.joints[frozen.argmax()]!r} is frozen: its position stays the same "
-                f"while it should be moving. Mend the sensor, free the joint, or {self._resume}"
+                f"{joints[frozen.argmax()]!r} is frozen: its position stays the same while it "
+                f"should be moving. Mend the sensor, free the joint, or {self._how_to_resume}"
             )
         if not self._robot.interface:
             self._check_limits(position)
@@ -81,44 +109,92 @@ class JointValidator:
 
     @property
     def frozen_at(self) -> Array | None:
-        """The positions, if they are doubted only because one stays the same."""
-        return self._last if self._before is None and self._frozen().any() else None
+        """The last positions, if they were rejected only because a joint is frozen."""
+        return self._last if self._before_jump is None and self._frozen().any() else None
+
+    def _track(
+        self, position: Array, last: Array, elapsed: float, reported_velocity: Array | None
+    ) -> Array:
+        """Compare a reading with the one before it, and return it unwrapped.
+
+        This may begin or end a jump or a freeze. A reading that has not changed at all is never a
+        wrap or a jump, whatever was predicted.
+        """
+        changed = position != last
+        horizon = min(elapsed, _PREDICTION_HORIZON)
+        predicted_step = 0.0 if self._velocity is None else self._velocity * horizon
+        residual = position - last - predicted_step
+        max_jump = self._robot.max_jump or _DEFAULT_MAX_JUMP
+        tolerance = max_jump + _SPEED_MARGIN * elapsed + np.abs(self._unseen_travel)
+
+        turn = self._wrap_correction(position, residual, tolerance) * changed
+        self._wrap_offset = self._wrap_offset + turn
+        position = position + turn
+        unexplained = (np.abs(residual + turn) > tolerance) & changed
+
+        self._update_jump(position, last, elapsed, unexplained)
+        self._update_freeze(~changed, elapsed, reported_velocity)
+        return position
+
+    def _wrap_correction(self, position: Array, residual: Array, tolerance: Array) -> Array:
+        """Return ±2π for a joint whose residual is explained by one whole turn, and otherwise 0."""
+        turn = -np.round(residual / math.tau) * math.tau
+        explains = np.abs(residual + turn) <= tolerance
+        is_one_turn = np.abs(turn) == math.tau
+        # A sensor that reads beyond one turn does not wrap.
+        can_wrap = np.abs(position - self._wrap_offset) <= math.tau
+        return turn * (explains & is_one_turn & can_wrap)
+
+    def _update_jump(
+        self, position: Array, last: Array, elapsed: float, unexplained: Array
+    ) -> None:
+        """End a jump or begin one. Only a step that does neither gives a velocity."""
+        if self._before_jump is not None:
+            # It must jump back, by twice the distance that remains. Creeping back does not count.
+            step = np.abs(position - last).max()
+            remaining = np.abs(position - self._before_jump).max()
+            if remaining <= 0.5 * step:
+                self._before_jump = None
+        elif self._velocity is not None and unexplained.any():
+            self._before_jump = last
+            self._velocity = 0 * last
+        elif elapsed:
+            self._velocity = (position - last) / elapsed
+
+    def _update_freeze(self, unchanged: Array, elapsed: float, velocity: Array | None) -> None:
+        """Accumulate time and travel for the joints that should move but do not, and reset others.
+
+        Without a reported velocity no travel accumulates, so no joint counts as frozen.
+        """
+        self._unchanged_time = (self._unchanged_time + elapsed) * unchanged
+        if velocity is not None:
+            # A frozen joint stays so when its velocity falls, or the hold would end itself.
+            self._unchanged_time *= (np.abs(velocity) > _DEAD_BAND) | self._frozen()
+            suspect = self._unchanged_time > 0
+            self._unseen_travel = (self._unseen_travel + velocity * elapsed) * suspect
 
     def _frozen(self) -> Array:
-        return (self._still > self._robot.frozen_time) & (np.abs(self._blind) > _VISIBLE)
+        """Return for each joint whether its reading should have changed by now."""
+        long_enough = self._unchanged_time > self._robot.frozen_time
+        far_enough = np.abs(self._unseen_travel) > _RESOLUTION
+        return long_enough & far_enough
 
     def _check_limits(self, position: Array) -> None:
-        """No command of a model that is not ours can be known to respect them, so they hold it."""
-        robot, speed = self._robot, np.abs(0 * position if self._speed is None else self._speed)
-        for key, value, sign in (
-            ("min_position", position, -1),
-            ("max_position", position, 1),
-            ("max_speed", speed, 1),
+        """Raise InputError for a joint beyond a limit.
+
+        The input of a user's own model cannot be clipped to the limits, since its meaning is not
+        known. So crossing one holds the robot.
+        """
+        robot = self._robot
+        speed = np.abs(0 * position if self._velocity is None else self._velocity)
+        for key, value, is_beyond in (
+            ("min_position", position, np.less),
+            ("max_position", position, np.greater),
+            ("max_speed", speed, np.greater),
         ):
             limit = getattr(robot, key)
-            if limit is not None and (beyond := sign * (value - limit) > 0).any():
+            if limit is None:
+                continue
+            beyond = is_beyond(value, limit)
+            if beyond.any():
                 raise InputError(f"{robot.joints[beyond.argmax()]!r} is beyond its {key}")
-
-    def _follow(self, position: Array, last: Array, passed: float, speed: Array | None) -> Array:
-        same = position == last
-        expected = 0.0 if self._speed is None else self._speed * min(passed, _STEADY)
-        allowed = (self._robot.max_jump or _JUMP) + _UNFORESEEN * passed + np.abs(self._blind)
-        miss = position - last - expected
-        turns = -np.round(miss / math.tau) * math.tau
-        # Only a reading within one turn can be a wrapped one.
-        wraps = (np.abs(miss + turns) <= allowed) & (np.abs(position - self._turns) <= math.tau)
-        turns *= wraps & (np.abs(turns) == math.tau) & ~same
-        self._turns, position, miss = self._turns + turns, position + turns, miss + turns
-        step = np.abs(position - last).max()
-        if self._before is not None:
-            if np.abs(position - self._before).max() <= 0.5 * step:
-                self._before = None
-        elif self._speed is not None and ((np.abs(miss) > allowed) & ~same).any():
-            self._before, self._speed = last, 0 * last
-        elif passed:
-            self._speed = (position - last) / passed
-        self._still = (self._still + passed) * same
-        if speed is not None:
-            self._still *= (np.abs(speed) > _BRISK) | self._frozen()
-            self._blind = (self._blind + speed * passed) * (self._still > 0)
-        return position

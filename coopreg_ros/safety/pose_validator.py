@@ -1,9 +1,18 @@
-"""Judges a mobile robot's poses against what it was told to do. Times are in s."""
+"""Rejects poses of a mobile robot that its commands cannot explain.
+
+The checks are for a tilt, a jump, a reset of odometry, a frozen sensor and a climb.
+
+- A pose is (x, y, yaw), or (x, y, z, yaw) for a drone, in m and rad. A twist is its rate.
+- A *pair* is an array of two magnitudes, (linear, angular): m and rad, or m/s and rad/s. Position
+  and heading go through each check side by side, and either can fail it.
+- Times are in s.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,23 +21,256 @@ from coopreg_ros.model.base import Array, is_finite
 from coopreg_ros.model.geometry import compose, rotate, yaw_of
 from coopreg_ros.model.settings import RobotSettings
 
-# Pairs are for the position and for the heading.
-_BRISK = np.array([0.04, 0.2])  # speeds that no dead band swallows
-_VISIBLE = np.array([0.03, 0.15])  # motions that every sensor shows
-_ZERO = np.array([0.02, 0.05])  # how near to its origin odometry is just after a reset
-_RESET = np.array([0.15, 0.4])  # a jump to that origin which no noise explains
-_JUMP = 0.4  # m
-_COASTING = 1.0  # s
-_FROM_REST, _FIRST_START = 1.5, 3.0  # factors on frozen_time, for a robot that is slow to start
+_COASTING_TIME = 1.0  # s for which a robot is taken to go on with a command
+
+# Jumps
+_DEFAULT_MAX_JUMP = 0.4  # m
+_TRAVEL_MARGIN = 1.5  # A robot may travel this many times as far as it was commanded to.
+_RESET_RADIUS = np.array([0.02, 0.05])  # pair: how near to its origin odometry is after a reset
+_MIN_RESET_STEP = np.array([0.15, 0.4])  # pair: a step to that origin which no noise explains
+
+# Frozen sensors
+_DEAD_BAND = np.array([0.04, 0.2])  # pair: from these speeds on, any robot should move
+_RESOLUTION = np.array([0.03, 0.15])  # pair: any sensor should show a larger motion
+# Factors on frozen_time, since a robot may be slow to start.
+_WHILE_MOVING = 1.0
+_FROM_REST = 1.5
+_FIRST_START = 3.0
+
+# Climbs
+_STEEPEST = 1.57  # rad: just short of vertical, where the tangent changes its sign
 
 
-def apart(a: Array, b: Array) -> Array:
-    """Return the distance and the angle between two poses."""
-    return np.array([math.hypot(*(a - b)[:-1]), abs(math.remainder(a[-1] - b[-1], math.tau))])
+class PoseValidator:
+    """Checks each pose against the commands sent, and transforms it into the common frame.
+
+    ``resume`` is the text that tells a person how to end a hold. ``dimensions`` is 2, or 3 for a
+    drone. ``warning`` is set if the first pose is suspicious, which does not hold the robot.
+    """
+
+    def __init__(self, robot: RobotSettings, resume: str, dimensions: int = 2) -> None:
+        self._robot = robot
+        self._how_to_resume = resume
+        self._dimensions = dimensions
+        self._flies = dimensions > 2
+        self._is_odometry = not robot.pose  # Otherwise the sensor reports in the common frame.
+        self._max_distance = robot.max_jump or _DEFAULT_MAX_JUMP
+        self._max_jump = np.array([self._max_distance, robot.max_yaw_jump])  # pair
+        self._origin = np.zeros(dimensions + 1)
+        self._start = robot.start if self._is_odometry and robot.start is not None else self._origin
+        self._frame: Array | None = None  # the pose of the sensor's frame in the common one
+        self._motion = _CommandedMotion(robot.frozen_time)
+        self.warning: str | None = None
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop the history, so that the next pose is compared with nothing."""
+        self._last: Array | None = None  # the newest pose, plausible or not
+        self._last_at = 0.0
+        self._jump: _Jump | None = None  # while one holds the robot
+        self._floor_point: Array | None = None  # a recent (x, y, z), to measure the slope from
+        self._motion.forget()
+
+    def resume(self) -> None:
+        """Trust the sensor again. Odometry that was reset goes on from where the robot was."""
+        if self._jump is not None and self._jump.is_reset and self._frame is not None:
+            self._frame = compose(self._frame, self._jump.last_plausible)
+        self._motion.has_moved = False
+        self.forget()
+
+    def told(self, twist: Array, now: float) -> None:
+        """Note the twist that the robot is commanded from now on."""
+        self._motion.on_command(twist, now)
+
+    def take(self, now: float, position: Sequence[float], quaternion: Sequence[float]) -> Array:
+        """Return the pose in the common frame, or raise InputError with why it is implausible.
+
+        ``position`` is (x, y, z) and ``quaternion`` is (x, y, z, w), both in the sensor's frame.
+        """
+        point = position[: self._dimensions]
+        yaw, tilt = _yaw_and_tilt(point, quaternion)
+        if tilt > self._robot.max_tilt:
+            raise InputError(
+                f"it is tilted by {math.degrees(tilt):.0f} degrees. Set the robot upright, or turn "
+                "the frame so that z is up: motion capture often has y up"
+            )
+        pose = np.array([*point, yaw])
+        if self._frame is None:
+            self._frame = self._initial_frame(pose)
+        self._track(pose, now)
+        if self._jump is not None:
+            raise InputError(self._jump_text(pose, self._jump))
+        if self._motion.frozen().any():
+            raise InputError(
+                "it is frozen: it stayed the same while the robot was driven. Mend the sensor or "
+                f"free the robot. If nothing is wrong, {self._how_to_resume}"
+            )
+        if not self._is_odometry and not self._flies and self._climbs(np.array(position)):
+            raise InputError(
+                "it rises or sinks as no floor does. Turn the frame so that z is up: motion "
+                f"capture often has y up. If the robot was carried, {self._how_to_resume}"
+            )
+        return compose(self._frame, pose)
+
+    @property
+    def turned(self) -> float:
+        """The yaw of the sensor's frame in the common one, in rad."""
+        frame = self._start if self._frame is None else self._frame
+        return float(frame[-1])
+
+    def _initial_frame(self, pose: Array) -> Array:
+        """Return the sensor's frame given its first pose, and warn if that is far from zero."""
+        if self._robot.start_here:
+            return _frame_that_maps(pose, onto=self._start)
+        offset = _separation(pose, self._origin)
+        if self._is_odometry and not self._flies and (offset > self._max_jump).any():
+            distance, angle = offset
+            self.warning = (
+                f"the first odometry is {distance:.3g} m and {math.degrees(angle):.0f} degrees "
+                "from its origin, so the robot is taken to be that far from robot.start. If it "
+                "stands at robot.start now, stop it and set robot.start_here"
+            )
+        return self._start
+
+    def _track(self, pose: Array, now: float) -> None:
+        """Compare a pose with the one before it, which may begin or end a jump or a freeze."""
+        last = self._last
+        elapsed = _interval(self._last_at, now)
+        self._last = pose
+        self._last_at = now
+        if last is None:
+            return
+        step = _separation(pose, last)
+        if self._jump is None:
+            self._jump = self._detect_jump(last, pose, step, elapsed)
+        elif self._jump.is_undone_by(pose, step):
+            self._jump = None
+        self._motion.on_reading(changed=step > 0)
+
+    def _detect_jump(self, last: Array, pose: Array, step: Array, elapsed: float) -> _Jump | None:
+        """Return the jump, if the step from ``last`` to ``pose`` is one."""
+        motion = self._motion
+        explained = _TRAVEL_MARGIN * motion.unseen_travel + elapsed * motion.recent_speed
+        too_far = (step > explained + self._max_jump).any()
+        # A step that lands on the origin of odometry is suspect even if it is below max_jump.
+        at_origin = self._is_odometry and bool(
+            (_separation(pose, self._origin) <= _RESET_RADIUS + explained).all()
+        )
+        if too_far or (at_origin and (step > np.maximum(explained, _MIN_RESET_STEP)).any()):
+            reach = self._max_jump + explained + _COASTING_TIME * motion.recent_speed
+            return _Jump(last_plausible=last, reach=reach, is_reset=at_origin)
+        return None
+
+    def _jump_text(self, pose: Array, jump: _Jump) -> str:
+        distance, angle = _separation(pose, jump.last_plausible)
+        size = f"{distance:.3g} m and {math.degrees(angle):.0f} degrees"
+        if jump.is_reset:
+            return (
+                f"it was reset to zero, by {size}. To go on from where the robot is, "
+                f"{self._how_to_resume}"
+            )
+        return (
+            f"it jumped by {size}, which the robot cannot. If the new pose is right, "
+            f"{self._how_to_resume}"
+        )
+
+    def _climbs(self, position: Array) -> bool:
+        """Return whether (x, y, z) has risen or sunk more steeply than ``max_tilt``.
+
+        Half of ``max_jump`` is allowed for noise in z. The point that the slope is measured from
+        moves up to the robot whenever that is twice ``max_jump`` away.
+        """
+        if self._floor_point is None or not np.isfinite(self._floor_point[-1]):
+            self._floor_point = position
+        dx, dy, rise = position - self._floor_point
+        run = math.hypot(dx, dy)
+        max_slope = math.tan(min(self._robot.max_tilt, _STEEPEST))
+        if abs(rise) > self._max_distance / 2 + max_slope * run:
+            return self._robot.max_tilt < math.pi / 2  # A right angle allows any climb.
+        if run > 2 * self._max_distance:
+            self._floor_point = position
+        return False
 
 
-def attitude(position: Sequence[float], quaternion: Sequence[float]) -> tuple[float, float]:
-    """Return the yaw and the tilt of (x, y, z, w), or raise InputError for what is no pose."""
+class _Jump(NamedTuple):
+    """A jump of the sensor. It holds the robot until it is undone, or a person resumes."""
+
+    last_plausible: Array  # the pose before it, in the sensor's frame
+    reach: Array  # pair: how far from there the robot can be, once it has coasted to a halt
+    is_reset: bool  # whether odometry fell to its origin
+
+    def is_undone_by(self, pose: Array, step: Array) -> bool:
+        """Return whether the sensor has jumped back with this step, which is a pair.
+
+        The pose must be within reach, and the step at least twice the distance that remains. So a
+        sensor that only creeps back is not trusted. Both are measured in units of the reach.
+        """
+        remaining = (_separation(pose, self.last_plausible) / self.reach).max()
+        return remaining <= min(1.0, 0.5 * (step / self.reach).max())
+
+
+class _CommandedMotion:
+    """What the robot was commanded to do since its sensor last changed. All arrays are pairs."""
+
+    def __init__(self, frozen_time: float) -> None:
+        self._frozen_time = frozen_time
+        self._speed = np.zeros(2)  # of the command in force
+        self._commanded_at = 0.0
+        self.has_moved = False  # whether the sensor has yet shown the robot to obey a command
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop all but the command in force, and ``has_moved``."""
+        self.recent_speed = np.zeros(2)  # that the robot may still have: a peak that decays
+        self.unseen_travel = np.zeros(2)  # commanded, but not shown by the sensor
+        self._driven_time = np.zeros(2)  # s above the dead band without a break, and not shown
+        self._time_factor = np.full(2, _FROM_REST if self.has_moved else _FIRST_START)
+
+    def on_command(self, twist: Array, now: float) -> None:
+        """Integrate the last command up to now, and put this one in force."""
+        elapsed = _interval(self._commanded_at, now)
+        self.unseen_travel += elapsed * self._speed
+        self._driven_time += elapsed * (self._speed >= _DEAD_BAND)
+        # The safe command that a freeze causes is no rest, or it would end its own hold.
+        resting = (self._speed < _DEAD_BAND) & ~self.frozen()
+        if self.has_moved:
+            self._time_factor[resting] = _FROM_REST
+        self._driven_time[resting] = 0.0
+
+        *velocity, yaw_rate = twist
+        self._speed = np.array([math.hypot(*velocity), abs(yaw_rate)])
+        self._commanded_at = now
+        decay = math.exp(-elapsed / _COASTING_TIME)
+        self.recent_speed = np.maximum(self._speed, self.recent_speed * decay)
+
+    def on_reading(self, changed: Array) -> None:
+        """Start afresh for the position and for the heading, where the reading has changed."""
+        self.unseen_travel[changed] = 0.0
+        self._driven_time[changed] = 0.0
+        obeying = changed & (self._speed >= _DEAD_BAND)
+        self._time_factor[obeying] = _WHILE_MOVING
+        self.has_moved = self.has_moved or bool(obeying.any())
+
+    def frozen(self) -> Array:
+        """Return whether the position, and the heading, should have changed by now."""
+        long_enough = self._driven_time > self._time_factor * self._frozen_time
+        far_enough = self.unseen_travel > _RESOLUTION
+        return long_enough & far_enough
+
+
+def _interval(since: float, now: float) -> float:
+    """Return the time that has passed, but no more than a robot goes on with one command."""
+    return min(max(now - since, 0.0), _COASTING_TIME)
+
+
+def _separation(a: Array, b: Array) -> Array:
+    """Return the pair of the distance and the angle between two poses."""
+    *translation, rotation = a - b
+    return np.array([math.hypot(*translation), abs(math.remainder(rotation, math.tau))])
+
+
+def _yaw_and_tilt(position: Sequence[float], quaternion: Sequence[float]) -> tuple[float, float]:
+    """Return the yaw and the tilt from the vertical, or raise InputError for what is no pose."""
     x, y, z, w = quaternion
     if not is_finite([*position, *quaternion]):
         raise InputError("it is not finite")
@@ -37,145 +279,7 @@ def attitude(position: Sequence[float], quaternion: Sequence[float]) -> tuple[fl
     return yaw_of(quaternion), 2 * math.atan2(math.hypot(x, y), math.hypot(z, w))
 
 
-def _frame_for(pose: Array, place: Array) -> Array:
-    """Return the frame in which a pose lies at this place."""
-    turn = place[-1] - pose[-1]
-    return np.append(place[:-1] - rotate(pose[:-1], turn), turn)
-
-
-class PoseValidator:
-    """``resume`` is what to tell a person to do. ``warning`` is a doubt that holds nothing."""
-
-    def __init__(self, robot: RobotSettings, resume: str, dimensions: int = 2) -> None:
-        self._robot, self._resume = robot, resume
-        self._jump = np.array([robot.max_jump or _JUMP, robot.max_yaw_jump])
-        self._origin = np.zeros(dimensions + 1)
-        self._flies = len(self._origin) > 3
-        self._start = self._origin if robot.start is None or robot.pose else robot.start
-        self._frame: Array | None = None
-        self._speed, self._told_at = np.zeros(2), 0.0
-        self._has_moved = False
-        self.warning: str | None = None
-        self.forget()
-
-    def forget(self) -> None:
-        """Take the next pose as it is."""
-        self._last: Array | None = None  # the newest pose, true or not
-        self._last_at = 0.0
-        self._before: Array | None = None  # the last true pose, while a jump stands
-        self._reach, self._was_reset = self._jump, False
-        self._level: Array | None = None  # a recent place, with its height
-        self._recent = np.zeros(2)  # a speed that the robot may still have
-        # Since the last change: the commanded motion, and how long that was brisk.
-        self._blind, self._urged = np.zeros(2), np.zeros(2)
-        self._patience = np.full(2, _FROM_REST if self._has_moved else _FIRST_START)
-
-    def told(self, twist: Array, now: float) -> None:
-        """Note the command that holds from now on."""
-        passed = min(max(now - self._told_at, 0.0), _COASTING)
-        self._blind += passed * self._speed
-        self._urged += passed * (self._speed >= _BRISK)
-        frozen = self._frozen()
-        resting = (self._speed < _BRISK) & ~frozen
-        if self._has_moved:
-            self._patience[resting] = _FROM_REST
-        self._urged[resting] = 0.0
-        self._speed, self._told_at = np.array([math.hypot(*twist[:-1]), abs(twist[-1])]), now
-        self._recent = np.maximum(self._speed, self._recent * math.exp(-passed / _COASTING))
-
-    def take(self, now: float, position: Sequence[float], quaternion: Sequence[float]) -> Array:
-        """Return the pose in the common frame, or raise InputError with why it cannot be true."""
-        point = position[: len(self._origin) - 1]
-        yaw, tilt = attitude(point, quaternion)
-        if tilt > self._robot.max_tilt:
-            raise InputError(
-                f"it is tilted by {math.degrees(tilt):.0f} degrees. Set the robot upright, or turn "
-                "the frame so that z is up: motion capture often has y up"
-            )
-        pose = np.array([*point, yaw])
-        if self._frame is None:
-            self._frame = self._first_frame(pose)
-        self._follow(pose, now)
-        if self._before is not None:
-            raise InputError(self._jump_text(apart(pose, self._before)))
-        if self._frozen().any():
-            raise InputError(
-                "it is frozen: it stayed the same while the robot was driven. Mend the sensor or "
-                f"free the robot. If nothing is wrong, {self._resume}"
-            )
-        if self._robot.pose and not self._flies and self._climbs(np.array(position)):
-            raise InputError(
-                "it rises or sinks as no floor does. Turn the frame so that z is up: motion "
-                f"capture often has y up. If the robot was carried, {self._resume}"
-            )
-        return compose(self._frame, pose)
-
-    @property
-    def turned(self) -> float:
-        """The yaw of the sensor's frame in the common one."""
-        return float((self._start if self._frame is None else self._frame)[-1])
-
-    def resume(self) -> None:
-        """Believe the sensor again. Odometry that was reset goes on from where the robot was."""
-        if self._before is not None and self._was_reset and self._frame is not None:
-            self._frame = compose(self._frame, self._before)
-        self._has_moved = False
-        self.forget()
-
-    def _first_frame(self, pose: Array) -> Array:
-        if self._robot.start_here:
-            return _frame_for(pose, self._start)
-        distance, angle = away = apart(pose, self._origin)
-        if not (self._robot.pose or self._flies) and (away > self._jump).any():
-            self.warning = (
-                f"the first odometry is {distance:.3g} m and {math.degrees(angle):.0f} degrees "
-                "from its origin, so the robot is taken to be that far from robot.start. If it "
-                "stands at robot.start now, stop it and set robot.start_here"
-            )
-        return self._start
-
-    def _follow(self, pose: Array, now: float) -> None:
-        last, passed = self._last, min(max(now - self._last_at, 0.0), _COASTING)
-        self._last, self._last_at = pose, now
-        if last is None:
-            return
-        step = apart(pose, last)
-        moved = 1.5 * self._blind + passed * self._recent
-        if self._before is None:
-            zeroed = not self._robot.pose and (apart(pose, self._origin) <= _ZERO + moved).all()
-            if (step > moved + self._jump).any() or (
-                zeroed and (step > np.maximum(moved, _RESET)).any()
-            ):
-                self._before, self._was_reset = last, zeroed
-                self._reach = self._jump + moved + _COASTING * self._recent
-        else:
-            left = apart(pose, self._before) / self._reach
-            if left.max() <= min(1.0, 0.5 * (step / self._reach).max()):
-                self._before = None  # It jumped back to where the robot can be.
-        changed = step > 0
-        self._blind[changed] = self._urged[changed] = 0.0
-        driven = changed & (self._speed >= _BRISK)
-        self._patience[driven], self._has_moved = 1.0, self._has_moved or bool(driven.any())
-
-    def _frozen(self) -> Array:
-        return (self._urged > self._patience * self._robot.frozen_time) & (self._blind > _VISIBLE)
-
-    def _climbs(self, position: Array) -> bool:
-        if self._level is None or not np.isfinite(self._level[2]):
-            self._level = position
-        (*along, up), slope = position - self._level, math.tan(min(self._robot.max_tilt, 1.57))
-        if abs(up) > self._jump[0] / 2 + slope * math.hypot(*along):
-            return self._robot.max_tilt < math.pi / 2
-        if math.hypot(*along) > 2 * self._jump[0]:
-            self._level = position
-        return False
-
-    def _jump_text(self, size: Array) -> str:
-        jump = f"{size[0]:.3g} m and {math.degrees(size[1]):.0f} degrees"
-        if self._was_reset:
-            return (
-                f"it was reset to zero, by {jump}. To go on from where the robot is, {self._resume}"
-            )
-        return (
-            f"it jumped by {jump}, which the robot cannot. If the new pose is right, {self._resume}"
-        )
+def _frame_that_maps(pose: Array, onto: Array) -> Array:
+    """Return the frame for which ``compose(frame, pose)`` is ``onto``."""
+    yaw = onto[-1] - pose[-1]
+    return np.append(onto[:-1] - rotate(pose[:-1], yaw), yaw)

@@ -1,6 +1,6 @@
-"""Tells from a topic's traffic whether two publishers are alive on it. The graph cannot.
+"""Tells from a topic's traffic whether two publishers are alive on it.
 
-A killed publisher stays in the graph for a while, and one that is idle does no harm.
+The ROS graph cannot: a killed publisher stays in it for a while, and an idle one does no harm.
 """
 
 from __future__ import annotations
@@ -9,43 +9,58 @@ import math
 
 from coopreg_ros.model.base import NEVER
 
-_WINDOW = 2.5  # s: two steps back within this time are a clash, which lasts as long again
-_LOST, _FASTEST = 50, 2000  # messages that a stream may skip at once, and more each second
+_CLASH_WINDOW = 2.5  # s: two steps back within this time are a clash, which lasts as long again
+# One publisher's sequence number may advance by _MAX_LOST, plus _MAX_RATE times its silence.
+_MAX_LOST = 50  # messages
+_MAX_RATE = 2000  # Hz
+# A publisher is gone after a silence of _MIN_TIMEOUT plus _TIMEOUT_PERIODS of its periods.
+_MIN_TIMEOUT = 0.1  # s
+_TIMEOUT_PERIODS = 3
+# Its period is estimated as the longest recent gap between two of its messages.
+_PERIOD_DECAY = 0.9  # with each message
+_MAX_PERIOD = 1.0  # s: a longer gap is a pause, and not a period
 
 
 class PublisherTracker:
-    """Follows one publisher's numbered messages, and another's only once that has fallen silent.
+    """Follows one publisher, and switches to another only once the first has fallen silent.
 
-    The numbers of one publisher only rise. A restart takes them back once, and a second publisher
-    again and again. Times are in s on a steady clock.
+    Publishers are told apart by their sequence numbers, which for one publisher only rise. A
+    restart makes the numbers on the topic step back once, and a second publisher again and again.
+    Times are in s on a steady clock.
     """
 
     def __init__(self) -> None:
-        self._followed = self._previous = NEVER
-        self._heard = self._stepped_back = self._clashed = -math.inf
-        self._gap = 0.0
+        # Of the publisher that is followed.
+        self._followed_number = NEVER
+        self._followed_at = -math.inf
+        self._period = 0.0
+        # Of all messages on the topic.
+        self._last_number = NEVER
+        self._stepped_back_at = -math.inf
+        self._clashed_at = -math.inf
 
-    def continues(self, number: int, now: float) -> bool:
+    def would_admit(self, number: int, now: float) -> bool:
         """Return whether a message is the followed publisher's next, or that one is gone."""
-        silence = now - self._heard
-        return (
-            0 < number - self._followed <= _LOST + _FASTEST * silence
-            or silence > 0.1 + 3 * self._gap
-        )
+        silence = now - self._followed_at
+        is_next = 0 < number - self._followed_number <= _MAX_LOST + _MAX_RATE * silence
+        return is_next or silence > _MIN_TIMEOUT + _TIMEOUT_PERIODS * self._period
 
     def admit(self, number: int, now: float) -> bool:
         """Take note of a message, and return whether to use it."""
-        if number <= self._previous:
-            self._clashed = now if now - self._stepped_back < _WINDOW else self._clashed
-            self._stepped_back = now
-        self._previous = number
-        if not self.continues(number, now):
+        if number <= self._last_number:
+            if now - self._stepped_back_at < _CLASH_WINDOW:
+                self._clashed_at = now
+            self._stepped_back_at = now
+        self._last_number = number
+
+        if not self.would_admit(number, now):
             return False
-        silence = now - self._heard
-        self._gap = max(0.9 * self._gap, silence if silence < 1 else 0.0)
-        self._followed, self._heard = number, now
+        gap = now - self._followed_at
+        self._period = max(_PERIOD_DECAY * self._period, gap if gap < _MAX_PERIOD else 0.0)
+        self._followed_number = number
+        self._followed_at = now
         return True
 
     def clash(self, now: float) -> bool:
-        """Return whether two publishers have been speaking."""
-        return now - self._clashed < _WINDOW
+        """Return whether two publishers have recently been active at once."""
+        return now - self._clashed_at < _CLASH_WINDOW

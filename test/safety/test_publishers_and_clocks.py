@@ -12,7 +12,7 @@ from coopreg_ros import InputError
 from coopreg_ros.deploy.process_layout import free_peers, require_peers
 from coopreg_ros.optional_imports import ROSBAGS
 from coopreg_ros.results.failure_causes import NO_SPEED_LIMIT, Causes
-from coopreg_ros.safety.clock_jumps import ToldTime, WallTime
+from coopreg_ros.safety.clock_jumps import SimulatedTime, WallTime
 from coopreg_ros.safety.second_publisher import PublisherTracker
 from coopreg_ros.scenario.ros_arguments import misplaced_files, whole_matrix
 
@@ -65,21 +65,21 @@ def test_step_of_the_wall_clock_is_told_from_time_passing(step):
 
 
 @pytest.mark.parametrize("lag", [SECOND // 100, 3 * SECOND])
-def test_clock_that_is_told_twice_runs_once(lag):
-    clock, doubled = ToldTime(), 0
+def test_clock_that_is_published_twice_runs_once(lag):
+    clock, doubled = SimulatedTime(), 0
     for steady in range(0, 10 * SECOND, SECOND // 100):
-        assert clock.tell(100 * SECOND + steady, steady) == 0
-        doubled += clock.doubled
-        assert clock.tell(100 * SECOND + steady - lag, steady) == 0
+        assert clock.update(100 * SECOND + steady, steady) == 0
+        doubled += clock.two_publishers
+        assert clock.update(100 * SECOND + steady - lag, steady) == 0
         assert clock.now == 100 * SECOND + steady
     assert doubled == 999
 
 
 def test_simulator_that_is_reset_or_leaps_has_jumped():
-    clock = ToldTime()
-    clock.tell(100 * SECOND, 0)
-    assert [clock.tell(i, i * SECOND // 4) for i in (1, 2, 3)] == [0, 2 - 100 * SECOND, 0]
-    assert clock.tell(3600 * SECOND + 3, SECOND) == 3600 * SECOND
+    clock = SimulatedTime()
+    clock.update(100 * SECOND, 0)
+    assert [clock.update(i, i * SECOND // 4) for i in (1, 2, 3)] == [0, 2 - 100 * SECOND, 0]
+    assert clock.update(3600 * SECOND + 3, SECOND) == 3600 * SECOND
 
 
 def test_causes_are_what_stood_or_lasted_with_the_gravest_first():
