@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Container
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -28,26 +28,40 @@ TIMING: Table = {
     "lockstep": (False, "Step when the previous sample is complete, and not by the clock."),
     "fleet": ("", "The namespace that the whole fleet lies under. Default: none."),
 }
-_GRACE = 3.0  # s, for discovery, before a silence is worth a warning
+_DISCOVERY_GRACE = 3.0  # s, for discovery, before a silence is worth a warning
+_MAX_LEAD = NANOSECONDS // 20  # A stamp that is further in the future gets a warning.
+
+
+class _TypedTopic(NamedTuple):
+    """A topic, the message type that a node uses on it, and the graph query for its peers."""
+
+    topic: str
+    expected: str
+    peers: Callable[[str], list[Any]]
 
 
 class FleetNode(Node):
-    """Sample k falls at k periods on the host's clock, so all nodes agree on the instants."""
+    """The base of every node. The host calls the hooks from ``tick`` to ``diagnose``.
+
+    Sample k falls at k periods on the host's clock, so all nodes agree on the instants. ``period``
+    is in ns, and ``h`` is the same in s.
+    """
 
     PARAMETERS: ClassVar[Table] = TIMING
 
     def __init__(self, host: Host, name: str, **options: Any) -> None:
         super().__init__(name, **options)
-        self.host, self.lean = host, not options.get("start_parameter_services", True)
+        self.host = host
+        self.lean = not options.get("start_parameter_services", True)
         self.settings = declare(self, self.PARAMETERS, host.arguments)
         self.fleet = fleet_namespace(self.settings.text("fleet"))
         self.period = period_of(self.settings.number("rate", USUAL_RATE, *input_bounds.RATE))
         self.h = self.period / NANOSECONDS
         self.lockstep = self.settings.flag("lockstep")
         self.health = Health(self.get_fully_qualified_name(), self.get_logger())
-        self._born = time.monotonic()
-        self._guarded: list[SinglePublisher] = []
-        self._typed: list[tuple[str, str, Callable[[str], list[Any]]]] = []
+        self._discovery_began = time.monotonic()
+        self._single_publishers: list[SinglePublisher] = []
+        self._typed_topics: list[_TypedTopic] = []
 
     def tick(self, step: int) -> None:
         """Do the work of a sample whose time has come; some before it may have been skipped."""
@@ -56,51 +70,53 @@ class FleetNode(Node):
         """Forget all stamps, since the clock has jumped."""
 
     def watch(self) -> None:
-        """Look after what cannot wait for a sample. Called at 20 Hz of wall time."""
+        """Check what cannot wait for a sample. Called at 20 Hz of wall time."""
 
     def farewell(self) -> None:
-        """Send the last messages. Called several times."""
+        """Send the last messages before the process exits. Called several times."""
 
     def finish(self) -> None:
         """Close what is open."""
 
     def diagnose(self) -> dict[str, object]:
-        """Raise the problems that stand, and return the values for ``/diagnostics``."""
+        """Report the current problems to ``health``, and return the values for ``/diagnostics``."""
         return {}
 
     @property
     def young(self) -> bool:
         """Whether discovery may still be under way."""
-        return time.monotonic() - self._born < _GRACE
+        return time.monotonic() - self._discovery_began < _DISCOVERY_GRACE
 
     def status(self, mixed: Container[str]) -> DiagnosticStatus:
         """Return this node's entry in ``/diagnostics``; ``mixed`` topics have several types."""
         # DDS passes nothing between mismatched types, and says nothing either.
-        for topic, expected, peers in self._typed:
-            for peer in peers(topic) if topic in mixed else ():
+        for topic, expected, peers in self._typed_topics:
+            if topic not in mixed:
+                continue
+            for peer in peers(topic):
                 if peer.topic_type != expected and not peer.node_name.startswith("_coopreg_"):
                     text = f"{peer.node_name} uses {peer.topic_type}, not {expected}"
                     self.health.error(f"type of {topic}", f"wrong type on {topic}: {text}")
-        for guarded in self._guarded:
-            if clash := guarded.clash():
-                self.health.error(f"sources of {guarded.topic}", clash)
+        for detector in self._single_publishers:
+            if clash := detector.clash():
+                self.health.error(f"sources of {detector.topic}", clash)
         return self.health.status(self.diagnose())
 
     def single_publisher(self, topic: str) -> SinglePublisher:
-        """Return the guard of a topic, by its full name, which ``clash`` then covers."""
-        self._guarded.append(SinglePublisher(self, topic))
-        return self._guarded[-1]
+        """Return a detector of second publishers for a full topic name. ``clash`` asks it."""
+        self._single_publishers.append(SinglePublisher(self, topic))
+        return self._single_publishers[-1]
 
     def clash(self, topics: Container[str] | None = None) -> str | None:
-        """Return which of these topics has two live publishers, or of all that are guarded."""
-        for guarded in self._guarded:
-            if (topics is None or guarded.topic in topics) and guarded.clash():
-                return f"two sources on {guarded.topic}"
+        """Return a fault if one of these topics has two live publishers. Default: any topic."""
+        for detector in self._single_publishers:
+            if (topics is None or detector.topic in topics) and detector.clash():
+                return f"two sources on {detector.topic}"
         return None
 
     def expect_type(self, topic: str, kind: type, peers: Callable[[str], list[Any]]) -> None:
         """Report peers on a topic that use another type than ``kind``."""
-        self._typed.append((topic, message_fields.type_name(kind), peers))
+        self._typed_topics.append(_TypedTopic(topic, message_fields.type_name(kind), peers))
 
     def listen(
         self,
@@ -127,12 +143,12 @@ class FleetNode(Node):
         read = raw or VectorReader().read
 
         def from_outside(data: bytes, number: int | None) -> None:
-            if not own.is_echo(data):
+            if not local_topic.is_echo(data):
                 self.host.disturb(self)
                 listener(read(data), number)
 
         name = self.listen(topic, JointState, numbered(from_outside), qos, raw=True)
-        own = self.host.bus.listen(name, self, listener)
+        local_topic = self.host.bus.listen(name, self, listener)
         return name
 
     def listen_to_vector(
@@ -146,7 +162,9 @@ class FleetNode(Node):
     ) -> str:
         """Subscribe to a vector; the callback gets its stamp, its values and the message.
 
-        Unless the topic is ``shared``, only one publisher is followed.
+        The stamp is in ns, and the values have the shape (size,). For a message of another size, or
+        one that is not finite, ``on_bad`` is called instead. Unless the topic is ``shared``, only
+        one publisher is followed. Returns the topic's name after remapping.
         """
 
         def receive(message: Vector, number: int | None) -> None:
@@ -176,12 +194,12 @@ class FleetNode(Node):
         return stamp if stamp or self.lockstep else clock.now()
 
     def plausible(self, topic: str, stamp: int, ahead: int, behind: int) -> bool:
-        """Return whether a stamp lies within these many ns of now, and report one that is off."""
+        """Return whether a stamp is at most so many ns ahead of now or behind, and warn if off."""
         if self.lockstep:
             return True
         now = self.host.clock.now()
         lead = stamp - now
-        if lead > NANOSECONDS // 20 and now:  # Time is zero until /clock has been heard.
+        if lead > _MAX_LEAD and now:  # Time is zero until /clock has been heard.
             self.health.warn(
                 f"future on {topic}",
                 f"{topic} has stamps {lead / NANOSECONDS:.3g} s in the future: the clocks differ",

@@ -15,15 +15,16 @@ from coopreg_ros.model.base import Array
 from coopreg_ros.runtime.message_fields import APPLIED
 from coopreg_ros.runtime.vector_serialization import Vector, VectorWriter
 
-Listener = Callable[[Vector, int | None], None]  # takes the publisher's count too
+Listener = Callable[[Vector, int | None], None]  # takes a message and its sequence number
 Queue = deque[tuple[Listener, Vector, int | None]]
-_ECHOES = 400  # messages that may be on their way back from DDS
-_KEPT = 3  # messages that a latched publisher has for a newcomer
-_SLICE = 0.02  # s
+_MAX_ECHOES = 400  # messages that may be on their way back from DDS
+_LATCHED_DEPTH = 3  # messages that a latched publisher has for a late subscriber
+_MAX_DELIVERY_TIME = 0.02  # s
+_CDR_HEADER = 4  # bytes that name the encoding, and are left out when messages are compared
 
 
 class Topic:
-    """One topic as a process sees it. ``listeners`` are those of its nodes that are awake."""
+    """One topic as a process sees it. ``listeners`` are the subscribers that are not muted."""
 
     def __init__(self, queue: Queue) -> None:
         self._queue = queue
@@ -31,23 +32,23 @@ class Topic:
         self.listeners: list[Listener] = []
         self.subscriptions = 0  # in DDS
         self.publishers: list[VectorPublisher] = []
-        self._echoes: dict[bytes, None] = {}
+        self._echoes: dict[bytes, None] = {}  # a set that keeps its order, oldest first
 
     def hand(self, message: Vector, number: int | None = None) -> None:
         """Queue a message for each listener."""
         for listener in self.listeners:
             self._queue.append((listener, message, number))
 
-    def expect(self, data: bytes) -> None:
+    def expect_echo(self, data: bytes) -> None:
         """Note a message that DDS will bring back to this process."""
         if self.subscriptions:
-            self._echoes[data[4:]] = None
-            if len(self._echoes) > _ECHOES:
+            self._echoes[data[_CDR_HEADER:]] = None
+            if len(self._echoes) > _MAX_ECHOES:
                 del self._echoes[next(iter(self._echoes))]
 
     def is_echo(self, data: bytes) -> bool:
         """Return whether a message from DDS has been handed over already."""
-        return bool(self._echoes) and data[4:] in self._echoes
+        return bool(self._echoes) and data[_CDR_HEADER:] in self._echoes
 
 
 class Bus:
@@ -60,14 +61,17 @@ class Bus:
 
     def topic(self, name: str) -> Topic:
         """Return a topic by its full name."""
-        return self._topics.get(name) or self._topics.setdefault(name, Topic(self.queue))
+        if name not in self._topics:
+            self._topics[name] = Topic(self.queue)
+        return self._topics[name]
 
     def listen(self, name: str, node: object, listener: Listener, subscribed: bool = True) -> Topic:
         """Hand a topic's messages to a node's listener, which may also be ``subscribed`` in DDS."""
         topic = self.topic(name)
         topic.subscribers.append((node, listener))
         topic.listeners.append(listener)
-        topic.subscriptions += subscribed
+        if subscribed:
+            topic.subscriptions += 1
         return topic
 
     def mute(self, nodes: set[Any]) -> None:
@@ -77,7 +81,8 @@ class Bus:
 
     def deliver(self) -> None:
         """Run what is queued. Lockstep never empties the queue, so this ends after a while."""
-        queue, end = self.queue, time.monotonic() + _SLICE
+        queue = self.queue
+        end = time.monotonic() + _MAX_DELIVERY_TIME
         while queue and time.monotonic() < end:
             for _ in range(len(queue)):
                 listener, message, number = queue.popleft()
@@ -87,16 +92,21 @@ class Bus:
 class VectorPublisher:
     """Publishes vectors whose entries have these names.
 
-    DDS keeps nothing that it was not sent, so a ``latched`` one sends its last to a newcomer.
+    DDS keeps nothing that it was not sent, so a ``latched`` publisher keeps its last few messages
+    itself, and sends them once a subscriber outside the process appears.
     """
 
     def __init__(self, bus: Bus, publisher: Any, names: Sequence[str], latched: bool) -> None:
-        self.name, self._publish = publisher.topic_name, publisher.publish
-        self.topic, self.write = bus.topic(self.name), VectorWriter(names).write
+        self.name = publisher.topic_name
+        self._publish = publisher.publish
+        self.topic = bus.topic(self.name)
+        self.write = VectorWriter(names).write
         self.topic.publishers.append(self)
-        self._matched: Callable[[], int] = publisher.handle.get_subscription_count
-        self._count, self._unsent = 0, deque[Vector](maxlen=_KEPT * latched)
-        bus.latched += [self] * latched
+        self._subscription_count: Callable[[], int] = publisher.handle.get_subscription_count
+        self._sequence_number = 0
+        self._unsent: deque[Vector] = deque(maxlen=_LATCHED_DEPTH if latched else 0)
+        if latched:
+            bus.latched.append(self)
 
     def send(
         self,
@@ -106,29 +116,33 @@ class VectorPublisher:
         applied: Array | None = None,
         velocity: Sequence[float] = (),
     ) -> None:
-        """Publish values that hold at a stamp in ns, with one of the other two."""
+        """Publish values that hold at a stamp in ns.
+
+        ``values`` has an entry for each name. ``applied`` is the input that the machine really got,
+        if that is not the one sent. It takes the place of ``status`` and ``velocity``.
+        """
         if applied is None:
             message = Vector(stamp, values.tolist(), status, (), velocity)
         else:
             message = Vector(stamp, values.tolist(), APPLIED, applied.tolist())
-        self._count += 1
-        self.topic.hand(message, self._count)
+        self._sequence_number += 1
+        self.topic.hand(message, self._sequence_number)
         if self.heard_outside():
             self.catch_up()
-            self._export(message)
+            self._publish_over_dds(message)
         else:
             self._unsent.append(message)
 
     def heard_outside(self) -> bool:
         """Return whether DDS knows of more subscribers than this process's own."""
-        return self._matched() > self.topic.subscriptions
+        return self._subscription_count() > self.topic.subscriptions
 
     def catch_up(self) -> None:
         """Send what is kept, if someone outside now listens."""
         while self._unsent and self.heard_outside():
-            self._export(self._unsent.popleft())
+            self._publish_over_dds(self._unsent.popleft())
 
-    def _export(self, message: Vector) -> None:
+    def _publish_over_dds(self, message: Vector) -> None:
         data = self.write(message)
-        self.topic.expect(data)
+        self.topic.expect_echo(data)
         self._publish(data)

@@ -1,6 +1,7 @@
-"""The roll call. While anyone listens, each process says which nodes it runs, and if they stand.
+"""Liveness reports, and the check that no node of a fleet runs twice.
 
-Only such traffic proves that a node lives: a killed one stays in the graph for a while.
+While anyone subscribes, each process reports which nodes it runs, and whether they are stopped.
+Only such traffic proves that a node is alive: a killed one stays in the ROS graph for a while.
 """
 
 from __future__ import annotations
@@ -24,31 +25,33 @@ from coopreg_ros.model.topic_names import ROLL, STOP_RELAY
 from coopreg_ros.runtime.qos import subscriber_qos
 from coopreg_ros.runtime.spinning import spin_for
 
-# Times in s. Discovery mostly takes a tenth of a second. If a peer's list of nodes is missed,
-# it comes with Fast DDS's next heartbeat, 3 s later, so a wait must last well beyond that.
-_DISCOVERY, SLOW_DISCOVERY, _ANSWER, _YOUTH = 0.4, 4.5, 0.6, 10.0
+# Discovery mostly takes a tenth of a second. If a peer's list of nodes is missed, it comes with
+# Fast DDS's next heartbeat, 3 s later, so a wait must last well beyond that.
+_USUAL_DISCOVERY = 0.4  # s
+SLOW_DISCOVERY = 4.5  # s
+_REPORT_TIMEOUT = 0.6  # s for a process that has been discovered to report
+_STARTUP_TIME = 10.0  # s for which a new process still exits in favour of an older duplicate
+_GID_PREFIX = 12  # The first bytes of an endpoint's id name its DDS participant.
+REPORT_QOS = subscriber_qos(lockstep=False, depth=100)
 
 
 class LivenessReport(NamedTuple):
-    """A process's nodes, the namespaces whose stop holds it, and the processes that it knows of.
+    """What one process says of itself. The names of the fields are the keys in the message."""
 
-    ``sources`` are those whose stops stand. ``born`` has one entry: when it started, in ns.
-    """
-
-    nodes: list[str]
-    stops: list[str]
-    sources: list[str]
-    peers: list[str]
-    born: list[str]
+    nodes: list[str]  # their full names; the first also names the process
+    stops: list[str]  # the namespaces whose stop holds it, each with a final slash
+    sources: list[str]  # the ids of the sources whose stops stand
+    peers: list[str]  # the processes that it knows of
+    born: list[str]  # one entry: when it started, in ns, padded so that it sorts as text
 
     def message(self) -> DiagnosticStatus:
-        """Return the answer as it is sent."""
-        pairs = zip(self._fields, self, strict=True)
-        return DiagnosticStatus(values=[KeyValue(key=k, value=" ".join(v)) for k, v in pairs])
+        """Return the report as a message."""
+        values = [KeyValue(key=key, value=" ".join(words)) for key, words in self._asdict().items()]
+        return DiagnosticStatus(values=values)
 
     @classmethod
     def read(cls, message: DiagnosticStatus) -> LivenessReport:
-        """Return the answer that was sent."""
+        """Return the report in a message."""
         values = {pair.key: pair.value.split() for pair in message.values}
         return cls(*(values.get(key, []) for key in cls._fields))
 
@@ -69,47 +72,60 @@ def processes_on(node: Any, topic: str) -> list[str]:
     return sorted(name for name in names if known(name) and "/_coopreg_" not in name)
 
 
+def publishers_of(node: Any, topic: str) -> list[str]:
+    """Return the nodes that the graph shows to publish a topic, except for watchdogs."""
+    names = map(full_name, node.get_publishers_info_by_topic(topic))
+    return sorted(name for name in names if "/coopreg/guardian_" not in name)
+
+
 class Liveness:
-    """One process's part in the roll call of its fleet, and in that of all fleets."""
+    """Publishes one process's reports, in its fleet's namespace and at the root."""
 
     def __init__(self, node: Any, fleet: str, nodes: list[str]) -> None:
-        self._node, self._nodes = node, nodes
+        self._node = node
+        self._nodes = nodes
         self._publishers = {
             prefix: node.create_publisher(DiagnosticStatus, prefix + ROLL, 1)
             for prefix in {"", fleet}
         }
         self._topic = self._publishers[fleet].topic_name
-        self._born, self._began = [f"{time.time_ns():020}"], time.monotonic()
-        self._listening: Any = None
-        self._elders: set[str] = set()
+        self._born = [f"{time.time_ns():020}"]
+        self._started_at = time.monotonic()
+        self._subscription: Any = None  # to the others' reports, once a duplicate is suspected
+        self._older_nodes: set[str] = set()  # of live processes that started before this one
 
-    def answer(self, standing: Mapping[str, Collection[str]]) -> None:
-        """Speak, if anyone listens. ``standing`` has the sources of stops under each namespace."""
+    def report(self, standing: Mapping[str, Collection[str]]) -> None:
+        """Publish, if anyone subscribes. ``standing`` has the sources of stops by namespace."""
         for prefix, publisher in self._publishers.items():
             if publisher.get_subscription_count():
-                stops = [f"{namespace}/" for namespace, sources in standing.items() if sources]
-                # A Discovery Server shows only the publishers of a topic that this process reads.
-                peers = processes_on(self._node, prefix + STOP_RELAY)
-                answer = LivenessReport(
-                    self._nodes, stops, list(standing[prefix]), peers, self._born
+                report = LivenessReport(
+                    nodes=self._nodes,
+                    stops=[f"{namespace}/" for namespace, sources in standing.items() if sources],
+                    sources=list(standing[prefix]),
+                    # A Discovery Server shows only the publishers of topics that a process reads.
+                    peers=processes_on(self._node, prefix + STOP_RELAY),
+                    born=self._born,
                 )
-                publisher.publish(answer.message())
+                publisher.publish(report.message())
 
-    def give_way(self) -> None:
+    def refuse_late_duplicates(self) -> None:
         """Raise InputError if a duplicate that started earlier has been discovered only now."""
-        _refuse(self._nodes, self._elders)
-        young = time.monotonic() - self._began < _YOUTH
-        if self._listening and not young:
-            self._node.destroy_subscription(self._listening)  # which does nothing a second time
-        elif young and not self._listening and _twinned(self._node, self._nodes):
-            self._listening = self._node.create_subscription(
-                DiagnosticStatus, self._topic, self._on_answer, subscriber_qos(False, 100)
+        _raise_if_duplicated(self._nodes, self._older_nodes)
+        starting = self._is_starting()
+        if self._subscription and not starting:
+            self._node.destroy_subscription(self._subscription)  # which does nothing a second time
+        elif starting and not self._subscription and _graph_has_duplicate(self._node, self._nodes):
+            self._subscription = self._node.create_subscription(
+                DiagnosticStatus, self._topic, self._on_report, REPORT_QOS
             )
 
-    def _on_answer(self, message: DiagnosticStatus) -> None:
-        answer = LivenessReport.read(message)
-        if answer.born < self._born and time.monotonic() - self._began < _YOUTH:
-            self._elders.update(answer.nodes)
+    def _is_starting(self) -> bool:
+        return time.monotonic() - self._started_at < _STARTUP_TIME
+
+    def _on_report(self, message: DiagnosticStatus) -> None:
+        report = LivenessReport.read(message)
+        if report.born < self._born and self._is_starting():
+            self._older_nodes.update(report.nodes)
 
 
 def hidden_node(purpose: str) -> Any:
@@ -124,8 +140,9 @@ def hidden_node(purpose: str) -> Any:
 
 @contextmanager
 def caller(purpose: str) -> Iterator[tuple[Any, Callable[[float], None]]]:
-    """Give a hidden node for a roll call, and a function that spins it for a while."""
-    node, executor = hidden_node(purpose), SingleThreadedExecutor()
+    """Yield a temporary hidden node, and a function that spins it for so many seconds."""
+    node = hidden_node(purpose)
+    executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:
         yield node, partial(spin_for, executor)
@@ -135,55 +152,67 @@ def caller(purpose: str) -> Iterator[tuple[Any, Callable[[float], None]]]:
 
 
 def refuse_duplicates(fleet: str, names: Sequence[str], since: float) -> None:
-    """Raise InputError if one of these nodes is alive. DDS has been looking for peers ``since``."""
-    live: set[str] = set()
-    answered: set[str] = set()
+    """Raise InputError if one of these nodes is alive in another process.
 
-    def on_answer(message: DiagnosticStatus) -> None:
+    ``since`` is when this process's DDS discovery began, on ``time.monotonic``.
+    """
+    live_nodes: set[str] = set()
+    reporters: set[str] = set()  # the first node of each process
+
+    def on_report(message: DiagnosticStatus) -> None:
         nodes = LivenessReport.read(message).nodes
-        answered.update(nodes[:1])
-        live.update(nodes)
+        reporters.update(nodes[:1])
+        live_nodes.update(nodes)
 
     with caller("scout") as (node, spin):
-        node.create_subscription(
-            DiagnosticStatus, fleet + ROLL, on_answer, subscriber_qos(False, 100)
-        )
+        node.create_subscription(DiagnosticStatus, fleet + ROLL, on_report, REPORT_QOS)
+
+        # Wait until the other processes are discovered,
         while undiscovered(node) and time.monotonic() < since + SLOW_DISCOVERY:
             spin(0.05)
-        spin(max(since + _DISCOVERY - time.monotonic(), 0.05))
-        end = time.monotonic() + _ANSWER
-        while len(answered) < node.count_publishers(fleet + ROLL) and time.monotonic() < end:
+        spin(max(since + _USUAL_DISCOVERY - time.monotonic(), 0.05))
+
+        # and until each has reported.
+        deadline = time.monotonic() + _REPORT_TIMEOUT
+        while len(reporters) < node.count_publishers(fleet + ROLL) and time.monotonic() < deadline:
             spin(0.02)
-        # On a busy computer, a twin shows in the graph well before it answers. It may also be dead.
-        end = time.monotonic() + SLOW_DISCOVERY
-        while not _taken(names, live) and _twinned(node, names) and time.monotonic() < end:
+
+        # A duplicate that is in the graph but has not reported is dead, or on a busy computer.
+        deadline = time.monotonic() + SLOW_DISCOVERY
+        while (
+            not _duplicates(names, live_nodes)
+            and _graph_has_duplicate(node, names)
+            and time.monotonic() < deadline
+        ):
             spin(0.05)
-    _refuse(names, live)
+    _raise_if_duplicated(names, live_nodes)
 
 
 def undiscovered(node: Any) -> bool:
     """Return whether this host has more DDS participants than the graph knows the nodes of."""
-    publishers = (
-        p for t in ("/parameter_events", "/rosout") for p in node.get_publishers_info_by_topic(t)
-    )
-    named = {bytes(p.endpoint_gid[:12]) for p in publishers if known(p.node_name)}
-    return len(named) < len(taken_slots())
+    participants: set[bytes] = set()
+    for topic in ("/parameter_events", "/rosout"):  # Nearly every node publishes one of these.
+        for publisher in node.get_publishers_info_by_topic(topic):
+            if known(publisher.node_name):
+                participants.add(bytes(publisher.endpoint_gid[:_GID_PREFIX]))
+    return len(participants) < len(taken_slots())
 
 
-def _twinned(node: Any, names: Sequence[str]) -> bool:
-    """Return whether the graph has a second node in the place of one of these."""
+def _graph_has_duplicate(node: Any, names: Sequence[str]) -> bool:
+    """Return whether the graph has a second node, alive or not, in the role of one of these."""
     shown = node.get_node_names_and_namespaces()
     roles = Counter(_role(f"{namespace}/{name}") for name, namespace in shown)
     return any(roles[_role(name)] > 1 for name in names)
 
 
-def _taken(names: Sequence[str], live: set[str]) -> list[str]:
+def _duplicates(names: Sequence[str], live_nodes: set[str]) -> list[str]:
+    """Return the live nodes that have the role of one of these. Monitors may run twice."""
     roles = {_role(name) for name in names if "/coopreg/monitor" not in name}
-    return sorted(name for name in live if _role(name) in roles)
+    return sorted(name for name in live_nodes if _role(name) in roles)
 
 
-def _refuse(names: Sequence[str], live: set[str]) -> None:
-    if taken := _taken(names, live):
+def _raise_if_duplicated(names: Sequence[str], live_nodes: set[str]) -> None:
+    if taken := _duplicates(names, live_nodes):
         raise InputError(
             f"Already running in this ROS domain: {name_list(taken)}. Two of a kind would pull the "
             "same machines two ways, so this one ends. End the other run, or give this one "
@@ -192,11 +221,5 @@ def _refuse(names: Sequence[str], live: set[str]) -> None:
 
 
 def _role(name: str) -> str:
-    """A simulated plant and a real robot take the same place."""
+    """Return a node's name, with a simulated plant counted as the robot that it stands for."""
     return name.removesuffix("/plant") + "/robot" if name.endswith("/plant") else name
-
-
-def publishers_of(node: Any, topic: str) -> list[str]:
-    """Return the nodes that the graph shows to publish a topic, but for the guardians."""
-    names = map(full_name, node.get_publishers_info_by_topic(topic))
-    return sorted(name for name in names if "/coopreg/guardian_" not in name)

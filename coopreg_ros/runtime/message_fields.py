@@ -26,12 +26,18 @@ def write_time(stamp: Any, time: int) -> None:
 
 
 def age_of(stamp: int, news: int) -> tuple[float]:
-    """Return an estimate's velocity field: how old the newest y_v behind it is, in s."""
+    """Return an estimate's velocity field, which carries the age of its source stamp in s.
+
+    ``news`` is that source stamp: the stamp of the newest y_v behind the estimate, in ns.
+    """
     return (math.inf if news == NEVER else (stamp - news) / NANOSECONDS,)
 
 
 def news_of(stamp: int, velocity: Sequence[float]) -> int:
-    """Return that y_v's stamp. A sender that gives no age is taken to be up to date."""
+    """Return an estimate's source stamp in ns: the inverse of ``age_of``.
+
+    A sender that gives no age is taken to be up to date.
+    """
     if len(velocity) != 1 or not velocity[0] > 0:
         return stamp
     return stamp - round(velocity[0] * NANOSECONDS) if velocity[0] < 1e9 else NEVER

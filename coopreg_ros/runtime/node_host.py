@@ -25,16 +25,21 @@ from coopreg_ros.runtime.diagnostics import Health
 from coopreg_ros.runtime.intra_process import Bus
 from coopreg_ros.runtime.liveness import Liveness, refuse_duplicates
 from coopreg_ros.runtime.message_fields import write_time
-from coopreg_ros.runtime.spinning import Sleepers, make_executor, spin_for
+from coopreg_ros.runtime.spinning import IdleNodes, make_executor, spin_for
 from coopreg_ros.runtime.stop_topic import Stop
 from coopreg_ros.runtime.topic_types import TopicTypes
 from coopreg_ros.runtime.watchdog_client import WatchdogClient
 from coopreg_ros.safety.clock_jumps import jump_text
 
-_CHORES = 20  # a second
-_NO_CLOCK = 3.0  # s
-_NODES_A_SECOND = 20
-_FAREWELLS, _FAREWELL_GAP = 10, 0.025  # s: any one message may be lost
+_HOUSEKEEPING_RATE = 20  # Hz
+_CLOCK_TIMEOUT = 3.0  # s without /clock, before a warning
+_NODES_PER_SECOND = 20  # With n nodes, the whole graph is queried at most every n / 20 s.
+# On exit the safe commands are repeated, since any one message may be lost.
+_FINAL_COMMANDS = 10
+_FINAL_COMMAND_GAP = 0.025  # s
+# The bounds of the time that callbacks get when the next tick is already due.
+_MIN_SPIN = 1e-4  # s
+_MAX_OVERLOAD_SPIN = 0.2  # s
 
 
 class HostedNode(Protocol):
@@ -58,7 +63,7 @@ class HostedNode(Protocol):
 class BatchStepper(Protocol):
     """Steps some of a host's nodes together, in place of their own ticks and callbacks."""
 
-    members: set[Any]  # for now
+    members: set[Any]  # the nodes that it steps at present
 
     def before_tick(self, jumped: bool) -> None: ...
     def before_status(self, node: Any) -> None: ...
@@ -87,43 +92,49 @@ class Host:
         np.seterr(all="ignore")  # The nodes report what is not finite themselves.
         self.nodes: list[HostedNode] = []
         self._executor = make_executor()
-        self._sleepers = Sleepers(self._executor)
-        self._step: int | None = None
-        self._chore = 0
-        self._mixed: set[str] = set()
-        self._queried = -math.inf
-        self.arguments, self.watchdog = list(arguments), WatchdogClient()
+        self._idle_nodes = IdleNodes(self._executor)
+        self._step: int | None = None  # the last sample that was ticked
+        self._round = 0  # of housekeeping, counted anew each second
+        self._mixed_topics: set[str] = set()  # those with more than one message type
+        self._types_queried_at = -math.inf
+        self.arguments = list(arguments)
+        self.watchdog = WatchdogClient()
         self.shared: dict[str, Any] = {}  # what several nodes hear through one subscription
         self.bus = Bus()
         self.topic_types = TopicTypes()
         self.batch_executor: BatchStepper | None = None
-        self._liveness: Liveness | None = None
+        self._liveness: Liveness | None = None  # from the first spin on
 
     def __enter__(self) -> Host:
         return self
 
     def __exit__(self, *_error: object) -> None:
         try:
-            for _ in range(_FAREWELLS if self._liveness else 0):  # One that never ran says nothing.
-                for node in self.nodes:
-                    node.farewell()
-                self.bus.queue.clear()
-                time.sleep(_FAREWELL_GAP)
+            if self._liveness:  # A host that never ran publishes nothing.
+                self._send_final_commands()
             self.watchdog.dismiss()
             for node in self.nodes:
                 node.finish()
         finally:
-            self._sleepers.wake()
+            self._idle_nodes.restore()
             self._executor.shutdown()
             self.topic_types.close()
             for node in self.nodes:
                 node.destroy_node()
             rclpy.shutdown()
 
+    def _send_final_commands(self) -> None:
+        for _ in range(_FINAL_COMMANDS):
+            for node in self.nodes:
+                node.farewell()
+            self.bus.queue.clear()
+            time.sleep(_FINAL_COMMAND_GAP)
+
     def add(self, node: NodeT) -> NodeT:
         """Take a node. The first carries the shared topics, and sets the rate and the clock."""
         if not self.nodes:
-            self._first, self._since = cast(Any, node), time.monotonic()
+            self._first = cast(Any, node)
+            self._discovery_began = time.monotonic()
             self.clock = Clock(node, self._advance)
             self.stop = Stop(node, node.fleet, self._watch)
             self._diagnostics = self._first.create_publisher(DiagnosticArray, "/diagnostics", 100)
@@ -131,11 +142,12 @@ class Host:
         return node
 
     def disturb(self, node: HostedNode) -> None:
-        """Let a node act for itself, since something from outside has come for it."""
+        """End batch stepping if it covers this node, for which an outside message has come."""
         if self.batch_executor and node in self.batch_executor.members:
             self.batch_executor.release()
 
     def _deliver(self) -> bool:
+        """Deliver messages within the process, and return whether some are still queued."""
         if self.bus.queue:
             self.bus.deliver()
         return bool(self.bus.queue)
@@ -143,57 +155,69 @@ class Host:
     def refuse_duplicates(self) -> None:
         """Raise InputError if any of these nodes already runs. None of them has published yet."""
         if self.nodes:
-            refuse_duplicates(self.nodes[0].fleet, self._names(), self._since)
+            refuse_duplicates(self.nodes[0].fleet, self._names(), self._discovery_began)
 
     def _names(self) -> list[str]:
         return [node.get_fully_qualified_name() for node in self.nodes]
 
     def spin(self, go_on: Callable[[], bool]) -> None:
-        """Run for as long as ``go_on()``."""
+        """Tick, do the housekeeping and run callbacks, for as long as ``go_on()``."""
+        self._prepare_to_spin()
+        period = self.nodes[0].period
+        # Otherwise messages drive the ticks: those on /clock, or those of the previous sample.
+        on_wall_clock = not (self.clock.simulated or self.nodes[0].lockstep)
+        if self.batch_executor and on_wall_clock:
+            spin_for(self._executor, 0.01)  # What piled up during the start should delay no tick.
+        housekeeping_due = 0.0
+        while go_on():
+            start = time.monotonic()
+            if on_wall_clock:
+                jump = self.clock.sync()
+                next_tick = (self.clock.now() // period + 1) * period
+                self._advance(jump)
+            backlog = self._deliver()
+            tick_duration = time.monotonic() - start
+
+            if start >= housekeeping_due:
+                housekeeping_due = start + 1 / _HOUSEKEEPING_RATE
+                self._housekeeping()
+            if self.batch_executor:
+                members = self.batch_executor.members
+                self._idle_nodes.poll(node for node in self.nodes[1:] if node in members)
+
+            wait = housekeeping_due - time.monotonic()
+            if on_wall_clock:
+                until_tick = (next_tick - self.clock.now()) / NANOSECONDS
+                # At a high rate, housekeeping can wait for the next tick.
+                high_rate = period < NANOSECONDS / _HOUSEKEEPING_RATE / 2
+                wait = until_tick if high_rate else min(wait, until_tick)
+            if backlog or self.bus.queue:
+                wait = 0.0
+            elif wait <= 0:
+                wait = self._overload_spin(tick_duration)
+            spin_for(self._executor, wait, self._deliver)
+
+    def _prepare_to_spin(self) -> None:
         for node in self.nodes:
             self._executor.add_node(node)
-        inspect.getmodule(sys._getframe())  # The first log line would take 50 ms over this.
+        inspect.getmodule(sys._getframe())  # Fills a cache, or the first log line would take 50 ms.
         gc.freeze()  # A full collection over everything imported would make a tick late.
         self.stop.listen()
         self._liveness = self._liveness or Liveness(self._first, self.nodes[0].fleet, self._names())
-        period = self.nodes[0].period
-        timed = not (self.clock.simulated or self.nodes[0].lockstep)
-        chores_due = 0.0
-        if (
-            self.batch_executor and timed
-        ):  # What has piled up during the start should delay no tick.
-            spin_for(self._executor, 0.01)
-        while go_on():
-            start = time.monotonic()
-            if timed:
-                jump = self.clock.sync()
-                now = self.clock.now()
-                self._advance(jump)
-            busy, ticking = self._deliver(), time.monotonic() - start
-            if start >= chores_due:
-                chores_due = start + 1 / _CHORES
-                self._chores()
-            if self.batch_executor:
-                members = self.batch_executor.members
-                self._sleepers.look_after(node for node in self.nodes[1:] if node in members)
-            wait = chores_due - time.monotonic()
-            if timed:  # At a high rate, chores can wait for the next tick.
-                tick = ((now // period + 1) * period - self.clock.now()) / NANOSECONDS
-                wait = tick if period < NANOSECONDS / _CHORES / 2 else min(wait, tick)
-            # Under overload, what comes from outside must still be taken before the next tick.
-            overload = (
-                1e-4
-                if self.batch_executor and self.batch_executor.members
-                else max(1e-4, min(ticking, 0.2))
-            )
-            wait = 0.0 if busy or self.bus.queue else wait if wait > 0 else overload
-            spin_for(self._executor, wait, self._deliver)
+
+    def _overload_spin(self, tick_duration: float) -> float:
+        """Return how many s callbacks get though a tick is due, so that they are not starved."""
+        if self.batch_executor and self.batch_executor.members:
+            return _MIN_SPIN
+        return max(_MIN_SPIN, min(tick_duration, _MAX_OVERLOAD_SPIN))
 
     def _advance(self, jump: int) -> None:
+        """Tick the nodes if a new sample has begun, or the clock has jumped by ``jump`` ns."""
         step = self.clock.now() // self.nodes[0].period
-        for node in self.nodes if jump else ():
-            node.health.warn("clock", jump_text(self.clock.name, jump))
-            node.rewind()
+        if jump:
+            for node in self.nodes:
+                node.health.warn("clock", jump_text(self.clock.name, jump))
+                node.rewind()
         if jump or self._step is None or step > self._step:
             self._step = step
             if self.batch_executor:
@@ -207,36 +231,42 @@ class Host:
         for node in self.nodes:
             node.watch()
 
-    def _chores(self) -> None:
-        """Each node reports once a second, a few at a time so that no tick is held up."""
-        self.watchdog.beat(self.nodes[0].fleet, self.clock.now())
+    def _housekeeping(self) -> None:
+        """Do one round of the work that goes by wall time, whatever the fleet's clock does."""
+        self.watchdog.heartbeat(self.nodes[0].fleet, self.clock.now())
         self.stop.watch()
-        self.topic_types.look(self._first)
+        self.topic_types.poll(self._first)
         self._watch()
         for publisher in self.bus.latched:
             publisher.catch_up()
-        if self._liveness and self._chore % 2:
-            self._liveness.answer({ns: topic.standing for ns, topic in self.stop.topics.items()})
-        self._chore = (self._chore + 1) % _CHORES
-        if self.clock.idle > _NO_CLOCK:
+        if self._liveness and self._round % 2:  # at 10 Hz
+            self._liveness.report({ns: topic.standing for ns, topic in self.stop.topics.items()})
+        self._round = (self._round + 1) % _HOUSEKEEPING_RATE
+        if self.clock.idle > _CLOCK_TIMEOUT:
             self.nodes[0].health.warn(
                 "no clock", "use_sim_time is set, but /clock is silent or paused"
             )
-        if self._liveness and self._chore % 5 == 0:
-            self._liveness.give_way()
-        # Once for all nodes, and in a large fleet seldom, since a query walks the whole graph.
-        if (
-            self._chore == 0
-            and time.monotonic() > self._queried + len(self.nodes) / _NODES_A_SECOND
-        ):
-            self._queried = time.monotonic()
+        if self._liveness and self._round % 5 == 0:  # at 4 Hz
+            self._liveness.refuse_late_duplicates()
+        if self._round == 0:
+            self._find_mixed_topics()
+        self._publish_diagnostics()
+
+    def _find_mixed_topics(self) -> None:
+        """Query once for all nodes, and seldom in a large fleet, since it walks the whole graph."""
+        interval = len(self.nodes) / _NODES_PER_SECOND
+        if time.monotonic() > self._types_queried_at + interval:
+            self._types_queried_at = time.monotonic()
             topics = self._first.get_topic_names_and_types()
-            self._mixed = {topic for topic, types in topics if len(types) > 1}
-        due = self.nodes[self._chore :: _CHORES]
+            self._mixed_topics = {topic for topic, types in topics if len(types) > 1}
+
+    def _publish_diagnostics(self) -> None:
+        """Each node reports once a second, a few in each round so that no tick is held up."""
+        due = self.nodes[self._round :: _HOUSEKEEPING_RATE]
         if self.batch_executor:
             for node in due:
                 self.batch_executor.before_status(node)
-        statuses = [node.status(self._mixed) for node in due]
+        statuses = [node.status(self._mixed_topics) for node in due]
         if statuses:
             message = DiagnosticArray(status=statuses)
             write_time(message.header.stamp, self.clock.now())

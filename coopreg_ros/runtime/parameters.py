@@ -33,23 +33,26 @@ def table_of(name: str, settings: type) -> dict[str, tuple[Any, str]]:
 def declare(node: Any, table: Table, arguments: Sequence[str]) -> Section:
     """Declare read-only parameters of any type, and return those that differ from the default.
 
-    No one can ask a ``lean`` node for them, so there they are only read.
+    A ``lean`` node has no parameter services, so there they are read without being declared.
     """
     _refuse_misspelt(node, table)
-    given: dict[str, Any] = {}
     if node.lean:
         parameters = [each for name, each in node._parameter_overrides.items() if name in table]
     else:
-        kind = partial(ParameterDescriptor, read_only=True, dynamic_typing=True)
+        descriptor = partial(ParameterDescriptor, read_only=True, dynamic_typing=True)
         described = [
-            (name, default, kind(description=text)) for name, (default, text) in table.items()
+            (name, default, descriptor(description=text)) for name, (default, text) in table.items()
         ]
         parameters = node.declare_parameters("", described)
+
+    given: dict[str, Any] = {}
     for parameter in parameters:
+        default, _ = table[parameter.name]
         value = parameter.value
-        if value != table[parameter.name][0]:
+        if value != default:
             value = value.tolist() if hasattr(value, "tolist") else value
             given[parameter.name] = whole_matrix(parameter.name, value, arguments)
+    # This one is required. If it is missing, the parameter file may be for another node's name.
     if "exosystem.S" in table and "exosystem.S" not in given:
         cause = misplaced_files(node.get_fully_qualified_name(), arguments)
         if cause:
@@ -64,10 +67,11 @@ def _refuse_misspelt(node: Any, table: Table) -> None:
     """
     sections = {name.partition(".")[0] for name in table if "." in name}
     for name in getattr(node, "_parameter_overrides", ()):
-        section, dotted, _ = name.partition(".")
-        if name not in table and (
-            section in sections if dotted else get_close_matches(name, table, cutoff=0.85)
-        ):
+        if name in table:
+            continue
+        section, dot, _ = name.partition(".")
+        looks_ours = section in sections if dot else get_close_matches(name, table, cutoff=0.85)
+        if looks_ours:
             hint = suggestion(name, table)
             raise InputError(f"{node.get_fully_qualified_name()} has no parameter {name!r}.{hint}")
 

@@ -10,12 +10,12 @@ from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
 
-_OVERTIME = 0.05  # s
-_FEW = 3  # nodes
+_OVERTIME = 0.05  # s by which waiting messages may prolong a spin
+_GROUP_SIZE = 3  # idle nodes that are polled together
 
 
 def make_executor() -> Any:
-    """Return the events executor, which is far cheaper, unless it is absent or refused."""
+    """Return the events executor, which is far cheaper, unless it is absent or turned off."""
     if os.environ.get("COOPREG_EXECUTOR") != "default":
         try:
             from rclpy.experimental import EventsExecutor
@@ -34,7 +34,7 @@ def spin_for(executor: Any, seconds: float, after: Callable[[], bool] = lambda: 
     """
     end = time.monotonic() + seconds
     if isinstance(executor, SingleThreadedExecutor):
-        # Each wait builds a new wait set, which is dear. One that finds nothing is the last.
+        # Each wait builds a new wait set, which is expensive. One that finds nothing is the last.
         while _run_ready(executor, max(seconds, 0.0)) and time.monotonic() < end + _OVERTIME:
             seconds = 0 if after() else end - time.monotonic()
     else:  # Its spin_until_future_complete leaks memory, and never ends in a flood.
@@ -46,10 +46,11 @@ def spin_for(executor: Any, seconds: float, after: Callable[[], bool] = lambda: 
     after()
 
 
-class Sleepers:
+class IdleNodes:
     """Keeps nodes that expect nothing out of the standard executor's wait set.
 
-    They are looked after a few at a time instead. The events executor does not mind them.
+    They are polled in small groups instead, each on an executor of its own. The events executor has
+    no wait set, so with it this does nothing.
     """
 
     def __init__(self, executor: Any) -> None:
@@ -57,24 +58,25 @@ class Sleepers:
         self._nodes: list[Any] = []
         self._groups: deque[Any] = deque()
 
-    def look_after(self, asleep: Iterable[Any]) -> None:
-        """Take these nodes in place of the last, if they are others, and run a few's callbacks."""
+    def poll(self, idle: Iterable[Any]) -> None:
+        """Regroup if the idle nodes have changed, and run the next group's callbacks."""
         if not isinstance(self._executor, SingleThreadedExecutor):
             return
-        if (nodes := list(asleep)) != self._nodes:
-            self.wake()
+        nodes = list(idle)
+        if nodes != self._nodes:
+            self.restore()
             self._nodes = nodes
-            for first in range(0, len(nodes), _FEW):
+            for first in range(0, len(nodes), _GROUP_SIZE):
                 self._groups.append(SingleThreadedExecutor())
-                for node in nodes[first : first + _FEW]:
+                for node in nodes[first : first + _GROUP_SIZE]:
                     self._executor.remove_node(node)
                     self._groups[-1].add_node(node)
         if self._groups:
             self._groups.rotate()
             _run_ready(self._groups[0], 0.0)
 
-    def wake(self) -> None:
-        """Give every node back."""
+    def restore(self) -> None:
+        """Return every node to the main executor."""
         while self._groups:
             group = self._groups.pop()
             for node in group.get_nodes():
@@ -86,8 +88,9 @@ class Sleepers:
 
 def _run_queued(executor: Any) -> bool:
     """Run what is in the events executor's queue now, and return whether anything was."""
-    last, calls = executor.create_task(lambda: None), 0
-    while not last.done():
+    end_marker = executor.create_task(lambda: None)
+    calls = 0
+    while not end_marker.done():
         executor.spin_once(_OVERTIME)
         calls += 1
     return calls > 1

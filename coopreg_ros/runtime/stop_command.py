@@ -1,4 +1,4 @@
-"""``coopreg stop``: sends a stop or a release until every process on the roll has confirmed it."""
+"""``coopreg stop``: sends a stop or a release until every known process has confirmed it."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from coopreg_ros.errors import RunError
 from coopreg_ros.message_text import name_list
 from coopreg_ros.model.topic_names import ROLL, STOP
 from coopreg_ros.runtime.liveness import (
+    REPORT_QOS,
     SLOW_DISCOVERY,
     LivenessReport,
     caller,
@@ -24,16 +25,16 @@ from coopreg_ros.runtime.liveness import (
     undiscovered,
 )
 from coopreg_ros.runtime.node_host import start_ros
-from coopreg_ros.runtime.qos import LATCHED, subscriber_qos
+from coopreg_ros.runtime.qos import LATCHED
 from coopreg_ros.runtime.stop_topic import StopTopic, sources_text
 from coopreg_ros.safety.stop_memory import QUIET, StopMemory
 
-_PATIENCE = 6.0  # s, which outlasts a slow discovery
+_TIMEOUT = 6.0  # s, which outlasts a slow discovery
 _MATCHING = 0.5  # s in which a new publisher reaches the subscribers of processes already found
 
 
 class _Command:
-    """Takes part in the stop as any process does, and keeps the answers of one fleet, or of all.
+    """Takes part in the stop as any process does, and collects the liveness reports.
 
     A process is named by its first node.
     """
@@ -41,29 +42,32 @@ class _Command:
     def __init__(
         self, node: Any, spin: Callable[[float], None], fleet: str, go_on: Callable[[], bool]
     ) -> None:
-        self._node, self._spin, self._fleet, self._go_on = node, spin, fleet, go_on
+        self._node = node
+        self._spin = spin
+        self._fleet = fleet
+        self._go_on = go_on
         self._began = time.monotonic()
-        self._answers: dict[str, LivenessReport] = {}
+        self._reports: dict[str, LivenessReport] = {}
         # Whatever says true while this runs was not meant by it, and stays pressed.
         self._memory = StopMemory(patience=math.inf)
         self._topic = StopTopic(node, fleet, self._memory, lambda: None)
-        node.create_subscription(
-            DiagnosticStatus, fleet + ROLL, self._take, subscriber_qos(False, 100)
-        )
+        node.create_subscription(DiagnosticStatus, fleet + ROLL, self._on_report, REPORT_QOS)
 
     def stop(self) -> str:
-        """Stop the fleet, and return what to tell."""
+        """Stop the fleet, and return the text to print."""
         key = uuid.uuid4().hex
         self._memory.command(key)
 
-        def confirms(answer: LivenessReport) -> bool:
-            return key in answer.sources
+        def confirms(report: LivenessReport) -> bool:
+            return key in report.sources
 
-        self._send(True, until=lambda: self._listened() and not self._waiting(confirms))
-        return self._verdict("stop", self._waiting(confirms), " Use the hardware emergency stop.")
+        self._send(True, until=lambda: self._listened() and not self._unconfirmed(confirms))
+        return self._verdict(
+            "stop", self._unconfirmed(confirms), " Use the hardware emergency stop."
+        )
 
     def release(self) -> str:
-        """Release the fleet unless a button is pressed, and return what to tell."""
+        """Release the fleet unless a button is pressed, and return the text to print."""
         memory = self._memory
         if not self._until(lambda: self._listened() and not memory.pressed(time.monotonic())):
             if pressed := memory.pressed(time.monotonic()):
@@ -76,26 +80,28 @@ class _Command:
             raise RunError("Interrupted, so nothing was released.")
         memory.release(time.monotonic())
 
-        def confirms(answer: LivenessReport) -> bool:
-            return f"{self._fleet}/" not in answer.stops
+        def confirms(report: LivenessReport) -> bool:
+            return f"{self._fleet}/" not in report.stops
 
-        self._answers = {name: each for name, each in self._answers.items() if not confirms(each)}
-        self._send(
-            False,
-            until=lambda: bool(memory.standing or (self._answers and not self._waiting(confirms))),
-        )
+        def finished() -> bool:
+            return bool(memory.standing or (self._reports and not self._unconfirmed(confirms)))
+
+        # A report from before the release confirms nothing.
+        self._reports = {name: each for name, each in self._reports.items() if not confirms(each)}
+        self._send(False, until=finished)
         if memory.standing:
             raise RunError(
                 f"The fleet is still stopped, by {sources_text(memory.standing.values())}, which "
                 "was heard only after the release. Find out why, and try again."
             )
-        verdict = self._verdict("release", self._waiting(confirms))
-        others = sorted({f"{ns}stop" for answer in self._answers.values() for ns in answer.stops})
+        verdict = self._verdict("release", self._unconfirmed(confirms))
+        others = sorted({f"{ns}stop" for report in self._reports.values() for ns in report.stops})
         return verdict + (f" Still stopped by {', '.join(others)}." if others else "")
 
-    def _take(self, message: DiagnosticStatus) -> None:
-        answer = LivenessReport.read(message)
-        self._answers |= dict.fromkeys(answer.nodes[:1], answer)
+    def _on_report(self, message: DiagnosticStatus) -> None:
+        report = LivenessReport.read(message)
+        if report.nodes:
+            self._reports[report.nodes[0]] = report
 
     def _send(self, stop: bool, until: Callable[[], bool]) -> None:
         """Relay the memory, and say the same on the stop topic for other programs that watch it.
@@ -114,7 +120,7 @@ class _Command:
 
     def _until(self, done: Callable[[], bool]) -> bool:
         """Spin until ``done``, and return whether that came in time."""
-        end = time.monotonic() + _PATIENCE
+        end = time.monotonic() + _TIMEOUT
         while self._go_on() and time.monotonic() < end:
             self._topic.watch()
             if done():
@@ -125,39 +131,41 @@ class _Command:
     def _listened(self) -> bool:
         """Return whether there is a fleet, and all of it and its buttons have had time to speak."""
         needed = SLOW_DISCOVERY if undiscovered(self._node) else QUIET
-        return bool(self._answers) and time.monotonic() > self._began + needed
+        return bool(self._reports) and time.monotonic() > self._began + needed
 
-    def _waiting(self, confirms: Callable[[LivenessReport], bool]) -> list[str]:
+    def _unconfirmed(self, confirms: Callable[[LivenessReport], bool]) -> list[str]:
         """Return who has not confirmed. One that hangs is known only to the others."""
         known = set(processes_on(self._node, self._fleet + ROLL))
-        for answer in self._answers.values():
-            known.update(answer.peers)
-        for answer in self._answers.values():
-            if confirms(answer):
-                known -= set(answer.nodes)
+        for report in self._reports.values():
+            known.update(report.peers)
+        for report in self._reports.values():
+            if confirms(report):
+                known -= set(report.nodes)
             else:
-                known |= set(answer.nodes)
+                known |= set(report.nodes)
         return sorted(known)
 
     def _require_a_fleet(self, what: str) -> None:
-        if not self._answers:
+        if not self._reports:
+            where = f"under {self._fleet} " if self._fleet else ""
             raise RunError(
-                f"No fleet {f'under {self._fleet} ' * bool(self._fleet)}was found in ROS domain "
+                f"No fleet {where}was found in ROS domain "
                 f"{os.environ.get('ROS_DOMAIN_ID') or 0}, so the {what} is NOT confirmed."
             )
 
-    def _verdict(self, what: str, waiting: list[str], advice: str = "") -> str:
-        if waiting:
+    def _verdict(self, what: str, unconfirmed: list[str], advice: str = "") -> str:
+        if unconfirmed:
             raise RunError(
-                f"The {what} was NOT confirmed by the processes of {name_list(waiting, 30)}. They "
-                f"hang, are cut off, or were killed moments ago.{advice}"
+                f"The {what} was NOT confirmed by the processes of {name_list(unconfirmed, 30)}. "
+                f"They hang, are cut off, or were killed moments ago.{advice}"
             )
         self._require_a_fleet(what)
-        return f"The {what} is confirmed by {len(self._answers)} of {len(self._answers)} processes."
+        count = len(self._reports)
+        return f"The {what} is confirmed by {count} of {count} processes."
 
 
 def switch(fleet: str, active: bool, go_on: Callable[[], bool]) -> str:
-    """Stop or release a fleet, or all, and return what to tell. Raises RunError if unconfirmed."""
+    """Stop or release a fleet, or all, and return the text to print, or raise RunError."""
     start_ros([])
     try:
         with caller("stop") as (node, spin):

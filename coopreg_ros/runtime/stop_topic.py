@@ -30,7 +30,7 @@ _ALL_LATCHED = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOC
 _SUBSCRIPTIONS = {
     stop_attribution.PLAIN: DEPTH,
     stop_attribution.LATCHED: _ALL_LATCHED,
-    stop_attribution.BEST_EFFORT: subscriber_qos(False, DEPTH),
+    stop_attribution.BEST_EFFORT: subscriber_qos(lockstep=False, depth=DEPTH),
 }
 
 
@@ -38,7 +38,9 @@ class Stop:
     """The stop of every fleet, and that of this one if it has a namespace. Either holds it."""
 
     def __init__(self, node: Any, fleet: str, changed: Callable[[], None]) -> None:
-        self._node, self._changed, self._settles = node, changed, math.inf
+        self._node = node
+        self._changed = changed
+        self._settles_at = math.inf
         self.active = False
         self.topics = {
             prefix: StopTopic(node, prefix, StopMemory(), self._update) for prefix in {"", fleet}
@@ -47,11 +49,11 @@ class Stop:
     @property
     def settled(self) -> bool:
         """Whether a stop that already stands has had the time to be heard."""
-        return time.monotonic() > self._settles
+        return time.monotonic() > self._settles_at
 
     def listen(self) -> None:
         """Note that messages are being taken from now on."""
-        self._settles = time.monotonic() + DISCOVERY
+        self._settles_at = time.monotonic() + DISCOVERY
 
     def watch(self) -> None:
         """Keep up with the graph and the other processes, and say who holds the fleet."""
@@ -85,10 +87,13 @@ class StopTopic:
     def __init__(
         self, node: Any, prefix: str, memory: StopMemory, changed: Callable[[], None]
     ) -> None:
-        self.memory, self._node, self._changed = memory, node, changed
+        self.memory = memory
+        self._node = node
+        self._changed = changed
         self.standing: dict[str, str] = {}
         self._senders = StopAttribution()
-        self._relayed, self._relayed_at = False, -math.inf
+        self._relayed = False  # whether the last relay had any records
+        self._relayed_at = -math.inf
         self._relay = node.create_publisher(String, prefix + STOP_RELAY, LATCHED)
         node.create_subscription(String, prefix + STOP_RELAY, self._on_relay, _ALL_LATCHED)
         for subscription, qos in _SUBSCRIPTIONS.items():
@@ -103,7 +108,8 @@ class StopTopic:
 
     def watch(self) -> None:
         """Look at the graph, and tell the other processes if that is due. Call it at 20 Hz."""
-        now, publishers = time.monotonic(), self._publishers()
+        now = time.monotonic()
+        publishers = self._publishers()
         self._senders.look(publishers, now)
         self.memory.look(publishers, now)
         self._update(due=now - self._relayed_at > _REPEAT)
@@ -114,7 +120,8 @@ class StopTopic:
         return list(map(_publisher, self._node.get_publishers_info_by_topic(self.name)))
 
     def _on_stop(self, subscription: str, message: Bool, info: dict[str, Any]) -> None:
-        now, gid = time.monotonic(), info.get("publisher_gid")
+        now = time.monotonic()
+        gid = info.get("publisher_gid")
         heard = StopMessage(
             message.data,
             subscription,
@@ -141,8 +148,10 @@ class StopTopic:
         self._update()
 
     def _update(self, due: bool = False) -> None:
-        before, self.standing = self.standing, self.memory.standing
-        if changed := before.keys() != self.standing.keys():
+        before = self.standing
+        self.standing = self.memory.standing
+        changed = before.keys() != self.standing.keys()
+        if changed:
             self._changed()
         if changed or due:
             self._relayed_at = time.monotonic()
@@ -163,7 +172,8 @@ def _id_of(gid: Iterable[int]) -> str:
 
 
 def _publisher(endpoint: Any) -> Publisher:
-    name, qos = full_name(endpoint), endpoint.qos_profile
+    name = full_name(endpoint)
+    qos = endpoint.qos_profile
     if name.startswith("/_coopreg_stop_"):
         name = COMMAND
     return Publisher(

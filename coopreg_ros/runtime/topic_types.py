@@ -29,8 +29,8 @@ class TopicTypes:
         """Call ``found`` with the name of a topic's type, once that has a publisher."""
         self._waiting[topic].append(found)
 
-    def look(self, node: Any) -> None:
-        """Look at the graph through any node of this process."""
+    def poll(self, node: Any) -> None:
+        """Query the graph through any node of this process, and call back for each type found."""
         for topic in list(self._waiting):
             if publishers := node.get_publishers_info_by_topic(topic):
                 if topic in self._placeholders:
@@ -43,10 +43,10 @@ class TopicTypes:
     def _subscribe(self, topic: str) -> Any:
         self._holder = self._holder or hidden_node("types")
         return self._holder.create_subscription(
-            PoseStamped, topic, lambda _message: None, subscriber_qos(False, 1)
+            PoseStamped, topic, lambda _message: None, subscriber_qos(lockstep=False, depth=1)
         )
 
     def close(self) -> None:
-        """Remove what is left."""
+        """Destroy the placeholders' node."""
         if self._holder:
             self._holder.destroy_node()

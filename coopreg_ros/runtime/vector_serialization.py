@@ -3,6 +3,12 @@
 Converting between Python messages and C ones takes more than half of a bare tick. But from one
 sample to the next only the stamp and the values change, so they are written and read in place.
 Any message that differs otherwise from the one before it goes through rclpy's deserialiser.
+
+The bytes (CDR) are, in this order:
+
+    encoding | stamp | labels: frame_id, names, size of position | position | velocity | effort
+
+Each string and array starts with its size in 4 bytes, and doubles are aligned to 8 bytes.
 """
 
 from __future__ import annotations
@@ -18,20 +24,22 @@ from coopreg_ros.model.base import NANOSECONDS
 from coopreg_ros.runtime.message_fields import read_time
 
 _LITTLE_ENDIAN = b"\0\1\0\0"
-_STAMP, _COUNT = struct.Struct("<iI"), struct.Struct("<I")
+_STAMP = struct.Struct("<iI")  # sec and nanosec
+_COUNT = struct.Struct("<I")
 _LABELS_AT = len(_LITTLE_ENDIAN) + _STAMP.size
-_NO_MORE = bytes(8)  # an empty velocity and an empty effort
-_FEW = 8
-# A velocity of so many values, and an empty effort.
-_VELOCITIES = {size: struct.Struct(f"<I4x{size}dI") for size in range(1, _FEW)}
+# The tail is what follows the position.
+_EMPTY_TAIL = bytes(8)  # an empty velocity and an empty effort
+_MAX_VELOCITIES = 7
+# By the velocity's size: that size, padding, the velocity, and the effort's size.
+_VELOCITY_TAILS = {size: struct.Struct(f"<I4x{size}dI") for size in range(1, _MAX_VELOCITIES + 1)}
 
 
 class Vector(NamedTuple):
-    """A message's stamp in ns, its position, its frame_id, its effort and its velocity."""
+    """The fields of a ``JointState`` that the nodes use."""
 
-    stamp: int
-    values: Sequence[float]
-    status: str
+    stamp: int  # ns
+    values: Sequence[float]  # its position
+    status: str  # its frame_id: see message_fields
     effort: Sequence[float] = ()
     velocity: Sequence[float] = ()
 
@@ -57,21 +65,24 @@ class VectorWriter:
     """Encodes vectors whose entries have these names."""
 
     def __init__(self, names: Sequence[str]) -> None:
-        self._names, self._values = names, struct.Struct(f"<{len(names)}d")
-        self._status, self._labels = "", _labels("", names, len(names))
+        self._names = names
+        self._values = struct.Struct(f"<{len(names)}d")
+        self._status = ""
+        self._labels = _labels(self._status, names, len(names))
 
     def write(self, message: Vector) -> bytes:
-        """Return the message, which has an effort or a velocity but not both."""
+        """Serialise a message, which has an effort or a velocity but not both."""
         stamp, values, status, effort, velocity = message
-        rest = (
-            _VELOCITIES[len(velocity)].pack(len(velocity), *velocity, 0) if velocity else _NO_MORE
-        )
+        tail = _EMPTY_TAIL
+        if velocity:
+            tail = _VELOCITY_TAILS[len(velocity)].pack(len(velocity), *velocity, 0)
         if effort:
-            rest = struct.pack(f"<II{len(effort)}d", 0, len(effort), *effort)
+            tail = struct.pack(f"<II{len(effort)}d", 0, len(effort), *effort)
         if status != self._status:
-            self._status, self._labels = status, _labels(status, self._names, len(self._names))
+            self._status = status
+            self._labels = _labels(status, self._names, len(self._names))
         time = _STAMP.pack(*divmod(stamp, NANOSECONDS))
-        return b"".join((_LITTLE_ENDIAN, time, self._labels, self._values.pack(*values), rest))
+        return b"".join((_LITTLE_ENDIAN, time, self._labels, self._values.pack(*values), tail))
 
 
 class VectorReader:
@@ -81,22 +92,38 @@ class VectorReader:
         self._expect("", [], 0)
 
     def _expect(self, status: str, names: Sequence[str], size: int) -> None:
-        self._status, self._labels = status, _labels(status, names, size)
-        self._values, self._values_at = struct.Struct(f"<{size}d"), _LABELS_AT + len(self._labels)
+        """Set the layout that the next message must have to be read in place."""
+        self._status = status
+        self._labels = _labels(status, names, size)
+        self._values = struct.Struct(f"<{size}d")
+        self._values_at = _LABELS_AT + len(self._labels)
+        self._tail_at = self._values_at + self._values.size
 
     def read(self, data: bytes) -> Vector:
         """Return the message. One that cannot be decoded has no values."""
-        end = self._values_at + self._values.size
+        # The second byte of the encoding is 1 for little-endian.
         if data.startswith(self._labels, _LABELS_AT) and data[1] == 1:
-            form = _VELOCITIES.get(int.from_bytes(data[end : end + _COUNT.size], "little"))
-            rest = form.unpack_from(data, end) if form and len(data) >= end + form.size else (1,)
-            velocity = () if rest[-1] else rest[1:-1]
-            if velocity or data.startswith(_NO_MORE, end):
+            velocity = self._velocity(data)
+            if velocity is not None:
                 seconds, nanoseconds = _STAMP.unpack_from(data, len(_LITTLE_ENDIAN))
                 values = self._values.unpack_from(data, self._values_at)
-                return Vector(
-                    seconds * NANOSECONDS + nanoseconds, values, self._status, (), velocity
-                )
+                stamp = seconds * NANOSECONDS + nanoseconds
+                return Vector(stamp, values, self._status, (), velocity)
+        return self._deserialize(data)
+
+    def _velocity(self, data: bytes) -> tuple[float, ...] | None:
+        """Return the velocity, or None if the tail has an effort, or is too long or cut short."""
+        start = self._tail_at
+        if data.startswith(_EMPTY_TAIL, start):
+            return ()
+        layout = _VELOCITY_TAILS.get(int.from_bytes(data[start : start + _COUNT.size], "little"))
+        if layout is None or len(data) < start + layout.size:
+            return None
+        _size, *velocity, effort_size = layout.unpack_from(data, start)
+        return None if effort_size else tuple(velocity)
+
+    def _deserialize(self, data: bytes) -> Vector:
+        """Decode any message with rclpy, and expect more of its layout."""
         try:
             message = deserialize_message(data, JointState)
         except (RuntimeError, ValueError, MemoryError):

@@ -1,8 +1,11 @@
-"""A small process that sends robots their safe command when the process that drives them cannot.
+"""The watchdog: a process that sends robots their safe command if its parent dies or hangs.
 
-Its arguments are its wards, as JSON, and its namespace. It reads a line for each sign of life,
-which holds the fleet's time in ns. An empty line dismisses it. It writes a line with the number of
-subscribers that it reaches on each ward's topic, whenever one changes.
+``watchdog_client`` is the parent's side. To users this is the guardian, as is its node's name.
+
+- Arguments: the topics to protect, as JSON, and the namespace of its node.
+- Standard input: a line for each heartbeat, with the fleet's time in ns. An empty line dismisses
+  the watchdog. The end of the input means that the parent has died.
+- Standard output: a line with the number of subscribers found on each topic, whenever one changes.
 """
 
 from __future__ import annotations
@@ -21,58 +24,92 @@ from typing import Any
 import rclpy
 from rclpy.signals import SignalHandlerOptions
 
-_REPEAT = 0.025  # s
-_LAST_WORDS = 40  # counted and not timed, since one message can take seconds and then be lost
+_STDIN, _STDOUT = 0, 1
+_PERIOD = 0.025  # s between two safe commands
+# After the parent's death. Counted and not timed, since one can take seconds and then be lost.
+_FINAL_COMMANDS = 40
+_STAMP_OFFSET = 4  # In a serialised message, the stamp follows the bytes that name the encoding.
 
 
 class _ProtectedTopic:
+    """A command topic, and the safe command to send after ``timeout`` s without a heartbeat.
+
+    ``kind`` is the import path of the message class, and ``data`` the serialised message in hex.
+    """
+
     def __init__(
-        self, node: Any, topic: str, kind: str, data: str, stamped: bool, patience: float
+        self, node: Any, topic: str, kind: str, data: str, stamped: bool, timeout: float
     ) -> None:
         module, _, name = kind.rpartition(".")
         self.publisher = node.create_publisher(getattr(import_module(module), name), topic, 1)
-        self._data, self._stamped, self.patience = bytearray.fromhex(data), stamped, patience
+        self.timeout = timeout
+        self._data = bytearray.fromhex(data)
+        self._stamped = stamped
 
-    def send(self, now: int) -> None:
-        if self._stamped:  # The stamp follows the four bytes that name the encoding.
-            struct.pack_into("<iI", self._data, 4, *divmod(now, 10**9))
+    def send_safe_command(self, now: int) -> None:
+        if self._stamped:
+            struct.pack_into("<iI", self._data, _STAMP_OFFSET, *divmod(now, 10**9))
         self.publisher.publish(bytes(self._data))
 
 
-def _guard(protected_topics: list[_ProtectedTopic]) -> None:
-    heard = time.monotonic()
-    reported, told, rest, gone, left = b"", None, b"", False, _LAST_WORDS
-    while left:
-        if gone:
-            time.sleep(_REPEAT)
-            left -= 1
-        elif select.select([0], [], [], _REPEAT)[0]:
-            data = os.read(0, 2**16)
-            *lines, rest = (rest + data).split(b"\n")
-            if b"" in lines:
+class _Parent:
+    """What standard input has said of the parent process."""
+
+    def __init__(self) -> None:
+        self.fleet_time: int | None = None  # ns, in the last heartbeat
+        self.heard_at = time.monotonic()
+        self.dead = False
+        self.dismissed_us = False
+        self._partial_line = b""
+
+    def listen(self, seconds: float) -> None:
+        """Wait up to this long for input, and take what has come."""
+        readable, _, _ = select.select([_STDIN], [], [], seconds)
+        if not readable:
+            return
+        data = os.read(_STDIN, 2**16)
+        *lines, self._partial_line = (self._partial_line + data).split(b"\n")
+        if b"" in lines:
+            self.dismissed_us = True
+            return
+        if lines:
+            self.fleet_time = int(lines[-1])
+            self.heard_at = time.monotonic()
+        self.dead = not data
+
+
+def _watch(topics: list[_ProtectedTopic]) -> None:
+    parent = _Parent()
+    commands_left = _FINAL_COMMANDS
+    reported = b""
+    while commands_left:
+        if parent.dead:
+            time.sleep(_PERIOD)
+            commands_left -= 1
+        else:
+            parent.listen(_PERIOD)
+            if parent.dismissed_us:
                 return
-            if lines:
-                told, heard = int(lines[-1]), time.monotonic()
-            gone = not data
-        silence = time.monotonic() - heard
-        for protected in protected_topics:
-            if told is not None and (gone or silence > protected.patience):
-                protected.send(told + round(silence * 1e9))
-        report = b" ".join(
-            b"%d" % protected.publisher.get_subscription_count() for protected in protected_topics
-        )
-        if report != reported:
+
+        silence = time.monotonic() - parent.heard_at
+        if parent.fleet_time is not None:  # The first heartbeat arms the watchdog.
+            for topic in topics:
+                if parent.dead or silence > topic.timeout:
+                    topic.send_safe_command(parent.fleet_time + round(silence * 1e9))
+
+        counts = b" ".join(b"%d" % topic.publisher.get_subscription_count() for topic in topics)
+        if counts != reported:
             with suppress(BrokenPipeError, BlockingIOError):
-                os.write(1, report + b"\n")
-                reported = report
+                os.write(_STDOUT, counts + b"\n")
+                reported = counts
 
 
 def main() -> None:
-    """Guard until dismissed, or until the other process has gone and the last words are sent."""
+    """Watch until dismissed, or until the parent has died and the final commands are sent."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
-    protected_topics = json.loads(sys.argv[1])
-    os.set_blocking(1, False)  # A process that hangs does not read.
+    topics = json.loads(sys.argv[1])
+    os.set_blocking(_STDOUT, False)  # A parent that hangs does not read.
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node(
         f"guardian_{os.getpid()}",
@@ -80,7 +117,7 @@ def main() -> None:
         enable_rosout=False,
         start_parameter_services=False,
     )
-    _guard([_ProtectedTopic(node, **protected) for protected in protected_topics])
+    _watch([_ProtectedTopic(node, **topic) for topic in topics])
     node.destroy_node()
     rclpy.shutdown()
 

@@ -127,8 +127,8 @@ def test_robot_shares_no_lock_with_its_driver_and_needs_no_network(hosts, compos
         time.sleep(0.1)
     if not shares_memory(driver.popen.pid):
         pytest.skip("this middleware uses no shared memory of Fast DDS")
-    (guardian,) = robot.children
-    assert shares_memory(robot.popen.pid) == shares_memory(guardian.pid) == bool(chosen)
+    (watchdog,) = robot.children
+    assert shares_memory(robot.popen.pid) == shares_memory(watchdog.pid) == bool(chosen)
     if not chosen:
         ip(f"-n {hosts[0]} link delete eth0")
         robot.signal(signal.SIGKILL)

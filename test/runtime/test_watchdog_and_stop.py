@@ -23,7 +23,7 @@ from coopreg_ros.deploy.plan import Deployment, make_plan
 pytestmark = [pytest.mark.ros, pytest.mark.realtime]
 
 
-def test_guardian_acts_when_the_process_hangs(probe):
+def test_watchdog_acts_when_the_process_hangs(probe):
     arm = Arm(probe)
     fleet = start(scenario(ARM), "--backend", "real")
     arm.until_driven()
@@ -44,14 +44,14 @@ rclpy.spin(node)
 """
 
 
-def test_dead_guardian_is_replaced_and_the_robot_waits_until_that_has_found_the_driver(probe):
+def test_dead_watchdog_is_replaced_and_the_robot_waits_until_that_has_found_the_driver(probe):
     arm = Arm(probe)
     fleet = start(scenario(ARM), "--backend", "real")
     arm.until_driven()
     mark, driver = len(arm.commands), Process([sys.executable, "-uc", LISTENER])
     probe.until(lambda: "data=" in driver.output)
     assert (arm.since(mark) == [2, -2]).all()  # A late subscriber stops no robot.
-    driver.signal(signal.SIGSTOP)  # The node knows it, but a new guardian cannot find it.
+    driver.signal(signal.SIGSTOP)  # The node knows it, but a new watchdog cannot find it.
     (first,) = fleet.children
     first.kill()
     arm.assert_safe(0.5, hold=5)
@@ -66,24 +66,24 @@ def test_dead_guardian_is_replaced_and_the_robot_waits_until_that_has_found_the_
     assert len(arm.commands) == mark  # It has left the topic to others.
 
 
-def test_guardian_that_is_held_up_still_says_all_its_last_words(probe):
+def test_watchdog_that_is_held_up_still_sends_all_its_final_commands(probe):
     arm = Arm(probe)
     fleet = start(scenario(ARM), "--backend", "real")
     arm.until_driven()
-    (guardian,) = fleet.children
+    (watchdog,) = fleet.children
     fleet.signal(signal.SIGKILL)
     probe.until(lambda: (arm.since(-1) == SAFE).all())
-    guardian.suspend()  # as a lock that the dead process holds would
+    watchdog.suspend()  # as a lock that the dead process holds would
     try:
         probe.spin(1.2)
     finally:
         mark = len(arm.commands)
-        guardian.resume()
+        watchdog.resume()
     probe.until(lambda: len(arm.commands) > mark + 10, 5)
     assert (arm.since(mark) == SAFE).all()
 
 
-def test_guardian_of_an_exported_line_sends_a_freshly_stamped_twist(probe):
+def test_watchdog_of_an_exported_line_sends_a_freshly_stamped_twist(probe):
     rover, robot = Rover(probe, command=TwistStamped), {"type": "unicycle", "stamped": True}
     lines = export(scenario({"robot": robot | {"max_linear": 0.2}}), "--backend", "real")
     nodes = {name: Process(line) for name, line in lines.items()}

@@ -1,4 +1,4 @@
-"""Sensors that lie, and honest ones that must be believed, in simulated time."""
+"""Implausible measurements, and plausible ones that must be accepted, in simulated time."""
 
 import numpy as np
 import pytest
