@@ -1,4 +1,4 @@
-"""The parameters that all of an agent's nodes have."""
+"""The base class of an agent's nodes, and the parameters that they all have."""
 
 from __future__ import annotations
 
@@ -26,6 +26,5 @@ class AgentNode(FleetNode):
 
     def __init__(self, host: Host, name: str, **options: Any) -> None:
         super().__init__(host, name, **options)
-        self.setup = AgentParameters(
-            self.settings, self.period, self.get_namespace().rpartition("/")[2]
-        )
+        agent_name = self.get_namespace().rpartition("/")[2]
+        self.setup = AgentParameters(self.settings, self.period, agent_name)

@@ -17,10 +17,22 @@ from coopreg_ros.scenario.section_reader import Section, keys_of
 
 
 class AgentParameters:
-    """``period`` and ``timeout`` are in ns."""
+    """One agent's parameters, read and checked as a scenario's keys are.
+
+    Attributes:
+        given: The parameters as they were set, for those that only one kind of node reads.
+        period, timeout: In ns.
+        simulated: The plug-in that simulates the plant, if any.
+        offset: Of the output from the reference, shape (p,).
+        mobile: Whether the machine is a mobile robot.
+        safe_input: The input u during a hold, shape (m,). It is zero for a mobile robot, whose
+            ``safety.command`` is a twist.
+    """
 
     def __init__(self, given: Section, period: int, name: str = "") -> None:
-        self.given, self.period, self.name = given, period, name
+        self.given = given
+        self.period = period
+        self.name = name
         section = given.section
         self.exosystem, _ = linear_systems.read_exosystem(section("exosystem", keys_of(Exosystem)))
         model, self.simulated = read_told_part(given, "plant", keys_of(PlantModel))
@@ -38,14 +50,11 @@ class AgentParameters:
         self.safe_input = np.zeros(self.plant.B.shape[1]) if command is None else command
 
     def orders(self, part: NamedPlugin | None) -> list[PluginSpec]:
-        """Return the order for one of this agent's plug-ins, if it has that one."""
+        """Return a list of the one spec to build this plug-in from, or an empty one for None."""
         if part is None:
             return []
-        xi0, informed = self.given.vector("xi0", len(self.exosystem.S)), self.given.flag("informed")
+        xi0 = self.given.vector("xi0", len(self.exosystem.S))
+        informed = self.given.flag("informed")
         h = self.period / NANOSECONDS
-        return [
-            PluginSpec(
-                part,
-                told_of(self.name, part, self.exosystem, self.plant, self.offset, xi0, informed, h),
-            )
-        ]
+        info = told_of(self.name, part, self.exosystem, self.plant, self.offset, xi0, informed, h)
+        return [PluginSpec(part, info)]

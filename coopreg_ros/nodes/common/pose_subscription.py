@@ -12,12 +12,13 @@ from coopreg_ros.runtime.base_node import FleetNode
 from coopreg_ros.runtime.message_fields import type_name
 from coopreg_ros.runtime.single_publisher import numbered
 
+# Any other type is subscribed to as a PoseStamped.
 _KINDS = {type_name(kind): kind for kind in (PoseWithCovarianceStamped, Odometry)}
 
 
 def parts_of(message: Any) -> tuple[list[float], list[float]]:
-    """Return a message's position and its quaternion."""
-    pose = getattr(message.pose, "pose", message.pose)
+    """Return a message's position (x, y, z) in m, and its quaternion (x, y, z, w)."""
+    pose = getattr(message.pose, "pose", message.pose)  # A pose with a covariance is nested.
     point, q = pose.position, pose.orientation
     return [point.x, point.y, point.z], [q.x, q.y, q.z, q.w]
 
@@ -25,10 +26,14 @@ def parts_of(message: Any) -> tuple[list[float], list[float]]:
 def listen_to_sensor(
     node: FleetNode, topic: str, kind: type | None, callback: Callable[[Any, int | None], None]
 ) -> str:
-    """Subscribe as ``kind``, or as a pose once a publisher shows which. Return the full name."""
+    """Subscribe to a sensor, and return the topic's full name.
 
-    def subscribe(published: str = "") -> None:
-        node.listen(topic, kind or _KINDS.get(published, PoseStamped), numbered(callback))
+    If ``kind`` is None, the subscription waits until a publisher shows which type of pose it has.
+    The callback gets each message and its sequence number.
+    """
+
+    def subscribe(published_type: str = "") -> None:
+        node.listen(topic, kind or _KINDS.get(published_type, PoseStamped), numbered(callback))
 
     name = node.resolve_topic_name(topic)
     if kind:

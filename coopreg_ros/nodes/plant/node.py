@@ -15,7 +15,7 @@ from coopreg_ros.sim.robot_plants import MobilePlants, make_plants
 
 
 class PlantNode(MachineNode):
-    """Starts when it first hears v. An input counts from the sample that it answers."""
+    """Starts when it first hears v. An input applies from the sample that it was computed for."""
 
     PARAMETERS = {
         **MACHINE,
@@ -32,19 +32,19 @@ class PlantNode(MachineNode):
     def __init__(self, host: Host, **options: Any) -> None:
         super().__init__(host, "plant", **options)
         setup = self.setup
-        self.x0, safe = self.settings.vector("x0", len(setup.plant.A)), setup.safety.command
-        stated = self.settings.number("stated_delay", setup.plant.delay)
-        body = PlantSpec(
+        self.x0 = self.settings.vector("x0", len(setup.plant.A))
+        stated_delay = self.settings.number("stated_delay", setup.plant.delay)
+        spec = PlantSpec(
             setup.plant,
             setup.robot,
             self.x0,
             setup.offset,
             setup.disturbances,
-            safe,
-            stated,
+            setup.safety.command,
+            stated_delay,
             *setup.orders(setup.simulated),
         )
-        self.body = make_plants([body], setup.exosystem.S, self.h, batched=False)
+        self.body = make_plants([spec], setup.exosystem.S, self.h, batched=False)
         self.pace = PlantPace(self.period, self.setup.timeout)
         self._measurement: Any = None
         if setup.plant.Cm is not None:
@@ -63,7 +63,7 @@ class PlantNode(MachineNode):
 
     def on_v(self) -> None:
         if self.lockstep and self.v_samples:
-            stamp = self.v_samples[-1][0]
+            stamp, _ = self.v_samples[-1]
             if not self.avoidance or self.avoidance.has_heard(stamp - 2 * self.period):
                 self._advance(self.pace.in_lockstep(stamp))
 
@@ -72,25 +72,34 @@ class PlantNode(MachineNode):
             self._advance(self.pace.on_tick(step))
 
     def _advance(self, step: int | None) -> None:
+        """Simulate up to this sample, and publish it. None means that no sample is due."""
         if step is None:
             return
-        body, period = self.body, self.period
-        for past in self.pace.begin(step):
-            u = self.gate.through(past * period, bool(self.fault()))
-            shortfall = self._move(past * period, u)
+        for past_step in self.pace.begin(step):
+            time = past_step * self.period
+            u = self.gate.through(time, bool(self.fault()))
+            shortfall = self._move(time, u)
             if shortfall is not None and shortfall.any():
                 self.gate.applied = (self.setup.safe_input if u is None else u) + shortfall
+        self._publish_sample(step * self.period)
+
+    def _publish_sample(self, time: int) -> None:
+        body = self.body
         if self.avoidance and isinstance(body, MobilePlants):
-            self.avoidance.tell(step * period, body.base, body.pose)
+            self.avoidance.tell(time, body.base, body.pose)
+        v = self.v_at(time)
         if self._measurement:
-            self._measurement.send(
-                step * period, body.measurement(self.v_at(step * period)), applied=self.gate.applied
-            )
-        self.publish(step * period, *body.outputs(body.state, self.v_at(step * period)))
+            self._measurement.send(time, body.measurement(v), applied=self.gate.applied)
+        x, y, e = body.outputs(body.state, v)
+        self.publish(time, x, y, e)
 
     def _move(self, time: int, u: Array | None) -> Array | None:
-        """Advance one period under u or the safe command, and return what limits took from it."""
-        body, v = self.body, self.v_at(time)
+        """Advance one period from a time in ns, under u or, for None, the safe command.
+
+        Return the input that the limits let through minus the one asked for, shape (m,), if any.
+        """
+        body = self.body
+        v = self.v_at(time)
         if self.avoidance and isinstance(body, MobilePlants):
             twist, shortfall = self.avoidance.command(time, body.base, body.pose, u, self.way)
             body.move(twist, v, u is None)
@@ -99,7 +108,7 @@ class PlantNode(MachineNode):
         return body.shortfall
 
     def take_over(self, snapshot: Array, v: Array) -> dict[str, Array]:
-        """Go on from a body's snapshot at the next sample, and return what is measured there."""
+        """Continue from the batch executor's snapshot, and return x, y and e there by topic."""
         self.body.restore(snapshot)
         self.gate.input = None
         self.pace.rewind()

@@ -1,4 +1,4 @@
-"""A robot's command topic: who listens to it, who else speaks on it, and its guardian."""
+"""A robot's command topic: its publisher, and the checks of its driver and its watchdog."""
 
 from __future__ import annotations
 
@@ -12,61 +12,75 @@ from coopreg_ros.runtime.liveness import full_name, known, publishers_of
 from coopreg_ros.runtime.qos import subscriber_qos
 from coopreg_ros.runtime.single_publisher import numbered
 
+# Subscribers that are known not to be a driver.
 _ONLOOKER = re.compile(r".*/(coopreg/monitor(_\d+)?|rosbag2_recorder)")
+_QUERY_INTERVAL = 1.0  # s between two queries of the graph, unless the subscribers change
 
 
 class CommandPublisher:
-    """Publishes commands, and hears the topic to notice another publisher's.
+    """Publishes commands, and subscribes to them as well, to detect a second publisher.
 
-    With a ``safe`` message, it has a guardian. ``driving`` says that the last command was not safe.
+    Given a ``safe`` message, the watchdog sends that if this process dies, or hangs for nearly
+    ``timeout`` s. The owner sets ``driving`` while its last command was not the safe one.
     """
 
     def __init__(self, node: FleetNode, topic: str, kind: type, safe: Any, timeout: float) -> None:
-        self._node, self._guarded = node, safe is not None
+        self._node = node
+        self._has_watchdog = safe is not None
         self._publisher = node.create_publisher(kind, topic, 1)
-        self.publish, self.name = self._publisher.publish, self._publisher.topic_name
+        self.publish = self._publisher.publish
+        self.name = self._publisher.topic_name
         node.expect_type(self.name, kind, node.get_subscriptions_info_by_topic)
         node.create_subscription(
-            kind, topic, numbered(self._on_heard), subscriber_qos(False), raw=True
+            kind, topic, numbered(self._on_heard), subscriber_qos(lockstep=False), raw=True
         )
-        if self._guarded:
+        if self._has_watchdog:
             node.host.watchdog.protect(self.name, safe, timeout)
-        self._source = node.single_publisher(self.name)
-        self._driver, self._matched, self._looked_at = False, 0, 0.0
+        self._detector = node.single_publisher(self.name)
+        self._has_driver = False
+        self._subscribers = 0  # how many there were at the last query, with this node's own
+        self._queried_at = 0.0
         self.driving = False
 
     def _on_heard(self, _data: bytes, number: int | None) -> None:
-        # Until the node has settled, its predecessor's guardian may still be speaking.
+        """Pass a command on to the detector, unless it may be a watchdog's."""
         host = self._node.host
-        if (
-            number is not None
-            and host.stop.settled
-            and not (self._guarded and host.watchdog.may_have_acted())
-        ):
-            self._source.admit(number, 0)
+        # Until the node has settled, its predecessor's watchdog may still be publishing.
+        if number is None or not host.stop.settled:
+            return
+        if self._has_watchdog and host.watchdog.may_have_acted():
+            return
+        self._detector.admit(number, stamp=0)
 
     def fault(self) -> str | None:
-        """Return why no command should be sent, if so."""
-        matched = self._publisher.get_subscription_count()
-        if matched != self._matched or time.monotonic() - self._looked_at > 1:
-            self._matched, self._looked_at = matched, time.monotonic()
-            names = map(full_name, self._node.get_subscriptions_info_by_topic(self.name))
-            self._driver = matched > 1 + sum(bool(_ONLOOKER.fullmatch(name)) for name in names)
-        if not self._driver:
+        """Return why only the safe command may be sent, or None."""
+        subscribers = self._publisher.get_subscription_count()
+        self._look_for_driver(subscribers)
+        if not self._has_driver:
             return f"no driver subscribes to {self.name}. Start it, or correct robot.command"
-        # Any subscriber may be the driver, so a start waits until the guardian has found them all.
-        # One that comes later stops no robot. The first of two is this node's own.
-        needed = 2 if self.driving else matched
-        if self._guarded and self._node.host.watchdog.reached.get(self.name, 0) < needed:
+        # Any subscriber may be the driver, so a start waits until the watchdog has found them all.
+        # One that joins later stops no robot: then this node's own and one other are enough.
+        needed = 2 if self.driving else subscribers
+        if self._has_watchdog and self._node.host.watchdog.reached.get(self.name, 0) < needed:
             return f"waiting for the guardian process to find the subscribers of {self.name}"
         return None
 
+    def _look_for_driver(self, subscribers: int) -> None:
+        """Take any subscriber for a driver, except this node's own and the onlookers."""
+        outdated = time.monotonic() - self._queried_at > _QUERY_INTERVAL
+        if subscribers != self._subscribers or outdated:
+            self._subscribers = subscribers
+            self._queried_at = time.monotonic()
+            names = map(full_name, self._node.get_subscriptions_info_by_topic(self.name))
+            onlookers = sum(1 for name in names if _ONLOOKER.fullmatch(name))
+            self._has_driver = subscribers > 1 + onlookers
+
     def diagnose(self) -> None:
-        """Name other publishers, which hold the robot only while they speak."""
+        """Warn of other publishers that are idle. An active one is an error, and holds."""
         node = self._node
         names = set(publishers_of(node, self.name)) - {node.get_fully_qualified_name()}
         others = sorted(filter(known, names))
-        if others and not self._source.clash():
+        if others and not self._detector.clash():
             node.health.warn(
                 "commanders", f"{self.name} has a second publisher: {name_list(others)}"
             )

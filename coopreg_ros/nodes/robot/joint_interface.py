@@ -20,20 +20,38 @@ from coopreg_ros.safety.joint_validator import JointValidator, joint_state
 
 
 class JointInterface:
-    """A position interface has no ``safe_message``: its driver holds still in silence."""
+    """Converts joint states into the model's state x, and its input u into commands.
+
+    There are three kinds of mechanism:
+
+    - Without ``robot.interface``, the model is the user's, and u is sent as it is.
+    - With a velocity interface, u is a velocity, which is sent within the limits.
+    - With a position interface, that velocity is integrated, and the setpoint is sent. It has no
+      ``safe_message``, since its driver holds still when nothing comes.
+
+    ``resume`` is the text that tells a person how to end a hold. Times are in ns.
+    """
 
     def __init__(self, robot: RobotSettings, setup: AgentParameters, resume: str) -> None:
         self.sensor = robot.joint_states, JointState
-        self.validator, self._joints = JointValidator(robot, resume), robot.joints
+        self.validator = JointValidator(robot, resume)
         self.warning = NO_JOINT_LIMIT if robot.interface and robot.max_speed is None else None
-        self._period, self._safe = setup.period, setup.safe_input
-        h, delay, count = setup.period / NANOSECONDS, setup.plant.delay, len(robot.joints)
-        self._servos = servos = Servos([robot], False, h, delay) if robot.interface else None
-        self._setpoint = (
-            Setpoint(servos, h, delay) if servos and robot.interface == "position" else None
-        )
-        self._n, self._x = count if servos else len(setup.plant.A), np.zeros(len(setup.plant.A))
-        self._told = np.zeros(count)
+        self._joints = robot.joints
+        self._period = setup.period
+        self._safe = setup.safe_input
+
+        h = setup.period / NANOSECONDS
+        delay = setup.plant.delay
+        self._servos = Servos([robot], False, h, delay) if robot.interface else None
+        self._setpoint: Setpoint | None = None
+        if self._servos and robot.interface == "position":
+            self._setpoint = Setpoint(self._servos, h, delay)
+
+        n = len(setup.plant.A)
+        self._n_measured = len(robot.joints) if self._servos else n  # states that the sensor gives
+        self._x = np.zeros(n)  # the last plausible state
+        self._commanded_velocity = np.zeros(len(robot.joints))
+
         self.command_type: Any = Float64MultiArray
         if robot.trajectory:
             try:
@@ -50,7 +68,7 @@ class JointInterface:
         return not (message.name and set(self._joints).isdisjoint(message.name))
 
     def read(self, message: JointState, stamp: int) -> Array:
-        """Return the state, or raise InputError with what is wrong with the message."""
+        """Return x, of shape (n,), or raise InputError with what is wrong with the message."""
         now = stamp / NANOSECONDS
         try:
             x = self._validated(message, now)
@@ -62,31 +80,45 @@ class JointInterface:
         return self._x
 
     def _validated(self, message: JointState, now: float) -> Array:
-        x = joint_state(self._joints, self._n, message.name, message.position, message.velocity)
-        if not is_finite(x.tolist()):
+        """Return the measured states, unwrapped."""
+        measured = joint_state(
+            self._joints, self._n_measured, message.name, message.position, message.velocity
+        )
+        if not is_finite(measured.tolist()):
             raise InputError("it is not finite")
-        return self.validator.take(now, np.append(x, self._told) if self._servos else x)[: self._n]
+        if self._servos:
+            measured = np.append(measured, self._commanded_velocity)
+        return self.validator.take(now, measured)[: self._n_measured]
 
     def tell(self, stamp: int, now: int) -> None:
-        """Do nothing, since joints do not keep apart."""
+        """Send no beacon, since joints take no part in collision avoidance."""
 
     def command(
         self, u: Array | None, way: Array | None, now: int, age: int, stopped: bool
     ) -> tuple[Any, Array | None]:
-        """Return any message for u (None is the safe command), and u as limited, if it is."""
-        values: Array | None = self._safe if u is None else u
+        """Return the message to send, if any, and the input that it stands for, if that is not u.
+
+        ``u`` has the shape (m,), or is None for the safe command. ``age`` is that of the last
+        measurement, and ``stopped`` says that the fleet is stopped. ``way`` is for mobile robots.
+        """
         if not self._servos:
-            return self._message(values), None
-        seconds, setpoint, told = now / NANOSECONDS, self._setpoint, self._safe
-        if u is not None:
-            values = told = self._servos.limited(seconds - age / NANOSECONDS, self._x, u)
-            if setpoint:
-                values, told = setpoint.drive(seconds, self._x[: self._n], told)
-        elif setpoint:
-            values = setpoint.hold(seconds, stopped)
-        self._told = told
-        self._servos.sent.add(seconds, told)
-        return self._message(values), None if u is None or (told == u).all() else told
+            return self._message(self._safe if u is None else u), None
+
+        seconds = now / NANOSECONDS
+        values: Array | None
+        if u is None:
+            velocity = self._safe
+            values = self._setpoint.hold(seconds, stopped) if self._setpoint else velocity
+        else:
+            measured_at = seconds - age / NANOSECONDS
+            values = velocity = self._servos.limited(measured_at, self._x, u)
+            if self._setpoint:
+                position = self._x[: self._n_measured]
+                values, velocity = self._setpoint.drive(seconds, position, velocity)
+        self._commanded_velocity = velocity
+        self._servos.sent.add(seconds, velocity)
+        was_limited = u is not None and (velocity != u).any()
+        return self._message(values), velocity if was_limited else None
 
     def _message(self, values: Array | None) -> Any:
         if values is None:
