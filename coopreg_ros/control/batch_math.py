@@ -1,4 +1,7 @@
-"""The few operations that differ between one agent and a batch."""
+"""The few operations that differ between one agent and a batch.
+
+One agent's vector is (n,). A batch of N agents has (n, N): a column an agent.
+"""
 
 from __future__ import annotations
 
@@ -8,32 +11,33 @@ import numpy as np
 
 from coopreg_ros.model.base import Array
 
-_ONES = [np.ones(size) for size in range(32)]
+_ONES = [np.ones(size) for size in range(32)]  # by length, to sum columns by a product
+_SMALL_BATCH = 2048  # entries, below which einsum's overhead outweighs a temporary array
 
 
 def stack(items: Sequence[Array | float] | Array, batched: bool) -> Array:
-    """Give each agent's value a place on the last axis, or return the only agent's."""
+    """Stack the agents' values along a new last axis, or return a copy of the only agent's."""
     if not batched:
         return np.array(items[0], dtype=float)
     return np.ascontiguousarray(np.moveaxis(np.array(items, dtype=float), 0, -1))
 
 
 def stack_matrices(matrices: Sequence[Array] | Array) -> Array:
-    """Stack like ``stack``, but keep one matrix if all are equal, which is faster to apply."""
-    first = matrices[0]
+    """Return (rows, columns, N), or one matrix if all are equal, which is faster to apply."""
     stacked = stack(matrices, batched=True)
-    return stack(matrices, batched=False) if (stacked == first[..., None]).all() else stacked
+    all_equal = (stacked == matrices[0][..., None]).all()
+    return stack(matrices, batched=False) if all_equal else stacked
 
 
 def apply(M: Array, x: Array) -> Array:
-    """Multiply each agent's vector by the shared matrix, or by its own."""
+    """Return ``M x`` for each agent, with M shared or as ``stack_matrices`` gives it."""
     return M.dot(x) if M.ndim == 2 else np.einsum("ijn,jn->in", M, x)
 
 
 def inner(x: Array, y: Array) -> Array:
-    """Return each agent's inner product."""
+    """Return ``x^T y`` for each agent: a number, or (N,)."""
     if x.ndim == 1:
         return x.dot(y)
-    # einsum needs no temporary, but takes longer to call.
-    few = x.size < 2048 and len(x) < len(_ONES)
-    return _ONES[len(x)].dot(x * y) if few else np.einsum("in,in->n", x, y)
+    if x.size < _SMALL_BATCH and len(x) < len(_ONES):
+        return _ONES[len(x)].dot(x * y)
+    return np.einsum("in,in->n", x, y)

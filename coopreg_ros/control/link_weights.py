@@ -1,4 +1,4 @@
-"""The weights of some links, which may switch. A link of weight 0 is not there."""
+"""The weights a_ij of some links, in a graph that may switch. A link of weight 0 is not there."""
 
 from __future__ import annotations
 
@@ -10,17 +10,27 @@ from coopreg_ros.model.base import NANOSECONDS, Array
 
 
 class Weights:
-    """``table`` has a row a phase. Phases count from the clock's zero, so all nodes agree."""
+    """A periodic schedule of weights. Its phases count from the clock's zero, so all nodes agree.
+
+    Args:
+        table: The weights, (phases, links).
+        phases: How long each phase lasts, in s. It is empty for a graph that does not switch.
+        period: The sampling period, in ns.
+    """
 
     def __init__(self, table: Array, phases: Sequence[float], period: int) -> None:
-        self.table, self.phases, self._period = table, tuple(phases), period
+        self.table = table
+        self.phases = tuple(phases)
         self.zero = 0  # the clock's sample at step 0
-        self._ends = list(accumulate(max(1, round(each * NANOSECONDS)) for each in phases)) or [1]
+        self._period = period
+        durations = [max(1, round(seconds * NANOSECONDS)) for seconds in phases] or [1]
+        self._ends = list(accumulate(durations))  # ns into the cycle
 
     def phase(self, step: int) -> int:
         """Return the phase of the period that begins at a sample."""
-        return bisect_right(self._ends, (self.zero + step) * self._period % self._ends[-1])
+        cycle = self._ends[-1]
+        return bisect_right(self._ends, (self.zero + step) * self._period % cycle)
 
     def at(self, step: int) -> Array:
-        """Return the weights for that period."""
+        """Return the weights for that period, (links,)."""
         return self.table[self.phase(step)]

@@ -31,7 +31,11 @@ def make_observer(
     batched: bool,
     orders: Sequence[PluginSpec] = (),
 ) -> ObserverBase:
-    """Return the observer of one agent or of a batch: built in, or the plug-in that is ordered."""
+    """Return the observer of one agent or of a batch.
+
+    ``orders`` has each agent's plug-in, and is empty for a built-in observer. The other arguments
+    are those of ``ObserverBase``.
+    """
     if orders:
         return ObserverWrapper(orders, exosystem, gains, settings, xi0, period, batched)
     return OBSERVERS[gains.kind](exosystem, gains, settings, xi0, period, batched)

@@ -1,4 +1,4 @@
-"""Stamped samples, and how the exosystem's model carries them through time."""
+"""Stamped samples, and how the exosystem's model propagates them in time."""
 
 from __future__ import annotations
 
@@ -15,31 +15,43 @@ from coopreg_ros.model.plugin_interface import Sample
 
 MIN_PERIODS = 5  # No timeout is shorter than this many periods.
 OLDEST = 30 * NANOSECONDS  # An older sample comes from another clock, not from a slow link.
+_MANY_LINKS = 32  # From this many on, each distinct age is looked up only once.
 
 
 def timeout_of(seconds: float, period: int) -> int:
-    """Return a timeout in ns that a healthy sender at this period never trips."""
+    """Return a timeout in ns that a healthy sender at this period (in ns) never trips."""
     return max(round(seconds * NANOSECONDS), MIN_PERIODS * period)
 
 
 def worth_hearing(news: Any, moved: Any, best: Any, best_moved: Any) -> Any:
-    """Return whether to follow a link, or each of several.
+    """Return whether to use a link at this sample. Arrays give an answer for each of many links.
 
-    ``news`` is the stamp of the newest y_v behind its estimate, and ``best`` that of the
-    listener's. Older news is mixed in only at a sample where both have ``moved`` on. So a sender
-    that is dead or cut off neither holds the listener back nor overwrites what it knows.
+    An estimate's source stamp is that of the newest y_v behind it. A link with an older one than
+    its listener's is used only while both advance. So a sender that is dead or cut off neither
+    holds the listener back nor overwrites what it knows.
+
+    Args:
+        news: The link's source stamp.
+        moved: Whether that advanced at this sample.
+        best: The listener's source stamp.
+        best_moved: Whether that advanced at this sample.
     """
     return (news >= best) | (moved & best_moved)
 
 
 class Heard(NamedTuple):
-    """The newest sample of each live link.
+    """The newest sample of each live link into one agent, or into a batch of listeners.
 
-    ``values`` has a column a link. ``total`` sums such columns into their listeners by weight,
-    ``each`` copies the listeners' columns out to the links, and ``degree`` is the sum of each
-    listener's weights. ``age`` is each sample's age in ns, or None if all are current. ``samples``
-    gives the same as plug-ins take it: each listener's first link, then its second, and so on.
-    Where the listeners' own values are among ``values``, the graph's ``laplacian`` may be known.
+    Attributes:
+        values: The samples, (width, links). Over a batch's perfect links, a column a sender.
+        degree: Each listener's weighted in-degree, ``k = sum_j a_ij``.
+        total: Sums such columns into their listeners, by weight: ``sum_j a_ij column_j``.
+        each: Copies each listener's column out to its links.
+        age: Each sample's age in ns, (links,), or None if all are current.
+        samples: Returns the same as plug-ins take it: each listener's first link, then its
+            second, and so on.
+        laplacian: Multiplies ``values`` by the graph's Laplacian. It may be given where the
+            listeners' own values are among them.
     """
 
     values: Array
@@ -50,15 +62,15 @@ class Heard(NamedTuple):
     samples: Callable[[], list[Sample]] = list
     laplacian: Callable[[Array], Array] | None = None
 
-    def gaps(self, own: Array, values: Array) -> Array:
-        """Return each listener's weighted sum of its own value minus those of its links."""
+    def disagreement(self, own: Array, values: Array) -> Array:
+        """Return each listener's consensus error, ``sum_j a_ij (own - values_j)``."""
         if self.laplacian:
             return self.laplacian(values)
         return self.degree * own - self.total(values)
 
 
 class Flow:
-    """``exp(S age)``, with the age in ns."""
+    """The exosystem's state transition: ``over(age)`` is ``exp(S age)``, for an age in ns."""
 
     def __init__(self, S: Array) -> None:
         self.S = S
@@ -68,10 +80,10 @@ class Flow:
         return expm(self.S * (age / NANOSECONDS))
 
     def carry(self, values: Array, age: Array | None) -> Array:
-        """Move each column forward by its own age, or back if that is negative."""
+        """Propagate each column of (q, links) by its own age in ns, backwards if it is negative."""
         if age is None:
             return values
-        if len(age) < 32:
+        if len(age) < _MANY_LINKS:
             matrices = np.array([self.over(each) for each in age.tolist()])
         else:
             distinct, index = np.unique(age, return_inverse=True)
@@ -79,6 +91,7 @@ class Flow:
         return apply(matrices.transpose(1, 2, 0), values)
 
     def residuals(self, F: Array, xi: Array, heard: Heard) -> Array:
-        """Return ``F xi - sample`` for each link, with xi carried back to the sample's stamp."""
+        """Return ``F xi - sample``, (l, links), with xi propagated back to each sample's stamp."""
         assert heard.age is not None
-        return F.dot(self.carry(heard.each(xi), -heard.age)) - heard.values
+        xi_at_stamp = self.carry(heard.each(xi), -heard.age)
+        return F.dot(xi_at_stamp) - heard.values

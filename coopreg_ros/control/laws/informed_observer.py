@@ -1,4 +1,9 @@
-"""The informed observer: ``xi' = S xi + L (F xi - y_v)``."""
+"""The Luenberger observer of an informed agent, which measures the exosystem's output y_v.
+
+    xi' = S xi + L (F xi - y_v)
+
+xi is (q,) and y_v is (l,). L is (q, l), and makes ``S + L F`` Hurwitz.
+"""
 
 from __future__ import annotations
 
@@ -8,18 +13,21 @@ from coopreg_ros.model.base import Array
 
 
 class InformedObserver(ObserverBase):
-    """Corrects the estimate at the stamp of y_v, so that a late sample is as good as any."""
+    """The design matrix ``K`` is L, for one period if it is sampled. The ``gain`` is constant."""
 
     def step(self, heard: Heard) -> None:
+        """Advance one period: ``xi <- Phi xi + L (F xi - y_v)``, with ``Phi = exp(S h)``.
+
+        For a delayed y_v, the correction is formed at its stamp and then propagated to the present.
+        """
+        xi, L = self.xi, self.K
         if heard.age is None:
-            correction = self._correction(self.xi, heard)
+            correction = L.dot(self.output_residual(xi, heard))
         else:
-            at_stamp = self.K.dot(self.flow.residuals(self.F, self.xi, heard))
+            at_stamp = L.dot(self.flow.residuals(self.F, xi, heard))
             correction = heard.total(self.flow.carry(at_stamp, heard.age))
-        self.xi = self.advance.dot(self.xi) + correction
+        self.xi = self.Phi.dot(xi) + correction
 
     def derivative(self, xi: Array, gain: Array, heard: Heard) -> tuple[Array, Array]:
-        return self.S.dot(xi) + self._correction(xi, heard), 0 * gain
-
-    def _correction(self, xi: Array, heard: Heard) -> Array:
-        return self.K.dot(heard.gaps(self.F.dot(xi), heard.values))
+        L = self.K
+        return self.S.dot(xi) + L.dot(self.output_residual(xi, heard)), 0 * gain

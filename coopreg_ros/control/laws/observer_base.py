@@ -18,12 +18,34 @@ TINY = 1e-300  # Added to a divisor that is zero only when its numerator is.
 
 
 class ObserverBase(ABC):
-    """Holds the estimate ``xi`` and the adaptive ``gain``; ``K`` is the kind's design matrix."""
+    """The observer of one agent, or of a batch of agents that share a design.
+
+    Args:
+        exosystem: S and F.
+        gains: The design.
+        settings: Each agent's settings.
+        xi0: Each agent's first estimate, (q,).
+        period: The sampling period, in ns.
+        batched: Whether signals have a last axis of agents. If not, there is one agent.
+
+    Attributes:
+        xi: The estimate of v, (q,).
+        gain: The adaptive coupling gain: d in Theorem 1, c in Theorem 4.
+        K: The design matrix: L if informed, P in Theorem 1, J in Theorem 4.
+        Phi: ``exp(S h)``, (q, q).
+        hears_state: Whether its links carry xi, and not ``F xi`` or y_v.
+        fitted: Whether a late joiner's first estimate can be fitted to the samples that it hears.
+            That holds for the paper's observers, and not for a plug-in's own law.
+        ready: For one that is not ``fitted``, whether it says that a robot may move.
+        message: What its neighbors hear, if that is neither xi nor ``F xi``.
+        rests: Whether the estimate is brought to ``rest`` when no fresh y_v reaches it.
+        picky: Whether it ignores neighbors whose estimates go back to an older y_v than its own.
+    """
 
     hears_state = False
-    fitted = True  # whether a first estimate can be fitted to what it hears
-    ready: Array | bool = True  # if not, whether it says that a robot may move
-    message: Array | None = None  # what its neighbors hear, if that is not xi or F xi
+    fitted = True
+    ready: Array | bool = True
+    message: Array | None = None
 
     def __init__(
         self,
@@ -34,39 +56,26 @@ class ObserverBase(ABC):
         period: int,
         batched: bool,
     ) -> None:
-        self.S, self.F, self.K = exosystem.S, exosystem.F, gains.gain
-        # A steered v soon leaves its model, which is therefore not followed without news.
-        self.rests = exosystem.steered
+        def per_agent(numbers: Sequence[float]) -> Array:
+            # [()] turns a lone agent's 0-d array into a scalar, which is several times faster.
+            return stack(numbers, batched)[()]
+
+        self.S, self.F = exosystem.S, exosystem.F
+        self.K = gains.gain
         self.h = period / NANOSECONDS
         self.flow = Flow(exosystem.S)
-        self.advance = self.flow.over(period)
+        self.Phi = self.flow.over(period)
         self.xi = stack(xi0, batched)
-        # [()] turns a lone agent's 0-d arrays into scalars, which are several times faster.
-        starts = [gains.initial if s.initial_gain is None else s.initial_gain for s in settings]
-        self.gain = stack(starts, batched)[()]
-        # A designed gain is so high that one sample of old news would replace the estimate.
+        self.gain = per_agent(
+            [gains.initial if each.initial_gain is None else each.initial_gain for each in settings]
+        )
+        # A formation's v soon departs from v' = S v, so it is not extrapolated for long.
+        self.rests = exosystem.steered
+        # A designed gain is so high that one stale sample would replace the estimate.
         self.picky = self.hears_state and settings[0].initial_gain is None
-        self.rate = stack([each.adaptation_rate for each in settings], batched)[()]
-        self._dead_zone = stack([each.dead_zone for each in settings], batched)[()]
+        self._adaptation_rate = per_agent([each.adaptation_rate for each in settings])
+        self._dead_zone = per_agent([each.dead_zone for each in settings])
         self._has_dead_zone = bool(np.any(self._dead_zone))
-
-    def rest(self, agents: Array | bool = True) -> None:
-        """Take these agents' formation to stand still where it is."""
-        self.xi[self.S.any(axis=0)] *= np.logical_not(agents)
-
-    @property
-    def shown(self) -> Array:
-        """The map from v to what this observer hears."""
-        return np.eye(len(self.S)) if self.hears_state else self.F
-
-    @property
-    def width(self) -> int:
-        """The length of what it hears."""
-        return len(self.shown)
-
-    def coast(self, steps: int) -> None:
-        """Advance on the model alone."""
-        self.xi = self.flow.over(steps * round(self.h * NANOSECONDS)).dot(self.xi)
 
     @abstractmethod
     def step(self, heard: Heard) -> None:
@@ -76,8 +85,32 @@ class ObserverBase(ABC):
     def derivative(self, xi: Array, gain: Array, heard: Heard) -> tuple[Array, Array]:
         """Return the paper's continuous rates of change of the estimate and the gain."""
 
-    def adaptation(self, disagreement: Array, count: Array | float) -> Array:
-        """Return the adaptation rate, which is zero inside the dead zone."""
+    def coast(self, steps: int) -> None:
+        """Advance this many periods in open loop, by ``xi' = S xi``."""
+        self.xi = self.flow.over(steps * round(self.h * NANOSECONDS)).dot(self.xi)
+
+    def rest(self, agents: Array | bool = True) -> None:
+        """Zero the derivatives in a formation's estimate, for the agents that a mask selects."""
+        derivatives = self.S.any(axis=0)
+        self.xi[derivatives] *= np.logical_not(agents)
+
+    @property
+    def shown(self) -> Array:
+        """The map from v to what this observer hears: the identity or F."""
+        return np.eye(len(self.S)) if self.hears_state else self.F
+
+    @property
+    def width(self) -> int:
+        """The length of what it hears."""
+        return len(self.shown)
+
+    def output_residual(self, xi: Array, heard: Heard) -> Array:
+        """Return the weighted sum over the links of ``F xi - sample``, (l,), for no delay."""
+        return heard.disagreement(self.F.dot(xi), heard.values)
+
+    def adaptation_rate(self, disagreement: Array, degree: Array | float) -> Array:
+        """Return the factor on the gain's growth: 0 if ``|disagreement| <= degree * dead_zone``."""
         if not self._has_dead_zone:
-            return self.rate
-        return self.rate * (inner(disagreement, disagreement) > (count * self._dead_zone) ** 2)
+            return self._adaptation_rate
+        outside = inner(disagreement, disagreement) > (degree * self._dead_zone) ** 2
+        return self._adaptation_rate * outside

@@ -1,8 +1,15 @@
-"""Theorem 1: ``xi' = S xi - d rho zeta``, ``d' = zeta' Gamma zeta``."""
+"""The distributed adaptive observer of Theorem 1, which hears its neighbors' estimates of v.
+
+    xi'  = S xi - d rho zeta
+    d'   = zeta^T Gamma zeta
+    zeta = sum_j a_ij (xi - xi_j),    rho = (1 + zeta^T P zeta)^3,    Gamma = P^2
+
+xi and zeta are (q,), in the units of v. The adaptive gain d is a number, in 1/s. P is (q, q), and
+solves ``S^T P + P S + I - P^2 = 0``. Here d' is also scaled by the adaptation rate, and is zero
+inside the dead zone.
+"""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 
@@ -13,49 +20,40 @@ from coopreg_ros.model.base import Array
 
 
 class StateObserver(ObserverBase):
-    """Solves the consensus term exactly over a period, with d and rho frozen.
-
-    The new estimate is a convex mix of the agent's own and its neighbors', so no gain and no
-    delay can make it overshoot.
-    """
+    """Theorem 1, with P as the design matrix ``K`` and d as the adaptive ``gain``."""
 
     hears_state = True
 
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        # NumPy would convert a float at each use on a batch, which doubles a small one's time.
-        constant: Any = np.array if self.xi.ndim > 1 else float
-        self._one, self._tiny, self._back, self._minus_half = map(
-            constant, (1.0, TINY, -self.h, -0.5)
-        )
-
     def step(self, heard: Heard) -> None:
-        # In place where it can be: on a large batch, temporaries cost as much as the arithmetic.
-        zeta, speed, growth = self._terms(self.xi, self.gain, heard)
-        degree = heard.degree + self._tiny
-        speed *= degree
-        lost = np.expm1(speed * self._back)  # exp(-a) - 1, with a = degree d rho h
-        zeta *= lost / degree
-        zeta += self.xi
-        self.xi = self.advance.dot(zeta)
-        # d' decays with zeta squared, so it adds up to d' h (1 - exp(-2 a)) / (2 a).
-        growth *= lost / speed
-        lost *= self._minus_half
-        growth *= lost - self._one
-        self.gain = self.gain + growth
+        """Advance one period h, solving the consensus term exactly with d and rho frozen.
+
+        With k the sum of the links' weights, zeta decays at the rate ``k d rho``, and d' at twice
+        that. So with ``a = k d rho h`` and ``Phi = exp(S h)``:
+
+            xi <- Phi (xi - (1 - exp(-a)) zeta / k)
+            d  <- d + h d' (1 - exp(-2 a)) / (2 a)
+
+        The new estimate is a convex combination of the agent's own and its neighbors', so no gain
+        and no delay can make it overshoot.
+        """
+        xi, d = self.xi, self.gain
+        zeta, rho, d_dot = self._terms(xi, heard)
+        k = heard.degree + TINY
+        rate = d * rho * k  # a / h
+        decay = np.expm1(-self.h * rate)  # exp(-a) - 1
+        self.xi = self.Phi.dot(xi + decay / k * zeta)
+        # exp(-2 a) - 1 = decay (2 + decay), which saves a second exponential.
+        self.gain = d - d_dot * (decay / rate) * (1.0 + 0.5 * decay)
 
     def derivative(self, xi: Array, gain: Array, heard: Heard) -> tuple[Array, Array]:
-        zeta, speed, growth = self._terms(xi, gain, heard)
-        return self.S.dot(xi) - speed * zeta, growth
+        zeta, rho, d_dot = self._terms(xi, heard)
+        return self.S.dot(xi) - gain * rho * zeta, d_dot
 
-    def _terms(self, xi: Array, d: Array, heard: Heard) -> tuple[Array, Array, Array]:
-        """Return zeta, d rho and d'."""
-        zeta = heard.gaps(xi, self.flow.carry(heard.values, heard.age))
-        weighted = self.K.dot(zeta)
-        root, growth = inner(zeta, weighted), inner(weighted, weighted)
-        root += self._one
-        growth *= self.adaptation(zeta, heard.degree)
-        speed = root * root
-        speed *= root
-        speed *= d
-        return zeta, speed, growth
+    def _terms(self, xi: Array, heard: Heard) -> tuple[Array, Array, Array]:
+        """Return zeta, rho and d'. Each neighbor's xi is first propagated from its stamp."""
+        zeta = heard.disagreement(xi, self.flow.carry(heard.values, heard.age))
+        P_zeta = self.K.dot(zeta)
+        base = 1.0 + inner(zeta, P_zeta)
+        rho = base * base * base  # NumPy's ** 3 is several times slower
+        d_dot = inner(P_zeta, P_zeta) * self.adaptation_rate(zeta, heard.degree)
+        return zeta, rho, d_dot

@@ -23,8 +23,8 @@ from coopreg_ros.model.plugin_interface import AgentInfo, Sample
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings
 
 
-def task_of(agent: AgentInfo, settings: ControllerSettings) -> RegulatorSpec:
-    """Design one of the paper's laws for what a plug-in is told."""
+def design_regulator(agent: AgentInfo, settings: ControllerSettings) -> RegulatorSpec:
+    """Design one of the paper's laws for a plug-in. It has no limits: the wrapper applies those."""
     assert agent.S is not None
     Du = agent.Du if agent.Du.any() else None
     plant = PlantModel(
@@ -33,21 +33,21 @@ def task_of(agent: AgentInfo, settings: ControllerSettings) -> RegulatorSpec:
     spec = DesignSpec.of(
         plant, Exosystem(agent.S, agent.F), settings, Limits(), None, agent.offset, 1 / agent.h
     )
-    paper = settings.form == "paper" or (not settings.form and settings.Kx is not None)
+    paper_form = settings.form == "paper" or (not settings.form and settings.Kx is not None)
     return RegulatorSpec(
-        design_controller(spec, agent.h),
-        plant,
-        agent.offset,
-        False,
-        Limits(),
-        agent.S,
-        agent.h,
-        not paper,
+        law=design_controller(spec, agent.h),
+        plant=plant,
+        offset=agent.offset,
+        measured=False,
+        limits=Limits(),
+        S=agent.S,
+        h=agent.h,
+        deviation=not paper_form,
     )
 
 
 class StateObserverPlugin(plugin_interface.Observer):
-    """Theorem 1."""
+    """Theorem 1. Its settings are the scenario's keys of the same names."""
 
     type: ClassVar[str] = "state"
 
@@ -59,24 +59,27 @@ class StateObserverPlugin(plugin_interface.Observer):
         dead_zone: float = 0.0,
     ) -> None:
         assert agent.S is not None
-        own = ObserverSettings(
+        settings = ObserverSettings(
             self.type,
             initial_gain=initial_gain,
             adaptation_rate=adaptation_rate,
             dead_zone=dead_zone,
         )
-        exosystem, rate = Exosystem(agent.S, agent.F), 1 / agent.h
-        gains = design_observer(exosystem, own, False, agent.h, rate)
-        self._law = make_observer(exosystem, gains, [own], [agent.xi0], period_of(rate), False)
+        exosystem = Exosystem(agent.S, agent.F)
+        rate = 1 / agent.h
+        gains = design_observer(exosystem, settings, False, agent.h, rate)
+        self._law = make_observer(
+            exosystem, gains, [settings], [agent.xi0], period_of(rate), batched=False
+        )
         self.gain = self._law.gain
 
     def step(self, heard: list[Sample]) -> None:
         law = self._law
-        values = np.reshape([each.values for each in heard], (-1, self._law.width)).T
-        law.xi, law.gain = self.xi, self.gain
-        law.step(
-            heard_of(values, [round(s.age * NANOSECONDS) for s in heard], [s.weight for s in heard])
-        )
+        values = np.reshape([sample.values for sample in heard], (-1, law.width)).T
+        ages = [round(sample.age * NANOSECONDS) for sample in heard]
+        weights = [sample.weight for sample in heard]
+        law.xi, law.gain = self.xi, self.gain  # A subclass may have changed them.
+        law.step(heard_of(values, ages, weights))
         self.xi, self.gain = law.xi, law.gain
 
 
@@ -87,7 +90,7 @@ class OutputObserverPlugin(StateObserverPlugin):
 
     @property
     def message(self) -> Array:
-        """The estimate of y_v."""
+        """The estimate of y_v, ``mu = F xi``."""
         return self._law.F @ self.xi
 
 
@@ -97,15 +100,17 @@ class InternalModel(plugin_interface.Controller):
     type: ClassVar[str] = "internal_model"
 
     def __init__(self, agent: AgentInfo, **settings: Any) -> None:
-        self._law = Regulator(
-            [task_of(agent, ControllerSettings(self.type, **settings))], agent.h, False
-        )
-        self._n, self._first = len(agent.A), True
+        spec = design_regulator(agent, ControllerSettings(self.type, **settings))
+        self._law = Regulator([spec], agent.h, batched=False)
+        self._n = len(agent.A)
+        self._first = True
 
     def step(self, x: Array | None, y: Array, xi: Array) -> Array:
-        law, x = self._law, np.zeros(self._n) if x is None else x
+        law = self._law
+        if x is None:
+            x = np.zeros(self._n)
         if self._first:
-            law.aim(x, y, xi, True)
+            law.aim(x, y, xi, first=True)
         law.unwind(self.applied - law.u)
         self._first = False
         return law.step(x, y, xi)
@@ -120,7 +125,8 @@ class Feedforward(InternalModel):
 class OutputFeedback(InternalModel):
     """Theorem 5."""
 
-    type, reads_state = "output_feedback", False
+    type = "output_feedback"
+    reads_state = False
 
 
 class LinearPlant(plugin_interface.Plant):

@@ -1,6 +1,10 @@
 """Su and Huang's law for a measured output that is not the regulated one.
 
-It is feedforward on a state that is estimated from ``Cm x + Dm v + Dmu u``, with xi for v.
+It is Theorem 2's feedforward on a state estimate x, from a Luenberger observer with xi for v:
+
+    y_m = Cm x + Dm v + Dmu u                                     the measurement
+    x'  = A x + B u + E xi + L (y_m - Cm x - Dm xi - Dmu u)
+    u   = K1 x + K2 xi
 """
 
 from __future__ import annotations
@@ -10,7 +14,7 @@ from collections import deque
 import numpy as np
 
 from coopreg_ros.control.laws.regulator import Regulator
-from coopreg_ros.control.plugins.built_in import task_of
+from coopreg_ros.control.plugins.built_in import design_regulator
 from coopreg_ros.design.delay_predictor import late_part, whole_periods
 from coopreg_ros.design.discretization import hold, is_stable, pole_text, sample_plant
 from coopreg_ros.design.eigenmodes import uncontrollable_mode
@@ -20,11 +24,21 @@ from coopreg_ros.model.base import Array
 from coopreg_ros.model.plugin_interface import AgentInfo, Controller
 from coopreg_ros.model.settings import ControllerSettings
 
-_QUICKER = 3.0  # than the usual loop, for the estimate
+_OBSERVER_SPEED = 3.0  # The designed observer is this many times as fast as the usual loop.
 
 
 class MeasurementFeedback(Controller):
-    """With no Cm it measures y. Given gains are continuous ones."""
+    """With no Cm it measures y. Given gains are continuous ones, and the others are designed.
+
+    Args:
+        agent: The agent's model.
+        K1: The gain on the estimate of x, (m, n).
+        L: The observer's gain, (n, measurements), with ``A - L Cm`` Hurwitz.
+        decay_rate: The least decay rate of the loop, in 1/s. A designed observer gets twice that.
+
+    Raises:
+        UnsolvableError: If a gain has the wrong size, or the observer would not converge.
+    """
 
     reads_state = False
 
@@ -35,50 +49,69 @@ class MeasurementFeedback(Controller):
         L: Array | None = None,
         decay_rate: float | None = None,
     ) -> None:
-        (n, m), h = agent.B.shape, agent.h
-        self._C, Dm, self._Dmu = agent.C, 0 * agent.D, agent.Du
-        if agent.Cm is not None and agent.Dm is not None and agent.Dmu is not None:
-            self._C, Dm, self._Dmu = agent.Cm, agent.Dm, agent.Dmu
-        K1, L = _shaped("K1", K1, m, n), _shaped("L", L, n, len(self._C))
-        task = task_of(agent, ControllerSettings("feedforward", K1=K1, decay_rate=decay_rate))
-        plant, self._Dm, self._law = task.plant, Dm, Regulator([task], h, False)
-        if (hidden := uncontrollable_mode(plant.A.T, self._C.T)) is not None:
+        n, m = agent.B.shape
+        h = agent.h
+        if agent.Cm is None or agent.Dm is None or agent.Dmu is None:
+            self._Cm, self._Dm, self._Dmu = agent.C, 0 * agent.D, agent.Du
+        else:
+            self._Cm, self._Dm, self._Dmu = agent.Cm, agent.Dm, agent.Dmu
+        K1 = _shaped("K1", K1, m, n)
+        L = _shaped("L", L, n, len(self._Cm))
+
+        settings = ControllerSettings("feedforward", K1=K1, decay_rate=decay_rate)
+        self._spec = design_regulator(agent, settings)
+        self._law = Regulator([self._spec], h, batched=False)
+
+        plant = self._spec.plant
+        hidden = uncontrollable_mode(plant.A.T, self._Cm.T)
+        if hidden is not None:
             raise UnsolvableError(
                 f"the plant's mode at {pole_text(hidden)} is not measured. Change Cm."
             )
-        self._step, self._late = sample_plant(plant, task.S, h), late_part(plant, h)
+        self._sampled = sample_plant(plant, self._spec.S, h)
+        # With a delay, two inputs act within a period. This part of B belongs to the older one.
+        self._B_older = late_part(plant, h)
+        self._L = self._sampled_observer_gain(L, decay_rate)
+        self.gains = self._spec.law.gains | {"L": self._L / h if L is None else L}
+
+        count = whole_periods(plant.delay, h)[0] + 2
+        self._past_inputs = deque([np.zeros(m)] * count, maxlen=count)  # oldest first
+        self._x: Array | None = None  # the estimate, still without the last period's input
+
+    def step(self, x: Array | None, y: Array, xi: Array) -> Array:
+        sampled = self._sampled
+        self._past_inputs.append(self.applied.copy())
+        u_older, u_newer = self._past_inputs[0], self._past_inputs[1]
+        if self._x is None:
+            x = self._first_estimate(y, xi)
+        else:  # Only now is it known what the limits made of the last input.
+            x = self._x + (sampled.B - self._B_older) @ u_newer + self._B_older @ u_older
+        self._law.unwind(self.applied - self._law.u)
+        u = self._law.step(x, np.zeros(len(sampled.C)), xi)
+        innovation = y - self._Cm @ x - self._Dm @ xi - self._Dmu @ u_newer
+        self._x = sampled.A @ x + sampled.E @ xi + self._L @ innovation
+        return u
+
+    def _first_estimate(self, y: Array, xi: Array) -> Array:
+        """Return the x nearest to the steady state that agrees with the measurement."""
+        x_steady = self._spec.steady.X @ xi + self._spec.equilibrium.x0
+        return x_steady + np.linalg.pinv(self._Cm) @ (y - self._Dm @ xi - self._Cm @ x_steady)
+
+    def _sampled_observer_gain(self, L: Array | None, decay_rate: float | None) -> Array:
+        """Discretise a given L, or design one."""
+        plant, h = self._spec.plant, self._spec.h
+        A, Cm = self._sampled.A, self._Cm
         if L is None:
             decay = decay_rate and 2 * decay_rate
-            self._L = (
-                -h
-                * stabilising_gain(
-                    self._step.A.T, h * self._C.T, h, decay_rate=decay, speed=_QUICKER
-                ).T
-            )
+            dual_gain = stabilising_gain(A.T, h * Cm.T, h, decay_rate=decay, speed=_OBSERVER_SPEED)
+            gain = -h * dual_gain.T
         else:
-            self._L = hold(plant.A, L, h, plant.dt)[1]
-        if not is_stable(self._step.A - self._L @ self._C, h):
+            _, gain = hold(plant.A, L, h, plant.dt)
+        if not is_stable(A - gain @ Cm, h):
             raise UnsolvableError(
                 "A - L Cm is not stable at this rate. Correct L, or leave it out."
             )
-        self.gains = task.law.gains | {"L": self._L / h if L is None else L}
-        count = whole_periods(plant.delay, h)[0] + 2
-        self._sent = deque([np.zeros(m)] * count, count)
-        self._x: Array | None = None
-
-    def step(self, x: Array | None, y: Array, xi: Array) -> Array:
-        law, step, sent = self._law, self._step, self._sent
-        sent.append(self.applied.copy())
-        if self._x is None:  # As near to its steady state as the measurement allows.
-            home = law.tasks[0].steady.X @ xi + law.tasks[0].rest[0]
-            self._x = home + np.linalg.pinv(self._C) @ (y - self._Dm @ xi - self._C @ home)
-        else:
-            self._x = self._x + (step.B - self._late) @ sent[1] + self._late @ sent[0]
-        law.unwind(self.applied - law.u)
-        u = law.step(self._x, np.zeros(len(step.C)), xi)
-        surprise = y - self._C @ self._x - self._Dm @ xi - self._Dmu @ sent[1]
-        self._x = step.A @ self._x + step.E @ xi + self._L @ surprise
-        return u
+        return gain
 
 
 def _shaped(key: str, given: Array | None, rows: int, columns: int) -> Array | None:
