@@ -46,11 +46,24 @@ __all__ = [
 
 
 def build_scenario(**keys: Any) -> Scenario:
-    """Return the scenario that a file with these top-level keys would give.
+    """Build a scenario from Python values.
 
-    Matrices may be arrays. A ``plant`` may be a python-control ``StateSpace``, alone or under
-    the key ``system`` beside D and E. ``graph`` may be a networkx graph whose edge (j, i) means
-    that i hears j; its nodes are names, or numbers with 0 for the exosystem. Raises InputError.
+    Args:
+        **keys: The top-level keys of a scenario file, such as ``exosystem``, ``graph``,
+            ``defaults`` and ``agents``: see ``docs/scenario.md``. Beyond what a file can hold:
+
+            - A matrix may be an array.
+            - A ``plant`` may be a python-control ``StateSpace``, alone or under the key ``system``
+              beside D and E. Its own D is the feedthrough ``Du``.
+            - ``graph`` may be a networkx graph whose edge (j, i) means that i hears j. Its nodes
+              are names, or numbers with 0 for the exosystem. Its weights are not read.
+            - The ``type`` of an observer, a controller or a plant may be a plug-in's class.
+
+    Returns:
+        The scenario that a file with these keys would give.
+
+    Raises:
+        InputError: If a key is unknown or missing, or a value has the wrong type, shape or range.
     """
     if isinstance(keys.get("defaults"), Mapping):
         keys["defaults"] = _with_matrices(keys["defaults"], "defaults")
@@ -64,16 +77,45 @@ def build_scenario(**keys: Any) -> Scenario:
 
 
 def check(scenario: Scenario) -> dict[str, Any]:
-    """Return assumptions, gains, poles and margins, as ``coopreg check --json`` prints them."""
+    """Test the paper's assumptions, design every agent's gains, and analyse the loops.
+
+    Args:
+        scenario: From ``load_scenario`` or ``build_scenario``.
+
+    Returns:
+        What ``coopreg check --json`` prints: the verdict ``solvable`` with its ``problems`` and
+        ``notes``, the ``rate``, the ``assumptions``, and under ``agents`` each one's gains, poles,
+        margins and predicted response. ``docs/python.md`` lists the keys. An unsolvable scenario
+        is reported here, and raises nothing.
+
+    Raises:
+        InputError: If the argument is not a scenario.
+    """
     return check_scenario(_expect(scenario, Scenario, "load_scenario or build_scenario"))
 
 
 def simulate(
     scenario: Scenario, *, duration: float | None = None, continuous: bool = False
 ) -> Trace:
-    """Run the fleet without ROS: sampled as deployed, or as the paper's differential equations.
+    """Design the gains, and run the fleet without ROS.
 
-    Raises UnsolvableError if no controller exists, and RunError if the run diverges.
+    Args:
+        scenario: From ``load_scenario`` or ``build_scenario``.
+        duration: The simulated time, in s. Default: the scenario's.
+        continuous: Integrate the paper's differential equations, and not the sampled laws that
+            the nodes run. Those equations have no limits, noise, delays, network faults,
+            kinematics or collision avoidance.
+
+    Returns:
+        The times ``t`` and the exosystem's state ``v``, and by each agent's name its ``x``, ``u``,
+        ``y``, ``e``, ``xi``, ``gain`` and ``metrics``. Each array has a row a sample. An agent
+        that does not settle is listed in ``unsettled``, and raises nothing.
+
+    Raises:
+        InputError: If ``scenario`` is not one, or the duration is not positive or is too long.
+        UnsolvableError: If no observer or controller of the kind asked for works. ``check`` gives
+            the details.
+        RunError: If the run diverges, or a plug-in fails in it.
     """
     _expect(scenario, Scenario, "load_scenario or build_scenario")
     design = design_fleet(scenario, 0.0 if continuous else None).require()
@@ -91,9 +133,27 @@ def sweep(
     executor: Executor | None = None,
     csv: str | os.PathLike[str] | None = None,
 ) -> Sweep:
-    """Simulate each combination of these dotted keys' values with the seeds from 0 on.
+    """Simulate every combination of some keys' values, with each of several seeds.
 
-    Returns a list with a dict a run. After Ctrl-C it warns, and returns the rows that are done.
+    Args:
+        scenario: From ``load_scenario`` or ``build_scenario``.
+        vary: The values to try for each dotted key, as in ``{"network.delay": [0, 0.2]}``.
+        seeds: How many seeds to run, counted from 0. Default: only the scenario's own.
+        executor: A ``concurrent.futures`` executor to make the runs. Default: this computer's
+            cores.
+        csv: A file to which each row is written as soon as it is done.
+
+    Returns:
+        A list with a dict a run. Each has the varied keys, ``seed``, ``settled``, the worst
+        agent's ``settling_time``, ``peak_error``, ``steady_error`` and ``peak_input``, and the
+        ``reason`` if it did not settle. A run that diverges or is unsolvable is such a row too.
+
+    Raises:
+        InputError: Before the first run, for a key or a value that no scenario can have, too many
+            runs, or a wrong ``scenario``, ``seeds`` or ``csv``.
+
+    Warns:
+        RuntimeWarning: After Ctrl-C, or if a worker is killed. The finished rows are returned.
     """
     from coopreg_ros.sweeps.result_rows import run_sweep
     from coopreg_ros.sweeps.variants import Variants
@@ -108,7 +168,19 @@ def sweep(
 
 
 def plot(trace: Trace | Sweep) -> dict[str, Figure]:
-    """Return the matplotlib figures of a run's report or of a sweep's, by name."""
+    """Draw the figures of a report. Nothing is shown or saved.
+
+    Args:
+        trace: What ``simulate`` or ``sweep`` returned.
+
+    Returns:
+        The matplotlib figures that apply, by name. A run has ``errors``, ``errors_log``,
+        ``outputs``, ``estimates``, ``gains``, ``inputs``, ``graph`` and ``paths``. A sweep has
+        ``spread``, and ``map`` if two keys or more were varied.
+
+    Raises:
+        InputError: If the argument is neither.
+    """
     from coopreg_ros.results.figures import figures  # matplotlib is slow to import
     from coopreg_ros.sweeps import figures as sweeps
 
@@ -136,9 +208,14 @@ def _with_matrices(agent: Any, who: str) -> Any:
         )
     if getattr(system, "dt", None) is True and "dt" not in rest:
         raise InputError(f"{who}: the plant is in discrete time, but its dt is not given.")
-    rest = {"dt": getattr(system, "dt", None) or None} | rest
-    rest = {"Du": system.D if np.any(system.D) else None} | rest
-    return {**agent, "plant": {"A": system.A, "B": system.B, "C": system.C, **rest}}
+    from_system = {
+        "A": system.A,
+        "B": system.B,
+        "C": system.C,
+        "Du": system.D if np.any(system.D) else None,
+        "dt": getattr(system, "dt", None) or None,
+    }
+    return {**agent, "plant": from_system | rest}
 
 
 def _with_neighbors(agents: dict[str, Any], graph: Any) -> dict[str, Any]:
@@ -156,6 +233,7 @@ def _with_neighbors(agents: dict[str, Any], graph: Any) -> dict[str, Any]:
         raise InputError(
             "graph: an edge leads into the exosystem. An edge (j, i) means that i hears j."
         )
-    return agents | {
-        n: {"neighbors": senders, **(agents.get(n) or {})} for n, senders in heard.items()
-    }
+    agents = dict(agents)
+    for listener, neighbors in heard.items():
+        agents[listener] = {"neighbors": neighbors, **(agents.get(listener) or {})}
+    return agents

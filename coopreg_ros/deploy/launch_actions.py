@@ -59,7 +59,16 @@ _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 
 
 def describe(scenario: str | None = None) -> LaunchDescription:
-    """Return the launch description of a scenario, or of the argument ``scenario``."""
+    """Describe a fleet, for a launch file's ``generate_launch_description``.
+
+    Args:
+        scenario: A scenario file, or the name of a shipped one. Default: the launch argument
+            ``scenario``, which is then required.
+
+    Returns:
+        A description that declares the launch arguments and starts the nodes. The scenario is read
+        only when it is launched, so an InputError or an UnsolvableError comes then.
+    """
     arguments = [
         DeclareLaunchArgument(name, default_value=default, description=text)
         for name, (default, text) in ARGUMENTS.items()

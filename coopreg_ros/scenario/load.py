@@ -55,7 +55,17 @@ def config_directory() -> Path:
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """Read a scenario file, or the shipped scenario of that name. Raises InputError."""
+    """Read a scenario.
+
+    Args:
+        path: A YAML file, or the name of a shipped scenario such as ``paper_example``.
+
+    Returns:
+        The scenario, with its defaults merged and its random values drawn.
+
+    Raises:
+        InputError: If there is no such file, or something in it is wrong.
+    """
     file = Path(os.path.expanduser(path))
     if not os.path.exists(file) or os.path.isdir(file):
         shipped = {each.stem: each for each in sorted(config_directory().glob("*.yaml"))}
