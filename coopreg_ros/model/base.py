@@ -1,4 +1,4 @@
-"""Array types, and the field helper that gives each setting its one description."""
+"""What every layer uses: the array type, units of time, settings' fields, and memoization."""
 
 from __future__ import annotations
 
@@ -15,10 +15,11 @@ T = TypeVar("T")
 
 EXOSYSTEM = "exosystem"
 NANOSECONDS = 1_000_000_000
-NEVER = -(2**62)  # the stamp of what has not come
+NEVER = -(2**62)  # the stamp of a sample that has not come, older than any real one
 USUAL_RATE = 100.0  # Hz
-_PLAIN = {type(None), str, float, int, bool}
-_LARGEST = 1e100  # Values beyond this count as not finite, since their squares would not be.
+_PLAIN = {type(None), str, float, int, bool}  # types that are their own fingerprint
+_MOST_REMEMBERED = 256  # results of one function
+_LARGEST = 1e100  # Values beyond this count as not finite.
 
 
 def setting(description: str, default: Any = MISSING) -> Any:
@@ -32,7 +33,7 @@ def period_of(rate: float) -> int:
 
 
 def is_finite(values: Sequence[float]) -> bool:
-    """Return whether all values are usable numbers."""
+    """Return whether no value is NaN, infinite, or so large that its square could overflow."""
     return sum(map(abs, values)) < _LARGEST
 
 
@@ -48,13 +49,13 @@ def fingerprint(value: Any) -> Hashable:
 
 
 def remembered(function: Callable[..., T]) -> Callable[..., T]:
-    """Reuse a pure function's recent results, so that like agents in a process share a design."""
+    """Memoize a pure function of arrays, so that equal agents in a process share a design."""
     results: dict[Hashable, T] = {}
 
     def recall(*arguments: Any) -> T:
         key = fingerprint(arguments)
         if key not in results:
-            if len(results) >= 256:
+            if len(results) >= _MOST_REMEMBERED:
                 results.clear()
             results[key] = function(*arguments)
         return results[key]

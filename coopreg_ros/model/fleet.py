@@ -26,7 +26,23 @@ from coopreg_ros.model.settings import (
 
 @dataclass(frozen=True, eq=False)
 class Agent:
-    """One machine. ``links`` maps each sender that it listens to, in order, to that link."""
+    """One machine, with everything that the scenario says of it.
+
+    Attributes:
+        links: Each sender that it listens to, in order, with that link's faults.
+        plant: The nominal model, from which its controller is designed.
+        uncertainty: What is added to that model in the simulated plant.
+        x0: The plant's initial state, (n,).
+        xi0: The first estimate of v, (q,), if one is given.
+        offset: The constant by which its output is to differ from the reference, (p,).
+        noise: The standard deviation of the noise on its measurements.
+        place: The file and the line that define it, for error messages.
+        offsets: Its x, y and z in each of a formation's shapes, (shapes, 3) in m, if D was built
+            from them.
+        weights: Its links' weights, (phases, links), unless all are always 1.
+        parts: Its plug-ins, by their kind.
+        seeds: The seeds of its sensors' noise and of the noise on y_v.
+    """
 
     name: str
     links: dict[str, Link]
@@ -42,15 +58,15 @@ class Agent:
     limits: Limits
     safety: Safety
     robot: RobotSettings | None
-    place: str  # file and line, for messages
-    offsets: Array | None = None  # x, y and z in each shape, if D was built from them
-    weights: Array | None = None  # a row a phase and a column a link, unless all are always 1
-    parts: dict[str, NamedPlugin] = field(default_factory=dict)  # its plug-ins, by their kind
-    seeds: tuple[int, int] = (0, 0)  # of its sensors' noise, and of that on y_v
+    place: str
+    offsets: Array | None = None
+    weights: Array | None = None
+    parts: dict[str, NamedPlugin] = field(default_factory=dict)
+    seeds: tuple[int, int] = (0, 0)
 
     @property
     def keeps_apart(self) -> bool:
-        """Whether the agent is a robot with a radius."""
+        """Whether it runs collision avoidance, as a robot with a radius does."""
         return self.robot is not None and self.robot.radius is not None
 
     @property
@@ -66,7 +82,15 @@ class Agent:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
-    """A fleet and its exosystem. Get one from ``load_scenario`` or ``build_scenario``."""
+    """A fleet and its exosystem. Get one from ``load_scenario`` or ``build_scenario``.
+
+    Only these attributes are public.
+
+    Attributes:
+        duration: The length of a run, in s.
+        rate: The sampling rate, in Hz.
+        graph: For each agent's name, the names of those that it hears.
+    """
 
     name: str
     duration: float
@@ -76,13 +100,13 @@ class Scenario:
     course: Course
     leader: Leader
     agents: dict[str, Agent]
-    place: str
+    place: str  # the file, for error messages
     notes: list[str] = field(default_factory=list)
     path: Path | None = None
     formation: Formation | None = None  # with a path, or a leader that has no S
     world: World = field(default_factory=World)
-    rules: Sequence[Rule] = ()  # of the network, for robots' positions
-    phases: tuple[float, ...] = ()  # how long each lasts, if the graph switches
+    rules: Sequence[Rule] = ()  # the network's faults, which robots' beacons have too
+    phases: tuple[float, ...] = ()  # how long each lasts in s, if the graph switches
     document: Any = None  # what it was read from, for sweeps
 
     @property
@@ -102,7 +126,7 @@ class Scenario:
 
     @cached_property
     def avoiding_agents(self) -> list[Agent]:
-        """The robots that keep apart."""
+        """The robots that run collision avoidance."""
         return [agent for agent in self.agents.values() if agent.keeps_apart]
 
     def __repr__(self) -> str:

@@ -11,7 +11,7 @@ from coopreg_ros.model.base import Array
 
 
 def rotate(vector: Array, angle: Array) -> Array:
-    """Turn a vector counter-clockwise, seen from above."""
+    """Rotate x and y, the first two entries, counter-clockwise. The others stay as they are."""
     cos, sin = np.cos(angle), np.sin(angle)
     x, y, *rest = vector
     return np.array([cos * x - sin * y, sin * x + cos * y, *rest])
@@ -23,6 +23,6 @@ def compose(frame: Array, pose: Array) -> Array:
 
 
 def yaw_of(quaternion: Sequence[float]) -> float:
-    """Return the heading of (x, y, z, w)."""
+    """Return the yaw in rad of a quaternion (x, y, z, w), which need not have unit length."""
     x, y, z, w = quaternion
     return math.atan2(2 * (w * z + x * y), w**2 + x**2 - y**2 - z**2)

@@ -8,11 +8,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.sparse import csr_matrix, identity
 
-from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.base import EXOSYSTEM, Array
 
 Graph = Mapping[str, Sequence[str]]
 SHAPES = ("chain", "ring", "tree", "random")
-_FACTORED, _SHORT = 1000, 100
+_LARGE_GRAPH = 1000  # agents
+_SHORT_PATH = 100  # hops
 
 
 def hops(graph: Graph) -> dict[str, int]:
@@ -32,11 +33,22 @@ def hops(graph: Graph) -> dict[str, int]:
 
 
 def slowest_walk(graph: Graph) -> tuple[str, float]:
-    """Return the agent that is slowest to agree when each takes its senders' mean, and its steps.
+    """Return the agent that is slowest to reach consensus by averaging, and its number of steps.
 
-    Those are the mean and three standard deviations of a random walk back to the exosystem, which
-    must reach every agent.
+    The steps are the hitting time of a random walk from the agent back to the exosystem: its mean
+    plus three standard deviations. The exosystem must reach every agent.
     """
+    walk = _transition_matrix(graph)
+    # The LU factors of a large graph with short paths are dense, so there the walk is iterated.
+    if len(graph) > _LARGE_GRAPH and max(hops(graph).values()) < _SHORT_PATH:
+        steps = _hitting_times_by_iteration(walk)
+    else:
+        steps = _hitting_times(walk)
+    return list(graph)[steps.argmax()], float(steps.max())
+
+
+def _transition_matrix(graph: Graph) -> csr_matrix:
+    """Return the probability of a step from each agent (row) to each of its senders (column)."""
     index = {name: i for i, name in enumerate(graph)}
     links = [
         (1 / len(senders), index[name], index[sender])
@@ -45,21 +57,28 @@ def slowest_walk(graph: Graph) -> tuple[str, float]:
         if sender != EXOSYSTEM
     ]
     shares, rows, columns = np.reshape(links, (-1, 3)).T
-    walk = csr_matrix((shares, (rows.astype(int), columns.astype(int))), shape=(len(index),) * 2)
-    # The factors of a large graph with short paths are dense, so there the walk is followed.
-    if len(index) > _FACTORED and max(hops(graph).values()) < _SHORT:
-        mean = left = np.ones(len(index))
-        for _ in range(10 * _SHORT):
-            left = walk @ left
-            mean = mean + left
-        steps = 4 * mean / max(1 - left.max(), 1e-9)
-    else:
-        from scipy.sparse.linalg import splu  # slow to import
+    return csr_matrix((shares, (rows.astype(int), columns.astype(int))), shape=(len(index),) * 2)
 
-        solve = splu((identity(len(index)) - walk).tocsc()).solve
-        mean = solve(np.ones(len(index)))
-        steps = mean + 3 * np.sqrt(np.maximum(2 * solve(mean) - mean - mean**2, 0.0))
-    return list(index)[steps.argmax()], float(steps.max())
+
+def _hitting_times(walk: csr_matrix) -> Array:
+    """Return each agent's mean plus three standard deviations, by the fundamental matrix."""
+    from scipy.sparse.linalg import splu  # slow to import
+
+    size = walk.shape[0]
+    solve = splu((identity(size) - walk).tocsc()).solve
+    mean = solve(np.ones(size))
+    variance = 2 * solve(mean) - mean - mean**2
+    return mean + 3 * np.sqrt(np.maximum(variance, 0.0))
+
+
+def _hitting_times_by_iteration(walk: csr_matrix) -> Array:
+    """Approximate the same, taking the standard deviation to equal the mean."""
+    mean = still_walking = np.ones(walk.shape[0])
+    for _ in range(10 * _SHORT_PATH):
+        still_walking = walk @ still_walking
+        mean = mean + still_walking
+    # The division allows for the walks that have not ended yet.
+    return 4 * mean / max(1 - still_walking.max(), 1e-9)
 
 
 def generate(
@@ -70,7 +89,8 @@ def generate(
     ``degree`` is the number of children in a tree, and of senders in a random graph.
     A ring closes among the uninformed agents, since informed ones hear no other agent.
     """
-    size, random = len(names), np.random.default_rng(seed)
+    size = len(names)
+    random = np.random.default_rng(seed)
     senders: list[list[int]] = [[] for _ in names]
     for i in range(informed, size):
         if shape == "tree":

@@ -21,7 +21,7 @@ class Exosystem:
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """Where the exosystem's state starts and jumps. No controller is told."""
+    """The exosystem's initial state and its jumps, which no controller knows."""
 
     v0: Array = setting("Initial state of the exosystem. Default: zeros.")
     changes: Array | None = setting("Jumps of v, a row each: the time in s, then the new v.", None)
@@ -41,8 +41,8 @@ class Leader:
 class PlantModel:
     """``x' = A x + B u + E v``, ``y = C x + Du u``, ``e = y + D v``, with u ``delay`` s old.
 
-    With a ``dt``, x' stands for ``(x(t + dt) - x(t)) / dt``. So the matrices of a discrete plant
-    read like a continuous one's, wherever a likeness is enough.
+    A plant with a ``dt`` is kept in delta form: x' stands for ``(x(t + dt) - x(t)) / dt``. So its
+    matrices can be used like a continuous plant's wherever an approximation is enough.
     """
 
     A: Array = setting("State matrix, n x n.")
@@ -59,31 +59,39 @@ class PlantModel:
 
     @property
     def sensed(self) -> int:
-        """The length of what is measured beside the state, or with a Cm in its place."""
+        """The length of the measured output: p, or the number of rows of Cm."""
         return len(self.C if self.Cm is None else self.Cm)
 
     @property
     def direct(self) -> Array:
-        """The feedthrough, as zeros if there is none."""
+        """The feedthrough Du, as zeros if there is none."""
         return np.zeros((len(self.C), self.B.shape[1])) if self.Du is None else self.Du
 
     @property
     def sizes(self) -> tuple[int, int, int]:
-        """The numbers of states, inputs and outputs."""
+        """The numbers of states, inputs and outputs: n, m and p."""
         return len(self.A), self.B.shape[1], len(self.C)
 
     def as_given(self, dt: float | None = None) -> PlantModel:
-        """Return it with the matrices that a user writes. An uncertainty takes its plant's dt."""
+        """Convert from delta form to ``x+ = A x + B u + E v``, which is what a user writes.
+
+        An uncertainty has no dt of its own: it is given its plant's, and its A gets no identity.
+        """
         dt = self.dt if dt is None else dt
+        if not dt:
+            return self
         A = dt * self.A + np.eye(len(self.A)) * bool(self.dt)
-        return replace(self, A=A, B=dt * self.B, E=dt * self.E) if dt else self
+        return replace(self, A=A, B=dt * self.B, E=dt * self.E)
 
     def from_given(self) -> PlantModel:
-        """Undo ``as_given``."""
-        A, dt = self.A - np.eye(len(self.A)), self.dt
-        return replace(self, A=A / dt, B=self.B / dt, E=self.E / dt) if dt else self
+        """Convert to delta form, which undoes ``as_given``."""
+        dt = self.dt
+        if not dt:
+            return self
+        return replace(self, A=(self.A - np.eye(len(self.A))) / dt, B=self.B / dt, E=self.E / dt)
 
     def __add__(self, other: PlantModel) -> PlantModel:
+        """Add an uncertainty to the matrices and the delay."""
         keys = [key for key, value in vars(other).items() if value is not None and key != "dt"]
         sums = {key: getattr(self, key) + getattr(other, key) for key in keys}
         return PlantModel(**vars(self) | sums)
@@ -115,7 +123,9 @@ def signal_generator(signals: list[tuple[str, dict[str, float]]]) -> tuple[Array
             omega, phase = numbers["frequency"], numbers["phase"]
             blocks.append([[0.0, omega], [-omega, 0.0]])
             v0 += [numbers["amplitude"] * np.sin(phase), numbers["amplitude"] * np.cos(phase)]
-    return block_diag(*blocks), block_diag(*(np.eye(1, len(b)) for b in blocks)), np.array(v0)
+    S = block_diag(*blocks)
+    F = block_diag(*(np.eye(1, len(block)) for block in blocks))  # the first state of each block
+    return S, F, np.array(v0)
 
 
 # Each kind's numbers with their defaults; None marks a required one.

@@ -11,7 +11,7 @@ from coopreg_ros.model.base import Array, setting
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """The way of the formation's origin. No controller is told."""
+    """The path of the formation's origin, which no controller knows."""
 
     waypoints: Array = setting("A row each: x, y and maybe z, in m.")
     speed: float = setting("The origin's top speed, m/s.", 0.0)
@@ -35,12 +35,15 @@ class World:
 
 
 def gaps_between(a: Array, b: Array) -> Array:
-    """Return the gaps between upright cylinders, given as the rows of a ``body`` topic.
+    """Return the signed distances between upright cylinders, in m. Below 0 they overlap.
 
-    Where they overlap, it is minus the least way out.
+    The first axis of each has the entries of a ``body`` topic: see ``topic_names.BODY``.
     """
-    across = np.hypot(a[0] - b[0], a[1] - b[1]) - a[4] - b[4]
-    up = np.maximum(a[5] - b[6], b[5] - a[6])
-    level = (a[5] == a[2]) & (b[5] == b[2])  # Neither can leave the floor.
-    both = np.where(np.minimum(across, up) > 0, np.hypot(across, up), np.maximum(across, up))
-    return np.where(level, across, both)
+    a_x, a_y, a_z, _, a_radius, a_bottom, a_top = a
+    b_x, b_y, b_z, _, b_radius, b_bottom, b_top = b
+    horizontal = np.hypot(a_x - b_x, a_y - b_y) - a_radius - b_radius
+    vertical = np.maximum(a_bottom - b_top, b_bottom - a_top)
+    diagonal = np.minimum(horizontal, vertical) > 0
+    in_space = np.where(diagonal, np.hypot(horizontal, vertical), np.maximum(horizontal, vertical))
+    both_on_floor = (a_bottom == a_z) & (b_bottom == b_z)  # so they cannot part vertically
+    return np.where(both_on_floor, horizontal, in_space)

@@ -99,10 +99,11 @@ class RobotSettings:
 
     @property
     def extent(self) -> tuple[float, float]:
-        """The heights, from its pose, between which no other robot may come."""
+        """The bottom and the top of the space that it keeps clear, in m from its pose's z."""
+        radius = self.radius or 0.0
         if self.downwash:
-            return -self.downwash * (self.radius or 0.0), self.downwash * (self.radius or 0.0)
-        return 0.0, self.height or 2 * (self.radius or 0.0)
+            return -self.downwash * radius, self.downwash * radius
+        return 0.0, self.height or 2 * radius
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +125,10 @@ class Link:
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """Faults, or an ``outage``, between some agents. An empty group stands for all."""
+    """Faults of the links between some agents. An empty group of names stands for all.
+
+    ``faults`` has values for fields of ``Link``, and ``outage`` is a start and an end in s.
+    """
 
     senders: tuple[str, ...]
     listeners: tuple[str, ...]

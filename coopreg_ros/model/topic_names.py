@@ -7,10 +7,16 @@ from coopreg_ros.model.base import EXOSYSTEM
 # Each signal's topic in an agent's namespace.
 TOPICS = {"e": "error", "u": "input", "x": "state", "y": "output", "xi": "estimate", "gain": "gain"}
 SIGNALS = TOPICS | {"body": "body"}  # Only a robot with a radius has the last.
+# The entries of that topic, in m and rad: the pose, and the cylinder that holds the robot.
 BODY = ["x", "y", "z", "yaw", "radius", "bottom", "top"]
-V_TOPIC, ROUTE = f"/{EXOSYSTEM}/state", f"/{EXOSYSTEM}/route"
+V_TOPIC = f"/{EXOSYSTEM}/state"
+ROUTE = f"/{EXOSYSTEM}/route"  # what is left of a formation's path
 FRAME = "map"
+
 # These lie in the fleet's namespace. The first three also exist at the root, for every fleet.
-STOP, STOP_RELAY, ROLL = "/stop", "/coopreg/stop_state", "/coopreg/roll"
-STOPPED = "/coopreg/stopped"
-BEACONS, PARKED = "/coopreg/beacons", "/coopreg/parked"
+STOP = "/stop"
+STOP_RELAY = "/coopreg/stop_state"  # each source's stop, passed on between processes
+ROLL = "/coopreg/roll"  # liveness: each process's nodes and stops
+STOPPED = "/coopreg/stopped"  # whether a stop holds, for display and bags
+BEACONS = "/coopreg/beacons"  # what robots tell each other for collision avoidance
+PARKED = "/coopreg/parked"  # what ``coopreg park`` declared
