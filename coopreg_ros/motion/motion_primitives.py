@@ -1,15 +1,16 @@
-"""Moves that start and end at rest, and add up.
+"""Rest-to-rest moves of a formation's pose, which are superposed.
 
-Each is a displacement of the pose over its own time, which runs at a rate that fades in and out.
-A move that fades out while the next fades in blends into it, within the limits of both. Signals
-come with their first three derivatives, as rows.
+Each is a displacement of the pose as a function of its own time, which runs at a rate that fades in
+from 0 to 1 and out again. A move that fades out while the next fades in blends into it, within the
+limits of both. Times are in s, and a pose is that of ``model.formation``, (size,). A signal "with
+its derivatives" has ORDER rows: its value and the first three.
 """
 
 from __future__ import annotations
 
 import math
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -17,16 +18,19 @@ from scipy.interpolate import make_interp_spline
 from coopreg_ros.model.base import Array
 from coopreg_ros.model.formation import ORDER
 
-_TELEOP_FADE = 1.2  # s
+_TELEOP_FADE = 1.2  # s over which a change of the commanded velocity takes effect
 
 
 def smoothstep(x: Any) -> Any:
-    """Rise from 0 to 1 as x does, with neither slope nor curvature at the ends."""
+    """Return the minimum-jerk rise from 0 to 1, ``10 x^3 - 15 x^4 + 6 x^5``, for x in [0, 1]."""
     return x**3 * (10 + x * (6 * x - 15))
 
 
 def ramp(t: Any, fade: float) -> Array:
-    """Return a time that starts to run at t = 0, and reaches its full rate at ``fade``."""
+    """Return the integral of ``smoothstep(t / fade)`` with its derivatives.
+
+    That is a clock which starts at t = 0, and runs at its full rate from t = ``fade`` on.
+    """
     x = np.minimum(np.maximum(t / fade, 0.0), 1.0)
     return np.array(
         [
@@ -39,77 +43,110 @@ def ramp(t: Any, fade: float) -> Array:
 
 
 class Move:
-    """Goes through poses at these times. One that ``repeats`` is a lap of an endless move.
+    """A quintic spline through timed poses, as a displacement from the first.
 
-    It is to run from its own time ``done`` to ``end``, starting at ``start`` on the guide's clock.
-    Unless it ``blends``, the next waits until it has come to rest.
+    Args:
+        times: Its own times, from 0, (samples,).
+        poses: The pose at each, (samples, size).
+        fade: How long it takes to set off, and to come to rest.
+        repeats: Whether the poses are one lap of an endless move.
+        blends: Whether the next move may fade in while this one fades out.
+
+    Attributes:
+        duration: Its own time for all the poses, which is one lap if it repeats.
+        start: When it sets off, on the reference generator's clock.
+        own_start: Its own time then. It is above 0 for a move that is resumed after a stop.
+        own_end: Its own time at which it is to come to rest.
     """
 
     def __init__(
         self, times: Array, poses: Array, fade: float, repeats: bool = False, blends: bool = True
     ) -> None:
-        self.blends, self.lap = blends, float(times[-1])
-        self._fade, self._repeats = fade, repeats
-        self._drift = (poses[-1] - poses[0]) / times[-1]
-        rest = poses - poses[0] - np.outer(times, self._drift)
-        rest[-1] = rest[0]
-        self._spline = make_interp_spline(times, rest, 5, bc_type="periodic" if repeats else None)
-        self.start, self.done, self.end = 0.0, 0.0, math.inf if repeats else float(times[-1])
+        self.blends = blends
+        self.duration = float(times[-1])
+        self.start = 0.0
+        self.own_start = 0.0
+        self.own_end = math.inf if repeats else self.duration
+        self._fade = fade
+        self._repeats = repeats
+        # Less its mean velocity, the move ends where it began, so that a lap is periodic.
+        self._mean_velocity = (poses[-1] - poses[0]) / times[-1]
+        closed = poses - poses[0] - np.outer(times, self._mean_velocity)
+        closed[-1] = closed[0]
+        self._spline = make_interp_spline(times, closed, 5, bc_type="periodic" if repeats else None)
 
     @property
-    def off(self) -> float:
-        """When it begins to fade out."""
-        return self.start + self.end - self.done
+    def fade_out(self) -> float:
+        """When it begins to fade out, on the reference generator's clock."""
+        return self.start + self.own_end - self.own_start
 
-    def progress(self, t: float) -> Array:
-        """Return its own time."""
+    def own_time(self, t: float) -> Array:
+        """Return its own time with its derivatives, (ORDER,)."""
         own = ramp(t - self.start, self._fade)
-        own[0] += self.done
-        return own - ramp(t - self.off, self._fade) if t > self.off else own
+        own[0] += self.own_start
+        return own - ramp(t - self.fade_out, self._fade) if t > self.fade_out else own
 
     def displacement(self, own: Any) -> Array:
-        """Return how far it has taken the pose at its own times."""
-        return self._spline(self._wrapped(own)) + np.multiply.outer(own, self._drift)
+        """Return the displacement at one of its own times, or a row for each of several."""
+        return self._spline(self._wrapped(own)) + np.multiply.outer(own, self._mean_velocity)
 
     def at(self, t: float) -> Array:
-        """Return the displacement."""
-        own, a, b, c = self.progress(t).tolist()
-        p1, p2, p3 = (self._spline(self._wrapped(own), order) for order in range(1, ORDER))
-        p1 = p1 + self._drift
-        third = p3 * a**3 + p2 * (3 * a * b) + p1 * c
-        return np.array([self.displacement(own), p1 * a, p2 * a**2 + p1 * b, third])
+        """Return the displacement p(s(t)) with its derivatives, by the chain rule."""
+        s, s1, s2, s3 = self.own_time(t).tolist()
+        p1, p2, p3 = (self._spline(self._wrapped(s), order) for order in range(1, ORDER))
+        p1 = p1 + self._mean_velocity
+        return np.array(
+            [
+                self.displacement(s),
+                p1 * s1,
+                p2 * s1**2 + p1 * s2,
+                p3 * s1**3 + p2 * (3 * s1 * s2) + p1 * s3,
+            ]
+        )
 
     def _wrapped(self, own: Any) -> Any:
-        return own % self.lap if self._repeats else own
+        return own % self.duration if self._repeats else own
+
+
+class _VelocityStep(NamedTuple):
+    time: float
+    change: Array
 
 
 class Teleop:
-    """A displacement that follows commanded rates smoothly, and comes to rest at ``target``."""
+    """A displacement that follows a commanded velocity, with each step of that smoothed.
+
+    ``target`` is the integral of the command: where it would come to rest if that ended now.
+    """
 
     def __init__(self, size: int) -> None:
-        self.target, self.rate = np.zeros(size), np.zeros(size)
-        self._changes: deque[tuple[float, Array]] = deque()
+        self.target = np.zeros(size)
+        self._velocity = np.zeros(size)
+        self._steps: deque[_VelocityStep] = deque()  # those that are still fading in
 
-    def command(self, t: float, rate: Array) -> None:
-        """Take the rate that holds from now on."""
-        if (rate != self.rate).any():
-            self._changes.append((t, rate - self.rate))
-            self.rate = rate
+    def command(self, t: float, velocity: Array) -> None:
+        """Take the pose's rate of change that holds from now on."""
+        if (velocity != self._velocity).any():
+            self._steps.append(_VelocityStep(t, velocity - self._velocity))
+            self._velocity = velocity
 
     def advance(self, seconds: float) -> None:
-        """Let time pass at the present rate."""
-        self.target = self.target + seconds * self.rate
+        """Let time pass at the present velocity."""
+        self.target = self.target + seconds * self._velocity
 
     def at(self, t: float) -> Array:
-        """Return the displacement."""
-        while self._changes and t - self._changes[0][0] >= _TELEOP_FADE:
-            self._changes.popleft()
-        result = np.zeros((ORDER, len(self.rate)))
-        result[0], result[1] = self.target - _TELEOP_FADE / 2 * self.rate, self.rate
-        if self._changes:
-            ages = t - np.array([time for time, _ in self._changes])
-            unfinished = ramp(ages, _TELEOP_FADE)
-            unfinished[0] -= ages - _TELEOP_FADE / 2
-            unfinished[1] -= 1
-            result += unfinished @ np.array([change for _, change in self._changes])
+        """Return the displacement with its derivatives."""
+        while self._steps and t - self._steps[0].time >= _TELEOP_FADE:
+            self._steps.popleft()
+        lag = _TELEOP_FADE / 2  # of a ramp that has faded in, behind one that starts at once
+        # First as if every step had faded in, and then corrected for those that have not.
+        result = np.zeros((ORDER, len(self._velocity)))
+        result[0] = self.target - lag * self._velocity
+        result[1] = self._velocity
+        if self._steps:
+            ages = t - np.array([step.time for step in self._steps])
+            correction = ramp(ages, _TELEOP_FADE)
+            correction[0] -= ages - lag
+            correction[1] -= 1
+            result += correction @ np.array([step.change for step in self._steps])
         return result

@@ -1,4 +1,8 @@
-"""A formation's state from sample to sample, as its path and people's commands lead it."""
+"""A formation's state v from sample to sample, from its path and from an operator's commands.
+
+The pose is the sum of a base, the teleop's displacement and those of the queued moves. Commanded
+changes of shape then override its weights.
+"""
 
 from __future__ import annotations
 
@@ -7,46 +11,87 @@ from collections import deque
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.base import NANOSECONDS, Array
-from coopreg_ros.model.formation import HEADING, ORDER, OWN_SHAPE, WEIGHTS, Formation, product
+from coopreg_ros.model.formation import (
+    HEADING,
+    ORDER,
+    OWN_SHAPE,
+    POSITION,
+    WEIGHTS,
+    Formation,
+    product,
+)
 from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.motion.motion_primitives import Move, Teleop, ramp
 from coopreg_ros.motion.speed_limits import SpeedLimits
 from coopreg_ros.motion.trajectory_planning import along_path, straight, towards
 from coopreg_ros.motion.waypoint_curve import distances
 
-SILENCE = 0.5  # s after which a teleop counts as let go
-_JOIN = 0.3  # m ahead, where a planner's path is joined
-_UNHURRIED = 4.0  # A change of shape takes this much longer than it could, to leave room.
+_TELEOP_TIMEOUT = 0.5  # s without a twist, after which the formation comes to rest
+_JOIN_AHEAD = 0.3  # m beyond its nearest point, where a planner's path is joined
+_STARTS_HERE = 1.0  # m: a planner's path that starts farther away is followed from its start
+_RESHAPE_SLACK = 4.0  # A change of shape takes this many times its least time, to leave room.
 _FARTHEST = 1e6  # m
+_ROUTE_RATE = 4  # poses a second in a displayed route
+_MOST_ROUTE_POSES = 5000  # of one move
+
+
+class _ShapeChange(NamedTuple):
+    start: float  # s
+    duration: float  # s
+    weights: Array  # of the new shape
 
 
 class ReferenceGenerator:
-    """``v`` is the exosystem's state. Its clock stands still while it is ``stopped``.
+    """The exosystem of a formation.
 
-    ``plans`` counts the commands that changed its way, and ``leader`` is added to its pose.
-    ``arrival`` is when its own path ends, or the first lap of that.
+    Args:
+        formation: Its shapes and members.
+        path: What it follows until it is commanded otherwise.
+        period: The sampling period, in ns.
+        bounds: The lower and the upper corner of the world, (2, 2 or 3) in m.
+
+    Attributes:
+        v: The exosystem's state, (q,).
+        pose: The pose with its derivatives, (ORDER, size).
+        leader: A live leader's pose in the same form, which is added to that in v.
+        stopped: Whether a stop holds. The generator's clock stands still meanwhile.
+        plans: The number of commands that have replaced its route.
+        arrival: When its own path ends, or the first lap of that, in s.
     """
 
     def __init__(
         self, formation: Formation, path: Path, period: int, bounds: Array | None = None
     ) -> None:
-        self.formation, self._pace = formation, SpeedLimits(formation, path.speed)
-        self._period, self._bounds = period, bounds
-        self._base, moves, self._lap = along_path(formation, replace(path, wait=None))
-        self._moves: deque[Move] = deque()
-        self._blends: list[tuple[float, float, Array]] = []  # start, duration, the new weights
-        self._teleop = Teleop(formation.size)
-        self._twist, self._twisted_at, self._driven = np.zeros(4), -math.inf, False
-        self._steps, self._t, self.stopped, self.plans = 0, 0.0, False, 0
+        self.formation = formation
         self.leader: Array | float = 0.0
-        self._queue([copy(move) for move in moves or self._lap], path.wait or 0.0)
+        self.stopped = False
+        self.plans = 0
+        self._limits = SpeedLimits(formation, path.speed)
+        self._period = period
+        self._bounds = bounds
+        self._steps = 0
+        self._t = 0.0  # s
+
+        self._teleop = Teleop(formation.size)
+        self._teleop_active = False
+        self._twist = np.zeros(4)
+        self._twist_time = -math.inf
+        self._shape_changes: list[_ShapeChange] = []
+
+        plan = along_path(formation, replace(path, wait=None))
+        self._base = plan.start  # the first pose, plus all that has finished
+        self._lap = plan.lap
+        self._moves: deque[Move] = deque()
+        # Plans are cached and shared, so only copies of their moves are given a start.
+        self._queue([copy(move) for move in plan.moves or plan.lap], path.wait or 0.0)
         last = self._moves[-1] if self._moves else None
-        self.arrival = last.start + last.lap + self._pace.fade if last else 0.0
+        self.arrival = last.start + last.duration + self._limits.fade if last else 0.0
         self.advance(0)
 
     def advance(self, steps: int = 1) -> None:
@@ -54,150 +99,212 @@ class ReferenceGenerator:
         if not self.stopped:
             self._steps += steps
             self._t = self._steps * self._period / NANOSECONDS
-            if self._driven:
-                self._drive(steps * self._period / NANOSECONDS)
-        self.pose = self._pose()
+            if self._teleop_active:
+                self._advance_teleop(steps * self._period / NANOSECONDS)
+        self._update_queue()
+        self.pose = self._superposed_pose()
+        self._apply_shape_changes(self.pose)
+        self.pose[1:] *= not self.stopped
         self.v = self.formation.state(self.pose + self.leader)
 
     def stop(self, stopped: bool) -> None:
         """Halt at once, as the robots do, or set off again from rest."""
         if stopped and not self.stopped:
-            moves, reached = list(self._moves), self._teleop.at(self._t)[0]
-            for move in moves:
-                move.done = move.progress(self._t)[0]
-            if moves and self.plans:  # They were planned from where the teleop would end.
-                begun = sum(move.done > 0 for move in moves)
-                moves[begun:begun] = straight(self._pace, reached, self._teleop.target)
-            start = max(self._t, self._moves[0].start) if self._moves else self._t
-            self._base, self._teleop = self._base + reached, Teleop(self.formation.size)
-            self._driven = False
-            self._moves.clear()
-            self._queue(moves, start)
+            self._requeue_from_rest()
         self.stopped = stopped
 
     def go(self, points: Array, heading: float | None) -> None:
-        """Leave the present way for these points, a row each. Raises InputError."""
+        """Replace the route by these points, (points, 3) in m, and a last heading in rad if given.
+
+        With no points, the formation comes to rest. Raises InputError, and then changes nothing.
+        """
         points = np.array(points, dtype=float)
         if not (np.abs(points) < _FARTHEST).all():
             raise InputError("it is not finite, or over 1,000 km away")
-        level = self.formation.dimensions == 2 or not points[:, 2].any()
-        if len(points) and self._outside(points[-1])[: 2 if level else 3].any():
+        keeps_height = self.formation.dimensions == 2 or not points[:, 2].any()
+        if len(points) and self._beyond_bounds(points[-1])[: 2 if keeps_height else 3].any():
             raise InputError("it ends outside world.bounds")
-        self._let_go()
-        start = self._rest()
-        points[:, 2] = start[2] if level else points[:, 2]
-        moves = towards(self._pace, start, self._ahead(points, start[:HEADING]), heading)
-        self._queue(moves, self._t)
+        self._cancel_route()
+        start = self._resting_pose()
+        if keeps_height:
+            points[:, 2] = start[2]
+        points = self._without_passed(points, start[POSITION])
+        self._queue(towards(self._limits, start, points, heading), self._t)
 
     def twist(self, twist: Sequence[float]) -> None:
-        """Take a teleop's forward, left, up and turn. An idle one's zeros end no other command."""
+        """Take a teleop's forward, left and up in m/s, and its turn in rad/s. Raises InputError.
+
+        An idle teleop's stream of zeros cancels no other command.
+        """
         if not np.isfinite(twist).all():
             raise InputError("it is not finite")
-        idle = not any(twist) and self._t - self._twisted_at <= SILENCE
-        self._twist, self._twisted_at = np.clip(twist, -_FARTHEST, _FARTHEST), self._t
-        if not (idle or self._driven or self.stopped):
-            self._let_go()
-            self._driven = True
+        idle = not any(twist) and self._twist_is_fresh
+        self._twist = np.clip(twist, -_FARTHEST, _FARTHEST)
+        self._twist_time = self._t
+        if not (idle or self._teleop_active or self.stopped):
+            self._cancel_route()
+            self._teleop_active = True
 
     def reshape(self, name: str) -> None:
         """Change into a shape, and keep it whatever the path says. Raises InputError."""
         names = [OWN_SHAPE, *self.formation.shapes]
         if name not in names:
             raise InputError(f"there is no shape {name[:40]!r}. Known: {', '.join(names)}")
-        pose = self.pose[0].copy()
-        pose[WEIGHTS] = np.eye(len(names))[names.index(name), 1:]
-        if not (self._blends and (self._blends[-1][2] == pose[WEIGHTS]).all()):
-            least = self._pace.load(np.array([self.pose[0], pose]))[0]
-            self._blends.append((self._t, max(self._pace.fade, _UNHURRIED * least), pose[WEIGHTS]))
+        weights = np.eye(len(names))[names.index(name), 1:]
+        if self._shape_changes and (self._shape_changes[-1].weights == weights).all():
+            return
+        reshaped = self.pose[0].copy()
+        reshaped[WEIGHTS] = weights
+        (least,) = self._limits.least_times(np.array([self.pose[0], reshaped]))
+        duration = max(self._limits.fade, _RESHAPE_SLACK * least)
+        self._shape_changes.append(_ShapeChange(self._t, duration, weights))
 
     def route(self) -> Array:
-        """Return poses along what is left of the way, or along one lap."""
-        base, poses = self._base + self._teleop.target, [self.pose[:1]]
+        """Return poses along what is left of the route, or along one lap, (poses, size)."""
+        base = self._base + self._teleop.target
+        poses = [self.pose[:1]]
         for move in self._moves:
-            first = move.progress(self._t)[0]
-            last = min(move.end, first + move.lap)
-            times = np.linspace(first, last, int(min(4 * (last - first), 5000)) + 2)
-            poses.append(base + move.displacement(times))
-            base = poses[-1][-1]
+            first = move.own_time(self._t)[0]
+            last = min(move.own_end, first + move.duration)
+            count = int(min(_ROUTE_RATE * (last - first), _MOST_ROUTE_POSES)) + 2
+            along_move = base + move.displacement(np.linspace(first, last, count))
+            poses.append(along_move)
+            base = along_move[-1]
         return np.vstack(poses)
 
+    # The queue of moves
+
     def _queue(self, moves: Sequence[Move], start: float) -> None:
+        """Append moves that follow each other from this time on."""
         for move in moves:
             move.start = start
-            start = start + move.end - move.done + self._pace.fade * (not move.blends)
+            start = move.fade_out if move.blends else move.fade_out + self._limits.fade
             self._moves.append(move)
-        self._free_at = start
+        self._queue_end = start  # when a further move could set off
 
-    def _let_go(self) -> None:
-        """Have everything that moves fade out from now on."""
-        self._moves = deque(move for move in self._moves if move.start < self._t or move.done)
+    def _update_queue(self) -> None:
+        """Queue a loop's next lap in time, and fold the finished moves into the base."""
+        fade = self._limits.fade
+        if self._lap and self._t + fade > self._queue_end:
+            self._queue([copy(move) for move in self._lap], self._queue_end)
+        while self._moves and self._t >= self._moves[0].fade_out + fade:
+            finished = self._moves.popleft()
+            self._base = self._base + finished.displacement(finished.own_end)
+
+    def _cancel_route(self) -> None:
+        """Drop the moves that have not begun, and fade out the others and the teleop from now."""
+        t = self._t
+        self._moves = deque(move for move in self._moves if move.start < t or move.own_start)
         for move in self._moves:
-            move.end = min(move.end, move.done + max(self._t - move.start, 0.0))
-            move.start = min(move.start, self._t)
-        self._teleop.command(self._t, np.zeros(self.formation.size))
-        self._lap, self._driven, self.plans = [], False, self.plans + 1
+            move.own_end = min(move.own_end, move.own_start + max(t - move.start, 0.0))
+            move.start = min(move.start, t)
+        self._lap = []
+        self._teleop.command(t, np.zeros(self.formation.size))
+        self._teleop_active = False
+        self.plans += 1
 
-    def _rest(self) -> Array:
-        """Return the pose at which what is fading out will end."""
-        rest = self._base + self._teleop.target + sum(m.displacement(m.end) for m in self._moves)
-        rest[WEIGHTS] = self._blends[-1][2] if self._blends else rest[WEIGHTS]
-        return rest
+    def _requeue_from_rest(self) -> None:
+        """Freeze every move where it is, so that it fades in again from there. End the teleop."""
+        moves = list(self._moves)
+        for move in moves:
+            move.own_start = move.own_time(self._t)[0]
+        teleop_reached = self._teleop.at(self._t)[0]
+        if moves and self.plans:  # They were planned from where the teleop would end.
+            begun = sum(move.own_start > 0 for move in moves)
+            moves[begun:begun] = straight(self._limits, teleop_reached, self._teleop.target)
+        self._base = self._base + teleop_reached
+        self._teleop = Teleop(self.formation.size)
+        self._teleop_active = False
+        start = max(self._t, self._moves[0].start) if self._moves else self._t
+        self._moves.clear()
+        self._queue(moves, start)
 
-    def _ahead(self, points: Array, start: Array) -> Array:
-        """Drop the start of a planner's path, which the formation has passed by now."""
-        if len(points) < 3:
-            passed = len(points) == 2 and math.dist(points[0], self.pose[0, :HEADING]) < _JOIN
-            return points[int(passed) :]
-        along, away = distances(points), np.linalg.norm(points - start, axis=1)
-        lead = math.dist(start, self.pose[0, :HEADING])
-        if math.dist(points[0], self.pose[0, :HEADING]) > 1.0 + lead:
+    # The pose
+
+    def _superposed_pose(self) -> Array:
+        """Return the base plus every displacement, with its derivatives."""
+        pose = self._teleop.at(self._t)
+        pose[0] += self._base
+        for move in self._moves:
+            if move.start < self._t:
+                pose += move.at(self._t)
+            elif move.own_start:  # It waits to be resumed.
+                pose[0] += move.displacement(move.own_start)
+            else:
+                break
+        return pose
+
+    def _apply_shape_changes(self, pose: Array) -> None:
+        """Blend the pose's weights towards each commanded shape in turn, in place."""
+        changes = self._shape_changes
+        while len(changes) > 1 and self._t >= changes[1].start + changes[1].duration:
+            del changes[0]  # The next one has replaced it entirely.
+        for change in changes:
+            # The smoothstep with its derivatives, of which the third is left at zero
+            share = np.append(ramp(self._t - change.start, change.duration)[1:], 0.0)[:, None]
+            target = np.eye(ORDER, 1) * change.weights
+            pose[:, WEIGHTS] += product(share, target - pose[:, WEIGHTS])
+
+    def _resting_pose(self) -> Array:
+        """Return the pose, (size,), at which all that is under way will end."""
+        moved = sum(move.displacement(move.own_end) for move in self._moves)
+        pose = self._base + self._teleop.target + moved
+        if self._shape_changes:
+            pose[WEIGHTS] = self._shape_changes[-1].weights
+        return pose
+
+    # Commands
+
+    def _without_passed(self, points: Array, start: Array) -> Array:
+        """Drop the points of a planner's path that the formation passes on its way to ``start``."""
+        if len(points) < 2:
             return points
-        nearest = away[along <= 1.5 * away[0]].argmin()
-        return points[min(np.searchsorted(along, along[nearest] + _JOIN), len(points) - 1) :]
+        here = self.pose[0, POSITION]
+        to_first = math.dist(points[0], here)
+        if len(points) == 2:
+            return points[1:] if to_first < _JOIN_AHEAD else points
+        if to_first > _STARTS_HERE + math.dist(start, here):
+            return points
+        along = distances(points)
+        from_start = np.linalg.norm(points - start, axis=1)
+        # Only the first stretch is searched, and not a later pass by the same place.
+        nearest = from_start[along <= 1.5 * from_start[0]].argmin()
+        joined = np.searchsorted(along, along[nearest] + _JOIN_AHEAD)
+        return points[min(joined, len(points) - 1) :]
 
-    def _outside(self, point: Array) -> Array:
-        """Return how far a point lies beyond the bounds, along each of their axes."""
+    def _beyond_bounds(self, point: Array) -> Array:
+        """Return how far a point lies beyond the bounds along each of their axes, with its sign."""
         if self._bounds is None:
             return np.zeros(0)
         point = point[: self._bounds.shape[1]]
         return point - np.clip(point, *self._bounds)
 
-    def _drive(self, seconds: float) -> None:
-        self._teleop.advance(min(seconds, SILENCE))
-        rest, rate = self._rest(), np.zeros(self.formation.size)
-        self._driven = self._t - self._twisted_at <= SILENCE
-        if self._driven:
-            forward, left, up, turn = self._twist
-            plane = complex(forward, left) * np.exp(1j * rest[HEADING])
-            rate[:4] = plane.real, plane.imag, up * (self.formation.dimensions == 3), turn
-            rate, beyond = self._pace.shown(rate), self._outside(rest)
-            rate[: len(beyond)] *= rate[: len(beyond)] * beyond <= 0
-            instant = 1e-3 / max(1.0, np.abs(rate).max())
-            load = self._pace.load(np.array([rest, rest + instant * rate]))[0] / instant
-            room = max(1 - sum(move.progress(self._t)[1] for move in self._moves), 0.0)
-            rate *= min(1.0, room / max(load, 1e-9))
-        self._teleop.command(self._t, rate)
+    @property
+    def _twist_is_fresh(self) -> bool:
+        return self._t - self._twist_time <= _TELEOP_TIMEOUT
 
-    def _pose(self) -> Array:
-        t, moves = self._t, self._moves
-        if self._lap and t + self._pace.fade > self._free_at:
-            self._queue([copy(move) for move in self._lap], self._free_at)
-        while moves and t >= moves[0].off + self._pace.fade:
-            self._base = self._base + moves[0].displacement(moves[0].end)
-            moves.popleft()
-        pose = self._teleop.at(t)
-        pose[0] += self._base
-        for move in moves:
-            if move.start < t:
-                pose += move.at(t)
-            elif move.done:
-                pose[0] += move.displacement(move.done)
-            else:
-                break
-        while len(self._blends) > 1 and t >= sum(self._blends[1][:2]):
-            del self._blends[0]
-        for start, duration, weights in self._blends:
-            share = np.append(ramp(t - start, duration)[1:], 0.0)[:, None]
-            pose[:, WEIGHTS] += product(share, np.eye(ORDER, 1) * weights - pose[:, WEIGHTS])
-        pose[1:] *= not self.stopped
-        return pose
+    def _advance_teleop(self, seconds: float) -> None:
+        self._teleop.advance(min(seconds, _TELEOP_TIMEOUT))
+        self._teleop_active = self._twist_is_fresh
+        velocity = self._teleop_velocity() if self._teleop_active else np.zeros(self.formation.size)
+        self._teleop.command(self._t, velocity)
+
+    def _teleop_velocity(self) -> Array:
+        """Return the twist as the pose's rate of change, within the bounds and the speed limits."""
+        pose = self._resting_pose()
+        forward, left, up, turn = self._twist
+        planar = complex(forward, left) * np.exp(1j * pose[HEADING])
+        velocity = np.zeros(self.formation.size)
+        velocity[POSITION] = planar.real, planar.imag, up * (self.formation.dimensions == 3)
+        velocity[HEADING] = turn
+        velocity = self._limits.mask_heading(velocity)
+
+        beyond = self._beyond_bounds(pose)
+        not_outwards = velocity[: len(beyond)] * beyond <= 0
+        velocity[: len(beyond)] *= not_outwards
+
+        # The fraction of the limits that it needs, and the one that fading moves leave to it
+        dt = 1e-3 / max(1.0, np.abs(velocity).max())
+        needed = self._limits.least_times(np.array([pose, pose + dt * velocity]))[0] / dt
+        left_over = max(1 - sum(move.own_time(self._t)[1] for move in self._moves), 0.0)
+        return velocity * min(1.0, left_over / max(needed, 1e-9))

@@ -1,4 +1,7 @@
-"""How fast a formation may go: the origin's speed, its turn rate, and each robot's limits."""
+"""How fast a formation may go, and the time parametrization of a curve within those limits.
+
+A pose is that of ``model.formation``, and ``poses`` is (samples, size).
+"""
 
 from __future__ import annotations
 
@@ -9,87 +12,128 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from coopreg_ros.model.base import Array
-from coopreg_ros.model.formation import HEADING, Formation
+from coopreg_ros.model.formation import HEADING, POSITION, WEIGHTS, Formation
 
-_SHARE, _TURN_SHARE = 0.9, 0.6  # of a robot's limits; the rest is left to its feedback
-_TURN_RATE = 1.0  # rad/s
-_SWING = 0.06  # m/s²: how quickly a turn may begin, at the farthest member
-_SHAPE_RATE = 0.4  # changes of shape a second
-_STEP, _MOST_STEPS = 0.125, 200_000  # s
-_EASE, _SLOWING = 0.5, 0.8  # s over which the heading and the speed are smoothed
-_ROUNDS, _A_ROUND = 50, np.log(1.35)
-_EASING = 20  # rounds in which it may also be sped up again
+# The reference uses these shares of a robot's limits. The rest is left to its feedback.
+_LINEAR_SHARE = 0.9
+_ANGULAR_SHARE = 0.6
+_MAX_TURN_RATE = 1.0  # rad/s
+_MAX_TURN_ACCELERATION = 0.06  # m/s², tangential, at the farthest member
+_MAX_SHAPE_RATE = 0.4  # changes of shape a second
+
+_TIME_STEP = 0.125  # s between the samples of a move
+_MOST_STEPS = 200_000
+_MOST_PLACES = 2**20  # poses times members that are computed at once, to bound the memory
+_HEADING_SMOOTHING = 0.5  # s: the standard deviation of a Gaussian filter
+_SPEED_SMOOTHING = 0.8  # s: likewise
+
+# The iteration in ``time_parametrize``. It compares durations by the logarithm of their ratio.
+_MOST_ROUNDS = 50
+_SPEED_UP_ROUNDS = 20  # the first rounds, in which a step may also be shortened again
+_SETTLING_ROUNDS = 3  # the rounds after those, before it may end
+_MOST_SLOWING = np.log(1.35)  # in one round
+_MOST_SPEED_UP = _MOST_SLOWING / 3
+_TOLERANCE = 0.01
 
 
 class SpeedLimits:
-    """Measures motions of a formation against its limits."""
+    """The limits on the origin's speed, the turn rate, changes of shape, and each robot's speed.
+
+    Attributes:
+        speed: The origin's top speed, in m/s.
+        lever_arm: The distance in m from the origin to the farthest member. 0 if it does not turn.
+        fade: The time to set off, or to come to rest, in s.
+    """
 
     def __init__(self, formation: Formation, speed: float) -> None:
-        self.formation, self.speed = formation, speed
-        members = np.zeros((0, 5)) if formation.members is None else formation.members
-        limited = members[members[:, 0] > 0]
-        self._limits = _SHARE * limited[:, 0]
-        self._offsets = limited[:, 2:].reshape(len(limited), 1 + len(formation.shapes), 3)
-        reach = np.hypot(members[:, 2::3], members[:, 3::3]).max(initial=0.0)
-        self.lever = reach * formation.turn  # m from the origin to the farthest member that turns
-        self.fade = min(max(6 * speed ** (1 / 3), 3.0), 5.0)  # s to set off, or to come to rest
-        turning = members[members[:, 1] > 0, 1]
-        self._turn_rate = min(_TURN_RATE, _TURN_SHARE * turning.min(initial=np.inf))
+        self.formation = formation
+        self.speed = speed
+        self.fade = min(max(6 * speed ** (1 / 3), 3.0), 5.0)
+        members = formation.member_table
+        x, y, _ = members.offsets.T
+        self.lever_arm = np.hypot(x, y).max(initial=0.0) if formation.turn else 0.0
 
-    def load(self, poses: Array) -> Array:
-        """Return the least time, in s, that each step from one pose to the next can take."""
+        limited = members.max_linear > 0
+        self._member_speeds = _LINEAR_SHARE * members.max_linear[limited]
+        self._member_offsets = members.offsets[limited]
+        slowest_turn = members.max_angular[members.max_angular > 0].min(initial=np.inf)
+        self._turn_rate = min(_MAX_TURN_RATE, _ANGULAR_SHARE * slowest_turn)
+
+    def least_times(self, poses: Array) -> Array:
+        """Return the least time in s for each step from one pose to the next, (samples - 1,)."""
         steps = np.abs(np.diff(poses, axis=0))
         least = np.maximum.reduce(
             [
-                np.linalg.norm(steps[:, :HEADING], axis=1) / self.speed,
+                np.linalg.norm(steps[:, POSITION], axis=1) / self.speed,
                 steps[:, HEADING] / self._turn_rate,
-                steps[:, HEADING + 1 :].max(axis=1, initial=0.0) / _SHAPE_RATE,
+                steps[:, WEIGHTS].max(axis=1, initial=0.0) / _MAX_SHAPE_RATE,
             ]
         )
-        poses, count = self.shown(poses), 1 + 2**20 // len(poses)
-        for first in range(0, len(self._limits), count):
-            part = slice(first, first + count)
-            plane, z = np.diff(self.formation.places(poses, self._offsets[part]), axis=1)
-            least = np.maximum(least, (np.hypot(abs(plane), z.real) / self._limits[part]).max(1))
+        poses = self.mask_heading(poses)
+        at_once = 1 + _MOST_PLACES // len(poses)
+        for first in range(0, len(self._member_speeds), at_once):
+            members = slice(first, first + at_once)
+            plane, z = self.formation.places(poses, self._member_offsets[members])
+            travelled = np.hypot(np.abs(np.diff(plane, axis=0)), np.diff(z, axis=0))
+            least = np.maximum(least, (travelled / self._member_speeds[members]).max(axis=1))
         return least
 
-    def shown(self, poses: Array) -> Array:
-        """Return the poses as the formation takes them: with no heading, unless it turns."""
+    def mask_heading(self, poses: Array) -> Array:
+        """Return a copy of a pose or of several, with a heading of 0 unless the formation turns."""
         return poses * ((np.arange(poses.shape[-1]) != HEADING) | self.formation.turn)
 
-    def timed(self, poses_at: Callable[[Array], Array], length: float) -> tuple[Array, Array]:
-        """Return evenly spaced times, and how far along a curve the formation is at each.
+    def time_parametrize(
+        self, poses_at: Callable[[Array], Array], length: float
+    ) -> tuple[Array, Array]:
+        """Return evenly spaced times in s, and the arc length in m that is reached at each.
 
-        It starts at full speed, and is slowed a little at a time wherever it is still too fast.
-        So its speed changes smoothly, and is low only near what needs that.
+        ``poses_at`` gives a curve's poses by arc length, from 0 to ``length``. The timing starts at
+        full speed, and is slowed a little in each round wherever it is still too fast. So the speed
+        changes smoothly, and is low only near what needs that.
         """
-        cruise = min(self.speed, self._limits.min(initial=np.inf))
-        times, along = np.array([0.0, length / cruise]), np.array([0.0, length])
-        for round_ in range(_ROUNDS):
+        cruise = min(self.speed, self._member_speeds.min(initial=np.inf))
+        times = np.array([0.0, length / cruise])
+        along = np.array([0.0, length])
+        for round_ in range(_MOST_ROUNDS):
             even = even_times(times[-1])
-            times, along, step = even, CubicSpline(times, along)(even), even[1]
-            poses = eased(poses_at(along), step)
-            swing = np.abs(np.gradient(np.diff(poses[:, HEADING]))) * self.lever / _SWING
-            least = np.maximum.reduce([self.load(poses), np.sqrt(swing), np.diff(along) / cruise])
-            excess, width = np.log(least / step + 1e-9), min(_SLOWING / step, len(least))
-            if excess.max() < 0.01 and round_ in (0, *range(_EASING + 3, _ROUNDS)):
+            step = even[1]
+            along = CubicSpline(times, along)(even)
+            poses = smoothed(poses_at(along), step)
+            least = np.maximum.reduce(
+                [self.least_times(poses), self._least_turn_times(poses), np.diff(along) / cruise]
+            )
+            excess = np.log(least / step + 1e-9)  # above 0 where it is too fast
+            may_end = round_ == 0 or round_ >= _SPEED_UP_ROUNDS + _SETTLING_ROUNDS
+            if may_end and excess.max() < _TOLERANCE:
                 break
-            wide = maximum_filter1d(excess, 2 * int(width) + 1)
-            wide = np.clip(wide, -_A_ROUND / 3 if round_ < _EASING else 0.0, _A_ROUND)
-            slower = np.exp(gaussian_filter1d(wide, width, mode="nearest"))
-            times = np.append(0.0, np.cumsum(step * slower))
+            stretch = _stretch_factors(excess, step, may_speed_up=round_ < _SPEED_UP_ROUNDS)
+            times = np.append(0.0, np.cumsum(step * stretch))
+        # Whatever excess is left is removed by slowing the whole curve.
         return even * np.exp(max(excess.max(), 0.0)), along
+
+    def _least_turn_times(self, poses: Array) -> Array:
+        """Return the least time for each step that the turn's acceleration allows."""
+        second_difference = np.abs(np.gradient(np.diff(poses[:, HEADING])))
+        return np.sqrt(second_difference * self.lever_arm / _MAX_TURN_ACCELERATION)
+
+
+def _stretch_factors(excess: Array, step: float, may_speed_up: bool) -> Array:
+    """Return a factor on each step's duration: the worst excess nearby, bounded and smoothed."""
+    width = min(_SPEED_SMOOTHING / step, len(excess))  # in steps
+    worst_nearby = maximum_filter1d(excess, 2 * int(width) + 1)
+    bounded = np.clip(worst_nearby, -_MOST_SPEED_UP if may_speed_up else 0.0, _MOST_SLOWING)
+    return np.exp(gaussian_filter1d(bounded, width, mode="nearest"))
 
 
 def even_times(duration: float) -> Array:
     """Return times from 0 to the end that are close enough to describe any move."""
-    return np.linspace(0.0, duration, int(np.clip(duration / _STEP, 5, _MOST_STEPS)) + 2)
+    return np.linspace(0.0, duration, int(np.clip(duration / _TIME_STEP, 5, _MOST_STEPS)) + 2)
 
 
-def eased(poses: Array, step: float) -> Array:
-    """Return poses, ``step`` seconds apart, whose heading and weights change without a jolt."""
-    width = min(_EASE / step, len(poses) / 5)
-    reach = int(4 * width + 0.5) + 1
+def smoothed(poses: Array, step: float) -> Array:
+    """Low-pass the heading and the weights of poses that are ``step`` seconds apart."""
+    width = min(_HEADING_SMOOTHING / step, len(poses) / 5)  # in steps
+    pad = int(4 * width + 0.5) + 1  # SciPy cuts the filter off at four standard deviations.
     # Mirrored through its ends, a signal keeps its values there.
-    longer = np.pad(poses[:, HEADING:], ((reach, reach), (0, 0)), "reflect", reflect_type="odd")
-    return np.hstack([poses[:, :HEADING], gaussian_filter1d(longer, width, axis=0)[reach:-reach]])
+    padded = np.pad(poses[:, HEADING:], ((pad, pad), (0, 0)), "reflect", reflect_type="odd")
+    return np.hstack([poses[:, POSITION], gaussian_filter1d(padded, width, axis=0)[pad:-pad]])
