@@ -24,7 +24,7 @@ from coopreg_ros.deploy.monitor_options import MonitorOptions
 from coopreg_ros.deploy.plan import Deployment, make_plan
 from coopreg_ros.deploy.process_layout import free_peers, spread
 from coopreg_ros.results.output_files import Outputs
-from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.qos import subscriber_qos
 from coopreg_ros.runtime.spinning import make_executor
 
@@ -176,8 +176,8 @@ def bench_latency() -> str:
     delays, sent, period = [], {}, 10**9 // RATE
 
     def answered(message: JointState) -> None:
-        start = sent.pop(message_fields.read_time(message.header.stamp), None)
-        if start and message.header.frame_id != message_fields.HOLD:
+        start = sent.pop(message_metadata.read_time(message.header.stamp), None)
+        if start and message.header.frame_id != message_metadata.HOLD:
             delays.append(time.perf_counter() - start)
 
     with _onlooker() as (node, spin), _launched(1, math.inf, ("exosystem", "agent1/controller")):
@@ -187,7 +187,7 @@ def bench_latency() -> str:
         for _ in range((DURATION + 3) * RATE):
             spin((period - time.time_ns() % period + period // 3) % period / 1e9 or 1e-4)
             now = time.time_ns()
-            message_fields.write_time(state.header.stamp, now)
+            message_metadata.write_time(state.header.stamp, now)
             sent[now - now % period] = time.perf_counter()
             publisher.publish(state)
             spin(period / 2e9)

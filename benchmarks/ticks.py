@@ -11,7 +11,7 @@ from sensor_msgs.msg import JointState
 from benchmarks.common import DURATION, RATE, apart, command_time, fleet
 from coopreg_ros.deploy.plan import Deployment, make_plan
 from coopreg_ros.nodes.composed_process import add_nodes
-from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.runtime.qos import subscriber_qos
 from coopreg_ros.runtime.spinning import make_executor
@@ -47,7 +47,7 @@ def _bare() -> float:
             node.create_subscription(JointState, topic, lambda _: None, subscriber_qos(False))
         sends = []
         for topic, size in sizes.items():
-            message = JointState(name=message_fields.labels("x", size), position=[1.0] * size)
+            message = JointState(name=message_metadata.labels("x", size), position=[1.0] * size)
             message.header.stamp = stamp
             sends.append(partial(node.create_publisher(JointState, topic, 10).publish, message))
         return node, sends
@@ -58,7 +58,7 @@ def _bare() -> float:
             send()
 
     def tick() -> None:
-        message_fields.write_time(stamp, time.time_ns())
+        message_metadata.write_time(stamp, time.time_ns())
         for send in sources:
             send()
 

@@ -13,7 +13,7 @@ import numpy as np
 from coopreg_ros.analysis.check import check_scenario
 from coopreg_ros.design.fleet import design_fleet
 from coopreg_ros.errors import InputError, RunError
-from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.common_types import EXOSYSTEM
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.model.plugin_interface import Controller, Observer, Plant
 from coopreg_ros.results.output_files import Outputs

@@ -38,7 +38,7 @@ LIBRARIES = {
     "rclpy": ROS,
     "rcl_interfaces": ROS,
     "std_srvs": ROS,
-    "launch": ("deploy/launch_actions", "deploy/launch_include"),
+    "launch": ("deploy/launch_actions", "deploy/include_isolation"),
     "launch_ros": ("deploy/launch_actions",),
     "yaml": ("scenario",),
     "matplotlib": ("results", "sweeps/figures", "api"),

@@ -18,7 +18,7 @@ from coopreg_ros.design.fleet import FleetDesign, alike, design_fleet, law_key, 
 from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.observers import ObserverGains
 from coopreg_ros.message_text import by_text
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 
 _MOST_EXCURSION = 3  # times the reference, beyond which a peak error gets a note

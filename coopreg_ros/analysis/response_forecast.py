@@ -11,13 +11,13 @@ from coopreg_ros.design.discretization import transition
 from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.design.transient_response import free_response
 from coopreg_ros.errors import RunError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.results.row_layout import shape_of
 from coopreg_ros.results.trace import never_strayed, settling_band
 from coopreg_ros.sim.agent_batches import AgentBatch, Batches
 from coopreg_ros.sim.exosystem import SimulatedExosystem, steps_in
-from coopreg_ros.sim.linearization import matrices_of
+from coopreg_ros.sim.matrix_extraction import matrices_of
 from coopreg_ros.sim.run import run
 from coopreg_ros.sim.sampled_fleet import samples
 from coopreg_ros.sim.shortcuts import Shortcut, allows_scenario

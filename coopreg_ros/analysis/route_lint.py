@@ -10,7 +10,7 @@ from coopreg_ros.analysis.scenario_lint import notes_on
 from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.design.formation_spacing import close_pairs, places_at
 from coopreg_ros.message_text import by_text
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.robots.avoidance.obstacles import BOUNDS, Obstacles

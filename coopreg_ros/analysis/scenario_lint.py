@@ -6,14 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coopreg_ros.design.design_spec import USUAL_SPEED, fitting_speed
 from coopreg_ros.design.discretization import is_stable, sample_plant, transition
 from coopreg_ros.design.eigenmodes import estimated_part
 from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.design.linear_law import Law
+from coopreg_ros.design.problem_statement import USUAL_SPEED, fitting_speed
 from coopreg_ros.design.stability_margins import delay_margin
 from coopreg_ros.message_text import by_text
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.graph import slowest_walk
 from coopreg_ros.model.linear_systems import PlantModel

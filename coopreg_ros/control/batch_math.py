@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 
 _ONES = [np.ones(size) for size in range(32)]  # by length, to sum columns by a product
 _SMALL_BATCH = 2048  # entries, below which einsum's overhead outweighs a temporary array

@@ -10,8 +10,8 @@ from coopreg_ros.control.laws.output_observer import OutputObserver
 from coopreg_ros.control.laws.state_observer import StateObserver
 from coopreg_ros.control.plugins.observer_wrapper import ObserverWrapper
 from coopreg_ros.design.observers import ObserverGains
-from coopreg_ros.design.plugin_calls import PluginSpec
-from coopreg_ros.model.base import Array
+from coopreg_ros.design.plugin_instances import PluginSpec
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.linear_systems import Exosystem
 from coopreg_ros.model.settings import ObserverSettings
 
@@ -29,13 +29,13 @@ def make_observer(
     xi0: Sequence[Array],
     period: int,
     batched: bool,
-    orders: Sequence[PluginSpec] = (),
+    plugins: Sequence[PluginSpec] = (),
 ) -> ObserverBase:
     """Return the observer of one agent or of a batch.
 
-    ``orders`` has each agent's plug-in, and is empty for a built-in observer. The other arguments
+    ``plugins`` has each agent's plug-in, and is empty for a built-in observer. The other arguments
     are those of ``ObserverBase``.
     """
-    if orders:
-        return ObserverWrapper(orders, exosystem, gains, settings, xi0, period, batched)
+    if plugins:
+        return ObserverWrapper(plugins, exosystem, gains, settings, xi0, period, batched)
     return OBSERVERS[gains.kind](exosystem, gains, settings, xi0, period, batched)

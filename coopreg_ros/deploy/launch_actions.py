@@ -22,8 +22,8 @@ from launch.event_handlers import OnProcessIO
 from launch_ros.actions import Node
 
 from coopreg_ros.analysis.route_lint import all_notes
+from coopreg_ros.deploy.include_isolation import IncludeScope, ProcessGroup
 from coopreg_ros.deploy.job_file import write_job
-from coopreg_ros.deploy.launch_include import IncludeScope, ProcessGroup
 from coopreg_ros.deploy.monitor_options import STARTED, MonitorOptions
 from coopreg_ros.deploy.plan import Deployment, NodePlan, make_plan, split_names
 from coopreg_ros.deploy.process_layout import free_peers, spread

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from coopreg_ros.deploy.plan import Deployment
-from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.common_types import EXOSYSTEM
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.results.output_files import Outputs
 from coopreg_ros.results.row_layout import Layout

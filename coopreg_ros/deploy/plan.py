@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.common_types import EXOSYSTEM
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.path_and_world import World
 from coopreg_ros.robots import MOBILE

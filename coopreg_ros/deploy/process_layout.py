@@ -9,7 +9,7 @@ from pathlib import Path
 
 from coopreg_ros.deploy.plan import NodePlan
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.common_types import EXOSYSTEM
 from coopreg_ros.sim.shortcuts import Shortcut, allows_parameters
 
 # With discovery kept to loopback, a process looks for peers on this many ports only.

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.discretization import held, pole_text
 from coopreg_ros.design.eigenmodes import (
     estimated_part,
@@ -17,11 +16,12 @@ from coopreg_ros.design.eigenmodes import (
     seen_part,
     uncontrollable_mode,
 )
+from coopreg_ros.design.problem_statement import DesignSpec
 from coopreg_ros.design.regulator_equations import constant_output, is_solvable
 from coopreg_ros.design.signal_scaling import typical_speed
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.message_text import name_list
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.graph import hops
 from coopreg_ros.model.linear_systems import Exosystem, PlantModel

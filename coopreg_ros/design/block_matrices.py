@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 
 
 def block2x2(a: Array, b: Array, c: Array, d: Array) -> Array:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopreg_ros.design import feedforward, internal_model, output_feedback, position_servo
+from coopreg_ros.design import feedforward, internal_model, output_feedback, windup_free_law
 from coopreg_ros.design.delay_predictor import stable_with_late_feedthrough, with_predictor
-from coopreg_ros.design.design_spec import DECAY_TOLERANCE, DesignSpec
 from coopreg_ros.design.discretization import decay_of, is_stable, pole_text, poles_of, sample_plant
 from coopreg_ros.design.eigenmodes import uncontrollable_mode
 from coopreg_ros.design.gain_search import GainSearch, SpecifiedGains
 from coopreg_ros.design.linear_law import Law
+from coopreg_ros.design.problem_statement import DECAY_TOLERANCE, DesignSpec
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array, remembered
+from coopreg_ros.model.common_types import Array, remembered
 
 # Each of these modules has specified_gains(spec, h) and law(spec, gains, h).
 THEOREMS = {
@@ -49,8 +49,8 @@ def design_controller(spec: DesignSpec, h: float) -> Law:
 
 
 def _undelayed_law(spec: DesignSpec, h: float) -> Law:
-    if position_servo.applies_to(spec):
-        return position_servo.law(spec, h)
+    if windup_free_law.applies_to(spec):
+        return windup_free_law.law(spec, h)
     theorem = THEOREMS[spec.settings.type]
 
     def specified(period: float) -> SpecifiedGains:

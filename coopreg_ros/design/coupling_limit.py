@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import expm
 
-from coopreg_ros.model.base import Array, remembered
+from coopreg_ros.model.common_types import Array, remembered
 
 AGES = np.geomspace(0.01, 10.24, 16)  # s
 _COUPLINGS = np.geomspace(0.25, 8.0, 11)  # the values of c * degree * age * ||F J|| that are tried

@@ -16,7 +16,7 @@ from coopreg_ros.design.discretization import held, is_stable, sample_plant
 from coopreg_ros.design.linear_law import Law, augmented_plant
 from coopreg_ros.design.regulator_equations import SteadyState, steady_state
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.linear_systems import PlantModel
 
 _LONGEST_QUEUE = 300  # entries: periods of delay times inputs

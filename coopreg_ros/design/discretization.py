@@ -10,7 +10,7 @@ import scipy
 from scipy.linalg import expm, fractional_matrix_power
 
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.linear_systems import PlantModel
 
 # A pole closer than this to the imaginary axis, in 1/s, does not count as decaying.

@@ -19,7 +19,7 @@ from coopreg_ros.design.signal_scaling import (
     state_response,
     typical_speed,
 )
-from coopreg_ros.model.base import Array, remembered
+from coopreg_ros.model.common_types import Array, remembered
 from coopreg_ros.model.linear_systems import PlantModel
 
 _ROUNDING = 1e-13  # the error to expect of a matrix that is scaled to norm 1

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.discretization import held
 from coopreg_ros.design.linear_law import GainSet, Law
+from coopreg_ros.design.problem_statement import DesignSpec
 from coopreg_ros.design.regulator_equations import SteadyState, steady_state
 from coopreg_ros.design.riccati import stabilising_gain
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.linear_systems import PlantModel
 
 

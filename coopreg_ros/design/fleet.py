@@ -18,14 +18,14 @@ from coopreg_ros.design.assumptions import (
     task_findings,
 )
 from coopreg_ros.design.controllers import design_controller
-from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.formation_spacing import overlap_findings
 from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.observers import ObserverGains, design_observer
-from coopreg_ros.design.plugin_calls import blame, build, parts_of
+from coopreg_ros.design.plugin_instances import blame, build, parts_of
+from coopreg_ros.design.problem_statement import DesignSpec
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.message_text import name_list
-from coopreg_ros.model.base import fingerprint
+from coopreg_ros.model.common_types import fingerprint
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.parallel import on_all_cores
 

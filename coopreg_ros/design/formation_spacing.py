@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import expm
 
 from coopreg_ros.design.assumptions import Finding
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
-from coopreg_ros.model.formation import ORDER, WEIGHTS, Formation
+from coopreg_ros.model.formation_exosystem import ORDER, WEIGHTS, Formation
 from coopreg_ros.model.path_and_world import gaps_between
 
 _INSTANTS = 7  # at which the places are compared, if they move

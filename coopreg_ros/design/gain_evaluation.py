@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.design.block_matrices import block2x2
-from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.discretization import MARGINAL, decay_of, held, hold
 from coopreg_ros.design.eigenmodes import CONSTANT, Mode
+from coopreg_ros.design.problem_statement import DesignSpec
 from coopreg_ros.design.regulator_equations import least_squares_fit
 from coopreg_ros.design.signal_scaling import Scales, scaled_plant
 from coopreg_ros.design.transient_response import TIME_CONSTANTS, free_response, initial_z_map
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.linear_systems import PlantModel
 
 

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.discretization import held, hold
 from coopreg_ros.design.eigenmodes import Mode
 from coopreg_ros.design.gain_evaluation import (
@@ -24,6 +23,7 @@ from coopreg_ros.design.gain_evaluation import (
 )
 from coopreg_ros.design.linear_law import GainSet, augmented_plant
 from coopreg_ros.design.p_copy_model import held_model, internal_model
+from coopreg_ros.design.problem_statement import DesignSpec
 from coopreg_ros.design.riccati import shifted_lqr
 from coopreg_ros.design.signal_scaling import (
     Scales,
@@ -33,7 +33,7 @@ from coopreg_ros.design.signal_scaling import (
     state_response,
 )
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array, remembered
+from coopreg_ros.model.common_types import Array, remembered
 
 _GOOD_ENOUGH = 0.06  # a cost at which the search stops
 _POOR = 1.0  # a cost above which a stalled search also tries random moves

@@ -7,15 +7,15 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import block_diag, solve_sylvester
 
-from coopreg_ros.design.design_spec import USUAL_SPEED, DesignSpec
 from coopreg_ros.design.discretization import MARGINAL, decay_of, held, is_stable, transition
 from coopreg_ros.design.linear_law import GainSet, Law, augmented_plant
 from coopreg_ros.design.p_copy_model import held_model, internal_model
+from coopreg_ros.design.problem_statement import USUAL_SPEED, DesignSpec
 from coopreg_ros.design.riccati import riccati, stabilising_gain
 from coopreg_ros.design.signal_scaling import natural_scales
 from coopreg_ros.design.transient_response import TIME_CONSTANTS, free_response, initial_z_map
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.linear_systems import PlantModel
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.design.block_matrices import block2x2
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.linear_systems import PlantModel
 
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
-from coopreg_ros.design.design_spec import DECAY_TOLERANCE, USUAL_SPEED, fitting_speed
 from coopreg_ros.design.discretization import decay_of, is_stable, pole_text, poles_of, transition
 from coopreg_ros.design.eigenmodes import estimated_part, modes_of
 from coopreg_ros.design.pole_placement import place
+from coopreg_ros.design.problem_statement import DECAY_TOLERANCE, USUAL_SPEED, fitting_speed
 from coopreg_ros.design.riccati import riccati, stabilising_gain
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array, remembered
+from coopreg_ros.model.common_types import Array, remembered
 from coopreg_ros.model.linear_systems import Exosystem
 from coopreg_ros.model.settings import ObserverSettings
 

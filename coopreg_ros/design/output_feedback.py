@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from coopreg_ros.design import internal_model
-from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.discretization import held, hold
 from coopreg_ros.design.gain_evaluation import reference_modes, steady_motion
 from coopreg_ros.design.linear_law import GainSet, Law
 from coopreg_ros.design.pole_placement import place
-from coopreg_ros.model.base import Array
+from coopreg_ros.design.problem_statement import DesignSpec
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.linear_systems import PlantModel
 
 specified_gains = internal_model.specified_gains

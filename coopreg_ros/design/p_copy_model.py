@@ -9,11 +9,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from coopreg_ros.design.block_matrices import kron
-from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.discretization import hold, pole_text
 from coopreg_ros.design.eigenmodes import CONSTANT, Mode, clusters, shifted, uncontrollable_mode
+from coopreg_ros.design.problem_statement import DesignSpec
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array, remembered
+from coopreg_ros.model.common_types import Array, remembered
 
 _NEAR = 0.5  # Modes closer than this many times the loop's speed are put in series.
 MAX_SIZE = 400  # states

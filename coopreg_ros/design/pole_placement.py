@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 
 
 def place(A: Array, B: Array, poles: Array, h: float) -> Array:

@@ -12,7 +12,7 @@ from coopreg_ros.design.discretization import MARGINAL, hold, sample_plant, tran
 from coopreg_ros.design.eigenmodes import modes_of
 from coopreg_ros.design.signal_scaling import natural_scales, row_norms, typical_speed
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array, remembered
+from coopreg_ros.model.common_types import Array, remembered
 from coopreg_ros.model.linear_systems import PlantModel
 
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_continuous_are, solve_discrete_are
 
-from coopreg_ros.design.design_spec import USUAL_SPEED
 from coopreg_ros.design.discretization import decay_of, is_stable
 from coopreg_ros.design.eigenmodes import uncontrollable_mode
 from coopreg_ros.design.pole_placement import place
+from coopreg_ros.design.problem_statement import USUAL_SPEED
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 
 _ROUNDS = 6  # of solving and changing coordinates
 _MOST_RESIDUAL = 1e-7  # relative to the equation's terms

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.linear_systems import PlantModel
 
 # Responses are evaluated off both axes of the s-plane, where a pole or a zero is unlikely to sit.

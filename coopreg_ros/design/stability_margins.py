@@ -18,7 +18,7 @@ from coopreg_ros.design.discretization import held, hold, is_stable, poles_of
 from coopreg_ros.design.gain_evaluation import perturbed_plants, unstable
 from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.output_feedback import sampled_observer_gain, with_observer
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.linear_systems import PlantModel
 
 DIRECTIONS = 64  # random model errors that are tried

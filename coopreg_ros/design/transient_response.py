@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.design.signal_scaling import row_norms
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 
 TIME_CONSTANTS = 8  # of a loop's slowest pole, over which the design follows its response
 _MOST_STEPS = 2**40

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, Array, period_of
-from coopreg_ros.model.formation import Formation
+from coopreg_ros.model.common_types import EXOSYSTEM, NANOSECONDS, Array, period_of
+from coopreg_ros.model.formation_exosystem import Formation
 from coopreg_ros.model.linear_systems import Course, Disturbances, Exosystem, Leader, PlantModel
 from coopreg_ros.model.path_and_world import Path, World
 from coopreg_ros.model.plugin_interface import NamedPlugin

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 
 
 def rotate(vector: Array, angle: Array) -> Array:

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.sparse import csr_matrix, identity
 
-from coopreg_ros.model.base import EXOSYSTEM, Array
+from coopreg_ros.model.common_types import EXOSYSTEM, Array
 
 Graph = Mapping[str, Sequence[str]]
 SHAPES = ("chain", "ring", "tree", "random")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from coopreg_ros.model.base import Array, setting
+from coopreg_ros.model.common_types import Array, setting
 
 
 @dataclass(frozen=True, eq=False)

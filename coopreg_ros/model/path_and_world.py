@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopreg_ros.model.base import Array, setting
+from coopreg_ros.model.common_types import Array, setting
 
 
 @dataclass(frozen=True, eq=False)

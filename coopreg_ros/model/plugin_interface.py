@@ -15,7 +15,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 
 
 @dataclass(frozen=True, eq=False)

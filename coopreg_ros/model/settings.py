@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from coopreg_ros.model.base import Array, setting
+from coopreg_ros.model.common_types import Array, setting
 
 
 @dataclass(frozen=True, eq=False)

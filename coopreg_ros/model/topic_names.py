@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.common_types import EXOSYSTEM
 
 # Each signal's topic in an agent's namespace.
 TOPICS = {"e": "error", "u": "input", "x": "state", "y": "output", "xi": "estimate", "gain": "gain"}
@@ -16,7 +16,7 @@ FRAME = "map"
 # These lie in the fleet's namespace. The first three also exist at the root, for every fleet.
 STOP = "/stop"
 STOP_RELAY = "/coopreg/stop_state"  # each source's stop, passed on between processes
-ROLL = "/coopreg/roll"  # liveness: each process's nodes and stops
+LIVENESS = "/coopreg/roll"  # liveness: each process's nodes and stops
 STOPPED = "/coopreg/stopped"  # whether a stop holds, for display and bags
 BEACONS = "/coopreg/beacons"  # what robots tell each other for collision avoidance
 PARKED = "/coopreg/parked"  # what ``coopreg park`` declared

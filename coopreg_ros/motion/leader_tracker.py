@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
-from coopreg_ros.model.formation import HEADING, ORDER, POSITION
+from coopreg_ros.model.common_types import Array
+from coopreg_ros.model.formation_exosystem import HEADING, ORDER, POSITION
 
 _BANDWIDTH = 6.0  # 1/s: all three of the filter's poles lie at minus this
 _TIMEOUT = 0.5  # s for which the leader's motion is extrapolated without a sample

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import NANOSECONDS, Array
-from coopreg_ros.model.formation import (
+from coopreg_ros.model.common_types import NANOSECONDS, Array
+from coopreg_ros.model.formation_exosystem import (
     HEADING,
     ORDER,
     OWN_SHAPE,
@@ -27,7 +27,7 @@ from coopreg_ros.model.formation import (
     product,
 )
 from coopreg_ros.model.path_and_world import Path
-from coopreg_ros.motion.motion_primitives import Move, Teleop, ramp
+from coopreg_ros.motion.blended_moves import Move, Teleop, ramp
 from coopreg_ros.motion.speed_limits import SpeedLimits
 from coopreg_ros.motion.trajectory_planning import along_path, straight, towards
 from coopreg_ros.motion.waypoint_curve import distances

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
-from coopreg_ros.model.formation import Formation
+from coopreg_ros.model.common_types import Array
+from coopreg_ros.model.formation_exosystem import Formation
 from coopreg_ros.model.path_and_world import Path
-from coopreg_ros.motion.motion_primitives import smoothstep
+from coopreg_ros.motion.blended_moves import smoothstep
 
 # From distances along the legs, (samples,) in m, to the pose's weights, (samples, other shapes).
 ShapeSchedule = Callable[[Array], Array]

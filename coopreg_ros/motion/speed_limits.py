@@ -1,6 +1,6 @@
 """How fast a formation may go, and the time parametrization of a curve within those limits.
 
-A pose is that of ``model.formation``, and ``poses`` is (samples, size).
+A pose is that of ``model.formation_exosystem``, and ``poses`` is (samples, size).
 """
 
 from __future__ import annotations
@@ -11,8 +11,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from coopreg_ros.model.base import Array
-from coopreg_ros.model.formation import HEADING, POSITION, WEIGHTS, Formation
+from coopreg_ros.model.common_types import Array
+from coopreg_ros.model.formation_exosystem import HEADING, POSITION, WEIGHTS, Formation
 
 # The reference uses these shares of a robot's limits. The rest is left to its feedback.
 _LINEAR_SHARE = 0.9

@@ -1,7 +1,7 @@
 """From waypoints to timed moves.
 
-``points`` is (points, 3) in m, and a pose is that of ``model.formation``. The *legs* are the
-straight lines between the points, and ``along`` is each point's distance along them.
+``points`` is (points, 3) in m, and a pose is that of ``model.formation_exosystem``. The *legs* are
+the straight lines between the points, and ``along`` is each point's distance along them.
 """
 
 from __future__ import annotations
@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from coopreg_ros.model.base import Array, remembered
-from coopreg_ros.model.formation import HEADING, ORDER, POSITION, WEIGHTS, Formation
+from coopreg_ros.model.common_types import Array, remembered
+from coopreg_ros.model.formation_exosystem import HEADING, ORDER, POSITION, WEIGHTS, Formation
 from coopreg_ros.model.path_and_world import Path
-from coopreg_ros.motion.motion_primitives import Move, smoothstep
+from coopreg_ros.motion.blended_moves import Move, smoothstep
 from coopreg_ros.motion.shape_schedule import ShapeSchedule, shape_schedule
 from coopreg_ros.motion.speed_limits import SpeedLimits, even_times, smoothed
 from coopreg_ros.motion.waypoint_curve import Curve, distances, sharp_corners, simplified

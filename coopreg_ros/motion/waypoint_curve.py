@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 
 _SHARP = np.radians(115)  # A sharper corner is not rounded: the formation stops there.
 _DENSE = 0.25  # m: waypoints closer than this are samples of a line, and may be thinned

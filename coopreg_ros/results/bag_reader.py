@@ -15,7 +15,7 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_typestore
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS
+from coopreg_ros.model.common_types import EXOSYSTEM, NANOSECONDS
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.model.topic_names import BODY, SIGNALS, V_TOPIC
 from coopreg_ros.results.bag_files import BagFiles, natural

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.path_and_world import gaps_between
 from coopreg_ros.results.row_layout import BODY_RADIUS, BODY_XY, Layout
 from coopreg_ros.robots.avoidance.obstacles import Obstacles

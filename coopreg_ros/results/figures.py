@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from coopreg_ros.model.base import EXOSYSTEM, Array
+from coopreg_ros.model.common_types import EXOSYSTEM, Array
 from coopreg_ros.model.path_and_world import World
 from coopreg_ros.results.figure_style import COLORS, FEW, draw_graph, literal
 from coopreg_ros.results.top_view import border, outlines

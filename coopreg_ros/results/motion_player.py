@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.results.top_view import Scene, outlines
 
 FRAMES = 1200

@@ -8,7 +8,7 @@ from typing import TextIO
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.results.closest_approach import Approaches
 from coopreg_ros.results.row_layout import Layout
 from coopreg_ros.results.trace import Trace

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.design.eigenmodes import estimated_part
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.path_and_world import World
 from coopreg_ros.model.topic_names import BODY, SIGNALS

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
-from coopreg_ros.model.formation import ORDER
+from coopreg_ros.model.common_types import Array
+from coopreg_ros.model.formation_exosystem import ORDER
 from coopreg_ros.model.path_and_world import World
 from coopreg_ros.results.figure_style import COLORS
 from coopreg_ros.results.row_layout import BODY_POSE, BODY_RADIUS, Layout

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.robots.kinematics.drone import Drone
 from coopreg_ros.robots.kinematics.holonomic import Holonomic

@@ -11,8 +11,8 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
-from coopreg_ros.model.base import NANOSECONDS, USUAL_RATE, Array, is_finite, period_of
-from coopreg_ros.runtime import message_fields
+from coopreg_ros.model.common_types import NANOSECONDS, USUAL_RATE, Array, is_finite, period_of
+from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.diagnostics import Health
 from coopreg_ros.runtime.intra_process import Listener, VectorPublisher
 from coopreg_ros.runtime.node_host import Host
@@ -72,7 +72,7 @@ class FleetNode(Node):
     def watch(self) -> None:
         """Check what cannot wait for a sample. Called at 20 Hz of wall time."""
 
-    def farewell(self) -> None:
+    def on_shutdown(self) -> None:
         """Send the last messages before the process exits. Called several times."""
 
     def finish(self) -> None:
@@ -83,7 +83,7 @@ class FleetNode(Node):
         return {}
 
     @property
-    def young(self) -> bool:
+    def just_started(self) -> bool:
         """Whether discovery may still be under way."""
         return time.monotonic() - self._discovery_began < _DISCOVERY_GRACE
 
@@ -116,7 +116,7 @@ class FleetNode(Node):
 
     def expect_type(self, topic: str, kind: type, peers: Callable[[str], list[Any]]) -> None:
         """Report peers on a topic that use another type than ``kind``."""
-        self._typed_topics.append(_TypedTopic(topic, message_fields.type_name(kind), peers))
+        self._typed_topics.append(_TypedTopic(topic, message_metadata.type_name(kind), peers))
 
     def listen(
         self,
@@ -144,7 +144,7 @@ class FleetNode(Node):
 
         def from_outside(data: bytes, number: int | None) -> None:
             if not local_topic.is_echo(data):
-                self.host.disturb(self)
+                self.host.wake(self)
                 listener(read(data), number)
 
         name = self.listen(topic, JointState, numbered(from_outside), qos, raw=True)

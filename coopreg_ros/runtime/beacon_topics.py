@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from sensor_msgs.msg import JointState
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.topic_names import BEACONS, PARKED
 from coopreg_ros.robots.avoidance.beacon import FIELDS
-from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.base_node import FleetNode
 from coopreg_ros.runtime.qos import subscriber_qos
 from coopreg_ros.runtime.vector_serialization import Vector, VectorReader, status_bytes
@@ -23,7 +23,7 @@ def declaration(name: str, place: Sequence[float], stamp: int = 0, by: str = "")
     """Return the word that a robot is parked. Another robot that passes it on adds its name."""
     message = JointState(name=["x", "y", "radius"][: len(place)], position=list(map(float, place)))
     message.header.frame_id = f"{name} {by}".strip()
-    message_fields.write_time(message.header.stamp, stamp)
+    message_metadata.write_time(message.header.stamp, stamp)
     return message
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from rosgraph_msgs.msg import Clock as ClockMessage
 
-from coopreg_ros.model.base import NANOSECONDS
-from coopreg_ros.runtime.message_fields import read_time
+from coopreg_ros.model.common_types import NANOSECONDS
+from coopreg_ros.runtime.message_metadata import read_time
 from coopreg_ros.runtime.qos import subscriber_qos
 from coopreg_ros.safety.clock_jumps import SimulatedTime, WallTime
 

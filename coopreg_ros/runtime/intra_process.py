@@ -11,8 +11,8 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from coopreg_ros.model.base import Array
-from coopreg_ros.runtime.message_fields import APPLIED
+from coopreg_ros.model.common_types import Array
+from coopreg_ros.runtime.message_metadata import APPLIED
 from coopreg_ros.runtime.vector_serialization import Vector, VectorWriter
 
 Listener = Callable[[Vector, int | None], None]  # takes a message and its sequence number

@@ -21,7 +21,7 @@ from rclpy.executors import SingleThreadedExecutor
 from coopreg_ros.deploy.process_layout import taken_slots
 from coopreg_ros.errors import InputError
 from coopreg_ros.message_text import name_list
-from coopreg_ros.model.topic_names import ROLL, STOP_RELAY
+from coopreg_ros.model.topic_names import LIVENESS, STOP_RELAY
 from coopreg_ros.runtime.qos import subscriber_qos
 from coopreg_ros.runtime.spinning import spin_for
 
@@ -85,7 +85,7 @@ class Liveness:
         self._node = node
         self._nodes = nodes
         self._publishers = {
-            prefix: node.create_publisher(DiagnosticStatus, prefix + ROLL, 1)
+            prefix: node.create_publisher(DiagnosticStatus, prefix + LIVENESS, 1)
             for prefix in {"", fleet}
         }
         self._topic = self._publishers[fleet].topic_name
@@ -139,7 +139,7 @@ def hidden_node(purpose: str) -> Any:
 
 
 @contextmanager
-def caller(purpose: str) -> Iterator[tuple[Any, Callable[[float], None]]]:
+def client_node(purpose: str) -> Iterator[tuple[Any, Callable[[float], None]]]:
     """Yield a temporary hidden node, and a function that spins it for so many seconds."""
     node = hidden_node(purpose)
     executor = SingleThreadedExecutor()
@@ -164,8 +164,8 @@ def refuse_duplicates(fleet: str, names: Sequence[str], since: float) -> None:
         reporters.update(nodes[:1])
         live_nodes.update(nodes)
 
-    with caller("scout") as (node, spin):
-        node.create_subscription(DiagnosticStatus, fleet + ROLL, on_report, REPORT_QOS)
+    with client_node("scout") as (node, spin):
+        node.create_subscription(DiagnosticStatus, fleet + LIVENESS, on_report, REPORT_QOS)
 
         # Wait until the other processes are discovered,
         while undiscovered(node) and time.monotonic() < since + SLOW_DISCOVERY:
@@ -174,7 +174,9 @@ def refuse_duplicates(fleet: str, names: Sequence[str], since: float) -> None:
 
         # and until each has reported.
         deadline = time.monotonic() + _REPORT_TIMEOUT
-        while len(reporters) < node.count_publishers(fleet + ROLL) and time.monotonic() < deadline:
+        while (
+            len(reporters) < node.count_publishers(fleet + LIVENESS) and time.monotonic() < deadline
+        ):
             spin(0.02)
 
         # A duplicate that is in the graph but has not reported is dead, or on a busy computer.

@@ -19,12 +19,12 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.signals import SignalHandlerOptions
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import NANOSECONDS
+from coopreg_ros.model.common_types import NANOSECONDS
 from coopreg_ros.runtime.clock import Clock
 from coopreg_ros.runtime.diagnostics import Health
 from coopreg_ros.runtime.intra_process import Bus
 from coopreg_ros.runtime.liveness import Liveness, refuse_duplicates
-from coopreg_ros.runtime.message_fields import write_time
+from coopreg_ros.runtime.message_metadata import write_time
 from coopreg_ros.runtime.spinning import IdleNodes, make_executor, spin_for
 from coopreg_ros.runtime.stop_topic import Stop
 from coopreg_ros.runtime.topic_types import TopicTypes
@@ -53,7 +53,7 @@ class HostedNode(Protocol):
     def tick(self, step: int) -> None: ...
     def rewind(self) -> None: ...
     def watch(self) -> None: ...
-    def farewell(self) -> None: ...
+    def on_shutdown(self) -> None: ...
     def finish(self) -> None: ...
     def get_fully_qualified_name(self) -> str: ...
     def status(self, mixed: Container[str]) -> Any: ...
@@ -126,7 +126,7 @@ class Host:
     def _send_final_commands(self) -> None:
         for _ in range(_FINAL_COMMANDS):
             for node in self.nodes:
-                node.farewell()
+                node.on_shutdown()
             self.bus.queue.clear()
             time.sleep(_FINAL_COMMAND_GAP)
 
@@ -141,7 +141,7 @@ class Host:
         self.nodes.append(node)
         return node
 
-    def disturb(self, node: HostedNode) -> None:
+    def wake(self, node: HostedNode) -> None:
         """End batch stepping if it covers this node, for which an outside message has come."""
         if self.batch_executor and node in self.batch_executor.members:
             self.batch_executor.release()

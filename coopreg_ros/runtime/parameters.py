@@ -12,7 +12,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.scenario.defaults import suggestion
-from coopreg_ros.scenario.ros_arguments import misplaced_files, whole_matrix
+from coopreg_ros.scenario.rcl_argument_quirks import misplaced_files, whole_matrix
 from coopreg_ros.scenario.section_reader import Section, flat_section
 
 # A parameter's default and description. The default '' stands for "not given".

@@ -12,7 +12,7 @@ from coopreg_ros.errors import RunError
 from coopreg_ros.message_text import name_list
 from coopreg_ros.model.topic_names import BEACONS, PARKED
 from coopreg_ros.runtime.beacon_topics import declaration
-from coopreg_ros.runtime.liveness import SLOW_DISCOVERY, caller, undiscovered
+from coopreg_ros.runtime.liveness import SLOW_DISCOVERY, client_node, undiscovered
 from coopreg_ros.runtime.node_host import start_ros
 from coopreg_ros.runtime.qos import subscriber_qos
 
@@ -32,7 +32,7 @@ def park(fleet: str, name: str, place: Sequence[float], go_on: Callable[[], bool
 
     start_ros([])
     try:
-        with caller("park") as (node, spin):
+        with client_node("park") as (node, spin):
             began = time.monotonic()
             qos = subscriber_qos(False, 1000)
             node.create_subscription(

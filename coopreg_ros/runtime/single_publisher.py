@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from coopreg_ros.message_text import name_list
-from coopreg_ros.model.base import NANOSECONDS
+from coopreg_ros.model.common_types import NANOSECONDS
 from coopreg_ros.runtime.liveness import publishers_of
 from coopreg_ros.safety.second_publisher import PublisherTracker
 

@@ -15,12 +15,12 @@ from std_msgs.msg import Bool
 
 from coopreg_ros.errors import RunError
 from coopreg_ros.message_text import name_list
-from coopreg_ros.model.topic_names import ROLL, STOP
+from coopreg_ros.model.topic_names import LIVENESS, STOP
 from coopreg_ros.runtime.liveness import (
     REPORT_QOS,
     SLOW_DISCOVERY,
     LivenessReport,
-    caller,
+    client_node,
     processes_on,
     undiscovered,
 )
@@ -51,7 +51,7 @@ class _Command:
         # Whatever says true while this runs was not meant by it, and stays pressed.
         self._memory = StopMemory(patience=math.inf)
         self._topic = StopTopic(node, fleet, self._memory, lambda: None)
-        node.create_subscription(DiagnosticStatus, fleet + ROLL, self._on_report, REPORT_QOS)
+        node.create_subscription(DiagnosticStatus, fleet + LIVENESS, self._on_report, REPORT_QOS)
 
     def stop(self) -> str:
         """Stop the fleet, and return the text to print."""
@@ -135,7 +135,7 @@ class _Command:
 
     def _unconfirmed(self, confirms: Callable[[LivenessReport], bool]) -> list[str]:
         """Return who has not confirmed. One that hangs is known only to the others."""
-        known = set(processes_on(self._node, self._fleet + ROLL))
+        known = set(processes_on(self._node, self._fleet + LIVENESS))
         for report in self._reports.values():
             known.update(report.peers)
         for report in self._reports.values():
@@ -168,7 +168,7 @@ def switch(fleet: str, active: bool, go_on: Callable[[], bool]) -> str:
     """Stop or release a fleet, or all, and return the text to print, or raise RunError."""
     start_ros([])
     try:
-        with caller("stop") as (node, spin):
+        with client_node("stop") as (node, spin):
             command = _Command(node, spin, fleet, go_on)
             return command.stop() if active else command.release()
     finally:

@@ -20,8 +20,8 @@ from typing import NamedTuple
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 
-from coopreg_ros.model.base import NANOSECONDS
-from coopreg_ros.runtime.message_fields import read_time
+from coopreg_ros.model.common_types import NANOSECONDS
+from coopreg_ros.runtime.message_metadata import read_time
 
 _LITTLE_ENDIAN = b"\0\1\0\0"
 _STAMP = struct.Struct("<iI")  # sec and nanosec
@@ -39,7 +39,7 @@ class Vector(NamedTuple):
 
     stamp: int  # ns
     values: Sequence[float]  # its position
-    status: str  # its frame_id: see message_fields
+    status: str  # its frame_id: see message_metadata
     effort: Sequence[float] = ()
     velocity: Sequence[float] = ()
 

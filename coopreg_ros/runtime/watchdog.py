@@ -1,6 +1,6 @@
 """The watchdog: a process that sends robots their safe command if its parent dies or hangs.
 
-``watchdog_client`` is the parent's side. To users this is the guardian, as is its node's name.
+``watchdog_client`` is the parent's side. Its node is named ``guardian_PID``.
 
 - Arguments: the topics to protect, as JSON, and the namespace of its node.
 - Standard input: a line for each heartbeat, with the fleet's time in ns. An empty line dismisses

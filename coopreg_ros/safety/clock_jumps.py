@@ -5,7 +5,7 @@ Times are in ns. ``steady`` is the same instant on a monotonic clock, which is n
 
 from __future__ import annotations
 
-from coopreg_ros.model.base import NANOSECONDS, NEVER
+from coopreg_ros.model.common_types import NANOSECONDS, NEVER
 
 _MAX_DRIFT = NANOSECONDS // 1000  # The wall clock is followed once it is further off than this,
 _MIN_WALL_JUMP = NANOSECONDS // 10  # and a change beyond this is a jump.

@@ -5,7 +5,7 @@ Times are in ns on the fleet's clock, except ``wall``, which is in s on a steady
 
 from __future__ import annotations
 
-from coopreg_ros.model.base import NEVER, Array
+from coopreg_ros.model.common_types import NEVER, Array
 from coopreg_ros.safety.fade_in import Fade
 from coopreg_ros.safety.stop_memory import DISCOVERY
 

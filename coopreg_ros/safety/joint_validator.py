@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.settings import RobotSettings
 
 # Jumps

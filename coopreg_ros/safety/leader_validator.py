@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from coopreg_ros.model.base import is_finite
+from coopreg_ros.model.common_types import is_finite
 
 # Between two poses, a leader may move at _SPEED_FACTOR times its last speed, plus _SPEED_MARGIN.
 _SPEED_FACTOR = 2

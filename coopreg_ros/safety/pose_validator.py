@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import Array, is_finite
+from coopreg_ros.model.common_types import Array, is_finite
 from coopreg_ros.model.geometry import compose, rotate, yaw_of
 from coopreg_ros.model.settings import RobotSettings
 
@@ -78,7 +78,7 @@ class PoseValidator:
         self._motion.has_moved = False
         self.forget()
 
-    def told(self, twist: Array, now: float) -> None:
+    def on_command(self, twist: Array, now: float) -> None:
         """Note the twist that the robot is commanded from now on."""
         self._motion.on_command(twist, now)
 
@@ -113,7 +113,7 @@ class PoseValidator:
         return compose(self._frame, pose)
 
     @property
-    def turned(self) -> float:
+    def frame_yaw(self) -> float:
         """The yaw of the sensor's frame in the common one, in rad."""
         frame = self._start if self._frame is None else self._frame
         return float(frame[-1])

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-from coopreg_ros.model.base import NEVER
+from coopreg_ros.model.common_types import NEVER
 
 _CLASH_WINDOW = 2.5  # s: two steps back within this time are a clash, which lasts as long again
 # One publisher's sequence number may advance by _MAX_LOST, plus _MAX_RATE times its silence.

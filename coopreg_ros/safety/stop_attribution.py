@@ -14,7 +14,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from coopreg_ros.model.base import NANOSECONDS
+from coopreg_ros.model.common_types import NANOSECONDS
 from coopreg_ros.safety.stop_memory import STALL, Publisher, Statement
 
 # No one QoS hears a plain, a latched and a best-effort publisher, each at its best.

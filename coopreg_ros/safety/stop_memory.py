@@ -199,17 +199,17 @@ class StopMemory:
         patience = max(self._patience, QUIET * source.period if source.certain else 0.0)
         return min(max(source.heard_at + patience - now, 0.0), QUIET)
 
-    def _merge(self, key: str, news: Record, now: float) -> None:
+    def _merge(self, key: str, relayed: Record, now: float) -> None:
         source = self._sources[key]
         record, source.seen_at = source.record, now
-        stood = record.stands or news.stands
-        if news.stopped > record.stopped:
+        stood = record.stands or relayed.stands
+        if relayed.stopped > record.stopped:
             source.stopped_at = now
-        record.name = news.name or record.name
-        record.command |= news.command
-        record.stopped = max(record.stopped, news.stopped)
-        record.withdrawn = max(record.withdrawn, news.withdrawn)
-        record.released = max(record.released, news.released)
+        record.name = relayed.name or record.name
+        record.command |= relayed.command
+        record.stopped = max(record.stopped, relayed.stopped)
+        record.withdrawn = max(record.withdrawn, relayed.withdrawn)
+        record.released = max(record.released, relayed.released)
         if not record.stands and self._asserted_for(key, now):
             # Whoever released it did not know that it is pressed.
             record.stopped = max(record.stopped, record.released + 1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopreg_ros.model.base import EXOSYSTEM, Array
+from coopreg_ros.model.common_types import EXOSYSTEM, Array
 from coopreg_ros.model.fleet import Agent, seed_for
 from coopreg_ros.model.linear_systems import Disturbances, Exosystem, PlantModel
 from coopreg_ros.model.settings import ControllerSettings, ObserverSettings, RobotSettings, Safety

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent
-from coopreg_ros.model.formation import OWN_SHAPE, Formation
+from coopreg_ros.model.formation_exosystem import OWN_SHAPE, Formation
 from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.robots.avoidance.collision_avoidance import following_gap
 from coopreg_ros.scenario import input_bounds

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.model import graph
-from coopreg_ros.model.base import EXOSYSTEM, Array
+from coopreg_ros.model.common_types import EXOSYSTEM, Array
 from coopreg_ros.model.fleet import seed_for
 from coopreg_ros.scenario import input_bounds
 from coopreg_ros.scenario.defaults import suggestion

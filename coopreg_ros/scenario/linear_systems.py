@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.linear_systems import (
     SIGNALS,
     Course,

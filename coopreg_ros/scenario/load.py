@@ -12,7 +12,7 @@ import numpy as np
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model import path_and_world
-from coopreg_ros.model.base import USUAL_RATE, Array
+from coopreg_ros.model.common_types import USUAL_RATE, Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.linear_systems import Course, Leader
 from coopreg_ros.model.path_and_world import World

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.common_types import EXOSYSTEM
 from coopreg_ros.scenario.numbers import quoted
 from coopreg_ros.scenario.section_reader import Section
 from coopreg_ros.scenario.yaml_tree import Entry

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.common_types import EXOSYSTEM
 from coopreg_ros.model.fleet import seed_for
 from coopreg_ros.model.settings import Link, Rule
 from coopreg_ros.scenario import input_bounds

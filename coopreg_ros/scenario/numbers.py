@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.scenario import input_bounds
 from coopreg_ros.scenario.yaml_tree import Entry
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Scenario
-from coopreg_ros.model.formation import Formation
+from coopreg_ros.model.formation_exosystem import Formation
 from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario import input_bounds

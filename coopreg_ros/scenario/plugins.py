@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import EXOSYSTEM
+from coopreg_ros.model.common_types import EXOSYSTEM
 from coopreg_ros.model.fleet import Agent
 from coopreg_ros.model.plugin_interface import KINDS, NamedPlugin, Plugin
 from coopreg_ros.scenario import numbers
@@ -78,7 +78,7 @@ def _allowed_keys(keys: Collection[str], classes: list[Any]) -> Collection[str] 
     return allowed
 
 
-def read_told_part(
+def read_plugin_parameters(
     parent: Section, kind: str, keys: Collection[str]
 ) -> tuple[Section, NamedPlugin | None]:
     """Do as ``read_part`` for a node, whose ``settings`` parameter holds a plug-in's as JSON."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import seed_for
 from coopreg_ros.scenario import input_bounds, numbers
 from coopreg_ros.scenario.defaults import Layers, Owner

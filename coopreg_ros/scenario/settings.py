@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from coopreg_ros.design.p_copy_model import MAX_SIZE
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.linear_systems import Exosystem, PlantModel
 from coopreg_ros.model.plugin_interface import NamedPlugin
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings, Safety

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.scenario import numbers
 from coopreg_ros.scenario.yaml_tree import Entry, read_text
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.path_and_world import World
 from coopreg_ros.scenario import input_bounds
 from coopreg_ros.scenario.section_reader import Section

@@ -13,14 +13,14 @@ import numpy as np
 
 from coopreg_ros.control.laws.controller_base import ControllerBase
 from coopreg_ros.control.laws.regulator import Regulator
-from coopreg_ros.control.laws.steady_state import RegulatorSpec
+from coopreg_ros.control.laws.regulator_spec import RegulatorSpec
 from coopreg_ros.control.plugins.controller_wrapper import ControllerWrapper
 from coopreg_ros.control.plugins.observer_wrapper import ObserverWrapper
 from coopreg_ros.design.fleet import FleetDesign, alike, observer_key
-from coopreg_ros.design.plugin_calls import parts_of
+from coopreg_ros.design.plugin_instances import parts_of
 from coopreg_ros.design.start_policy import Start, start_of
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.results.row_layout import Layout, shape_of
 from coopreg_ros.sim.network.faults import Noise
@@ -94,17 +94,17 @@ class AgentBatch:
         u, next_z = self.linear.evaluate(z, x, e if self.measured else y, xi)
         return LoopSample(self.bodies.evaluate(state, u, v), next_z, e, u, x, y)
 
-    def aim(self, v: Array, xi: Array) -> None:
+    def initialise(self, v: Array, xi: Array) -> None:
         """Start every regulator from exact measurements, as if it got this estimate at once."""
         regulator = self.linear
         x, y, e = self.bodies.outputs(self.bodies.state, v)
         sensed = e if self.measured else y
         guessed = xi.copy()
         for i, start in enumerate(self.starts):
-            if start.fits and regulator.tasks[i].law.lift is not None:
+            if start.fits and regulator.specs[i].law.lift is not None:
                 guessed[:, i] = regulator.guess(i, x[:, i], sensed[:, i])
-        regulator.aim(x, sensed, guessed, True)
-        regulator.aim(x, sensed, xi, False, (guessed != xi).any(axis=0))
+        regulator.initialise(x, sensed, guessed, True)
+        regulator.initialise(x, sensed, xi, False, (guessed != xi).any(axis=0))
 
 
 class Batches:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopreg_ros.control.agent.start_up import StartUp
+from coopreg_ros.control.agent.bumpless_start import StartUp
 from coopreg_ros.control.batch_math import stack
-from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.common_types import NANOSECONDS, Array
 from coopreg_ros.safety.fade_in import fade_share
 from coopreg_ros.sim.agent_batches import AgentBatch
 from coopreg_ros.sim.robot_plants import MobilePlants

@@ -14,7 +14,7 @@ from scipy.integrate import LSODA, RK45
 from scipy.interpolate import make_interp_spline
 
 from coopreg_ros.errors import RunError
-from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.common_types import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.sim.agent_batches import AgentBatch, Batches
 from coopreg_ros.sim.exosystem import jumps_of, source_of
@@ -46,7 +46,7 @@ class _Equations:
             fleet.xi[:, each.columns] = each.observer.xi
         parts = [v0]
         for batch in fleet.loops:
-            batch.aim(v0, fleet.xi[:, batch.columns])
+            batch.initialise(v0, fleet.xi[:, batch.columns])
             parts += [batch.bodies.state, batch.linear.z]
         for each in fleet.estimators:
             parts += [each.observer.xi, each.observer.gain]

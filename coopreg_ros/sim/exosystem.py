@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from coopreg_ros.control.stamped_samples import Flow
-from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.control.link_samples import Flow
+from coopreg_ros.model.common_types import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.model.linear_systems import Course
 from coopreg_ros.scenario.paths import with_wait

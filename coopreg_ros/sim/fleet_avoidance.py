@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.robots.avoidance.collision_avoidance import CollisionAvoidance, Request
 from coopreg_ros.robots.avoidance.stall_detection import unheard_text

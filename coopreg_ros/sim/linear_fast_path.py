@@ -14,10 +14,10 @@ import numpy as np
 
 from coopreg_ros.control.batch_math import stack_matrices
 from coopreg_ros.control.laws.informed_observer import InformedObserver
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.sim.agent_batches import Batches
-from coopreg_ros.sim.linearization import matrices_of
+from coopreg_ros.sim.matrix_extraction import matrices_of
 from coopreg_ros.sim.observer_batches import ObserverBatch
 from coopreg_ros.sim.shortcuts import Shortcut, allows_scenario
 

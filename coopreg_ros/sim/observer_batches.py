@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopreg_ros.control.agent.late_joining import Joining, StampedValue
+from coopreg_ros.control.link_samples import Heard, timeout_of
 from coopreg_ros.control.link_weights import Weights
 from coopreg_ros.control.observer_factory import make_observer
-from coopreg_ros.control.stamped_samples import Heard, timeout_of
 from coopreg_ros.design.observers import ObserverGains
-from coopreg_ros.design.plugin_calls import parts_of
-from coopreg_ros.model.base import Array
+from coopreg_ros.design.plugin_instances import parts_of
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.sim.network.faults import heard_links
 from coopreg_ros.sim.network.links import NO_SAMPLE, FaultyLinks, PerfectLinks
@@ -101,7 +101,7 @@ class ObserverBatch:
             self._join(links, step, own_joined)
         before = source_steps[self.columns]
         listening = own_joined | (not observer.fitted)
-        heard, newest = links.heard(step, before, listening, observer.picky)
+        heard, newest = links.heard(step, before, listening, observer.ignores_stale)
         observer.step(heard)
         if not observer.fitted:
             own_joined |= (heard.degree > 0) & observer.ready
@@ -140,7 +140,7 @@ class ObserverBatch:
             arrivals[i].append(StampedValue(stamp, values))
         for i, samples in arrivals.items():
             if i not in self._joining:
-                self._joining[i] = Joining(observer.flow, observer.shown, self._period)
+                self._joining[i] = Joining(observer.flow, observer.output_map, self._period)
             estimate = self._joining[i].fit(samples, step * self._period)
             if estimate is not None:
                 observer.xi[:, i] = estimate

@@ -12,8 +12,8 @@ import numpy as np
 from coopreg_ros.control.batch_math import apply, stack, stack_matrices
 from coopreg_ros.design.delay_predictor import late_part, whole_periods
 from coopreg_ros.design.discretization import rates, step_matrices
-from coopreg_ros.design.plugin_calls import PluginSpec
-from coopreg_ros.model.base import Array
+from coopreg_ros.design.plugin_instances import PluginSpec
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.linear_systems import Disturbances, PlantModel
 from coopreg_ros.model.settings import RobotSettings
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopreg_ros.control.batch_math import apply, stack_matrices
-from coopreg_ros.control.stamped_samples import Flow
-from coopreg_ros.design.plugin_calls import Members
-from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.control.link_samples import Flow
+from coopreg_ros.design.plugin_instances import Members
+from coopreg_ros.model.common_types import NANOSECONDS, Array
 from coopreg_ros.sim.plants import PlantSpec, SimulatedPlants, for_each
 
 # Each stage's place within the step, and its weight in sixths.

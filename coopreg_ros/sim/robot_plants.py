@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopreg_ros.control.batch_math import stack
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.robots.kinematics.joint_servos import Servos
 from coopreg_ros.robots.kinematics.mobile_base import drive

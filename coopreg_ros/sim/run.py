@@ -10,7 +10,7 @@ import numpy as np
 
 from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.errors import RunError
-from coopreg_ros.model.base import NANOSECONDS
+from coopreg_ros.model.common_types import NANOSECONDS
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.results.failure_causes import Causes
 from coopreg_ros.results.row_collector import Collector

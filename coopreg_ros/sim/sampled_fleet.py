@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.common_types import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.sim.agent_batches import AgentBatch, Batches
 from coopreg_ros.sim.batch_start import BatchStart
@@ -38,7 +38,7 @@ class Stepper:
         # Perfect links need not be followed message by message once they have ``settled``: every
         # agent has joined, and the source step rises on every link.
         needs_sources = tracks_sources or any(
-            each.observer.picky or each.observer.rests for each in fleet.estimators
+            each.observer.ignores_stale or each.observer.rests for each in fleet.estimators
         )
         self.settled = bool(fleet.joined.all()) and not needs_sources
 
@@ -70,7 +70,7 @@ class Stepper:
                 u, held = start.step(step, x, y, xi, fleet.joined[batch.columns], allowed)
             view["u"][:] = u
             if self._avoidance and batch in self._avoidance:
-                self._avoidance.ask(batch, u, batch.regulator.way(x, y, xi), held)
+                self._avoidance.ask(batch, u, batch.regulator.to_goal(x, y, xi), held)
                 view["body"][:] = self._avoidance.body(batch)
             else:
                 batch.bodies.step(u, own_v, held)

@@ -11,7 +11,7 @@ import numpy as np
 
 from coopreg_ros.design.fleet import FleetDesign, design_fleet
 from coopreg_ros.errors import CoopregError
-from coopreg_ros.model.base import EXOSYSTEM, fingerprint
+from coopreg_ros.model.common_types import EXOSYSTEM, fingerprint
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.results.row_collector import REPORT_ROWS, Collector, row_capacity
 from coopreg_ros.results.row_layout import Layout

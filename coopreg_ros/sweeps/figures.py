@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.results.figure_style import COLORS, literal
 from coopreg_ros.results.figures import FLOOR, new_figure
 from coopreg_ros.results.report import saved_figures, write_page

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from coopreg_ros.control.agent.sample_pacing import ControllerPace, PlantPace
-from coopreg_ros.model.base import NEVER
+from coopreg_ros.model.common_types import NEVER
 
 PERIOD, TIMEOUT = 1000, 50_000
 

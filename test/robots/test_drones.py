@@ -142,7 +142,7 @@ def test_a_drone_may_climb_and_lean_but_not_jump_in_height():
         RobotSettings(type="drone", pose="pose", **Drone.defaults), "resume", 3
     )
     for k in range(50):
-        validator.told(np.array([0, 0, 1.0, 0]), k / 50)
+        validator.on_command(np.array([0, 0, 1.0, 0]), k / 50)
         pose = validator.take(k / 50, [0, 0, k / 50], [np.sin(0.35), 0, 0, np.cos(0.35)])
     assert pose[2] == 0.98
     with pytest.raises(InputError, match="jumped by 1 m"):

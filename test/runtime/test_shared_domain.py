@@ -18,7 +18,7 @@ from stand_ins import ARM, Arm, Rover, scenario
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from coopreg_ros.model.topic_names import ROLL
+from coopreg_ros.model.topic_names import LIVENESS
 from coopreg_ros.runtime.liveness import LivenessReport
 
 pytestmark = [pytest.mark.ros, pytest.mark.realtime]
@@ -50,10 +50,10 @@ def test_duplicate_is_refused_though_the_first_run_is_slow_to_answer(probe):
     """On a busy computer, DDS shows a process's nodes well before all of its topics."""
     twin = probe.add_node("controller", "/agent1")
     second = start(write(quick_fleet(1)), "--record", "bag")
-    probe.until(lambda: probe.node.count_subscribers(ROLL))
+    probe.until(lambda: probe.node.count_subscribers(LIVENESS))
     probe.spin(1.5)
     answer = LivenessReport(["/agent1/controller"], [], [], [], []).message()
-    publisher = twin.create_publisher(type(answer), ROLL, 1)
+    publisher = twin.create_publisher(type(answer), LIVENESS, 1)
     probe.until(lambda: publisher.publish(answer) or not second.alive)
     assert (second.wait(), Path("bag").exists()) == (2, False)
     assert "Already running" in second.output

@@ -14,7 +14,7 @@ from coopreg_ros.optional_imports import ROSBAGS
 from coopreg_ros.results.failure_causes import NO_SPEED_LIMIT, Causes
 from coopreg_ros.safety.clock_jumps import SimulatedTime, WallTime
 from coopreg_ros.safety.second_publisher import PublisherTracker
-from coopreg_ros.scenario.ros_arguments import misplaced_files, whole_matrix
+from coopreg_ros.scenario.rcl_argument_quirks import misplaced_files, whole_matrix
 
 
 def stream(name, rate, start, end, first=1):

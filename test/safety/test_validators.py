@@ -36,7 +36,7 @@ class Drive:
             except InputError as error:
                 self.why = str(error)
             twist = self.twist * (self.why is None)
-            self.validator.told(twist, self.t)
+            self.validator.on_command(twist, self.t)
             self.pose = drive(self.pose, twist * moves, self.h)
             self.t, driven = self.t + self.h, driven + self.h * (self.why is None)
         return driven

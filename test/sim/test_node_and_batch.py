@@ -13,7 +13,7 @@ from coopreg_ros import build_scenario
 from coopreg_ros.deploy.plan import Deployment, make_plan
 from coopreg_ros.design.fleet import design_fleet
 from coopreg_ros.nodes.common.agent_parameters import AgentParameters
-from coopreg_ros.nodes.common.message_status import estimate_status
+from coopreg_ros.nodes.common.outgoing_status import estimate_status
 from coopreg_ros.nodes.controller.loop_builder import build_loop
 from coopreg_ros.scenario.section_reader import flat_section
 from coopreg_ros.sim.agent_batches import Batches
@@ -77,7 +77,7 @@ class Controller:
             sent, joined, source_stamps = [y_v], [True], [stamp]
         else:
             senders = [controllers[name].estimator for name in self.agent.links]
-            sent = [observer.shown @ sender.observer.xi for sender in senders]
+            sent = [observer.output_map @ sender.observer.xi for sender in senders]
             joined = [sender.joined for sender in senders]
             source_stamps = [sender.source_stamp for sender in senders]
         lags, values = self.faults.transmit(step, np.transpose(sent))

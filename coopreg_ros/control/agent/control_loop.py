@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from coopreg_ros.control.agent.bumpless_start import StartUp
 from coopreg_ros.control.agent.measurements import Measurements
 from coopreg_ros.control.agent.reference_estimator import Estimator
 from coopreg_ros.control.agent.sample_pacing import ControllerPace
-from coopreg_ros.control.agent.start_up import StartUp
 from coopreg_ros.control.laws.controller_base import ControllerBase
 from coopreg_ros.control.laws.regulator import Regulator
 from coopreg_ros.design.observers import ObserverGains
-from coopreg_ros.model.base import Array, is_finite
+from coopreg_ros.model.common_types import Array, is_finite
 from coopreg_ros.model.settings import ControllerSettings, ObserverSettings
 from coopreg_ros.safety.fade_in import Fade
 from coopreg_ros.safety.hold_conditions import Hold
@@ -117,7 +117,7 @@ class Loop:
             xi = self.start_up.prepare(x, y, xi, self.estimator.joined, share)
             self.estimator.observer.xi = xi
         if self.avoids_collisions:
-            self.goal_vector = regulator.way(x, y, xi).tolist()
+            self.goal_vector = regulator.to_goal(x, y, xi).tolist()
         u = regulator.step(x, y, xi, share, self.safe_input)
         if not is_finite(u.tolist()):
             self.holding = "the input is not finite"

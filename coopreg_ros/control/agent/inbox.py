@@ -12,8 +12,8 @@ from itertools import count
 
 import numpy as np
 
-from coopreg_ros.control.stamped_samples import Heard
-from coopreg_ros.model.base import NANOSECONDS, NEVER, Array
+from coopreg_ros.control.link_samples import Heard
+from coopreg_ros.model.common_types import NANOSECONDS, NEVER, Array
 from coopreg_ros.model.plugin_interface import Sample
 
 

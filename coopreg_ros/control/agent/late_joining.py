@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.control.stamped_samples import Flow
+from coopreg_ros.control.link_samples import Flow
 from coopreg_ros.design.eigenmodes import seen_part
-from coopreg_ros.model.base import NANOSECONDS, Array, remembered
+from coopreg_ros.model.common_types import NANOSECONDS, Array, remembered
 
 STARTING_TIME = 5 * NANOSECONDS  # A node that starts later after its senders is a newcomer.
 # Noisy samples are gathered for the shorter of these two. Both are tuned.

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from coopreg_ros.control.stamped_samples import Flow
-from coopreg_ros.model.base import NEVER, Array
+from coopreg_ros.control.link_samples import Flow
+from coopreg_ros.model.common_types import NEVER, Array
 from coopreg_ros.model.linear_systems import PlantModel
 from coopreg_ros.model.settings import ControllerSettings
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from coopreg_ros.control.agent.inbox import Inbox, LinkBuffer
 from coopreg_ros.control.agent.late_joining import STARTING_TIME, Joining, StampedValue
 from coopreg_ros.control.laws.observer_base import ObserverBase
+from coopreg_ros.control.link_samples import worth_hearing
 from coopreg_ros.control.link_weights import Weights
-from coopreg_ros.control.stamped_samples import worth_hearing
-from coopreg_ros.model.base import NEVER, Array
+from coopreg_ros.model.common_types import NEVER, Array
 
 
 class Estimator:
@@ -50,7 +50,7 @@ class Estimator:
         self.source_stamp = NEVER  # ns, of the newest y_v behind the estimate
         self.doubtful = False  # That y_v came with a warning not to move on it.
         self._source_advanced_at = NEVER  # the step at which the source stamp last rose
-        self._joining = Joining(self.observer.flow, self.observer.shown, self._period)
+        self._joining = Joining(self.observer.flow, self.observer.output_map, self._period)
 
     def resting(self, step: int) -> bool:
         """Return whether the estimate is brought to rest, since no newer y_v has come in time."""
@@ -116,7 +116,7 @@ class Estimator:
             self._source_advanced_at = step
         if warnings := [link.doubtful for link in links if link.source_stamp == newest]:
             self.doubtful = any(warnings)
-        if not self.observer.picky:
+        if not self.observer.ignores_stale:
             return links
         return [
             link

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from coopreg_ros.control.stamped_samples import OLDEST
-from coopreg_ros.model.base import NEVER
+from coopreg_ros.control.link_samples import OLDEST
+from coopreg_ros.model.common_types import NEVER
 
 _SENSOR_GRACE = 2  # ticks for which a sensor that has kept pace is awaited; tuned
 _LONGEST_COAST = 100 * OLDEST  # A longer gap is cut to this; tuned.

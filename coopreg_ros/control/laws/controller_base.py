@@ -10,7 +10,7 @@ import numpy as np
 
 from coopreg_ros.control.batch_math import apply, stack, stack_matrices
 from coopreg_ros.design.discretization import transition
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.linear_systems import PlantModel
 from coopreg_ros.model.settings import Limits
 
@@ -33,7 +33,6 @@ class ControllerBase(ABC):
 
     Attributes:
         u: The last input, after the fade and the limits, (m,).
-        unlimited: Whether no agent has a limit.
         reads_output: Whether the law uses y. If not, y may not have been measured.
     """
 
@@ -66,7 +65,6 @@ class ControllerBase(ABC):
         self._max = bound("input_max", np.inf)
         max_rate = bound("input_rate", np.inf)
         self._max_change = None if max_rate is None else max_rate * h  # in one period
-        self.unlimited = self._min is None and self._max is None and max_rate is None
 
     @abstractmethod
     def step_law(self, x: Array, y: Array, xi: Array, share: Array | float) -> Array:
@@ -77,7 +75,9 @@ class ControllerBase(ABC):
         """Apply anti-windup, given the input that was applied minus the one asked for, (m,)."""
 
     @abstractmethod
-    def aim(self, x: Array, y: Array, xi: Array, first: bool, agents: Array | bool = True) -> None:
+    def initialise(
+        self, x: Array, y: Array, xi: Array, first: bool, agents: Array | bool = True
+    ) -> None:
         """Initialise the controller's state for a smooth start, where the mask ``agents`` is true.
 
         It may be repeated while an agent starts. ``first`` says that this is its first measurement.
@@ -112,7 +112,7 @@ class ControllerBase(ABC):
         self.u = u
         return u
 
-    def way(self, x: Array, y: Array, xi: Array) -> Array:
+    def to_goal(self, x: Array, y: Array, xi: Array) -> Array:
         """Return the vector to a robot's goal, (p,) in m: its reference a short time T ahead.
 
         That is ``offset - D exp(S T) xi - y``, or with a measured error
@@ -124,7 +124,7 @@ class ControllerBase(ABC):
 
     @cached_property
     def _goal_terms(self) -> tuple[Array, Array]:
-        """The matrix on xi and the constant in ``way``."""
+        """The matrix on xi and the constant in ``to_goal``."""
         ahead = transition(self._S, _GOAL_LOOKAHEAD)
         offset = stack(self._offsets, batched=self.u.ndim > 1)
         if self._measured:  # e already holds the present reference and the offset.

@@ -8,8 +8,8 @@ xi is (q,) and y_v is (l,). L is (q, l), and makes ``S + L F`` Hurwitz.
 from __future__ import annotations
 
 from coopreg_ros.control.laws.observer_base import ObserverBase
-from coopreg_ros.control.stamped_samples import Heard
-from coopreg_ros.model.base import Array
+from coopreg_ros.control.link_samples import Heard
+from coopreg_ros.model.common_types import Array
 
 
 class InformedObserver(ObserverBase):

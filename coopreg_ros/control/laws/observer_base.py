@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopreg_ros.control.batch_math import inner, stack
-from coopreg_ros.control.stamped_samples import Flow, Heard
+from coopreg_ros.control.link_samples import Flow, Heard
 from coopreg_ros.design.observers import ObserverGains
-from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.common_types import NANOSECONDS, Array
 from coopreg_ros.model.linear_systems import Exosystem
 from coopreg_ros.model.settings import ObserverSettings
 
@@ -39,7 +39,7 @@ class ObserverBase(ABC):
         ready: For one that is not ``fitted``, whether it says that a robot may move.
         message: What its neighbors hear, if that is neither xi nor ``F xi``.
         rests: Whether the estimate is brought to ``rest`` when no fresh y_v reaches it.
-        picky: Whether it ignores neighbors whose estimates go back to an older y_v than its own.
+        ignores_stale: Whether it ignores neighbors whose source stamps are older than its own.
     """
 
     hears_state = False
@@ -72,7 +72,7 @@ class ObserverBase(ABC):
         # A formation's v soon departs from v' = S v, so it is not extrapolated for long.
         self.rests = exosystem.steered
         # A designed gain is so high that one stale sample would replace the estimate.
-        self.picky = self.hears_state and settings[0].initial_gain is None
+        self.ignores_stale = self.hears_state and settings[0].initial_gain is None
         self._adaptation_rate = per_agent([each.adaptation_rate for each in settings])
         self._dead_zone = per_agent([each.dead_zone for each in settings])
         self._has_dead_zone = bool(np.any(self._dead_zone))
@@ -95,14 +95,14 @@ class ObserverBase(ABC):
         self.xi[derivatives] *= np.logical_not(agents)
 
     @property
-    def shown(self) -> Array:
+    def output_map(self) -> Array:
         """The map from v to what this observer hears: the identity or F."""
         return np.eye(len(self.S)) if self.hears_state else self.F
 
     @property
     def width(self) -> int:
         """The length of what it hears."""
-        return len(self.shown)
+        return len(self.output_map)
 
     def output_residual(self, xi: Array, heard: Heard) -> Array:
         """Return the weighted sum over the links of ``F xi - sample``, (l,), for no delay."""

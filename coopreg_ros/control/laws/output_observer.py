@@ -17,9 +17,9 @@ import numpy as np
 
 from coopreg_ros.control.batch_math import inner
 from coopreg_ros.control.laws.observer_base import TINY, ObserverBase
-from coopreg_ros.control.stamped_samples import Heard
+from coopreg_ros.control.link_samples import Heard
 from coopreg_ros.design.coupling_limit import AGES, delay_ceiling
-from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.common_types import NANOSECONDS, Array
 
 
 class OutputObserver(ObserverBase):

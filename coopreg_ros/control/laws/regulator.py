@@ -26,39 +26,39 @@ import numpy as np
 
 from coopreg_ros.control.batch_math import apply, stack, stack_matrices
 from coopreg_ros.control.laws.controller_base import ControllerBase
-from coopreg_ros.control.laws.steady_state import RegulatorSpec
+from coopreg_ros.control.laws.regulator_spec import RegulatorSpec
 from coopreg_ros.design.discretization import transition
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 
 
 class Regulator(ControllerBase):
     """Runs the law as one product: ``(u, z+) = matrix (z, x, y, xi) + bias``.
 
-    ``tasks`` has each agent's specification, and ``z`` is the controller's state.
+    ``specs`` has each agent's specification, and ``z`` is the controller's state.
     """
 
-    def __init__(self, tasks: Sequence[RegulatorSpec], h: float, batched: bool) -> None:
-        first = tasks[0]
+    def __init__(self, specs: Sequence[RegulatorSpec], h: float, batched: bool) -> None:
+        first = specs[0]
         super().__init__(
-            plants=[spec.plant for spec in tasks],
-            offsets=[spec.offset for spec in tasks],
-            limits=[spec.limits for spec in tasks],
+            plants=[spec.plant for spec in specs],
+            offsets=[spec.offset for spec in specs],
+            limits=[spec.limits for spec in specs],
             S=first.S,
             measured=first.measured,
             h=h,
             batched=batched,
         )
-        self.tasks = tasks
-        self.z = stack([np.zeros(len(first.law.Gz))] * len(tasks), batched)
+        self.specs = specs
+        self.z = stack([np.zeros(len(first.law.Gz))] * len(specs), batched)
         self.reads_output = not first.is_feedforward
         self._m = len(first.law.Kx)
-        self._matrix = _law_matrices(tasks)
+        self._matrix = _law_matrices(specs)
         self._bias = None
-        if np.any([spec.offset for spec in tasks]):
-            self._bias = stack([_offset_bias(spec) for spec in tasks], batched)
-        self._Gw = stack_matrices([spec.law.Gw for spec in tasks])
-        self._initialises_z = any(spec.initialises_z for spec in tasks)
-        self._initial_z_maps: dict[bool, Array] = {}  # by the argument ``first`` of ``aim``
+        if np.any([spec.offset for spec in specs]):
+            self._bias = stack([_offset_bias(spec) for spec in specs], batched)
+        self._Gw = stack_matrices([spec.law.Gw for spec in specs])
+        self._initialises_z = any(spec.initialises_z for spec in specs)
+        self._initial_z_maps: dict[bool, Array] = {}  # by the argument ``first`` of ``initialise``
 
     def evaluate(self, z: Array, x: Array, y: Array, xi: Array) -> tuple[Array, Array]:
         """Return u and z+, and change nothing."""
@@ -75,17 +75,19 @@ class Regulator(ControllerBase):
         """Back-calculate: ``z <- z + Gw (u applied - u wanted)``."""
         self.z = self.z + apply(self._Gw, shortfall)
 
-    def aim(self, x: Array, y: Array, xi: Array, first: bool, agents: Array | bool = True) -> None:
+    def initialise(
+        self, x: Array, y: Array, xi: Array, first: bool, agents: Array | bool = True
+    ) -> None:
         if not self._initialises_z:
             return
         maps = self._initial_z_maps
         if first not in maps:
-            maps[first] = stack_matrices([spec.initial_z_map(first) for spec in self.tasks])
+            maps[first] = stack_matrices([spec.initial_z_map(first) for spec in self.specs])
         signals = np.concatenate((self.z, x, y, xi, np.ones_like(xi[:1])))
         self.z = np.where(agents, apply(maps[first], signals), self.z)
 
     def guess(self, agent: int, x: Array, y: Array) -> Array:
-        return self.tasks[agent].guess(x, y)
+        return self.specs[agent].guess(x, y)
 
     def reset(self) -> None:
         self.z = np.zeros_like(self.z)

@@ -15,8 +15,8 @@ import numpy as np
 
 from coopreg_ros.control.batch_math import inner
 from coopreg_ros.control.laws.observer_base import TINY, ObserverBase
-from coopreg_ros.control.stamped_samples import Heard
-from coopreg_ros.model.base import Array
+from coopreg_ros.control.link_samples import Heard
+from coopreg_ros.model.common_types import Array
 
 
 class StateObserver(ObserverBase):

@@ -11,13 +11,13 @@ import numpy as np
 
 from coopreg_ros.control.agent.inbox import heard_of
 from coopreg_ros.control.laws.regulator import Regulator
-from coopreg_ros.control.laws.steady_state import RegulatorSpec
+from coopreg_ros.control.laws.regulator_spec import RegulatorSpec
 from coopreg_ros.control.observer_factory import make_observer
 from coopreg_ros.design.controllers import design_controller
-from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.observers import design_observer
+from coopreg_ros.design.problem_statement import DesignSpec
 from coopreg_ros.model import plugin_interface
-from coopreg_ros.model.base import NANOSECONDS, Array, period_of
+from coopreg_ros.model.common_types import NANOSECONDS, Array, period_of
 from coopreg_ros.model.linear_systems import Exosystem, PlantModel
 from coopreg_ros.model.plugin_interface import AgentInfo, Sample
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings
@@ -110,7 +110,7 @@ class InternalModel(plugin_interface.Controller):
         if x is None:
             x = np.zeros(self._n)
         if self._first:
-            law.aim(x, y, xi, first=True)
+            law.initialise(x, y, xi, first=True)
         law.unwind(self.applied - law.u)
         self._first = False
         return law.step(x, y, xi)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from coopreg_ros.control.laws.controller_base import ControllerBase
-from coopreg_ros.design.plugin_calls import Members, PluginSpec
-from coopreg_ros.model.base import Array
+from coopreg_ros.design.plugin_instances import Members, PluginSpec
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.plugin_interface import AgentInfo
 
 
@@ -20,7 +20,7 @@ class ControllerWrapper(ControllerBase):
         """Take each agent's plug-in, and then the arguments of ``ControllerBase``."""
         super().__init__(*arguments)
         self.members = Members(plugins, _prepare)
-        agent = plugins[0].told
+        agent = plugins[0].info
         self.reads_state = plugins[0].part.cls.reads_state and agent.Cm is None
         self._applied = self.u  # what the plug-ins' last input became
         self._q = len(agent.xi0)
@@ -43,7 +43,9 @@ class ControllerWrapper(ControllerBase):
     def unwind(self, shortfall: Array) -> None:
         self._applied = self._applied + shortfall
 
-    def aim(self, x: Array, y: Array, xi: Array, first: bool, agents: Array | bool = True) -> None:
+    def initialise(
+        self, x: Array, y: Array, xi: Array, first: bool, agents: Array | bool = True
+    ) -> None:
         """Do nothing: a plug-in initialises itself."""
 
     def guess(self, agent: int, x: Array, y: Array) -> Array:

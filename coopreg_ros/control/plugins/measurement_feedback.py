@@ -20,7 +20,7 @@ from coopreg_ros.design.discretization import hold, is_stable, pole_text, sample
 from coopreg_ros.design.eigenmodes import uncontrollable_mode
 from coopreg_ros.design.riccati import stabilising_gain
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.plugin_interface import AgentInfo, Controller
 from coopreg_ros.model.settings import ControllerSettings
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from coopreg_ros.control.laws.informed_observer import InformedObserver
-from coopreg_ros.control.stamped_samples import Heard
-from coopreg_ros.design.plugin_calls import Members, PluginSpec
+from coopreg_ros.control.link_samples import Heard
+from coopreg_ros.design.plugin_instances import Members, PluginSpec
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.plugin_interface import AgentInfo, Sample
 
 _LONGEST_COAST = 1000  # periods: a plug-in is stepped through a gap, so a longer one is cut short
@@ -27,13 +27,13 @@ class ObserverWrapper(InformedObserver):
         self._count = len(plugins)
         self._batched = self.xi.ndim > 1
         first = self.members.instances[0]
-        informed = plugins[0].told.informed
+        informed = plugins[0].info.informed
         self._method = "sense" if informed else "step"
         self._has_own_law = hasattr(first, self._method)
         self.fitted = not self._has_own_law
         self.hears_state = not informed
         self.rests = self.rests and not self._has_own_law
-        self.picky = False
+        self.ignores_stale = False
         self._message_size = None
         if hasattr(type(first), "message"):
             self._message_size = np.size(self.members.call(0, getattr, first, "message"))
@@ -41,7 +41,9 @@ class ObserverWrapper(InformedObserver):
 
     @property
     def width(self) -> int:
-        return self._message_size if self._message_size and self.hears_state else len(self.shown)
+        return (
+            self._message_size if self._message_size and self.hears_state else len(self.output_map)
+        )
 
     def step(self, heard: Heard) -> None:
         if self._has_own_law:

@@ -14,7 +14,7 @@ import numpy as np
 
 from coopreg_ros.control.agent.control_loop import BuiltInLaws, Loop
 from coopreg_ros.design.fleet import FleetDesign
-from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, fingerprint
+from coopreg_ros.model.common_types import EXOSYSTEM, NANOSECONDS, fingerprint
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.linear_systems import Course, Leader, PlantModel
 from coopreg_ros.model.settings import Link
@@ -83,7 +83,7 @@ def find_eligible(host: Host) -> Eligible | None:
     )
     design = FleetDesign(source.h)
     for name, pair in pairs.items():
-        design.laws[name] = pair.controller.loop.linear.tasks[0].law
+        design.laws[name] = pair.controller.loop.linear.specs[0].law
         design.observers[name] = _laws_of(pair.controller.loop).gains
     return Eligible(source, pairs, scenario, design)
 
@@ -198,7 +198,7 @@ def _agent(name: str, pair: Pair, links: dict[str, Link]) -> Agent:
         noise=noise,
         observer=_laws_of(loop).observer,
         controller=_laws_of(loop).controller,
-        limits=loop.linear.tasks[0].limits,
+        limits=loop.linear.specs[0].limits,
         safety=machine.safety,
         robot=machine.robot,
         place="",

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from coopreg_ros.control.agent.late_joining import STARTING_TIME
-from coopreg_ros.control.stamped_samples import OLDEST, Flow
-from coopreg_ros.model.base import Array
+from coopreg_ros.control.link_samples import OLDEST, Flow
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.nodes.batch_executor.eligibility import Eligible, find_eligible
 from coopreg_ros.nodes.batch_executor.publishers import BatchPublishers, LimitedInputs, Snapshot
 from coopreg_ros.nodes.batch_executor.state_handover import Handover
@@ -52,7 +52,9 @@ class BatchExecutor:
         self._stepper = Stepper(scenario, fleet, tracks_sources=True)
         for batch, view in zip(fleet.loops, fleet.views, strict=True):
             for first in (True, False):  # This moves no one, but prepares what the start needs.
-                batch.linear.aim(view["x"], view["y"], fleet.xi[:, batch.columns], first, False)
+                batch.linear.initialise(
+                    view["x"], view["y"], fleet.xi[:, batch.columns], first, False
+                )
 
         # All that is by agent is in the order of the fleet's columns.
         self._pairs = [pairs[agent.name] for batch in fleet.loops for agent in batch.agents]

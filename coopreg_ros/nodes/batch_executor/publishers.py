@@ -10,10 +10,10 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.nodes.batch_executor.eligibility import Pair
-from coopreg_ros.nodes.common.message_status import estimate_status, input_status
-from coopreg_ros.runtime import message_fields
+from coopreg_ros.nodes.common.outgoing_status import estimate_status, input_status
+from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.intra_process import VectorPublisher
 from coopreg_ros.sim.agent_batches import Batches
 from coopreg_ros.sim.network.links import stamp_of
@@ -108,7 +108,7 @@ class BatchPublishers:
         if signal in ("xi", "mu"):
             status = estimate_status(joined=sample.joined[agent], starting=sample.starting)
             source_stamp = stamp_of(sample.source_steps[agent], sample.first_stamp, self._period)
-            age = message_fields.age_of(stamp, source_stamp)
+            age = message_metadata.age_of(stamp, source_stamp)
             values = values if signal == "xi" else self._F.dot(values)
             publisher.send(stamp, values, status, velocity=age)
         elif signal == "u":

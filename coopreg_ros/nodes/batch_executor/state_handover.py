@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopreg_ros.control.agent.control_loop import LoopState
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.nodes.batch_executor.eligibility import Pair
 from coopreg_ros.sim.agent_batches import Batches
 from coopreg_ros.sim.network.links import NO_SAMPLE, stamp_of

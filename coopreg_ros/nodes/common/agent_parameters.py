@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopreg_ros.control.stamped_samples import timeout_of
-from coopreg_ros.design.plugin_calls import PluginSpec, told_of
-from coopreg_ros.model.base import NANOSECONDS
+from coopreg_ros.control.link_samples import timeout_of
+from coopreg_ros.design.plugin_instances import PluginSpec, agent_info
+from coopreg_ros.model.common_types import NANOSECONDS
 from coopreg_ros.model.linear_systems import Disturbances, Exosystem, PlantModel
 from coopreg_ros.model.plugin_interface import NamedPlugin
 from coopreg_ros.model.settings import RobotSettings, Safety
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario import linear_systems, robots
-from coopreg_ros.scenario.plugins import read_told_part
+from coopreg_ros.scenario.plugins import read_plugin_parameters
 from coopreg_ros.scenario.section_reader import Section, keys_of
 
 
@@ -35,7 +35,7 @@ class AgentParameters:
         self.name = name
         section = given.section
         self.exosystem, _ = linear_systems.read_exosystem(section("exosystem", keys_of(Exosystem)))
-        model, self.simulated = read_told_part(given, "plant", keys_of(PlantModel))
+        model, self.simulated = read_plugin_parameters(given, "plant", keys_of(PlantModel))
         self.plant = linear_systems.read_plant(model, self.exosystem)
         self.offset = given.vector("offset", len(self.plant.C))
         self.disturbances = linear_systems.read_disturbances(
@@ -49,12 +49,14 @@ class AgentParameters:
         command = None if self.mobile else self.safety.command
         self.safe_input = np.zeros(self.plant.B.shape[1]) if command is None else command
 
-    def orders(self, part: NamedPlugin | None) -> list[PluginSpec]:
+    def plugin_specs(self, part: NamedPlugin | None) -> list[PluginSpec]:
         """Return a list of the one spec to build this plug-in from, or an empty one for None."""
         if part is None:
             return []
         xi0 = self.given.vector("xi0", len(self.exosystem.S))
         informed = self.given.flag("informed")
         h = self.period / NANOSECONDS
-        info = told_of(self.name, part, self.exosystem, self.plant, self.offset, xi0, informed, h)
+        info = agent_info(
+            self.name, part, self.exosystem, self.plant, self.offset, xi0, informed, h
+        )
         return [PluginSpec(part, info)]

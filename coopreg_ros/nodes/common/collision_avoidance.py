@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from coopreg_ros.control.stamped_samples import OLDEST
-from coopreg_ros.model.base import NANOSECONDS, NEVER, Array, is_finite
+from coopreg_ros.control.link_samples import OLDEST
+from coopreg_ros.model.common_types import NANOSECONDS, NEVER, Array, is_finite
 from coopreg_ros.model.path_and_world import World
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.model.topic_names import BODY
@@ -153,7 +153,9 @@ class RobotAvoidance:
         """Say for whom the robot waits, and return who is parked."""
         node = self._node
         neighbors = self._neighbors
-        if neighbors.unheard and not (node.young or (node.lockstep and self._commanded_at <= 0)):
+        if neighbors.unheard and not (
+            node.just_started or (node.lockstep and self._commanded_at <= 0)
+        ):
             node.health.warn("unheard", unheard_text(neighbors.unheard))
         elif not self._held and (text := self._avoidance.stalls.complaint(0, neighbors.names)):
             node.health.warn(text, text)

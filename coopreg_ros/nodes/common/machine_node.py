@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from coopreg_ros.control.stamped_samples import OLDEST, Flow
-from coopreg_ros.model.base import Array, is_finite
+from coopreg_ros.control.link_samples import OLDEST, Flow
+from coopreg_ros.model.common_types import Array, is_finite
 from coopreg_ros.model.path_and_world import World
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.model.topic_names import V_TOPIC
 from coopreg_ros.nodes.common.agent_node import AGENT, AgentNode
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.runtime.parameters import Table, table_of
 from coopreg_ros.runtime.qos import DEPTH, subscriber_qos
@@ -43,10 +43,10 @@ class MachineNode(AgentNode):
         n, m, p = self.setup.plant.sizes
         base = MOBILE.get(self.setup.robot.type) if self.setup.robot else None
         self._state = self.vector_publisher(
-            "state", base.labels if base else message_fields.labels("x", n)
+            "state", base.labels if base else message_metadata.labels("x", n)
         )
-        self._output = self.vector_publisher("output", message_fields.labels("y", p))
-        self._error = self.vector_publisher("error", message_fields.labels("e", p))
+        self._output = self.vector_publisher("output", message_metadata.labels("y", p))
+        self._error = self.vector_publisher("error", message_metadata.labels("e", p))
         self.outlets = self._error, self._output, self._state
         self._flow = Flow(self.setup.exosystem.S)
         qos = subscriber_qos(self.lockstep, self.INPUT_DEPTH)
@@ -77,7 +77,7 @@ class MachineNode(AgentNode):
 
     def _on_input(self, stamp: int, u: Array, message: Vector) -> None:
         if self.plausible("input", stamp, self.setup.timeout, self.setup.timeout):
-            self.gate.put(u, message.status == message_fields.HOLD, self.host.clock.now())
+            self.gate.put(u, message.status == message_metadata.HOLD, self.host.clock.now())
             if self.avoidance:
                 valid = len(message.velocity) == len(u) and is_finite(message.velocity)
                 self.to_goal = np.array(message.velocity) if valid else None
@@ -124,6 +124,6 @@ class MachineNode(AgentNode):
 
     def diagnose(self) -> dict[str, object]:
         fault = self.fault()
-        if fault and not (self.young or (self.lockstep and self.gate.input is None)):
+        if fault and not (self.just_started or (self.lockstep and self.gate.input is None)):
             self.health.warn(fault, f"safe command: {fault}")
         return self.avoidance.diagnose() if self.avoidance else {}

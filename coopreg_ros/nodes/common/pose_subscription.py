@@ -9,7 +9,7 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
 from coopreg_ros.runtime.base_node import FleetNode
-from coopreg_ros.runtime.message_fields import type_name
+from coopreg_ros.runtime.message_metadata import type_name
 from coopreg_ros.runtime.single_publisher import numbered
 
 # Any other type is subscribed to as a PoseStamped.

@@ -5,33 +5,33 @@ from __future__ import annotations
 from itertools import chain
 from typing import NamedTuple
 
+from coopreg_ros.control.agent.bumpless_start import StartUp
 from coopreg_ros.control.agent.control_loop import BuiltInLaws, Loop
 from coopreg_ros.control.agent.measurements import Measurements
 from coopreg_ros.control.agent.reference_estimator import Estimator
 from coopreg_ros.control.agent.sample_pacing import ControllerPace
-from coopreg_ros.control.agent.start_up import StartUp
 from coopreg_ros.control.laws.controller_base import ControllerBase
 from coopreg_ros.control.laws.regulator import Regulator
-from coopreg_ros.control.laws.steady_state import RegulatorSpec
+from coopreg_ros.control.laws.regulator_spec import RegulatorSpec
+from coopreg_ros.control.link_samples import Flow, timeout_of
 from coopreg_ros.control.link_weights import Weights
 from coopreg_ros.control.observer_factory import make_observer
 from coopreg_ros.control.plugins.controller_wrapper import ControllerWrapper
 from coopreg_ros.control.plugins.observer_wrapper import ObserverWrapper
-from coopreg_ros.control.stamped_samples import Flow, timeout_of
 from coopreg_ros.design.assumptions import exosystem_findings, plant_findings, task_findings
 from coopreg_ros.design.controllers import design_controller
-from coopreg_ros.design.design_spec import DesignSpec
 from coopreg_ros.design.observers import ObserverGains, design_observer
+from coopreg_ros.design.problem_statement import DesignSpec
 from coopreg_ros.design.start_policy import Start, start_of
 from coopreg_ros.errors import UnsolvableError
-from coopreg_ros.model.base import NANOSECONDS, USUAL_RATE
+from coopreg_ros.model.common_types import NANOSECONDS, USUAL_RATE
 from coopreg_ros.model.plugin_interface import NamedPlugin
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings
 from coopreg_ros.nodes.common.agent_parameters import AgentParameters
 from coopreg_ros.safety.fade_in import Fade
 from coopreg_ros.safety.hold_conditions import Hold
 from coopreg_ros.scenario import settings
-from coopreg_ros.scenario.plugins import read_told_part
+from coopreg_ros.scenario.plugins import read_plugin_parameters
 from coopreg_ros.scenario.section_reader import keys_of
 from coopreg_ros.sim.network.faults import Noise
 
@@ -91,9 +91,11 @@ def _read_laws(setup: AgentParameters) -> _LawSettings:
     given = setup.given
     q = len(setup.exosystem.S)
     m = len(setup.safe_input)
-    section, observer_plugin = read_told_part(given, "observer", keys_of(ObserverSettings))
+    section, observer_plugin = read_plugin_parameters(given, "observer", keys_of(ObserverSettings))
     observer = settings.read_observer(section, setup.exosystem)
-    section, controller_plugin = read_told_part(given, "controller", keys_of(ControllerSettings))
+    section, controller_plugin = read_plugin_parameters(
+        given, "controller", keys_of(ControllerSettings)
+    )
     controller = settings.read_controller(section, setup.plant, q, controller_plugin)
     limits = settings.read_limits(given.section("limits", settings.LIMIT_KEYS), m)
     return _LawSettings(observer, observer_plugin, controller, controller_plugin, limits)
@@ -104,7 +106,7 @@ def _regulator(setup: AgentParameters, laws: _LawSettings, start: Start) -> Cont
     if not laws.controller_plugin:
         spec = _regulator_spec(setup, laws.controller, laws.limits, start.deviation)
         return Regulator([spec], h, batched=False)
-    plugins = setup.orders(laws.controller_plugin)
+    plugins = setup.plugin_specs(laws.controller_plugin)
     measured = laws.controller.error == "measured"
     return ControllerWrapper(
         plugins, [setup.plant], [setup.offset], [laws.limits], setup.exosystem.S, measured, h, False
@@ -116,7 +118,7 @@ def _estimator(
 ) -> Estimator:
     """One that ``fits`` takes its first estimate from what it hears."""
     xi0 = setup.given.vector("xi0", len(setup.exosystem.S))
-    plugins = setup.orders(laws.observer_plugin)
+    plugins = setup.plugin_specs(laws.observer_plugin)
     observer = make_observer(
         setup.exosystem, gains, [laws.observer], [xi0], setup.period, False, plugins
     )
@@ -138,7 +140,7 @@ def _measurements(
     plant = setup.plant
     X = None
     if isinstance(regulator, Regulator) and control.type != "output_feedback":
-        X = regulator.tasks[0].steady.X
+        X = regulator.specs[0].steady.X
     size = given.number("noise", 0.0) if given.flag("faults") else 0.0
     noise = Noise([given.integer("seed", 0)], [size], len(plant.A) + plant.sensed) if size else None
     return Measurements(

@@ -7,10 +7,10 @@ from dataclasses import replace
 from functools import partial
 
 from coopreg_ros.control.agent.control_loop import Loop
-from coopreg_ros.control.stamped_samples import OLDEST
-from coopreg_ros.model.base import NEVER, Array
+from coopreg_ros.control.link_samples import OLDEST
+from coopreg_ros.model.common_types import NEVER, Array
 from coopreg_ros.model.settings import Link
-from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.base_node import FleetNode
 from coopreg_ros.runtime.parameters import declare, table_of
 from coopreg_ros.runtime.vector_serialization import Vector
@@ -70,15 +70,15 @@ class Links:
         if faults := self._faults[link]:
             lags, received = faults.transmit(sent_at - origin, values[:, None])
             lag, values = int(lags[0]), received[:, 0]
-        if lag != LOST and message.status != message_fields.JOINING:
+        if lag != LOST and message.status != message_metadata.JOINING:
             self._estimator.inbox.put(
                 link,
                 sent_at + lag,
                 stamp,
                 values,
-                starting=message.status == message_fields.STARTING,
-                source_stamp=message_fields.news_of(stamp, message.velocity),
-                doubtful=message.status == message_fields.HOLD,
+                starting=message.status == message_metadata.STARTING,
+                source_stamp=message_metadata.source_stamp_of(stamp, message.velocity),
+                doubtful=message.status == message_metadata.HOLD,
             )
         if node.lockstep:
             self._heard()
@@ -89,7 +89,7 @@ class Links:
         estimator = self._estimator
         pairs = zip(self._topics, estimator.inbox.channels, strict=True)
         silent = [topic for topic, channel in pairs if channel not in estimator.live]
-        waiting = node.young or (node.lockstep and min(self.newest, default=0) == NEVER)
+        waiting = node.just_started or (node.lockstep and min(self.newest, default=0) == NEVER)
         if not estimator.live and not waiting:
             node.health.warn(
                 "alone", f"hears no one, and coasts on its model; silent: {', '.join(silent)}"

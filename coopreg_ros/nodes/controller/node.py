@@ -11,11 +11,11 @@ from std_srvs.srv import SetBool
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings
 from coopreg_ros.nodes.common.agent_node import AGENT, AgentNode
-from coopreg_ros.nodes.common.message_status import estimate_status, input_status
+from coopreg_ros.nodes.common.outgoing_status import estimate_status, input_status
 from coopreg_ros.nodes.controller.loop_builder import build_loop
 from coopreg_ros.nodes.controller.neighbor_subscriptions import Links
 from coopreg_ros.nodes.controller.sensor_subscriptions import Sensors
-from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.runtime.parameters import plug_in_table, table_of
 
@@ -62,18 +62,20 @@ class ControllerNode(AgentNode):
         self.sensors = Sensors(self, loop.measurements, self._on_measurement)
         F = self.setup.exosystem.F
         self._input = self.vector_publisher(
-            "input", message_fields.labels("u", len(self.setup.safe_input))
+            "input", message_metadata.labels("u", len(self.setup.safe_input))
         )
-        self._estimate = self.vector_publisher("estimate", message_fields.labels("xi", F.shape[1]))
+        self._estimate = self.vector_publisher(
+            "estimate", message_metadata.labels("xi", F.shape[1])
+        )
         self._estimate_output = self.vector_publisher(
-            "estimate_output", message_fields.labels("mu", len(F))
+            "estimate_output", message_metadata.labels("mu", len(F))
         )
         self._gain = self.vector_publisher("gain", ["gain"])
         self.outlets = self._input, self._estimate, self._estimate_output, self._gain
         message = loop.estimator.observer.message  # a plug-in's own
         if message is not None:
             self._message = self.vector_publisher(
-                "message", message_fields.labels("m", len(message))
+                "message", message_metadata.labels("m", len(message))
             )
         self.create_service(SetBool, "enable", self._on_enable)
         self._reported_ticks = 0
@@ -118,7 +120,7 @@ class ControllerNode(AgentNode):
             starting=estimator.starting,
             doubtful=estimator.doubtful or bool(link_clash),
         )
-        age = message_fields.age_of(time, estimator.source_stamp)
+        age = message_metadata.age_of(time, estimator.source_stamp)
         mu = self.setup.exosystem.F.dot(observer.xi)
         self._estimate.send(time, observer.xi, status, velocity=age)
         self._estimate_output.send(time, mu, status, velocity=age)
@@ -129,21 +131,21 @@ class ControllerNode(AgentNode):
     def rewind(self) -> None:
         self.loop.rewind()
 
-    def farewell(self) -> None:
+    def on_shutdown(self) -> None:
         # In lockstep no time passes after the last sample, whose input must stay the last.
         if not self.lockstep:
-            self._input.send(self.host.clock.now(), self.setup.safe_input, message_fields.HOLD)
+            self._input.send(self.host.clock.now(), self.setup.safe_input, message_metadata.HOLD)
 
     def diagnose(self) -> dict[str, object]:
         holding = self.loop.holding
         pace = self.loop.pace
-        if holding and not self.young:
+        if holding and not self.just_started:
             self.health.warn(holding, f"safe input: {holding}")
         ticks = pace.ticks - self._reported_ticks
         late = pace.late - self._reported_late
         self._reported_ticks = pace.ticks
         self._reported_late = pace.late
-        if late > _TOLERATED_LATE * ticks and not self.young:
+        if late > _TOLERATED_LATE * ticks and not self.just_started:
             self.health.warn("late", f"{late} of the last {ticks} ticks were late")
         if self.loop.estimator.joined and self.loop.estimator.resting(pace.step or 0):
             self.health.warn("resting", "no news of the formation comes, so it is taken to stand")

@@ -13,8 +13,8 @@ from nav_msgs.msg import Path
 from std_msgs.msg import String
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import is_finite
-from coopreg_ros.model.formation import HEADING
+from coopreg_ros.model.common_types import is_finite
+from coopreg_ros.model.formation_exosystem import HEADING
 from coopreg_ros.model.geometry import yaw_of
 from coopreg_ros.model.topic_names import FRAME
 from coopreg_ros.motion.reference_generator import ReferenceGenerator

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopreg_ros.model.base import NANOSECONDS, Array
-from coopreg_ros.model.formation import HEADING, Formation
+from coopreg_ros.model.common_types import NANOSECONDS, Array
+from coopreg_ros.model.formation_exosystem import HEADING, Formation
 from coopreg_ros.model.linear_systems import Exosystem, Leader
 from coopreg_ros.model.path_and_world import Path, World
 from coopreg_ros.motion.leader_tracker import Tracker

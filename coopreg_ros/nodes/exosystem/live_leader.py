@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from nav_msgs.msg import Odometry
 
-from coopreg_ros.control.stamped_samples import OLDEST, timeout_of
-from coopreg_ros.model.base import NANOSECONDS, NEVER, Array, is_finite
+from coopreg_ros.control.link_samples import OLDEST, timeout_of
+from coopreg_ros.model.common_types import NANOSECONDS, NEVER, Array, is_finite
 from coopreg_ros.model.geometry import yaw_of
 from coopreg_ros.model.linear_systems import Leader
 from coopreg_ros.model.settings import ObserverSettings
 from coopreg_ros.nodes.common.pose_subscription import listen_to_sensor, parts_of
-from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.base_node import FleetNode
 from coopreg_ros.runtime.vector_serialization import Vector
 from coopreg_ros.safety.leader_validator import LeaderValidator
@@ -54,7 +54,7 @@ class LiveLeader:
         return bool(self._doubt or self._node.clash())
 
     def _on_pose(self, message: Any, number: int | None) -> None:
-        stamp = self._node.instant(message_fields.read_time(message.header.stamp))
+        stamp = self._node.instant(message_metadata.read_time(message.header.stamp))
         position, quaternion = parts_of(message)
         if self._timely(stamp) and self._one_leader.admit(number, stamp):
             values = position[: self._size]
@@ -89,5 +89,5 @@ class LiveLeader:
         if self._doubt:
             text = f"bad message on {self._topic}: {self._doubt}. The fleet holds meanwhile"
             node.health.error("doubt", text)
-        elif abs(node.host.clock.now() - self._relayed_at) > self.timeout and not node.young:
+        elif abs(node.host.clock.now() - self._relayed_at) > self.timeout and not node.just_started:
             node.health.warn("leader", f"the leader on {self._topic} is silent")

@@ -11,13 +11,13 @@ from coopreg_ros.control.agent.late_joining import STARTING_TIME
 from coopreg_ros.control.agent.reference_estimator import Estimator
 from coopreg_ros.control.laws.informed_observer import InformedObserver
 from coopreg_ros.design.observers import design_observer
-from coopreg_ros.model.base import EXOSYSTEM, Array
-from coopreg_ros.model.formation import Formation
+from coopreg_ros.model.common_types import EXOSYSTEM, Array
+from coopreg_ros.model.formation_exosystem import Formation
 from coopreg_ros.model.linear_systems import Course, Exosystem, Leader
 from coopreg_ros.model.path_and_world import Path, World
 from coopreg_ros.model.settings import ObserverSettings
 from coopreg_ros.nodes.exosystem.live_leader import LiveLeader
-from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.base_node import TIMING, FleetNode
 from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.runtime.parameters import table_of
@@ -50,8 +50,10 @@ class ExosystemNode(FleetNode):
         leader = read_leader(section, None if exosystem.steered else exosystem)
         self._F = exosystem.F
         self._source = SimulatedExosystem(exosystem.S, course, self.period)
-        self._state = self.vector_publisher("state", message_fields.labels("v", len(exosystem.S)))
-        self._output = self.vector_publisher("output", message_fields.labels("y", len(exosystem.F)))
+        self._state = self.vector_publisher("state", message_metadata.labels("v", len(exosystem.S)))
+        self._output = self.vector_publisher(
+            "output", message_metadata.labels("y", len(exosystem.F))
+        )
         self.exosystem = exosystem
         self.topics = self._state.name, self._output.name
         self._step: int | None = None
@@ -78,7 +80,7 @@ class ExosystemNode(FleetNode):
             name = self.listen(
                 f"{self.fleet}/clock",
                 Clock,
-                lambda message: self._on_clock(message_fields.read_time(message.clock)),
+                lambda message: self._on_clock(message_metadata.read_time(message.clock)),
             )
             host.bus.listen(name, self, lambda message, _: self._on_clock(message.stamp))
 
@@ -115,10 +117,10 @@ class ExosystemNode(FleetNode):
         now = step * self.period
         self._state.send(now, v)
         if self._leader and self._leader.doubted:
-            self._output.send(now, self._F.dot(v), message_fields.HOLD)
+            self._output.send(now, self._F.dot(v), message_metadata.HOLD)
         elif not self._estimator:
             starting = self._age < STARTING_TIME and not self._leader
-            self._output.send(now, self._F.dot(v), message_fields.STARTING if starting else "")
+            self._output.send(now, self._F.dot(v), message_metadata.STARTING if starting else "")
 
     def _advance(self, step: int, steps: int) -> Array | None:
         """Return v at a sample, if it is known."""

@@ -18,7 +18,7 @@ from coopreg_ros.model.topic_names import STOP, STOPPED
 from coopreg_ros.optional_imports import needing_rosbags
 from coopreg_ros.results.output_files import STORED_SCENARIO
 from coopreg_ros.runtime.base_node import FleetNode
-from coopreg_ros.runtime.message_fields import read_time, type_name
+from coopreg_ros.runtime.message_metadata import read_time, type_name
 from coopreg_ros.runtime.qos import subscriber_qos
 from coopreg_ros.scenario.dump import resolved_text
 

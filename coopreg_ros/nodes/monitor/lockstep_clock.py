@@ -9,7 +9,7 @@ from rosgraph_msgs.msg import Clock
 
 from coopreg_ros.message_text import name_list
 from coopreg_ros.model.topic_names import V_TOPIC
-from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.qos import publisher_qos
 from coopreg_ros.runtime.vector_serialization import Vector
 
@@ -39,7 +39,7 @@ class LockstepClock:
         self.step = step
         self._moved_at = time.monotonic()
         message = Clock()
-        message_fields.write_time(message.clock, step * self._node.period)
+        message_metadata.write_time(message.clock, step * self._node.period)
         if self._publisher:
             clock = self._node.host.bus.topic(self._publisher.topic_name)
             clock.hand(Vector(step * self._node.period, (), ""))

@@ -18,7 +18,7 @@ from visualization_msgs.msg import MarkerArray
 
 from coopreg_ros.deploy.monitor_options import STARTED, MonitorOptions
 from coopreg_ros.message_text import name_list
-from coopreg_ros.model.base import Array, is_finite
+from coopreg_ros.model.common_types import Array, is_finite
 from coopreg_ros.model.topic_names import ROUTE, STOPPED, V_TOPIC
 from coopreg_ros.nodes.monitor import rviz_markers
 from coopreg_ros.nodes.monitor.bag_recorder import Recorder

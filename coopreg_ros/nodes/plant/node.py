@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from coopreg_ros.control.agent.sample_pacing import PlantPace
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.nodes.common.machine_node import MACHINE, MachineNode
-from coopreg_ros.runtime import message_fields
+from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.runtime.parameters import plug_in_table
 from coopreg_ros.sim.plants import PlantSpec
@@ -42,14 +42,14 @@ class PlantNode(MachineNode):
             setup.disturbances,
             setup.safety.command,
             stated_delay,
-            *setup.orders(setup.simulated),
+            *setup.plugin_specs(setup.simulated),
         )
         self.body = make_plants([spec], setup.exosystem.S, self.h, batched=False)
         self.pace = PlantPace(self.period, self.setup.timeout)
         self._measurement: Any = None
         if setup.plant.Cm is not None:
             self._measurement = self.vector_publisher(
-                "measurement", message_fields.labels("ym", setup.plant.sensed)
+                "measurement", message_metadata.labels("ym", setup.plant.sensed)
             )
         self.start_avoidance(self.on_v, simulated=True)
 
@@ -120,6 +120,6 @@ class PlantNode(MachineNode):
         self.pace.rewind()
 
     def diagnose(self) -> dict[str, object]:
-        if not self.v_samples and not self.young:
+        if not self.v_samples and not self.just_started:
             self.health.warn("waiting", f"waiting for {self.source}")
         return super().diagnose()

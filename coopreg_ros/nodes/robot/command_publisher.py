@@ -62,7 +62,7 @@ class CommandPublisher:
         # One that joins later stops no robot: then this node's own and one other are enough.
         needed = 2 if self.driving else subscribers
         if self._has_watchdog and self._node.host.watchdog.reached.get(self.name, 0) < needed:
-            return f"waiting for the guardian process to find the subscribers of {self.name}"
+            return f"waiting for the watchdog process to find the subscribers of {self.name}"
         return None
 
     def _look_for_driver(self, subscribers: int) -> None:

@@ -9,13 +9,13 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import NANOSECONDS, Array, is_finite
+from coopreg_ros.model.common_types import NANOSECONDS, Array, is_finite
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.nodes.common.agent_parameters import AgentParameters
 from coopreg_ros.results.failure_causes import NO_JOINT_LIMIT
 from coopreg_ros.robots.kinematics.joint_servos import Servos
 from coopreg_ros.robots.kinematics.joint_setpoint import Setpoint
-from coopreg_ros.runtime.message_fields import write_time
+from coopreg_ros.runtime.message_metadata import write_time
 from coopreg_ros.safety.joint_validator import JointValidator, joint_state
 
 
@@ -94,12 +94,13 @@ class JointInterface:
         """Send no beacon, since joints take no part in collision avoidance."""
 
     def command(
-        self, u: Array | None, way: Array | None, now: int, age: int, stopped: bool
+        self, u: Array | None, to_goal: Array | None, now: int, age: int, stopped: bool
     ) -> tuple[Any, Array | None]:
         """Return the message to send, if any, and the input that it stands for, if that is not u.
 
         ``u`` has the shape (m,), or is None for the safe command. ``age`` is that of the last
-        measurement, and ``stopped`` says that the fleet is stopped. ``way`` is for mobile robots.
+        measurement, and ``stopped`` says that the fleet is stopped. ``to_goal`` is for mobile
+        robots.
         """
         if not self._servos:
             return self._message(self._safe if u is None else u), None

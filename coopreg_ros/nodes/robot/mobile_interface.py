@@ -8,7 +8,7 @@ import numpy as np
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 
-from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.common_types import NANOSECONDS, Array
 from coopreg_ros.model.geometry import rotate
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.model.topic_names import FRAME
@@ -16,7 +16,7 @@ from coopreg_ros.nodes.common.agent_parameters import AgentParameters
 from coopreg_ros.nodes.common.pose_subscription import parts_of
 from coopreg_ros.results.failure_causes import NO_SPEED_LIMIT
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.runtime.message_fields import write_time
+from coopreg_ros.runtime.message_metadata import write_time
 from coopreg_ros.safety.pose_validator import PoseValidator
 
 if TYPE_CHECKING:
@@ -77,11 +77,11 @@ class MobileInterface:
             twist, shortfall = base.command(pose, u)
         self._twist = self._safe if u is None else twist
         base.record(now / NANOSECONDS, self._twist)
-        self.validator.told(self._twist, now / NANOSECONDS)
+        self.validator.on_command(self._twist, now / NANOSECONDS)
         if u is None:
             return self._message(self._safe, now), None
         if base.dimensions == 3:  # From the common frame into the one that the autopilot takes.
-            yaw = pose[-1] if self._robot.frame == "body" else self.validator.turned
+            yaw = pose[-1] if self._robot.frame == "body" else self.validator.frame_yaw
             twist = rotate(twist, -np.array(yaw))
         return self._message(twist, now), u + shortfall if shortfall.any() else None
 

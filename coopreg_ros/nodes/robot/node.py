@@ -8,7 +8,7 @@ from typing import Any
 from std_srvs.srv import Trigger
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.base import NANOSECONDS
+from coopreg_ros.model.common_types import NANOSECONDS
 from coopreg_ros.nodes.common.machine_node import MACHINE, MachineNode
 from coopreg_ros.nodes.common.pose_subscription import listen_to_sensor
 from coopreg_ros.nodes.robot.command_publisher import CommandPublisher
@@ -16,7 +16,7 @@ from coopreg_ros.nodes.robot.joint_interface import JointInterface
 from coopreg_ros.nodes.robot.mobile_interface import MobileInterface
 from coopreg_ros.results.failure_causes import kind_of
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.runtime.message_fields import read_time
+from coopreg_ros.runtime.message_metadata import read_time
 from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.scenario.robots import unsafe_command_topic
 
@@ -133,7 +133,7 @@ class RobotNode(MachineNode):
         if self.host.clock.simulated:  # A simulator that is reset puts its robots back.
             self._hardware.validator.forget()
 
-    def farewell(self) -> None:
+    def on_shutdown(self) -> None:
         self.gate.input = None
         self._send()
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import Array, is_finite
+from coopreg_ros.model.common_types import Array, is_finite
 
 # The names in the message, which has ``Beacon``'s fields in their order, and x before y.
 FIELDS: tuple[str, ...] = ("x", "y", "vx", "vy", "radius", "max_speed", "speed")

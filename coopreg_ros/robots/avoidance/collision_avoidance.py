@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.geometry import unit
 from coopreg_ros.model.path_and_world import World
 from coopreg_ros.model.settings import RobotSettings

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.robots.avoidance.beacon import Neighbors
 from coopreg_ros.robots.avoidance.obstacles import Obstacles
 from coopreg_ros.robots.avoidance.safety_filter import Hazards

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.geometry import dot, unit
 from coopreg_ros.robots.avoidance.obstacles import Obstacles
 from coopreg_ros.robots.avoidance.safety_filter import ApproachLimits

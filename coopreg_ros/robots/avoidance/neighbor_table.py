@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import NANOSECONDS, NEVER, Array
+from coopreg_ros.model.common_types import NANOSECONDS, NEVER, Array
 from coopreg_ros.robots.avoidance.beacon import FIELDS, Beacon, Neighbors
 
 _STOPPING_TIME = 1.0  # s: a robot that is declared parked stood this long after its last beacon

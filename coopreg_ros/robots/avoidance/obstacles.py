@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.path_and_world import World
 
 _SIDES = np.array([-1, -1j, 1, 1j])  # the directions towards the bounds

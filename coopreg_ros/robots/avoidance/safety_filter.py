@@ -16,7 +16,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.geometry import unit
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.robots import MOBILE

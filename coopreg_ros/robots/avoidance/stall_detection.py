@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.message_text import name_list
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.geometry import dot, unit
 from coopreg_ros.robots.avoidance.local_planner import Intent
 

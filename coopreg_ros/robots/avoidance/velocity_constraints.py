@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.geometry import dot, unit
 from coopreg_ros.robots.avoidance.obstacles import to_segments
 from coopreg_ros.robots.avoidance.safety_filter import ApproachLimits

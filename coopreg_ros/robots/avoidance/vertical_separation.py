@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 
 _TINY = 1e-12
 

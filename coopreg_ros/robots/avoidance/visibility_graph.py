@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.robots.avoidance.obstacles import Obstacles
 
 _OCTAGON = np.exp(2j * np.pi * np.arange(8) / 8) / np.cos(np.pi / 8)  # round the unit circle

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 
 _HISTORY = 1.0  # s beyond the delay: longer than any gap between poses that an estimate bridges
 

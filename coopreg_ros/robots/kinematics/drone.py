@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopreg_ros.control.batch_math import stack
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.robots.kinematics.mobile_base import USUAL_LAG, Footprint, MobileBase
 

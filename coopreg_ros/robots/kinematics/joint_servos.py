@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopreg_ros.control.batch_math import stack
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.robots.kinematics.delay_buffer import DelayBuffer
 

@@ -13,7 +13,7 @@ from collections import deque
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.robots.kinematics.joint_servos import Servos
 
 _LEAD = 0.5  # by which a setpoint may run ahead of its joint

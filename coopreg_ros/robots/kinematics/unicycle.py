@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.robots.kinematics.mobile_base import MobileBase
 
 

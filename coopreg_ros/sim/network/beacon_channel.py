@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.common_types import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.robots.avoidance.beacon import FIELDS, POSITION, Beacon, Neighbors
 from coopreg_ros.robots.avoidance.collision_avoidance import CollisionAvoidance

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.common_types import NANOSECONDS, Array
 from coopreg_ros.model.fleet import Scenario, seed_for
 from coopreg_ros.scenario.network import FAULTS
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopreg_ros.model.base import EXOSYSTEM, NANOSECONDS, Array
+from coopreg_ros.model.common_types import EXOSYSTEM, NANOSECONDS, Array
 from coopreg_ros.model.fleet import Agent
 from coopreg_ros.model.settings import Link
 

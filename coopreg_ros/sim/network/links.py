@@ -13,8 +13,8 @@ from functools import cache, partial
 import numpy as np
 from scipy.sparse import block_diag, csr_matrix
 
-from coopreg_ros.control.stamped_samples import Heard, worth_hearing
-from coopreg_ros.model.base import NANOSECONDS, NEVER, Array
+from coopreg_ros.control.link_samples import Heard, worth_hearing
+from coopreg_ros.model.common_types import NANOSECONDS, NEVER, Array
 from coopreg_ros.model.plugin_interface import Sample
 from coopreg_ros.model.settings import Link
 from coopreg_ros.sim.network.faults import LOST, Faults
@@ -166,17 +166,17 @@ class FaultyLinks(PerfectLinks):
             yield int(self._listener[link]), stamp, self._values[:, link].copy()
 
     def heard(
-        self, step: int, source_steps: Array, listening: Array, picky: bool
+        self, step: int, source_steps: Array, listening: Array, ignores_stale: bool
     ) -> tuple[Heard, Array]:
         """Return what those ``listening`` hear by the next sample, and the new ``source_steps``.
 
-        Both arrays have shape (listeners,). ``picky`` listeners use only what is worth hearing.
+        Both arrays have shape (listeners,). ``ignores_stale`` applies ``worth_hearing``.
         """
         usable = self._in_graph & self._live
         offered = np.where(usable, self._source_step, NO_SAMPLE)
         newest = np.maximum(source_steps, np.maximum.reduceat(offered, self._first_link))
         used = usable & listening[self._listener]
-        if picky:
+        if ignores_stale:
             advanced = (newest > source_steps)[self._listener]
             used &= worth_hearing(
                 self._source_step, self.source_advanced, newest[self._listener], advanced

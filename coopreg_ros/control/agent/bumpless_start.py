@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from coopreg_ros.control.laws.controller_base import ControllerBase
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 
 
 class StartUp:
@@ -42,9 +42,9 @@ class StartUp:
         """
         if self._first:
             xi = self._with_guesses(x, y, xi, self._guesses & np.logical_not(joined))
-            self._regulator.aim(x, y, xi, True)
+            self._regulator.initialise(x, y, xi, True)
         elif (engaging := joined & ~self.engaged).any():
-            self._regulator.aim(x, y, xi, False, engaging)
+            self._regulator.initialise(x, y, xi, False, engaging)
         self._first = False
         self._set_engaged(self.engaged | (joined & (share == 1)))
         return xi

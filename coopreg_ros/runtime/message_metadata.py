@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from coopreg_ros.model.base import NANOSECONDS, NEVER
+from coopreg_ros.model.common_types import NANOSECONDS, NEVER
 
 # What a message says of itself in header.frame_id. Any other text means nothing special.
 STARTING = "starting"  # an estimate or y_v whose sender has just started with the fleet
@@ -25,15 +25,15 @@ def write_time(stamp: Any, time: int) -> None:
     stamp.sec, stamp.nanosec = divmod(time, NANOSECONDS)
 
 
-def age_of(stamp: int, news: int) -> tuple[float]:
+def age_of(stamp: int, source_stamp: int) -> tuple[float]:
     """Return an estimate's velocity field, which carries the age of its source stamp in s.
 
-    ``news`` is that source stamp: the stamp of the newest y_v behind the estimate, in ns.
+    ``source_stamp`` is the stamp of the newest y_v behind the estimate, in ns.
     """
-    return (math.inf if news == NEVER else (stamp - news) / NANOSECONDS,)
+    return (math.inf if source_stamp == NEVER else (stamp - source_stamp) / NANOSECONDS,)
 
 
-def news_of(stamp: int, velocity: Sequence[float]) -> int:
+def source_stamp_of(stamp: int, velocity: Sequence[float]) -> int:
     """Return an estimate's source stamp in ns: the inverse of ``age_of``.
 
     A sender that gives no age is taken to be up to date.

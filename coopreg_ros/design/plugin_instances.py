@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopreg_ros.errors import InputError, RunError, UnsolvableError
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.linear_systems import Exosystem, PlantModel
 from coopreg_ros.model.plugin_interface import AgentInfo, NamedPlugin
@@ -23,11 +23,11 @@ class PluginSpec(NamedTuple):
     """
 
     part: NamedPlugin
-    told: AgentInfo
+    info: AgentInfo
     alone: bool = True
 
 
-def told_of(
+def agent_info(
     name: str,
     part: NamedPlugin,
     exosystem: Exosystem,
@@ -51,7 +51,7 @@ def parts_of(scenario: Scenario, agents: Sequence[Agent], kind: str) -> list[Plu
         part = agent.parts.get(kind)
         if not part:
             continue
-        told = told_of(
+        info = agent_info(
             agent.name.rpartition("/")[2],
             part,
             scenario.exosystem,
@@ -62,7 +62,7 @@ def parts_of(scenario: Scenario, agents: Sequence[Agent], kind: str) -> list[Plu
             scenario.h,
         )
         paired = kind != "plant" and "observer" in agent.parts and "controller" in agent.parts
-        plugins.append(PluginSpec(part, told, alone=agent.robot is not None or paired))
+        plugins.append(PluginSpec(part, info, alone=agent.robot is not None or paired))
     return plugins
 
 
@@ -83,7 +83,7 @@ def build(plugin: PluginSpec) -> Any:
     A plug-in refuses its agent by raising one of our own errors. Any other gets a traceback.
     """
     try:
-        return plugin.part.cls(plugin.told, **deepcopy(plugin.part.settings))
+        return plugin.part.cls(plugin.info, **deepcopy(plugin.part.settings))
     except (InputError, UnsolvableError) as error:
         raise UnsolvableError(f"{blame(plugin)}: {error}") from None
     except Exception as error:
@@ -104,7 +104,7 @@ class Members:
         self._plugins = plugins
         self.instances = [build(plugin) for plugin in plugins]
         for instance, plugin in zip(self.instances, plugins, strict=True):
-            prepare(instance, plugin.told)
+            prepare(instance, plugin.info)
         self.groups: list[tuple[Any, Any]] = list(enumerate(self.instances))
         any_alone = any(plugin.alone for plugin in plugins)
         if len(plugins) > 1 and plugins[0].part.cls.batched and not any_alone:
@@ -143,7 +143,7 @@ class Members:
         is_batch = isinstance(agents, slice)
         plugin = self._plugins[0 if is_batch else agents]
         others = " and its batch" if is_batch else ""
-        return f"agent {plugin.told.name!r}{others}: {blame(plugin, error)}"
+        return f"agent {plugin.info.name!r}{others}: {blame(plugin, error)}"
 
 
 def _stacked(instances: Sequence[Any]) -> Any:

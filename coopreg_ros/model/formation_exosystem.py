@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.model.base import Array, setting
+from coopreg_ros.model.common_types import Array, setting
 from coopreg_ros.model.linear_systems import Exosystem
 
 ORDER = 4  # entries of v a channel: its value and three derivatives

@@ -8,7 +8,7 @@ import numpy as np
 
 from coopreg_ros.design.discretization import MARGINAL
 from coopreg_ros.design.eigenmodes import CONSTANT, Mode, merged, modes_of, seen_part
-from coopreg_ros.model.base import Array, remembered
+from coopreg_ros.model.common_types import Array, remembered
 from coopreg_ros.model.linear_systems import Disturbances, Exosystem, PlantModel
 from coopreg_ros.model.settings import ControllerSettings, Limits
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from coopreg_ros.model.base import Array
+from coopreg_ros.model.common_types import Array
 
 # The law's constant terms vanish in the rounding of so large a trial, and a power of 2 divides
 # out exactly.

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from coopreg_ros.control.batch_math import apply
-from coopreg_ros.model.base import NANOSECONDS, Array
+from coopreg_ros.model.common_types import NANOSECONDS, Array
 from coopreg_ros.model.plugin_interface import Sample
 
 MIN_PERIODS = 5  # No timeout is shorter than this many periods.
@@ -23,7 +23,7 @@ def timeout_of(seconds: float, period: int) -> int:
     return max(round(seconds * NANOSECONDS), MIN_PERIODS * period)
 
 
-def worth_hearing(news: Any, moved: Any, best: Any, best_moved: Any) -> Any:
+def worth_hearing(source_stamp: Any, moved: Any, best: Any, best_moved: Any) -> Any:
     """Return whether to use a link at this sample. Arrays give an answer for each of many links.
 
     An estimate's source stamp is that of the newest y_v behind it. A link with an older one than
@@ -31,12 +31,12 @@ def worth_hearing(news: Any, moved: Any, best: Any, best_moved: Any) -> Any:
     holds the listener back nor overwrites what it knows.
 
     Args:
-        news: The link's source stamp.
+        source_stamp: The link's source stamp.
         moved: Whether that advanced at this sample.
         best: The listener's source stamp.
         best_moved: Whether that advanced at this sample.
     """
-    return (news >= best) | (moved & best_moved)
+    return (source_stamp >= best) | (moved & best_moved)
 
 
 class Heard(NamedTuple):

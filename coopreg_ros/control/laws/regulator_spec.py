@@ -16,7 +16,7 @@ from scipy.linalg import expm
 from coopreg_ros.design.delay_predictor import delayed_steady_state
 from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.regulator_equations import SteadyState, equilibrium, steady_state
-from coopreg_ros.model.base import Array, remembered
+from coopreg_ros.model.common_types import Array, remembered
 from coopreg_ros.model.linear_systems import PlantModel
 from coopreg_ros.model.settings import Limits
 
