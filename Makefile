@@ -44,11 +44,11 @@ $(VENV)/.dev: $(VENV)/.installed requirements/dev.txt
 	touch $@
 
 # Real-time tests mostly wait, so they share the cores with each other but not with the rest.
-# The few that are busy get a core each.
+# The few that are busy, which are all long, get a core each.
 # The summary lists any second try, which only a timing test gets, after a stall.
 test: dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not realtime and $(SELECT)" $(NONE_IS_FINE)
-	$(BIN)/pytest -q -n 2 --dist worksteal -m "busy and $(SELECT)" -raR $(NONE_IS_FINE)
+	$(if $(filter not,$(TIER)),,$(BIN)/pytest -q -n 2 --dist worksteal -m "busy and $(SELECT)" -raR $(NONE_IS_FINE))
 	$(BIN)/pytest -q -n 3 --dist worksteal -m "realtime and not busy and $(SELECT)" -raR $(NONE_IS_FINE)
 
 test-long: TIER := long

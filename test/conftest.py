@@ -42,8 +42,15 @@ def _isolated(request, monkeypatch, tmp_path):
         Process.end_all()
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(config, items):
-    """Only a test marked ``timing`` can get a second try, and only after a stall."""
+    """Nodes take seconds to start, so their tests are long, but for a few marked ``smoke``.
+
+    Only a test marked ``timing`` can get a second try, and only after a stall.
+    """
+    for item in items:
+        if item.get_closest_marker("ros") and not item.get_closest_marker("smoke"):
+            item.add_marker(pytest.mark.long)
     for item in items if config.pluginmanager.hasplugin("rerunfailures") else ():
         if item.get_closest_marker("timing"):
             item.add_marker(pytest.mark.flaky(reruns=1, only_rerun=f"^{ComputerStalled.__name__}"))

@@ -9,7 +9,7 @@ from coopreg_ros.cli.common import add_namespace
 from coopreg_ros.errors import InputError
 from coopreg_ros.exit_handling import Interrupt
 from coopreg_ros.optional_imports import needing_ros
-from coopreg_ros.scenario.input_bounds import DISTANCE
+from coopreg_ros.scenario.size_caps import DISTANCE
 
 EXAMPLE = "coopreg park large"
 

@@ -2,7 +2,7 @@
 
 Each is a displacement of the pose as a function of its own time, which runs at a rate that fades in
 from 0 to 1 and out again. A move that fades out while the next fades in blends into it, within the
-limits of both. Times are in s, and a pose is that of ``model.formation_exosystem``, (size,). A signal "with
+limits of both. Times are in s, and a pose is that of ``Formation``, (size,). A signal "with
 its derivatives" has ORDER rows: its value and the first three.
 """
 

@@ -20,7 +20,7 @@ from coopreg_ros.runtime.parameters import Table, declare
 from coopreg_ros.runtime.qos import publisher_qos, subscriber_qos
 from coopreg_ros.runtime.single_publisher import SinglePublisher, numbered
 from coopreg_ros.runtime.vector_serialization import Vector, VectorReader
-from coopreg_ros.scenario import input_bounds
+from coopreg_ros.scenario import size_caps
 from coopreg_ros.scenario.names import fleet_namespace
 
 TIMING: Table = {
@@ -55,7 +55,7 @@ class FleetNode(Node):
         self.lean = not options.get("start_parameter_services", True)
         self.settings = declare(self, self.PARAMETERS, host.arguments)
         self.fleet = fleet_namespace(self.settings.text("fleet"))
-        self.period = period_of(self.settings.number("rate", USUAL_RATE, *input_bounds.RATE))
+        self.period = period_of(self.settings.number("rate", USUAL_RATE, *size_caps.RATE))
         self.h = self.period / NANOSECONDS
         self.lockstep = self.settings.flag("lockstep")
         self.health = Health(self.get_fully_qualified_name(), self.get_logger())

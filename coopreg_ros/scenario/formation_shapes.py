@@ -14,7 +14,7 @@ from coopreg_ros.model.fleet import Agent
 from coopreg_ros.model.formation_exosystem import OWN_SHAPE, Formation
 from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.robots.avoidance.collision_avoidance import following_gap
-from coopreg_ros.scenario import input_bounds
+from coopreg_ros.scenario import size_caps
 from coopreg_ros.scenario.defaults import suggestion
 from coopreg_ros.scenario.paths import USUAL_PACE
 from coopreg_ros.scenario.section_reader import Section
@@ -54,9 +54,9 @@ class Shapes:
         stretches = sorted(
             self._stretch(rule, names) for rule in section.items("shapes", _RULE_KEYS)
         )
-        if len(names) > input_bounds.SHAPES:
+        if len(names) > size_caps.SHAPES:
             raise section.error(
-                "shapes", f"and the agents' are over the limit of {input_bounds.SHAPES}."
+                "shapes", f"and the agents' are over the limit of {size_caps.SHAPES}."
             )
         self._rules = np.array(stretches) if stretches else None
         for before, after in pairwise(stretches):

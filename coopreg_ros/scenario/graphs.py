@@ -9,7 +9,7 @@ import numpy as np
 from coopreg_ros.model import graph
 from coopreg_ros.model.common_types import EXOSYSTEM, Array
 from coopreg_ros.model.fleet import seed_for
-from coopreg_ros.scenario import input_bounds
+from coopreg_ros.scenario import size_caps
 from coopreg_ros.scenario.defaults import suggestion
 from coopreg_ros.scenario.names import check_name
 from coopreg_ros.scenario.section_reader import Section
@@ -37,18 +37,18 @@ def read_fleet(root: Section) -> Fleet:
     section = root.section("graph", GRAPH_KEYS)
     section.either(("adjacency",), ("type", "degree", "undirected"))
     section.either(("switching",), ("adjacency", "type", "degree", "undirected", "informed"))
-    size = section.integer("size", 0, 1, input_bounds.AGENTS)
+    size = section.integer("size", 0, 1, size_caps.AGENTS)
     if "adjacency" in section and not (size or listed):
-        size = len(section.square("adjacency", input_bounds.AGENTS))
+        size = len(section.square("adjacency", size_caps.AGENTS))
         if "informed" not in section:
             size -= 1  # The first row is the exosystem's.
     generated = {
         f"agent{i + 1}": Entry({}, section.entry.source, section.entry.line) for i in range(size)
     }
     agents = generated | listed
-    if not 0 < len(agents) <= input_bounds.AGENTS:
+    if not 0 < len(agents) <= size_caps.AGENTS:
         raise root.error(
-            "agents", f"must hold from 1 to {input_bounds.AGENTS:,} agents, or graph.size must."
+            "agents", f"must hold from 1 to {size_caps.AGENTS:,} agents, or graph.size must."
         )
     for name, entry in listed.items():
         check_name(name, entry)
@@ -75,8 +75,8 @@ def _phases(
             {name: read_neighbors(heard, name, name, agents) for name, _ in heard.entries()}
         )
         lengths.append(phase.number("for", None, above=True))
-    if not 0 < len(graphs) <= input_bounds.PHASES:
-        raise section.error("switching", f"must list from 1 to {input_bounds.PHASES} phases.")
+    if not 0 < len(graphs) <= size_caps.PHASES:
+        raise section.error("switching", f"must list from 1 to {size_caps.PHASES} phases.")
     return graphs, tuple(lengths)
 
 
@@ -88,7 +88,7 @@ def _shape(section: Section, names: list[str]) -> dict[str, list[str]]:
         shape,
         names,
         section.integer("informed", 1, 1, len(names)),
-        section.integer("degree", 2, 1, min(_MOST_DEGREE, input_bounds.LINKS // len(names))),
+        section.integer("degree", 2, 1, min(_MOST_DEGREE, size_caps.LINKS // len(names))),
         section.flag("undirected"),
         seed_for(section.owner.seed, "graph"),
     )
@@ -97,7 +97,7 @@ def _shape(section: Section, names: list[str]) -> dict[str, list[str]]:
 def _adjacency(section: Section, names: list[str]) -> dict[str, Weighted]:
     """Read ``a[i][j]`` as the weight with which i hears j. With no ``informed``, v comes first."""
     nodes = names if "informed" in section else [EXOSYSTEM, *names]
-    matrix = section.square("adjacency", input_bounds.AGENTS)
+    matrix = section.square("adjacency", size_caps.AGENTS)
     if len(matrix) != len(nodes):
         raise section.error(
             "adjacency",

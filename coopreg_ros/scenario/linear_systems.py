@@ -16,7 +16,7 @@ from coopreg_ros.model.linear_systems import (
     PlantModel,
     signal_generator,
 )
-from coopreg_ros.scenario import input_bounds
+from coopreg_ros.scenario import size_caps
 from coopreg_ros.scenario.names import read_topic
 from coopreg_ros.scenario.section_reader import Section, keys_of
 
@@ -32,12 +32,12 @@ def read_exosystem(section: Section) -> tuple[Exosystem, Course]:
     if "signals" in section:
         S, F, v0 = _signals(section)
     else:
-        S = section.square("S", input_bounds.STATES if steered else input_bounds.EXOSYSTEM_STATES)
+        S = section.square("S", size_caps.STATES if steered else size_caps.EXOSYSTEM_STATES)
         F = np.eye(len(S))
         v0 = np.zeros(len(S))
     F = section.matrix("F", None, len(S), F)
-    if len(F) > input_bounds.STATES:
-        raise section.error("F", f"has more rows than the limit of {input_bounds.STATES}.")
+    if len(F) > size_caps.STATES:
+        raise section.error("F", f"has more rows than the limit of {size_caps.STATES}.")
     course = Course(section.vector("v0", len(S), v0), _changes(section, len(S)))
     return Exosystem(S, F, steered), course
 
@@ -58,10 +58,8 @@ def _signals(section: Section, sized: bool = True) -> tuple[Array, Array, Array]
                 raise item.error(key, "is missing.")
         signals.append((kind, numbers))
     states = sum(1 if kind == "constant" else 2 for kind, _ in signals)
-    if not 0 < states <= input_bounds.EXOSYSTEM_STATES:
-        raise section.error(
-            "signals", f"must need from 1 to {input_bounds.EXOSYSTEM_STATES} states."
-        )
+    if not 0 < states <= size_caps.EXOSYSTEM_STATES:
+        raise section.error("signals", f"must need from 1 to {size_caps.EXOSYSTEM_STATES} states.")
     return signal_generator(signals)
 
 
@@ -109,12 +107,12 @@ def read_plant(section: Section, exosystem: Exosystem) -> PlantModel:
     C = section.matrix("C", None, n)
     m, p = B.shape[1], len(C)
     for key, size in (("B", m), ("C", p)):
-        if size > input_bounds.STATES:
-            raise section.error(key, f"is larger than the limit of {input_bounds.STATES} a side.")
+        if size > size_caps.STATES:
+            raise section.error(key, f"is larger than the limit of {size_caps.STATES} a side.")
     D = read_tracking(section, p, exosystem)
     E = section.matrix("E", n, q, np.zeros((n, q)))
     delay = read_delay(section)
-    lowest_rate, highest_rate = input_bounds.RATE
+    lowest_rate, highest_rate = size_caps.RATE
     dt = section.number("dt", 0.0, 0, 1 / lowest_rate)
     optional = _optional_matrices(section, n, m, p, q)
     if not dt:
@@ -138,7 +136,7 @@ def _optional_matrices(section: Section, n: int, m: int, p: int, q: int) -> dict
 
 def read_delay(section: Section) -> float:
     """Read a plant's input delay, in s."""
-    return section.number("delay", 0.0, 0, input_bounds.DELAY)
+    return section.number("delay", 0.0, 0, size_caps.DELAY)
 
 
 def read_tracking(section: Section, p: int, exosystem: Exosystem, spatial: bool = False) -> Array:
@@ -169,7 +167,7 @@ def read_disturbances(section: Section, plant: PlantModel) -> Disturbances | Non
     if "signals" in section:
         S, F, v0 = _signals(section, sized=False)
     else:
-        S = section.square("S", input_bounds.EXOSYSTEM_STATES)
+        S = section.square("S", size_caps.EXOSYSTEM_STATES)
         F = np.eye(len(S))
         v0 = np.zeros(len(S))
     at_inputs = plant.B @ np.ones((plant.B.shape[1], len(F)))
@@ -187,7 +185,7 @@ def read_uncertainty(section: Section, plant: PlantModel) -> PlantModel | None:
         "where the plant has none",
     )
     errors = {key: section.matrix(key, len(M), M.shape[1], 0 * M) for key, M in given.items()}
-    delay = section.number("delay", 0.0, -plant.delay, input_bounds.DELAY)
+    delay = section.number("delay", 0.0, -plant.delay, size_caps.DELAY)
     if dt := plant.dt:
         errors |= {key: errors[key] / dt for key in "ABE"}
         delay = dt * round(delay / dt)

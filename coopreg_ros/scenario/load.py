@@ -18,7 +18,7 @@ from coopreg_ros.model.linear_systems import Course, Leader
 from coopreg_ros.model.path_and_world import World
 from coopreg_ros.model.settings import Rule
 from coopreg_ros.model.topic_names import SIGNALS, TOPICS
-from coopreg_ros.scenario import graphs, input_bounds, linear_systems, network, robots
+from coopreg_ros.scenario import graphs, linear_systems, network, robots, size_caps
 from coopreg_ros.scenario.agents import AGENT_KEYS, read_agent
 from coopreg_ros.scenario.defaults import Owner, suggestion
 from coopreg_ros.scenario.formation_shapes import Shapes
@@ -85,11 +85,11 @@ def run_length(scenario: Scenario, duration: float | None, endless: bool = False
     """Return the duration of a run that may override the scenario's; ``endless`` allows inf."""
     if duration is None:
         return scenario.duration
-    longest = input_bounds.STEPS / scenario.rate
+    longest = size_caps.STEPS / scenario.rate
     if not (0 < duration <= longest or (endless and duration == np.inf)):
         raise InputError(
             f"the duration must be above 0 and at most {longest:g} s, the limit of "
-            f"{input_bounds.STEPS:,} steps at this rate, not {duration:g}."
+            f"{size_caps.STEPS:,} steps at this rate, not {duration:g}."
         )
     return duration
 
@@ -98,11 +98,11 @@ def read_scenario(document: Entry, name: str) -> Scenario:
     """Merge the defaults, draw the random values and check every key."""
     seed = _read_seed(document)
     root = Section([document], ROOT_KEYS, Owner(seed=seed), "", document)
-    rate = root.number("rate", USUAL_RATE, *input_bounds.RATE)
+    rate = root.number("rate", USUAL_RATE, *size_caps.RATE)
     duration = root.number("duration", _USUAL_DURATION, above=True)
-    if duration * rate > input_bounds.STEPS:
+    if duration * rate > size_caps.STEPS:
         raise root.error(
-            "duration", f"at this rate is over the limit of {input_bounds.STEPS:,} steps."
+            "duration", f"at this rate is over the limit of {size_caps.STEPS:,} steps."
         )
     source = root.section("exosystem", linear_systems.EXOSYSTEM_KEYS)
     path, leader = _read_steering(source)
@@ -159,7 +159,7 @@ def read_scenario(document: Entry, name: str) -> Scenario:
         document=document,
     )
     if path and "duration" not in root:
-        whole = min(np.ceil(_TO_SETTLE * travel_time(scenario)), input_bounds.STEPS // rate)
+        whole = min(np.ceil(_TO_SETTLE * travel_time(scenario)), size_caps.STEPS // rate)
         scenario = replace(scenario, duration=max(duration, float(whole)))
     return scenario
 

@@ -11,7 +11,7 @@ import numpy as np
 from coopreg_ros.model.common_types import EXOSYSTEM
 from coopreg_ros.model.fleet import seed_for
 from coopreg_ros.model.settings import Link, Rule
-from coopreg_ros.scenario import input_bounds
+from coopreg_ros.scenario import size_caps
 from coopreg_ros.scenario.defaults import suggestion
 from coopreg_ros.scenario.section_reader import Section
 
@@ -21,7 +21,7 @@ NETWORK_KEYS = (*FAULTS, "links", "outages")
 
 def read_faults(section: Section, base: Link) -> Link:
     """Lay a section's delay, jitter, loss and noise over a link."""
-    most = {"delay": input_bounds.DELAY, "jitter": input_bounds.DELAY, "loss": 1.0, "noise": np.inf}
+    most = {"delay": size_caps.DELAY, "jitter": size_caps.DELAY, "loss": 1.0, "noise": np.inf}
     return replace(
         base, **{key: section.number(key, getattr(base, key), 0, most[key]) for key in FAULTS}
     )
@@ -50,7 +50,7 @@ def read_links(
     outages = defaultdict(list)
     for rule in section.items("outages", ("from", "to", "start", "end")):
         start = rule.number("start", 0.0)
-        end = rule.number("end", input_bounds.MAGNITUDE, start, above=True)
+        end = rule.number("end", size_caps.MAGNITUDE, start, above=True)
         for pair in _matches(rule, graph, avoiding_agents):
             outages[pair].append([start, end])
         if ends := _among(rule, avoiding_agents):

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from coopreg_ros.model.common_types import Array
-from coopreg_ros.scenario import input_bounds
+from coopreg_ros.scenario import size_caps
 from coopreg_ros.scenario.yaml_tree import Entry
 
 Draw = Callable[[], float]  # uniform on [0, 1)
@@ -49,9 +49,9 @@ def _literal(text: object, entry: Entry, label: str) -> float:
         hint = " Write decimals with a point." if re.fullmatch(r"[-+]?\d+,\d+", clean) else ""
         raise entry.error(f"{label}: expected {kind}, found {quoted(text)}.{hint}")
     value = float(clean)
-    if abs(value) > input_bounds.COEFFICIENT:
+    if abs(value) > size_caps.COEFFICIENT:
         raise entry.error(
-            f"{label}: {quoted(text)} is beyond the limit of {input_bounds.COEFFICIENT:g}."
+            f"{label}: {quoted(text)} is beyond the limit of {size_caps.COEFFICIENT:g}."
         )
     return value
 
@@ -80,9 +80,9 @@ def array(entry: Entry, label: str, draw: Draw) -> Array:
 def _array(entry: Entry, label: str, draw: Draw) -> Array:
     value = entry.value
     if isinstance(value, np.ndarray):
-        if not (np.abs(value) <= input_bounds.COEFFICIENT).all():
+        if not (np.abs(value) <= size_caps.COEFFICIENT).all():
             raise entry.error(
-                f"{label} must hold finite numbers of at most {input_bounds.COEFFICIENT:g}."
+                f"{label} must hold finite numbers of at most {size_caps.COEFFICIENT:g}."
             )
         return value
     if isinstance(value, str) and re.search(r"[\[\s;]", value.strip()):
@@ -158,8 +158,8 @@ def poles(entry: Entry, label: str) -> Array:
         imag = _literal(match["imag"] or "1", entry, label)
         signs = {None: [0], "+": [1], "-": [-1], "±": [1, -1]}[match["sign"]]
         found += [complex(real, sign * imag) for sign in signs]
-    if len(found) > input_bounds.POLES:
-        raise entry.error(f"{label}: more than {input_bounds.POLES} poles.")
+    if len(found) > size_caps.POLES:
+        raise entry.error(f"{label}: more than {size_caps.POLES} poles.")
     for pole in found:
         if pole.real >= 0:
             raise entry.error(

@@ -14,7 +14,7 @@ from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.model.formation_exosystem import Formation
 from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.scenario import input_bounds
+from coopreg_ros.scenario import size_caps
 from coopreg_ros.scenario.section_reader import Section
 from coopreg_ros.scenario.waypoint_csv import read_waypoints
 from coopreg_ros.scenario.world import checked_points, read_points
@@ -58,8 +58,8 @@ def _waypoints(section: Section) -> Array:
         points = checked_points(section, "waypoints", read_waypoints(file), (2, 3))
     else:
         points = read_points(section, "waypoints")
-    if len(points) > input_bounds.WAYPOINTS:
-        raise section.error("waypoints", f"are over the limit of {input_bounds.WAYPOINTS:,}.")
+    if len(points) > size_caps.WAYPOINTS:
+        raise section.error("waypoints", f"are over the limit of {size_caps.WAYPOINTS:,}.")
     return points
 
 

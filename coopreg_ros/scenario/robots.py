@@ -9,7 +9,7 @@ from coopreg_ros.model.linear_systems import PlantModel
 from coopreg_ros.model.settings import RobotSettings, Safety
 from coopreg_ros.robots import MOBILE, model_of
 from coopreg_ros.robots.kinematics.mobile_base import MobileBase
-from coopreg_ros.scenario import input_bounds, settings
+from coopreg_ros.scenario import settings, size_caps
 from coopreg_ros.scenario.names import read_topic
 from coopreg_ros.scenario.section_reader import Section, keys_of
 
@@ -93,16 +93,14 @@ def _mobile(section: Section, base: type[MobileBase]) -> dict[str, Any]:
         "max_linear": _USUAL_LIMIT if "radius" in section else None,
         "margin": section.number("margin", RobotSettings.margin),
         "downwash": section.number("downwash", base.defaults.get("downwash"), 1),
-        "lag": section.number("lag", lag, input_bounds.LAG if lag else 0, input_bounds.DELAY),
+        "lag": section.number("lag", lag, size_caps.LAG if lag else 0, size_caps.DELAY),
     }
 
 
 def _joints(section: Section) -> dict[str, Any]:
     joints = tuple(section.names("joints"))
-    if not 0 < len(joints) <= input_bounds.STATES:
-        raise section.error(
-            "joints", f"must list the joints' names, at most {input_bounds.STATES}."
-        )
+    if not 0 < len(joints) <= size_caps.STATES:
+        raise section.error("joints", f"must list the joints' names, at most {size_caps.STATES}.")
     interface = section.text("interface", "", ("position", "velocity"))
     if not interface:
         section.exclude(["lag"], "without an interface: your plant says that")
@@ -120,7 +118,7 @@ def _joints(section: Section) -> dict[str, Any]:
         "joints": joints,
         "interface": interface,
         "trajectory": section.flag("trajectory"),
-        "lag": section.number("lag", None, input_bounds.LAG, input_bounds.DELAY),
+        "lag": section.number("lag", None, size_caps.LAG, size_caps.DELAY),
     }
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import seed_for
-from coopreg_ros.scenario import input_bounds, numbers
+from coopreg_ros.scenario import numbers, size_caps
 from coopreg_ros.scenario.defaults import Layers, Owner
 from coopreg_ros.scenario.yaml_tree import Entry, from_python
 
@@ -42,10 +42,8 @@ class Section(Layers):
         return draw
 
     def _check_size(self, key: str, size: float) -> None:
-        if size > input_bounds.MAGNITUDE:
-            raise self.error(
-                key, f"holds {size:g}, beyond the limit of {input_bounds.MAGNITUDE:g}."
-            )
+        if size > size_caps.MAGNITUDE:
+            raise self.error(key, f"holds {size:g}, beyond the limit of {size_caps.MAGNITUDE:g}.")
 
     def number(
         self, key: str, default: Any, low: float = 0.0, high: float = np.inf, *, above: bool = False
@@ -121,7 +119,7 @@ class Section(Layers):
             self.array(key, (rows, columns)), rows, columns, self[key], self.label(key)
         )
 
-    def square(self, key: str, most: int = input_bounds.STATES) -> Array:
+    def square(self, key: str, most: int = size_caps.STATES) -> Array:
         """Read a square matrix of any size up to ``most``."""
         matrix = np.atleast_2d(self.array(key))
         rows, columns = matrix.shape

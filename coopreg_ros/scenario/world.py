@@ -6,7 +6,7 @@ import numpy as np
 
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.path_and_world import World
-from coopreg_ros.scenario import input_bounds
+from coopreg_ros.scenario import size_caps
 from coopreg_ros.scenario.section_reader import Section
 
 
@@ -20,8 +20,8 @@ def checked_points(section: Section, key: str, points: Array, widths: tuple[int,
     if points.shape[1] not in widths:
         wanted = " or ".join(map(str, widths))
         raise section.error(key, f"must have {wanted} columns, but has {points.shape[1]}.")
-    if np.abs(points).max() > input_bounds.DISTANCE:
-        raise section.error(key, f"lies beyond the limit of {input_bounds.DISTANCE:g} m.")
+    if np.abs(points).max() > size_caps.DISTANCE:
+        raise section.error(key, f"lies beyond the limit of {size_caps.DISTANCE:g} m.")
     return points
 
 
@@ -49,10 +49,8 @@ def _obstacles(section: Section) -> Array | None:
             points = checked_points(item, "center", item.matrix("center", 1, 2), (2,))
             if "radius" not in item:
                 raise item.error("radius", "is missing.")
-        radius = item.number("radius", 0.0, 0, input_bounds.DISTANCE, above="center" in item)
+        radius = item.number("radius", 0.0, 0, size_caps.DISTANCE, above="center" in item)
         rows += [[number, x, y, radius] for x, y in points]
-    if len(rows) > input_bounds.CORNERS:
-        raise section.error(
-            "obstacles", f"have over the limit of {input_bounds.CORNERS:,} corners."
-        )
+    if len(rows) > size_caps.CORNERS:
+        raise section.error("obstacles", f"have over the limit of {size_caps.CORNERS:,} corners.")
     return np.array(rows) if rows else None

@@ -16,7 +16,7 @@ import numpy as np
 import yaml
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.scenario import input_bounds
+from coopreg_ros.scenario import size_caps
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "bool", "seq", "map")}
@@ -52,8 +52,8 @@ class Entry:
 
 def from_python(value: Any, source: str, depth: int = 0) -> Entry:
     """Wrap nested dicts, lists, arrays and scalars."""
-    if depth > input_bounds.DEPTH:
-        raise InputError(f"{source}: nested more than {input_bounds.DEPTH} levels deep.")
+    if depth > size_caps.DEPTH:
+        raise InputError(f"{source}: nested more than {size_caps.DEPTH} levels deep.")
     if isinstance(value, Mapping):
         value = {str(key): from_python(item, source, depth + 1) for key, item in value.items()}
     elif isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.ndim:
@@ -70,11 +70,11 @@ def read_text(path: Path) -> str:
     source = str(path)
     try:
         with path.open("rb") as file:
-            data = file.read(input_bounds.FILE_BYTES + 1)
+            data = file.read(size_caps.FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"{source}: cannot be read: {error.strerror}.") from None
-    if len(data) > input_bounds.FILE_BYTES:
-        raise InputError(f"{source}: larger than the limit of {input_bounds.FILE_BYTES >> 20} MiB.")
+    if len(data) > size_caps.FILE_BYTES:
+        raise InputError(f"{source}: larger than the limit of {size_caps.FILE_BYTES >> 20} MiB.")
     return _decode(data, source)
 
 
@@ -158,16 +158,16 @@ class _Builder:
             )
         elif isinstance(event, yaml.ScalarEvent):
             entry.value = None if not event.style and event.value in _NULLS else event.value
-        elif depth >= input_bounds.DEPTH:
-            raise entry.error(f"nested more than {input_bounds.DEPTH} levels deep.")
+        elif depth >= size_caps.DEPTH:
+            raise entry.error(f"nested more than {size_caps.DEPTH} levels deep.")
         else:
             items = []
             while not isinstance(inner := next(events), yaml.CollectionEndEvent):
                 items.append(self._build(inner, events, depth + 1))
             entry.value = _mapping(items) if isinstance(event, yaml.MappingStartEvent) else items
-        if self._count > input_bounds.VALUES:
+        if self._count > size_caps.VALUES:
             raise entry.error(
-                f"over the limit of {input_bounds.VALUES:,} values, with aliases expanded."
+                f"over the limit of {size_caps.VALUES:,} values, with aliases expanded."
             )
         if event.anchor and not isinstance(event, yaml.AliasEvent):
             self._anchors[event.anchor] = entry, self._count - before

@@ -12,7 +12,7 @@ import numpy as np
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.fleet import Scenario
-from coopreg_ros.scenario import input_bounds
+from coopreg_ros.scenario import size_caps
 from coopreg_ros.scenario.load import read_scenario
 from coopreg_ros.scenario.yaml_tree import Entry, from_python
 
@@ -49,8 +49,8 @@ class Variants:
         result = cls(
             scenario.document, scenario.name, lists, range(seeds) if seeds else [scenario.seed]
         )
-        if result.count > input_bounds.RUNS:
-            raise InputError(f"{result.count:,} runs are over the limit of {input_bounds.RUNS:,}.")
+        if result.count > size_caps.RUNS:
+            raise InputError(f"{result.count:,} runs are over the limit of {size_caps.RUNS:,}.")
         result._try_each_value()
         return result
 

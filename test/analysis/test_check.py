@@ -141,6 +141,7 @@ def test_odd_units_are_neither_a_zero_nor_a_divergence(units, kind):
     assert final_error(simulate(keys)) < 1e-6
 
 
+@pytest.mark.long
 def test_runaway_exosystem_and_hopeless_integration_are_named():
     with pytest.raises(RunError, match="exosystem's state grew"):
         simulate(lone(MASS, {"S": 5, "v0": 1}))

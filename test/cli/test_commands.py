@@ -14,6 +14,7 @@ from support import COOPREG, Process, coopreg, paper, read_csv, simulate, write
 from coopreg_ros.cli import VERBS
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("verb", VERBS)
 def test_help_has_an_example(verb):
     assert f"example:\n  coopreg {verb} " in coopreg(verb, "--help").stdout
@@ -36,6 +37,7 @@ def test_unsolvable_scenario_is_refused(verb):
     assert not Path("out").exists()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -75,6 +77,7 @@ def test_csv_has_every_sample_at_full_precision():
     assert (columns["agent4.u0"] == trace.u["agent4"][:, 0]).all()
 
 
+@pytest.mark.long
 def test_divergence_exits_with_1_and_keeps_the_samples():
     keys = paper({"uncertainty": {"B": [0, -4]}})
     assert (
@@ -94,6 +97,7 @@ def test_interrupt_keeps_whole_rows():
     assert f"Interrupted at t = {read_csv('a.csv')['t'][-1]:g} s" in process.output
 
 
+@pytest.mark.long
 def test_report_is_self_contained_and_keeps_text_as_text():
     name = "<script>alert(1)<&$x^$"
     coopreg("simulate", write(paper(), f"{name}.yaml"), "--duration", 20, "--out", "out")

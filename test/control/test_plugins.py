@@ -57,6 +57,7 @@ class Proportional(coopreg_ros.Controller):
         return -self.gain * (y - xi[:1]) - x[1:] + 0.1 * self.applied
 
 
+@pytest.mark.long
 def test_followers_that_are_never_told_s_learn_it_and_regulate(example):
     assert final_error(simulate(example("learning"))) < 1e-6
     export(write(example("learning")))

@@ -55,6 +55,7 @@ def random_fleet(seed, observer, kind, uncertain):
     return keys
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", CONTROLLERS)
 @pytest.mark.parametrize("observer", ["state", "output"])

@@ -99,7 +99,6 @@ class Floor:
         assert abs(self.at(name) - self.at(name, 100)) < 0.005
 
 
-@pytest.mark.long
 def test_swap_has_no_contact_though_a_robot_is_killed_halfway(probe):
     floor = Floor(probe, "swap")
     floor.until(lambda: floor.at("large").real > -0.7, 40)
@@ -111,7 +110,6 @@ def test_swap_has_no_contact_though_a_robot_is_killed_halfway(probe):
 
 
 @pytest.mark.parametrize("killed", [None, "puck"])
-@pytest.mark.long
 def test_tour_has_no_contact(probe, killed):
     floor = Floor(probe, "tour")
     if killed:

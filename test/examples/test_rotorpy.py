@@ -16,7 +16,6 @@ pytestmark = [pytest.mark.ros, pytest.mark.realtime, pytest.mark.busy, pytest.ma
 
 
 @pytest.mark.skipif(not find_spec("rotorpy"), reason="rotorpy is not installed")
-@pytest.mark.long
 def test_three_crazyflies_hold_a_moving_formation_in_a_wind_and_two_swap(probe):
     agents, v = shipped("crazyflies")["agents"], probe.watch("/exosystem/state")
     topics = (f"/{name}/pose" for name in agents)

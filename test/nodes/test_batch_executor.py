@@ -82,7 +82,6 @@ def test_late_listener_gets_every_sample(size, executor, probe, monkeypatch):
 
 
 @pytest.mark.realtime
-@pytest.mark.long
 def test_outside_publisher_is_heard_and_the_fleet_goes_on_after_it(probe):
     start(write(quick_fleet(2)))
     errors, estimates = probe.watch("/agent2/error"), probe.watch("/agent2/estimate")

@@ -88,7 +88,6 @@ def test_a_formation_turns_with_a_leader_that_has_no_model(probe):
     assert abs(complex(*b[-1].position) - 1j) == pytest.approx(1.4, abs=0.015)
 
 
-@pytest.mark.long
 def test_a_robot_that_never_starts_is_declared_gone_and_one_that_lives_is_not(probe):
     keys = write(
         shipped(

@@ -25,6 +25,7 @@ WIFI = {"delay": 0.1, "jitter": 0.05, "loss": 0.3, "noise": 0.01}
 WIFI["outages"] = [{"to": "agent3", "start": 0.5, "end": 2}]
 
 
+@pytest.mark.smoke
 def test_paper_example_regulates_exactly():
     coopreg("run", "paper_example", "--lockstep", "--csv", "nodes.csv")
     assert read_csv("nodes.csv")["t"][-1] == 60

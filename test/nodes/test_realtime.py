@@ -45,6 +45,7 @@ def test_paper_example_regulates():
     assert "Late ticks: " in result.stdout
 
 
+@pytest.mark.smoke
 @pytest.mark.parametrize("name", ["paper_example", "theorem5_output_feedback"])
 def test_live_graph_has_exactly_the_scenarios_edges(name, probe):
     start(name)
@@ -107,7 +108,6 @@ def test_signals_end_every_node_cleanly(signals, early, probe):
 
 
 @pytest.mark.parametrize(("observer", "victim"), [("state", 1), ("state", 2), ("output", 2)])
-@pytest.mark.long
 @pytest.mark.timing
 def test_exported_fleet_survives_a_killed_controller_and_takes_a_newcomer(observer, victim, probe):
     keys = quick_fleet(graph={"type": "chain", "size": 4, "undirected": observer == "output"})

@@ -83,6 +83,7 @@ def test_stop_holds_for_nodes_that_start_later(arm, probe):
     arm.assert_resumes_gently()
 
 
+@pytest.mark.smoke
 @pytest.mark.parametrize("latched", [True, False], ids=["latched before the start", "best effort"])
 def test_stop_with_other_qos(latched, arm, probe):
     qos = (
@@ -104,6 +105,7 @@ def test_stop_with_other_qos(latched, arm, probe):
     arm.assert_resumes_gently()
 
 
+@pytest.mark.smoke
 def test_disable_and_enable(arm, probe):
     start(scenario(ARM), "--backend", "real")
     arm.until_driven()
@@ -113,6 +115,7 @@ def test_disable_and_enable(arm, probe):
     arm.assert_resumes_gently()
 
 
+@pytest.mark.smoke
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_last_messages_are_the_safe_command(number, arm, probe):
     fleet = start(scenario(ARM), "--backend", "real")

@@ -35,6 +35,7 @@ def copy_bag(source, target, storage, mode=CompressionMode.NONE, part=slice(None
             writer.write(chatter, time + 10**18, CHATTER)
 
 
+@pytest.mark.smoke
 @pytest.mark.ros
 def test_lockstep_bag_is_whole_and_standard():
     reader = pytest.importorskip("mcap.reader")
@@ -86,6 +87,7 @@ def test_stored_bag_opens_whole():
     assert_reads_whole(DATA / "v1/bag")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("storage", "mode"),
     [

@@ -45,6 +45,7 @@ def arrived(trace):
     return max(np.abs(e[-1]).max() for e in trace.e.values()) < 1e-3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("swap", [False, True])
 @pytest.mark.parametrize("seed", range(8))
 def test_every_fleet_arrives_and_no_bodies_overlap(seed, swap):

@@ -64,6 +64,7 @@ def test_a_drone_with_no_radius_follows_a_circle_in_the_plane_at_its_height(cont
     np.testing.assert_allclose(trace.y["bee"][-1], [np.cos(30), np.sin(30), 1.5], atol=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "ends",
     [
@@ -81,6 +82,7 @@ def test_two_drones_swap_places(ends, network):
     assert least_gap(trace) > 0.02
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(6))
 def test_random_flights_in_a_wind_never_come_too_close(seed):
     random = np.random.default_rng(seed)

@@ -66,7 +66,6 @@ def drop(host, percent):
     ip(f"netns exec {host} nft -f -", input=rules if percent else "flush ruleset")
 
 
-@pytest.mark.long
 @pytest.mark.timing
 def test_fleet_recovers_from_packet_loss_and_a_partition(hosts):
     keys = quick_fleet(4)

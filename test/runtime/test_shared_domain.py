@@ -25,7 +25,6 @@ pytestmark = [pytest.mark.ros, pytest.mark.realtime]
 ROVER = {"robot": {"type": "holonomic", "max_linear": 0.5}}
 
 
-@pytest.mark.long
 def test_duplicate_run_is_refused_but_a_restart_and_a_namespace_are_not(probe):
     arm, v = Arm(probe), probe.watch("/exosystem/output")
     first = start(scenario(ARM), "--backend", "real")
@@ -59,7 +58,6 @@ def test_duplicate_is_refused_though_the_first_run_is_slow_to_answer(probe):
     assert "Already running" in second.output
 
 
-@pytest.mark.long
 def test_second_publisher_is_named_and_holds_the_robot(probe):
     arm = Arm(probe)
     start(scenario(ARM), "--backend", "real")
@@ -98,7 +96,6 @@ def test_run_that_hears_nothing_fails_and_one_with_no_driver_says_so(probe):
     assert "uncertainty" not in output
 
 
-@pytest.mark.long
 def test_robot_whose_odometry_is_reset_waits_and_then_reaches_its_goal(probe):
     rover = Rover(probe)
     start(scenario(ROVER, (1.2, 0)), "--backend", "real")

@@ -64,8 +64,8 @@ def test_idle_button_does_not_undo_the_command(probe):
     ("qos", "period"),
     [
         (10, 0.1),
-        pytest.param(LATCHED, None, marks=pytest.mark.long),
-        pytest.param(qos_profile_sensor_data, 1.0, marks=pytest.mark.long),
+        (LATCHED, None),
+        (qos_profile_sensor_data, 1.0),
     ],
     ids=["repeating", "latched", "best effort"],
 )
@@ -86,7 +86,6 @@ def test_pressed_button_holds_against_an_idle_one_and_a_release(probe, qos, peri
     arm.assert_resumes_gently()
 
 
-@pytest.mark.long
 @pytest.mark.skipif(not SENDERS_KNOWN, reason="this rclpy does not say who sent a message")
 def test_one_off_true_outlasts_idle_buttons_and_ends_by_a_one_off_false(probe):
     arm = Arm(probe)
@@ -103,7 +102,6 @@ def test_one_off_true_outlasts_idle_buttons_and_ends_by_a_one_off_false(probe):
     arm.assert_resumes_gently()
 
 
-@pytest.mark.long
 def test_command_stops_and_releases_a_fleet_whose_button_has_another_topic(probe):
     arm, button = Arm(probe), Button(probe, "site", topic="/site/halt")
     for line in export(scenario(ARM), "--backend", "real").values():
@@ -123,7 +121,7 @@ def test_command_stops_and_releases_a_fleet_whose_button_has_another_topic(probe
 
 @pytest.mark.parametrize(
     ("sag", "noise"),
-    [(0.02, 2e-5), pytest.param(0, 0, marks=pytest.mark.long)],
+    [(0.02, 2e-5), (0, 0)],
     ids=["loaded and noisy", "taken for frozen"],
 )
 def test_arm_that_is_enabled_while_the_fleet_is_stopped_stays_where_it_is(probe, sag, noise):
@@ -189,7 +187,6 @@ while True:
 """
 
 
-@pytest.mark.long
 def test_under_a_discovery_server_poses_are_found_and_a_stop_is_confirmed(discovery_server):
     files = pytest.importorskip("rosbags.highlevel")
     robot = {

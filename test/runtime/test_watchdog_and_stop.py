@@ -23,6 +23,7 @@ from coopreg_ros.deploy.plan import Deployment, make_plan
 pytestmark = [pytest.mark.ros, pytest.mark.realtime]
 
 
+@pytest.mark.smoke
 def test_watchdog_acts_when_the_process_hangs(probe):
     arm = Arm(probe)
     fleet = start(scenario(ARM), "--backend", "real")
@@ -104,7 +105,6 @@ def test_node_ends_with_a_parent_that_does_not_pass_sigterm_on(probe):
     assert (arm.since(-5) == SAFE).all()
 
 
-@pytest.mark.long
 def test_stop_is_confirmed_for_one_fleet_or_all(probe):
     arms = {name: Arm(probe, name=f"/{name}/cart") for name in "ab"}
     scenario(ARM)
@@ -125,7 +125,6 @@ def test_stop_is_confirmed_for_one_fleet_or_all(probe):
     arms["a"].until_driven()
 
 
-@pytest.mark.long
 def test_stop_names_a_process_that_hangs_and_fails_without_a_fleet(probe):
     status, output = probe.run("stop")
     assert status == 1

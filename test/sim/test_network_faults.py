@@ -19,6 +19,7 @@ def fleet(observer, defaults=FAR, settings=(), **changes):
     return paper(defaults, observer={"type": observer, **dict(settings)}, **changes)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("observer", "network", "duration", "settings"),
     [
@@ -67,6 +68,7 @@ def test_inbox_keeps_the_newest_whatever_the_order(seed):
     assert len(inbox.live(101)) == 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("observer", ["state", "output"])
 def test_half_the_fleet_is_cut_off_while_the_reference_changes(observer):
     near, far = ["agent1", "agent2", "agent3"], ["agent4", "agent5", "agent6"]

@@ -92,6 +92,7 @@ def test_a_mistake_is_refused_before_the_first_run(vary, cause):
         sweep(build_scenario(**paper()), vary)
 
 
+@pytest.mark.long
 def test_the_command_gives_the_same_rows_on_a_dask_cluster():
     distributed = pytest.importorskip("distributed")
     common = (
@@ -121,6 +122,7 @@ def test_the_command_gives_the_same_rows_on_a_dask_cluster():
     assert Path("out/report.html").read_text().count("<img") == 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_sweep_keeps_its_rows_and_leaves_no_worker(number):
     process = Process([*COOPREG, "sweep", "paper_example", "--seeds", 100_000, "--csv", "a.csv"])
