@@ -85,6 +85,8 @@ class RobotSettings:
     lookahead: float = setting("A unicycle regulates the point this far ahead, m.", 0.1)
     max_linear: float | None = setting("Speed limit, m/s.", None)
     max_angular: float | None = setting("Turn rate limit, rad/s.", None)
+    max_acceleration: float | None = setting("Of a wheeled robot, m/s².", None)
+    max_angular_acceleration: float | None = setting("Of a wheeled robot, rad/s².", None)
     radius: float | None = setting("Of a disc that holds the body, m. It keeps apart.", None)
     margin: float = setting("The gap that its body keeps, for errors of the pose, m.", 0.02)
     lag: float | None = setting("How slowly it takes up a command, s. Default: by type.", None)
@@ -96,6 +98,7 @@ class RobotSettings:
     max_yaw_jump: float = setting("Largest true jump of the heading, rad.", 0.8)
     max_tilt: float = setting("Largest true tilt, and slope of the floor, rad.", 0.6)
     frozen_time: float = setting("A moving robot's sensor is frozen after this long, s.", 1.0)
+    auto_resume: bool = setting("A robot that was held goes on by itself once it is free.", True)
 
     @property
     def extent(self) -> tuple[float, float]:

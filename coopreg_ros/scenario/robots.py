@@ -18,16 +18,17 @@ _PLANAR_AVOIDANCE = ("radius", "margin", "lag")
 _AVOIDANCE = (*_PLANAR_AVOIDANCE, "height", "downwash")
 _JOINT_CHECKS = ("max_jump", "frozen_time")
 _POSE_CHECKS = (*_JOINT_CHECKS, "max_yaw_jump", "max_tilt")
+_MOBILE_LIMITS = ("max_linear", "max_angular", "max_acceleration", "max_angular_acceleration")
 _LIMITS = ("min_position", "max_position", "max_speed")
 _USUAL_LIMIT = 0.5  # m/s: the others must know how far a silent robot can have come
 _JOINT_KEYS = ("joint_states", "command", "joints", "interface", "trajectory", "lag", *_LIMITS)
 
 
 def _keys_by_type() -> dict[str, tuple[str, ...]]:
-    mobile = (*_MOBILE_KEYS, *_PLANAR_AVOIDANCE, *_POSE_CHECKS)
+    mobile = (*_MOBILE_KEYS, *_PLANAR_AVOIDANCE, *_POSE_CHECKS, "auto_resume")
     return {
         **{name: (*mobile, *base.keys) for name, base in MOBILE.items()},
-        "joints": (*_JOINT_KEYS, *_JOINT_CHECKS),
+        "joints": (*_JOINT_KEYS, *_JOINT_CHECKS, "auto_resume"),
         "external": (),
     }
 
@@ -43,7 +44,8 @@ def read_robot(section: Section) -> RobotSettings | None:
     if kind == "external":
         return RobotSettings(type=kind)
     given = _mobile(section, MOBILE[kind]) if kind in MOBILE else _joints(section)
-    positive = (*_POSE_CHECKS, "lookahead", "max_linear", "max_angular", "radius", "height")
+    positive = (*_POSE_CHECKS, *_MOBILE_LIMITS, "lookahead", "radius", "height")
+    given["auto_resume"] = section.flag("auto_resume", RobotSettings.auto_resume)
     given |= {key: section.number(key, None, above=True) for key in positive if key in section}
     robot = RobotSettings(type=kind, **given)
     if robot.radius and not MOBILE[kind]([robot], batched=False).can_stand_still():

@@ -54,7 +54,7 @@ _ALLOWED: list[tuple[Shortcut, dict[str, str]]] = [
             "link": "seed",
             "robot": "type odometry pose joint_states command stamped joints trajectory frame"
             " min_position max_position max_speed start start_here lookahead max_linear max_angular"
-            " margin lag height max_jump max_yaw_jump max_tilt frozen_time",
+            " margin lag height max_jump max_yaw_jump max_tilt frozen_time auto_resume",
         },
     ),
     (  # What matters only beside robot.radius, leader.topic or a path.

@@ -55,7 +55,12 @@ class MobileBase(ABC):
     axes: ClassVar[tuple[int, ...]]
     dimensions: ClassVar[int] = 2
     labels: ClassVar[list[str]] = ["x", "y"]  # of its state
-    keys: ClassVar[tuple[str, ...]] = ("max_angular", "height")  # beside those that all types have
+    keys: ClassVar[tuple[str, ...]] = (  # beside those that all types have
+        "max_angular",
+        "max_acceleration",
+        "max_angular_acceleration",
+        "height",
+    )
     defaults: ClassVar[dict[str, Any]] = {}  # where they differ from the settings' own
 
     def __init__(

@@ -1,0 +1,198 @@
+"""Compares what a machine was commanded with what it did, and tells when it is held.
+
+A machine is *held* when something else decides its motion: its own emergency stop, a collision
+monitor, a multiplexer, a pilot, a wall. That shows as a velocity which lies outside all that its
+recent commands explain, and which is not getting nearer to them. So one that is merely slow to
+speed up, late, or 30% off in speed is not held.
+
+Arrays have an entry an axis, such as forward and turn, or an entry a joint. Positions are in m or
+rad, and times in s.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from coopreg_ros.model.common_types import Array
+
+HELD_SPEED = 1 / 3  # of its top speed: all that a held machine is asked for
+WINDOW = 0.5  # s over which a velocity is fitted
+_PERIOD = 0.1  # s between comparisons
+_LATENCY = 0.4  # s after which any machine has begun to obey
+_LEAST_GAIN, _MOST_GAIN = 0.5, 1.5  # its speed over the commanded one
+_SIGMAS = 3.5  # standard deviations of a fitted velocity that noise explains
+_FREE_TIME = 0.3  # s for which a held machine must follow again
+_RECOVERY = 3.0  # s in which it then gets its top speed back
+_NOISE_FITS = 30  # The noise is their median, which a manoeuvre or a jump does not move.
+
+
+class Sloppiness(NamedTuple):
+    """The worst machine that still counts as following."""
+
+    dead_band: Array  # It may ignore a slower command.
+    acceleration: Array  # It speeds up and slows down at least this fast.
+    patience: float = 0.6  # s that it may disobey. One jump of a sensor disturbs a whole WINDOW.
+
+
+class _Sample(NamedTuple):
+    time: float
+    values: Array
+
+
+class _Fit(NamedTuple):
+    """The velocities over the last ``WINDOW``, and over the one before."""
+
+    recent: Array
+    earlier: Array
+    doubt: Array  # by how much noise can have made either wrong
+
+
+class FollowingMonitor:
+    """Give it every command, and every plausible measurement.
+
+    Attributes:
+        held: Whether the machine is held. Unless ``auto_resume``, that lasts until ``resume``.
+        suspect: Whether it has disobeyed of late, though maybe not for long enough to be held.
+        axis: The one that did not follow.
+        noise: The standard deviation of the sensor's noise.
+        velocity: The measured one, over the last ``WINDOW``.
+    """
+
+    def __init__(self, sloppiness: Sloppiness, auto_resume: bool = True) -> None:
+        self._sloppiness = sloppiness
+        self._auto_resume = auto_resume
+        self._zeros = np.zeros(len(sloppiness.dead_band))
+        self._noises: deque[Array] = deque(maxlen=_NOISE_FITS)
+        self._freed_at = -math.inf
+        self.held = False
+        self.axis = 0
+        self.noise = self._zeros
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop the history, after a gap or a jump in the measurements. A hold stands."""
+        self._commands: deque[_Sample] = deque()
+        self._positions: deque[_Sample] = deque()
+        self._compared_at = -math.inf
+        self._disobeyed = self._zeros  # s
+        self._driven = self._zeros  # s for which it has been asked to leave the dead band
+        self._followed = 0.0  # s, while it is held
+        self.velocity = self._zeros
+
+    def resume(self, now: float) -> None:
+        """End a hold. If the machine is still held, that is noticed anew."""
+        if self.held:
+            self.held = False
+            self._freed_at = now
+            self._disobeyed = self._driven = self._zeros
+
+    @property
+    def suspect(self) -> bool:
+        return self.held or bool(self._disobeyed.any())
+
+    @property
+    def waits_for_resume(self) -> bool:
+        """Whether the machine must get the safe command until a person calls ``resume``."""
+        return self.held and not self._auto_resume
+
+    def speed_share(self, now: float) -> float:
+        """Return the share of its top speed that the machine may be asked for."""
+        if self.held:
+            return HELD_SPEED
+        return min(HELD_SPEED + (1 - HELD_SPEED) * abs(now - self._freed_at) / _RECOVERY, 1.0)
+
+    def on_command(self, now: float, velocity: Array) -> None:
+        """Take the velocity that is asked for from now on."""
+        _append(self._commands, _Sample(now, velocity), WINDOW + _LATENCY)
+
+    def on_measurement(self, now: float, position: Array) -> bool:
+        """Take the way travelled along each axis. Return whether ``velocity`` is new."""
+        if self._positions and not 0 <= now - self._positions[-1].time < 2 * WINDOW:
+            self.forget()
+        _append(self._positions, _Sample(now, position), 2 * WINDOW)
+        elapsed = now - self._compared_at
+        if elapsed < _PERIOD - 1e-6 or not self._commands or not (fit := self._fit(now)):
+            return False
+        self._compared_at = now
+        self.velocity = fit.recent
+        self._compare(now, fit, min(elapsed, WINDOW))
+        return True
+
+    def _fit(self, now: float) -> _Fit | None:
+        """Fit a line to each of the last two windows. What a parabola leaves over is noise."""
+        times = np.array([sample.time for sample in self._positions]) - now
+        positions = np.array([sample.values for sample in self._positions])
+        positions -= positions[-1]
+        middle = int(np.searchsorted(times, -WINDOW + 1e-6)) - 1
+        if middle < 0:
+            return None
+        if len(times) > 4:
+            basis = np.vander(times, 3)
+            residual = positions - basis @ np.linalg.lstsq(basis, positions, rcond=None)[0]
+            self._noises.append(np.sqrt((residual**2).sum(axis=0) / (len(times) - 3)))
+            self.noise = np.median(self._noises, axis=0)
+        recent, gain = _slope(times[middle:], positions[middle:])
+        earlier, _ = _slope(times[: middle + 1], positions[: middle + 1])
+        return _Fit(recent, earlier, _SIGMAS * gain * self.noise)
+
+    def _compare(self, now: float, fit: _Fit, elapsed: float) -> None:
+        dead_band, acceleration, patience = self._sloppiness
+        commands = np.array([sample.values for sample in self._commands])
+        least, most = commands.min(axis=0), commands.max(axis=0)
+
+        # A machine stands while its own ramp crosses the dead band, from one side to the other.
+        direction = np.sign(commands[-1]) * (np.abs(commands[-1]) >= dead_band)
+        reversing = fit.recent * direction < -fit.doubt - dead_band / 2
+        keeps_direction = direction * self._driven >= 0
+        self._driven = (self._driven * keeps_direction + elapsed * direction) * np.abs(direction)
+        self._driven = self._driven * ~(reversing & (self._disobeyed == 0))
+        must_move = np.abs(self._driven) > _LATENCY + 2 * dead_band / acceleration
+
+        # The velocities that the commands explain.
+        low = np.where(must_move & (least > 0), _LEAST_GAIN * least, _MOST_GAIN * least.clip(max=0))
+        high = np.where(must_move & (most < 0), _LEAST_GAIN * most, _MOST_GAIN * most.clip(min=0))
+        miss = np.abs(fit.recent - np.clip(fit.recent, low, high))
+        earlier_miss = np.abs(fit.earlier - np.clip(fit.earlier, low, high))
+        nearing = earlier_miss - miss > acceleration * WINDOW / 5
+        starting = (fit.recent - fit.earlier) * direction > acceleration * WINDOW / 5 + fit.doubt
+        disobeys = (miss > fit.doubt + dead_band / 5) & ~nearing & ~starting
+        change = np.where(disobeys, elapsed, -elapsed)
+        self._disobeyed = np.clip(self._disobeyed + change, 0.0, patience + _PERIOD)
+
+        if not self.held:
+            self.held = bool((self._disobeyed > patience + 1e-6).any())
+            self.axis = int(self._disobeyed.argmax())
+            self._followed = 0.0
+        elif self._auto_resume:
+            follows = self._follows(fit, commands) and not disobeys.any()
+            self._followed = (self._followed + elapsed) * follows
+            if self._followed > _FREE_TIME - 1e-6:
+                self.resume(now)
+
+    def _follows(self, fit: _Fit, commands: Array) -> bool:
+        """Return whether the held axis moves the way that it is asked to, or is asked nothing."""
+        asked = commands[:, self.axis]
+        if not asked.any():
+            return True
+        progress = fit.recent[self.axis] * np.sign(asked[-1])
+        return bool(progress > max(fit.doubt[self.axis], _LEAST_GAIN * np.abs(asked).mean()))
+
+
+def _append(samples: deque[_Sample], sample: _Sample, span: float) -> None:
+    """Keep the samples of the last ``span`` seconds, and the one before them."""
+    if samples and sample.time < samples[-1].time:
+        samples.clear()
+    samples.append(sample)
+    while len(samples) > 2 and samples[1].time <= sample.time - span + 1e-6:
+        samples.popleft()
+
+
+def _slope(times: Array, values: Array) -> tuple[Array, float]:
+    """Return the least-squares slopes, and their standard deviation for a noise of 1."""
+    centred = times - times.mean()
+    spread = max(float(centred @ centred), 1e-12)
+    return centred @ values / spread, spread**-0.5
