@@ -80,9 +80,9 @@ class Section(Layers):
             )
         return value.strip()
 
-    def flag(self, key: str) -> bool:
-        """Read true or false; false by default."""
-        word = self.text(key, "false").lower()
+    def flag(self, key: str, default: bool = False) -> bool:
+        """Read true or false."""
+        word = self.text(key, str(default)).lower()
         if word not in _FLAGS:
             raise self.error(key, f"must be true or false, not {numbers.quoted(word)}.")
         return _FLAGS[word]
