@@ -12,7 +12,9 @@ rad, and times in s.
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections import deque
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +38,7 @@ class Sloppiness(NamedTuple):
     dead_band: Array  # It may ignore a slower command.
     acceleration: Array  # It speeds up and slows down at least this fast.
     patience: float = 0.6  # s that it may disobey. One jump of a sensor disturbs a whole WINDOW.
+    drifts: bool = False  # It may be carried along, as by wind, and still be free.
 
 
 class _Sample(NamedTuple):
@@ -56,6 +59,7 @@ class FollowingMonitor:
 
     Attributes:
         held: Whether the machine is held. Unless ``auto_resume``, that lasts until ``resume``.
+        held_at: When the last hold began.
         suspect: Whether it has disobeyed of late, though maybe not for long enough to be held.
         axis: The one that did not follow.
         noise: The standard deviation of the sensor's noise.
@@ -67,7 +71,7 @@ class FollowingMonitor:
         self._auto_resume = auto_resume
         self._zeros = np.zeros(len(sloppiness.dead_band))
         self._noises: deque[Array] = deque(maxlen=_NOISE_FITS)
-        self._freed_at = -math.inf
+        self._freed_at = self.held_at = -math.inf
         self.held = False
         self.axis = 0
         self.noise = self._zeros
@@ -107,7 +111,7 @@ class FollowingMonitor:
 
     def on_command(self, now: float, velocity: Array) -> None:
         """Take the velocity that is asked for from now on."""
-        _append(self._commands, _Sample(now, velocity), WINDOW + _LATENCY)
+        _append(self._commands, _Sample(now, velocity), 2 * WINDOW + _LATENCY)
 
     def on_measurement(self, now: float, position: Array) -> bool:
         """Take the way travelled along each axis. Return whether ``velocity`` is new."""
@@ -140,8 +144,8 @@ class FollowingMonitor:
         return _Fit(recent, earlier, _SIGMAS * gain * self.noise)
 
     def _compare(self, now: float, fit: _Fit, elapsed: float) -> None:
-        dead_band, acceleration, patience = self._sloppiness
-        commands = np.array([sample.values for sample in self._commands])
+        dead_band, acceleration, patience, drifts = self._sloppiness
+        commands = self._commands_between(now - WINDOW - _LATENCY, math.inf)
         least, most = commands.min(axis=0), commands.max(axis=0)
 
         # A machine stands while its own ramp crosses the dead band, from one side to the other.
@@ -166,11 +170,12 @@ class FollowingMonitor:
         if not self.held:
             self.held = bool((self._disobeyed > patience + 1e-6).any())
             self.axis = int(self._disobeyed.argmax())
+            self.held_at = now
             self._followed = 0.0
         elif self._auto_resume:
             follows = self._follows(fit, commands) and not disobeys.any()
             self._followed = (self._followed + elapsed) * follows
-            if self._followed > _FREE_TIME - 1e-6:
+            if self._followed > _FREE_TIME - 1e-6 or (drifts and self._responds(now, fit)):
                 self.resume(now)
 
     def _follows(self, fit: _Fit, commands: Array) -> bool:
@@ -180,6 +185,24 @@ class FollowingMonitor:
             return True
         progress = fit.recent[self.axis] * np.sign(asked[-1])
         return bool(progress > max(fit.doubt[self.axis], _LEAST_GAIN * np.abs(asked).mean()))
+
+    def _responds(self, now: float, fit: _Fit) -> bool:
+        """Return whether the velocity has changed as the command did, from window to window."""
+        end = now - _LATENCY / 2
+        recent = self._commands_between(end - WINDOW, end).mean(axis=0)
+        change = recent - self._commands_between(end - 2 * WINDOW, end - WINDOW).mean(axis=0)
+        size = math.hypot(*change)
+        if size < self._sloppiness.dead_band.max() or now - self.held_at < WINDOW:
+            return False
+        answer = (fit.recent - fit.earlier) @ change / size
+        return bool(answer > _LEAST_GAIN * size + fit.doubt.max())
+
+    def _commands_between(self, start: float, end: float) -> Array:
+        """Return the commands that were in force at some time between these, a row each."""
+        times = [sample.time for sample in self._commands]
+        first = max(bisect_right(times, start) - 1, 0)
+        last = max(bisect_right(times, end), first + 1)
+        return np.array([sample.values for sample in islice(self._commands, first, last)])
 
 
 def _append(samples: deque[_Sample], sample: _Sample, span: float) -> None:

@@ -30,7 +30,9 @@ _RESET_RADIUS = np.array([0.02, 0.05])  # pair: how near to its origin odometry 
 _MIN_RESET_STEP = np.array([0.15, 0.4])  # pair: a step to that origin which no noise explains
 
 # Frozen sensors
-_DEAD_BAND = np.array([0.04, 0.2])  # pair: from these speeds on, any robot should move
+# Pairs. Wheels may stick below 0.08 m/s, which for a track of 16 cm is a turn at 1 rad/s.
+DEAD_BAND = np.array([0.09, 1.0])  # from these speeds on, any robot should move
+SLOWEST = np.array([0.17, 0.35])  # m/s² and rad/s²: any robot speeds up faster
 _RESOLUTION = np.array([0.03, 0.15])  # pair: any sensor should show a larger motion
 # Factors on frozen_time, since a robot may be slow to start.
 _WHILE_MOVING = 1.0
@@ -39,6 +41,12 @@ _FIRST_START = 3.0
 
 # Climbs
 _STEEPEST = 1.57  # rad: just short of vertical, where the tangent changes its sign
+
+
+def dead_band_of(robot: RobotSettings) -> Array:
+    """Return the pair of speeds from which this robot must move. Its top speeds must work."""
+    limits = np.array([robot.max_linear or np.inf, robot.max_angular or np.inf])
+    return np.minimum(DEAD_BAND, 0.9 * limits)
 
 
 class PoseValidator:
@@ -59,7 +67,7 @@ class PoseValidator:
         self._origin = np.zeros(dimensions + 1)
         self._start = robot.start if self._is_odometry and robot.start is not None else self._origin
         self._frame: Array | None = None  # the pose of the sensor's frame in the common one
-        self._motion = _CommandedMotion(robot.frozen_time)
+        self._motion = _CommandedMotion(robot.frozen_time, dead_band_of(robot))
         self.warning: str | None = None
         self.forget()
 
@@ -111,6 +119,11 @@ class PoseValidator:
                 f"capture often has y up. If the robot was carried, {self._how_to_resume}"
             )
         return compose(self._frame, pose)
+
+    @property
+    def frozen(self) -> bool:
+        """Whether the pose has stayed exactly the same while the robot was driven."""
+        return bool(self._motion.frozen().any())
 
     @property
     def frame_yaw(self) -> float:
@@ -212,8 +225,9 @@ class _Jump(NamedTuple):
 class _CommandedMotion:
     """What the robot was commanded to do since its sensor last changed. All arrays are pairs."""
 
-    def __init__(self, frozen_time: float) -> None:
+    def __init__(self, frozen_time: float, dead_band: Array) -> None:
         self._frozen_time = frozen_time
+        self._dead_band = dead_band
         self._speed = np.zeros(2)  # of the command in force
         self._commanded_at = 0.0
         self.has_moved = False  # whether the sensor has yet shown the robot to obey a command
@@ -230,9 +244,9 @@ class _CommandedMotion:
         """Integrate the last command up to now, and put this one in force."""
         elapsed = _interval(self._commanded_at, now)
         self.unseen_travel += elapsed * self._speed
-        self._driven_time += elapsed * (self._speed >= _DEAD_BAND)
+        self._driven_time += elapsed * (self._speed >= self._dead_band)
         # The safe command that a freeze causes is no rest, or it would end its own hold.
-        resting = (self._speed < _DEAD_BAND) & ~self.frozen()
+        resting = (self._speed < self._dead_band) & ~self.frozen()
         if self.has_moved:
             self._time_factor[resting] = _FROM_REST
         self._driven_time[resting] = 0.0
@@ -247,7 +261,7 @@ class _CommandedMotion:
         """Start afresh for the position and for the heading, where the reading has changed."""
         self.unseen_travel[changed] = 0.0
         self._driven_time[changed] = 0.0
-        obeying = changed & (self._speed >= _DEAD_BAND)
+        obeying = changed & (self._speed >= self._dead_band)
         self._time_factor[obeying] = _WHILE_MOVING
         self.has_moved = self.has_moved or bool(obeying.any())
 

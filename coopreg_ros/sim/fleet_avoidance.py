@@ -37,7 +37,10 @@ class FleetAvoidance:
         }
         self._footprint = Footprint(np.zeros(count, dtype=complex), *np.zeros((4, count)))
         self._request = Request(
-            u=np.zeros((3, count)), to_goal=np.zeros((3, count)), held=np.zeros(count, dtype=bool)
+            u=np.zeros((3, count)),
+            to_goal=np.zeros((3, count)),
+            held=np.zeros(count, dtype=bool),
+            scale=np.ones(count),
         )
         self._incomplete = np.zeros(count, dtype=bool)
 
@@ -52,6 +55,9 @@ class FleetAvoidance:
         self._request.u[: len(u), columns] = u
         self._request.to_goal[: len(u), columns] = to_goal
         self._request.held[columns] = held
+        if robots.base.sluggish:
+            scale = robots.base.braking_scale(robots.pose, u, np.hypot(*to_goal))
+            np.put(np.asarray(self._request.scale), columns, scale)
 
     def body(self, batch: AgentBatch) -> Array:
         """Return a batch's bodies, as results hold them."""
@@ -65,8 +71,7 @@ class FleetAvoidance:
         self._incomplete = neighbors.incomplete
         for batch, (robots, columns) in self._members.items():
             twist, shortfall = command.for_base(robots.base, columns)
-            robots.move(twist, v, self._request.held[columns])
-            batch.regulator.unwind(shortfall)
+            batch.regulator.unwind(robots.move(twist, shortfall, v, self._request.held[columns]))
 
     def complaints(self) -> dict[str, str]:
         """Return what holds each robot up now, as its node would say."""

@@ -53,20 +53,27 @@ class MobilePlants(SimulatedPlants):
         self.state, self.pose = np.split(snapshot, [len(self.state)])
 
     def step(self, u: Array, v: Array, held: Array | bool = False) -> None:
-        twist, self.shortfall = self.base.command(self.pose, u)
-        self.move(twist, v, held)
+        self.shortfall = self.move(*self.base.command(self.pose, u), v, held)
 
-    def move(self, twist: Array, v: Array, held: Array | bool) -> None:
-        """Advance one period, at whose start this twist is sent, or the safe one."""
-        twist = twist if held is False else np.where(held, self._safe, twist)
-        self.base.record(self._steps * self._h, twist)
-        older, twist = self._arriving(twist)
+    def move(self, twist: Array, shortfall: Array, v: Array, held: Array | bool) -> Array:
+        """Advance one period, at whose start this twist is sent, or the safe one.
+
+        Return the shortfall of u, with what the limits on acceleration add to it.
+        """
+        base = self.base
+        now = self._steps * self._h
+        sent = base.limit_acceleration(now, twist)
+        base.record(now, sent if held is False else np.where(held, self._safe, sent))
+        if base.sluggish:
+            shortfall = shortfall + base.point_velocity(self.pose, base.reached - twist)
+        older, twist = self._arriving(base.reached)
         if self.base.dimensions == 3:  # In the air the linear model is the true one.
             self._advance(older[:3], twist[:3], v)
             self.pose = np.concatenate([self.state[:3], self.pose[3:] + self._h * twist[3:]])
         else:
             self._roll(older, twist, v)
-        self.base.sense(self._steps * self._h, self.pose)
+        base.sense(self._steps * self._h, self.pose)
+        return shortfall
 
     def _roll(self, older: Array, twist: Array, v: Array) -> None:
         pose = drive(self.pose, older, self._rest) if self._rest else self.pose

@@ -65,9 +65,9 @@ class Loop:
     fade: Fade
     safe_input: Array  # (m,)
     origin: int | None = None  # the step from which simulated faults are timed, once it is known
-    avoids_collisions: bool = False
+    sends_goal: bool = False  # as a robot needs that is real, or avoids collisions
     built_in_laws: BuiltInLaws | None = None  # None with a plug-in
-    goal_vector: Sequence[float] = ()  # m, from the robot to its place, if it avoids collisions
+    goal_vector: Sequence[float] = ()  # m, from the robot to its place, if it sends that
     holding: str | None = None  # why the last input was the safe one, if it was
 
     def advance(self, step: int, stopped: bool, wall: float) -> list[ControlOutput]:
@@ -116,7 +116,7 @@ class Loop:
         if not self.start_up.over:
             xi = self.start_up.prepare(x, y, xi, self.estimator.joined, share)
             self.estimator.observer.xi = xi
-        if self.avoids_collisions:
+        if self.sends_goal:
             self.goal_vector = regulator.to_goal(x, y, xi).tolist()
         u = regulator.step(x, y, xi, share, self.safe_input)
         if not is_finite(u.tolist()):

@@ -14,7 +14,7 @@ from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.model.topic_names import BODY
 from coopreg_ros.nodes.common.agent_node import AgentNode
 from coopreg_ros.robots.avoidance.beacon import Beacon
-from coopreg_ros.robots.avoidance.collision_avoidance import CollisionAvoidance, Request
+from coopreg_ros.robots.avoidance.collision_avoidance import CollisionAvoidance
 from coopreg_ros.robots.avoidance.neighbor_table import NeighborTable
 from coopreg_ros.robots.avoidance.stall_detection import unheard_text
 from coopreg_ros.robots.kinematics.mobile_base import MobileBase
@@ -88,14 +88,8 @@ class RobotAvoidance:
         elapsed = (now - self._commanded_at) / NANOSECONDS
         self._commanded_at = now
         self._held = u is None
-        request = Request(u=np.zeros((3, 1)), to_goal=np.zeros((3, 1)), held=np.array([self._held]))
-        if u is not None:
-            request.u[: len(u), 0] = u
-            request.to_goal[: len(u), 0] = u if to_goal is None else to_goal
-        footprint = base.footprint(pose).as_batch()
         neighbors = self._neighbors.seen(now)
-        command = self._avoidance.command(footprint, request, neighbors, elapsed, age)
-        return command.for_base(base, 0)
+        return self._avoidance.command_one(base, pose, u, to_goal, neighbors, elapsed, age)
 
     def overdue(self, now: int) -> bool:
         """Return whether the last command should be checked anew, though no input has come."""

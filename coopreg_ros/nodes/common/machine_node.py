@@ -78,7 +78,7 @@ class MachineNode(AgentNode):
     def _on_input(self, stamp: int, u: Array, message: Vector) -> None:
         if self.plausible("input", stamp, self.setup.timeout, self.setup.timeout):
             self.gate.put(u, message.status == message_metadata.HOLD, self.host.clock.now())
-            if self.avoidance:
+            if self.setup.mobile:
                 valid = len(message.velocity) == len(u) and is_finite(message.velocity)
                 self.to_goal = np.array(message.velocity) if valid else None
             self.on_input(stamp)

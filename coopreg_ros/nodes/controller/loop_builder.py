@@ -5,6 +5,8 @@ from __future__ import annotations
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
 from coopreg_ros.control.agent.bumpless_start import StartUp
 from coopreg_ros.control.agent.control_loop import BuiltInLaws, Loop
 from coopreg_ros.control.agent.measurements import Measurements
@@ -25,6 +27,7 @@ from coopreg_ros.design.problem_statement import DesignSpec
 from coopreg_ros.design.start_policy import Start, start_of
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.common_types import NANOSECONDS, USUAL_RATE
+from coopreg_ros.model.linear_systems import PlantModel
 from coopreg_ros.model.plugin_interface import NamedPlugin
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings
 from coopreg_ros.nodes.common.agent_parameters import AgentParameters
@@ -82,9 +85,15 @@ def build_loop(setup: AgentParameters, links: int) -> Loop:
         fade=Fade(setup.safety.resume_time),
         safe_input=setup.safe_input,
         origin=0 if given.flag("lockstep") else None,
-        avoids_collisions=given.flag("keeps_apart"),
+        sends_goal=given.flag("keeps_apart") or (hardware and _is_point(setup.plant)),
         built_in_laws=None if has_plugin else BuiltInLaws(laws.observer, laws.controller, gains),
     )
+
+
+def _is_point(plant: PlantModel) -> bool:
+    """Return whether a plant is a mobile robot's: an output of two or three, led by its state."""
+    n, m, p = plant.sizes
+    return m == p and p in (2, 3) and plant.Cm is None and np.array_equal(plant.C, np.eye(p, n))
 
 
 def _read_laws(setup: AgentParameters) -> _LawSettings:

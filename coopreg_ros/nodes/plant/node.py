@@ -102,8 +102,7 @@ class PlantNode(MachineNode):
         v = self.v_at(time)
         if self.avoidance and isinstance(body, MobilePlants):
             twist, shortfall = self.avoidance.command(time, body.base, body.pose, u, self.to_goal)
-            body.move(twist, v, u is None)
-            return shortfall
+            return body.move(twist, shortfall, v, u is None)
         body.step(self.setup.safe_input if u is None else u, v, u is None)
         return body.shortfall
 

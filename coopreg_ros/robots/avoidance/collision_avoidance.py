@@ -26,6 +26,7 @@ from coopreg_ros.robots.avoidance.safety_filter import (
 )
 from coopreg_ros.robots.avoidance.stall_detection import Motion, StallDetector
 from coopreg_ros.robots.avoidance.velocity_constraints import HORIZON, Traffic
+from coopreg_ros.robots.kinematics.acceleration import Agility
 from coopreg_ros.robots.kinematics.mixed_types import MixedKinematics, Twist
 from coopreg_ros.robots.kinematics.mobile_base import Footprint, MobileBase
 
@@ -37,7 +38,13 @@ _USUAL_AGE = 0.3  # s, of a beacon on a poor network
 
 def following_gap(robot: RobotSettings, delay: float, speed: float) -> float:
     """Return the gap in m at which a robot can follow another at this speed, and not be slowed."""
-    return robot.margin + speed * (closing_time(robot, delay) + 2 * _USUAL_AGE)
+    gap = robot.margin + speed * (closing_time(robot, delay) + 2 * _USUAL_AGE)
+    return gap + _stopping_distance(robot, speed)
+
+
+def _stopping_distance(robot: RobotSettings, speed: float) -> float:
+    agility = Agility(np.array(robot.max_acceleration or np.inf), np.array(np.inf))
+    return float(agility.stopping_distance(np.array(speed)))
 
 
 class Request(NamedTuple):
@@ -46,6 +53,7 @@ class Request(NamedTuple):
     u: Array  # (3, robots), m/s: the velocity of the regulated point
     to_goal: Array  # (3, robots), m: from that point to where its place will soon be
     held: Array  # (robots,): whether it must stand still
+    scale: Array | float = 1.0  # on u, so that a sluggish robot can stop at its goal
 
 
 class SafeCommand(NamedTuple):
@@ -86,7 +94,8 @@ class CollisionAvoidance:
         self._wake = np.array([robot.extent[1] for robot in robots]) - radius
         # A drone's footprint grows with its speed, to hold the way that it needs to stop.
         lag = np.array([robot.lag or 0.0 for robot in robots]) * kinematics.flies
-        self.largest_radius = radius + self._margin + self.max_speed * lag
+        stopping = np.array([_stopping_distance(robot, robot.max_linear or 0) for robot in robots])
+        self.largest_radius = radius + self._margin + self.max_speed * lag + stopping
 
         self._filter = SafetyFilter(kinematics, self._closing, self.max_speed, h)
         self._planner = LocalPlanner(names, radius + self._margin, self.max_speed, self._obstacles)
@@ -150,6 +159,27 @@ class CollisionAvoidance:
         shortfall = np.array([applied.real, applied.imag, twist.climb]) - request.u
         return SafeCommand(twist, shortfall * (np.abs(shortfall) > _ROUND_OFF))
 
+    def command_one(
+        self,
+        base: MobileBase,
+        pose: Array,
+        u: Array | None,
+        to_goal: Array | None,
+        neighbors: Neighbors,
+        elapsed: float,
+        age: float = 0.0,
+    ) -> tuple[Array, Array]:
+        """Return the twist of the only robot, and what that takes from u. With no u, it stands."""
+        request = Request(u=np.zeros((3, 1)), to_goal=np.zeros((3, 1)), held=np.array([u is None]))
+        if u is not None:
+            to_goal = u if to_goal is None else to_goal
+            request.u[: len(u), 0] = u
+            request.to_goal[: len(u), 0] = to_goal
+            if base.sluggish:
+                request = request._replace(scale=base.braking_scale(pose, u, np.hypot(*to_goal)))
+        footprint = base.footprint(pose).as_batch()
+        return self.command(footprint, request, neighbors, elapsed, age).for_base(base, 0)
+
     def _round_obstacles(
         self,
         direct: Intent,
@@ -182,7 +212,7 @@ class CollisionAvoidance:
         return velocity * moves, np.clip(intent.climb * moves, -max_climb, max_climb)
 
     def _within_speed_limit(self, request: Request) -> Intent:
-        vx, vy, climb = request.u
+        vx, vy, climb = request.u * request.scale
         dx, dy, dz = request.to_goal
         climb = np.clip(climb, -self.max_speed, self.max_speed)
         excess = np.maximum(np.hypot(np.hypot(vx, vy), climb) / self.max_speed, 1.0)

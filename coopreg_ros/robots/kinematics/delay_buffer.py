@@ -21,7 +21,7 @@ class DelayBuffer:
     """Each command holds from ``delay`` seconds after its time until the next does."""
 
     def __init__(self, delay: float, zero: Array) -> None:
-        self._delay = delay
+        self.delay = delay
         self._zero = zero
         self._commands: deque[_Sent] = deque()
 
@@ -31,13 +31,13 @@ class DelayBuffer:
         if commands and time < commands[-1].time:
             commands.clear()
         commands.append(_Sent(time, command))
-        while len(commands) > 1 and commands[1].time < time - self._delay - _HISTORY:
+        while len(commands) > 1 and commands[1].time < time - self.delay - _HISTORY:
             commands.popleft()
 
     def effect(self, start: float, end: float) -> Array:
         """Return the integral of the commands in effect between two times."""
         total = self._zero
-        start, end = start - self._delay, end - self._delay
+        start, end = start - self.delay, end - self.delay
         for time, command in reversed(self._commands):
             if time < end:
                 total = total + command * (end - max(time, start))
@@ -48,4 +48,4 @@ class DelayBuffer:
 
     def pending(self, now: float) -> Array:
         """Return the integral of the commands that are yet to take effect."""
-        return self.effect(now, now + self._delay) if self._delay else self._zero
+        return self.effect(now, now + self.delay) if self.delay else self._zero

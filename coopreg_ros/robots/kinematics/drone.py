@@ -21,6 +21,7 @@ _BANDWIDTH = 2.0  # 1/s, of the estimate of the drift
 _LONGEST_GAP = 0.75  # s without a pose, after which the estimate starts anew
 _JUMP = 0.5  # m: a pose this far from the predicted one has jumped, and says nothing of the wind
 _MAX_DRIFT = 5.0  # m/s
+_WIND_TIME = 4.0  # s over which the drift is averaged
 _RECENT = 0.1  # s of commands that give the airspeed at a new start
 
 
@@ -42,6 +43,9 @@ class Drone(MobileBase):
         self._position = np.zeros_like(self.start[:3])  # as estimated
         self._airspeed = np.zeros_like(self._position)  # its velocity in still air
         self._drift = np.zeros_like(self._position)
+        self._wind = np.zeros_like(self._position)  # the mean drift while it followed its commands
+        self._trusted_at = -math.inf
+        self._held = False
 
     @staticmethod
     def model(robot: RobotSettings) -> tuple[Array, Array, Array]:
@@ -88,7 +92,18 @@ class Drone(MobileBase):
         drift = self._drift + (1 - pole) ** 2 / dt * innovation
         self._drift = drift.clip(-_MAX_DRIFT, _MAX_DRIFT)
 
-    def dead_reckon(self, pose: Array, twist: Array, seconds: float) -> Array:
+    def trust_drift(self, now: float, suspect: bool, held: bool) -> None:
+        """Say whether the drift may be a pilot's doing. A held drone resists only the wind."""
+        if not suspect:
+            share = -math.expm1(-abs(now - self._trusted_at) / _WIND_TIME)
+            self._wind = self._wind + share * (self._drift - self._wind)
+        self._trusted_at = now
+        self._held = held
+
+    def point_velocity(self, pose: Array, twist: Array) -> Array:
+        return twist[:3]
+
+    def dead_reckon(self, pose: Array, seconds: float) -> Array:
         return pose + seconds * self.twist(self._airspeed + self._drift)
 
     def command(self, pose: Array, u: Array) -> tuple[Array, Array]:
@@ -107,11 +122,12 @@ class Drone(MobileBase):
         """At its speed limit it gives up on the velocity, and only then on holding the wind."""
         desired = twist[:3]
         limit = np.minimum(self._max_linear, 1e6)  # finite, since it is squared
-        trim = -self._drift / np.maximum(np.linalg.norm(self._drift, axis=0) / limit, 1.0)
+        drift = self._wind if self._held else self._drift
+        trim = -drift / np.maximum(np.linalg.norm(drift, axis=0) / limit, 1.0)
         # The largest share s <= 1 with |trim + s desired| <= limit solves a s² + 2 b s = c.
         a = (desired**2).sum(axis=0) + 1e-18
         b = (desired * trim).sum(axis=0)
         c = np.maximum(limit**2 - (trim**2).sum(axis=0), 0.0)
         command = trim + desired * np.minimum((np.sqrt(b * b + a * c) - b) / a, 1.0)
-        lost = command + self._drift - desired
+        lost = command + drift - desired
         return self.twist(command), shortfall + lost * (np.abs(lost) > 1e-12)

@@ -10,17 +10,20 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from coopreg_ros.control.batch_math import stack
 from coopreg_ros.model.common_types import Array
-from coopreg_ros.model.geometry import compose, rotate
+from coopreg_ros.model.geometry import compose, rotate, unit
 from coopreg_ros.model.settings import RobotSettings
+from coopreg_ros.robots.kinematics.acceleration import Agility
 from coopreg_ros.robots.kinematics.delay_buffer import DelayBuffer
 
 USUAL_LAG = 0.1  # s
+_LONGEST_STEP = 0.2  # s: a pause between two commands earns no larger change of speed
 
 
 class Footprint(NamedTuple):
@@ -49,6 +52,8 @@ class MobileBase(ABC):
 
     It takes each pose through ``sense`` and each twist through ``record``, with their times in s.
     A twist takes effect ``delay`` later. A new type defines ``axes``, ``point`` and ``twist``.
+
+    ``reached`` is the twist that the commands so far lead to, as its acceleration lets it follow.
     """
 
     # The entries of a twist that this type takes, which are those of its safe command.
@@ -76,6 +81,14 @@ class MobileBase(ABC):
         self._max_angular = stack([s.max_angular or np.inf for s in settings], batched)
         self._sent = DelayBuffer(delay, 0 * self.start)
         self._now = 0.0
+        self._delay = delay
+        self._stated = self._agility = Agility(
+            linear=stack([s.max_acceleration or np.inf for s in settings], batched),
+            angular=stack([s.max_angular_acceleration or np.inf for s in settings], batched),
+        )
+        self._ramps = self.sluggish = not self._stated.ideal
+        self._last = self.reached = 0 * self.start
+        self._recorded_at = 0.0
 
     @staticmethod
     def model(robot: RobotSettings) -> tuple[Array, Array, Array]:
@@ -110,20 +123,70 @@ class MobileBase(ABC):
         """Take a pose."""
         self._now = now
 
+    @cached_property
+    def lever(self) -> Array:
+        """The distance from its pose to its regulated point."""
+        return np.hypot(*self.point(0 * self.start)[:2])
+
+    def allow_for(self, seen: Agility) -> None:
+        """Brake in time for what a real robot has shown, where that is worse than stated."""
+        self._agility = Agility(
+            np.minimum(self._stated.linear, seen.linear),
+            np.minimum(self._stated.angular, seen.angular),
+            max(seen.latency - self._delay, 0.0),
+        )
+        self._sent.delay = self._delay + self._agility.latency
+        self.sluggish = not self._agility.ideal
+
+    def limit_acceleration(self, now: float, twist: Array) -> Array:
+        """Return the twist to send in place of this one, within the stated accelerations."""
+        if not self._ramps:
+            return twist
+        return self._stated.ramp(self._last, twist, min(now - self._recorded_at, _LONGEST_STEP))
+
     def record(self, now: float, twist: Array) -> None:
         """Take the twist that is sent."""
-        self._sent.add(now, twist)
+        elapsed = now - self._recorded_at
+        self.reached = self._agility.ramp(self.reached, twist, elapsed) if self.sluggish else twist
+        self._last = twist
+        self._recorded_at = now
+        self._sent.add(now, self.reached)
 
-    def dead_reckon(self, pose: Array, twist: Array, seconds: float) -> Array:
-        """Return where the robot is, some time after a pose, under the last twist."""
-        return drive(pose, twist, seconds)
+    def dead_reckon(self, pose: Array, seconds: float) -> Array:
+        """Return where the robot is, some time after a pose."""
+        return drive(pose, self.reached, seconds)
 
     def heading(self, pose: Array) -> Array:
-        """Return the direction that the next twist's forward will have."""
-        return pose[2] + self._sent.pending(self._now)[2]
+        """Return the direction in which the robot would end up if it were sent zero from now on."""
+        heading = pose[2] + self._sent.pending(self._now)[2]
+        if self.sluggish:
+            return heading + self._agility.stopping_angle(self.reached[2])
+        return heading
+
+    def coasting(self) -> Array:
+        """Return how far its regulated point would go on if it were sent zero from now on."""
+        forward, left, turn = self.reached
+        angle = turn * self._agility.latency + self._agility.stopping_angle(turn)
+        return np.hypot(
+            self._agility.stopping_distance(np.hypot(forward, left)), self.lever * angle
+        )
+
+    def point_velocity(self, pose: Array, twist: Array) -> Array:
+        """Return the velocity that a twist gives the regulated point, in the common frame."""
+        x, y = self.point(pose) - pose[:2]
+        return rotate(twist[:2], pose[2]) + twist[2] * np.array([-y, x])
+
+    def braking_scale(self, pose: Array, u: Array, distance: Array) -> Array | float:
+        """Return the factor on u that lets a sluggish robot stop within a distance of its point."""
+        if not self.sluggish:
+            return 1.0
+        forward, left, turn = self.twist(rotate(u, -self.heading(pose)))
+        speed, rate = self._agility.braking_speeds(distance, distance / (self.lever + 1e-12))
+        excess = np.maximum(np.hypot(forward, left) / (speed + 1e-12), abs(turn) / (rate + 1e-12))
+        return 1 / np.maximum(excess, 1.0)
 
     def command(self, pose: Array, u: Array) -> tuple[Array, Array]:
-        """Return the twist for the input u, and what the speed limits take from u.
+        """Return the twist for the input u, and what the speed limits and braking take from u.
 
         The whole twist is scaled, so that the point keeps its direction.
         """
@@ -133,13 +196,22 @@ class MobileBase(ABC):
             np.hypot(forward, left) / self._max_linear, np.abs(turn) / self._max_angular
         )
         scale = 1 / np.maximum(excess, 1.0)
+        if self.sluggish:  # The goal is not known here, so it is taken to be a second away at u.
+            scale = np.minimum(scale, self.braking_scale(pose, u, np.hypot(*u)))
         return twist * scale, u * (scale - 1)
 
     def footprint(self, pose: Array) -> Footprint:
-        """Return the cylinder to keep free."""
-        x, y, _ = pose
+        """Return the cylinder to keep free, which holds all the way that it needs to stop."""
+        x, y, yaw = pose
         _, height = self._extent
-        return Footprint(x + 1j * y, height / 2, self.radius, height / 2, self.heading(pose))
+        heading = self.heading(pose)
+        position, radius = x + 1j * y, self.radius
+        if self.sluggish:
+            velocity = self.reached[0] + 1j * self.reached[1]
+            half_way = self._agility.stopping_distance(np.abs(velocity)) / 2
+            position = position + half_way * unit(velocity) * np.exp(0.5j * (yaw + heading))
+            radius = radius + half_way
+        return Footprint(position, height / 2, radius, height / 2, heading)
 
     def compensate_drift(self, twist: Array, shortfall: Array) -> tuple[Array, Array]:
         """Return what to send for a twist over ground, and the shortfall. Wheels do not drift."""

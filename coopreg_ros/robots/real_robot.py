@@ -1,0 +1,202 @@
+"""A real mobile robot from sample to sample: its poses in, and the twists to send out.
+
+The robot may be sluggish, stick or be held. Everything here that allows for that goes by one
+comparison of its commands with its motion, in ``FollowingMonitor``. Times are in s.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from coopreg_ros.model.common_types import Array
+from coopreg_ros.model.geometry import rotate
+from coopreg_ros.model.settings import RobotSettings
+from coopreg_ros.robots import MOBILE
+from coopreg_ros.robots.agility_estimator import AgilityEstimator
+from coopreg_ros.robots.kinematics.drone import Drone
+from coopreg_ros.robots.kinematics.mobile_base import MobileBase
+from coopreg_ros.robots.settling import Settling
+from coopreg_ros.safety.following_monitor import WINDOW, FollowingMonitor, Sloppiness
+from coopreg_ros.safety.pose_validator import DEAD_BAND, SLOWEST, PoseValidator, dead_band_of
+
+_USUAL_SPEED = 0.5  # m/s: the top speed that a held robot with no max_linear is taken to have
+_DRONE_PATIENCE = 1.2  # s: a gust disturbs a drone for about 1 s, until its drift is estimated
+_PROBE_TIME = 0.8  # s for which a held drone is asked to move, and then to hover
+
+
+class Avoidance(Protocol):
+    """One robot's collision avoidance."""
+
+    def __call__(
+        self, base: MobileBase, pose: Array, u: Array | None, to_goal: Array | None
+    ) -> tuple[Array, Array]:
+        """Return what ``MobileBase.command`` would, filtered. With no u, the robot stands."""
+
+
+class Command(NamedTuple):
+    """A twist to send, and the input that is then in effect, if that is not the controller's."""
+
+    twist: Array
+    applied: Array | None
+
+
+class RealRobot:
+    """``resume`` tells a person how to end a hold, and ``delay`` is the stated one.
+
+    ``pose`` is the last plausible one, in the common frame.
+    """
+
+    def __init__(
+        self, robot: RobotSettings, delay: float, safe_command: Array | None, resume: str
+    ) -> None:
+        self.base = base = MOBILE[robot.type]([robot], False, delay)
+        self.validator = PoseValidator(robot, resume, base.dimensions)
+        self.safe_twist = base.safe_twist(safe_command)
+        self.pose = np.zeros(len(self.safe_twist))
+        self._robot = robot
+        self._flies = base.dimensions == 3
+        linear, angular = dead_band_of(robot)
+        if self._flies:
+            self.axes = ["x", "y", "z"]
+            sloppiness = Sloppiness(np.full(3, linear), np.full(3, 1.0), _DRONE_PATIENCE, True)
+        else:
+            self.axes = ["forward", "left", "turn"]
+            sloppiness = Sloppiness(np.array([linear, linear, angular]), SLOWEST[[0, 0, 1]])
+        self.monitor = FollowingMonitor(sloppiness, robot.auto_resume)
+        self._estimator = AgilityEstimator()
+        self._settling = Settling()
+        self._travel = np.zeros(3)  # along the monitor's axes
+        self._commanded_at = -math.inf
+        self._disturbed_at = -math.inf  # when something else last decided its motion
+
+    def read(self, now: float, position: Sequence[float], quaternion: Sequence[float]) -> Array:
+        """Return the plant's state, or raise InputError with why the pose is implausible."""
+        before = self.pose
+        self.pose = pose = self.validator.take(now, position, quaternion)
+        self.base.sense(now, pose)
+        if self._flies:
+            self._travel = pose[:3]
+        else:
+            turn = math.remainder(pose[2] - before[2], math.tau)
+            step = rotate(pose[:2] - before[:2], turn / 2 - pose[2])
+            self._travel = self._travel + np.append(step, turn)
+        if self.monitor.on_measurement(now, self._travel):
+            self._learn(now)
+        return self.base.state(pose)
+
+    def _learn(self, now: float) -> None:
+        """Learn how the robot answers its commands, from the times at which it was free to."""
+        monitor = self.monitor
+        if isinstance(self.base, Drone):
+            self.base.trust_drift(now, monitor.suspect, monitor.held)
+        elif monitor.suspect:
+            self._disturbed_at = now
+            self._estimator.overrule(monitor.velocity)
+        elif abs(now - self._disturbed_at) > 2 * WINDOW:
+            self._estimator.on_velocity(now, monitor.velocity)
+            self.base.allow_for(self._estimator.estimate)
+
+    @property
+    def waited_for(self) -> bool:
+        """Whether a formation should wait. Exact odometry shows a held robot as a frozen pose."""
+        return self.monitor.held or self.validator.frozen
+
+    def resume(self, now: float) -> None:
+        """Trust the sensor again, and end a hold."""
+        self.validator.resume()
+        self.monitor.forget()
+        self.monitor.resume(now)
+
+    def command(
+        self,
+        now: float,
+        age: float,
+        u: Array | None,
+        to_goal: Array | None,
+        avoidance: Avoidance | None = None,
+    ) -> Command:
+        """Return the command for u, where None is the safe one. The last pose is ``age`` old.
+
+        ``to_goal`` leads from the regulated point to its place, if the controller has said.
+        """
+        base = self.base
+        elapsed = min(max(now - self._commanded_at, 0.0), WINDOW)
+        self._commanded_at = now
+        pose = base.dead_reckon(self.pose, age)
+        if u is None:
+            self._settling.reset()
+            if avoidance:
+                avoidance(base, pose, None, None)
+            self._record(now, self.safe_twist, np.zeros(3))
+            return Command(self.safe_twist, None)
+
+        asked = self._asked(now, pose, u, u if to_goal is None else to_goal, elapsed)
+        if avoidance:
+            twist, shortfall = avoidance(base, pose, asked, to_goal)
+        else:
+            twist, shortfall = base.command(pose, asked)
+        if asked is not u and not self._flies:
+            twist = self._reshaped(now, twist)
+        sent = base.limit_acceleration(now, twist)
+        self._record(now, sent, asked + shortfall)
+
+        if self.monitor.suspect and not self._flies:
+            applied = base.point_velocity(pose, self.monitor.velocity)
+        elif self.monitor.held or self._settling.stuck:
+            applied = 0 * u
+        else:
+            applied = asked + shortfall + base.point_velocity(pose, base.reached - twist)
+        return Command(sent, applied if (np.abs(applied - u) > 1e-12).any() else None)
+
+    def _record(self, now: float, twist: Array, ground_velocity: Array) -> None:
+        self.base.record(now, twist)
+        self.validator.on_command(twist, now)
+        self.monitor.on_command(now, ground_velocity if self._flies else twist)
+        if not self._flies:
+            self._estimator.on_command(now, twist)
+
+    def _asked(self, now: float, pose: Array, u: Array, to_goal: Array, elapsed: float) -> Array:
+        """Return the velocity to ask of the regulated point: u, unless it rests or was held."""
+        share = self.monitor.speed_share(now)
+        top = share * (self._robot.max_linear or _USUAL_SPEED)
+        if not self._flies:
+            u = self._settled(pose, u, to_goal, elapsed)
+        if self.monitor.held and not self._settling.resting:
+            return self._probe(now, pose, to_goal, top)
+        speed = math.hypot(*u)
+        return u * (min(top / speed, 1.0) if speed else 0.0) if share < 1 else u
+
+    def _settled(self, pose: Array, u: Array, to_goal: Array, elapsed: float) -> Array:
+        base, settling = self.base, self._settling
+        forward, left, turn = self.monitor.noise
+        noise = math.hypot(max(forward, left), base.lever * turn)
+        settling.update(base.point(self.pose), to_goal, noise, float(base.coasting()), elapsed)
+        if settling.resting:
+            return 0 * u
+        if settling.push:
+            forward, left, turn = base.twist(rotate(to_goal, -base.heading(pose)))
+            size = math.hypot(*(np.array([math.hypot(forward, left), turn]) / DEAD_BAND))
+            push = to_goal * settling.push / (size + 1e-12)
+            return push if push @ push > u @ u else u
+        return u
+
+    def _probe(self, now: float, pose: Array, to_goal: Array, speed: float) -> Array:
+        """Return a velocity towards the goal that shows when a held robot is free again."""
+        direction = to_goal / (math.hypot(*to_goal) + 1e-12)
+        if self._flies:  # Wind moves it too, so only an answer to a change shows that.
+            return direction * speed * (int((now - self.monitor.held_at) / _PROBE_TIME) % 2)
+        if not self.base.lever:
+            return direction * speed
+        # A slow turn on the spot would be lost in the dead band, so it drives as well.
+        heading = self.base.heading(pose)
+        forward, left = rotate(direction, -heading)
+        return rotate(np.array([math.copysign(speed, forward), left * speed / 2]), heading)
+
+    def _reshaped(self, now: float, twist: Array) -> Array:
+        """Keep the turn of a robot that was held within the same share as its speed."""
+        most = self.monitor.speed_share(now) * (self._robot.max_angular or np.inf)
+        return np.append(twist[:2], np.clip(twist[2], -most, most))
