@@ -15,6 +15,14 @@ NO_SPEED_LIMIT = (
 NO_JOINT_LIMIT = (
     "NO SPEED LIMIT: a far goal can drive these joints at any speed. Set robot.max_speed"
 )
+HELD = (
+    "HELD: its motion ({axis}) does not follow its commands. Look for its own emergency or "
+    "protective stop, something in its way, or whatever else acts behind {topic}"
+)
+STICKS = (
+    "it stands away from its place, since the commands that it may be sent are too slow to move "
+    "it. Look for something close by, or raise its speed limits"
+)
 _LASTING = 5  # reports, which come once a second
 _MOST_CAUSES = 4
 _MOST_NODES_NAMED = 3

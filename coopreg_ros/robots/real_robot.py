@@ -20,11 +20,13 @@ from coopreg_ros.robots.agility_estimator import AgilityEstimator
 from coopreg_ros.robots.kinematics.drone import Drone
 from coopreg_ros.robots.kinematics.mobile_base import MobileBase
 from coopreg_ros.robots.settling import Settling
-from coopreg_ros.safety.following_monitor import WINDOW, FollowingMonitor, Sloppiness
-from coopreg_ros.safety.pose_validator import DEAD_BAND, SLOWEST, PoseValidator, dead_band_of
+from coopreg_ros.safety.following_monitor import HELD_SPEED, WINDOW, FollowingMonitor, Sloppiness
+from coopreg_ros.safety.frozen_pose import DEAD_BAND, SLOWEST, dead_band_of
+from coopreg_ros.safety.pose_validator import PoseValidator
 
 _USUAL_SPEED = 0.5  # m/s: the top speed that a held robot with no max_linear is taken to have
 _DRONE_PATIENCE = 1.2  # s: a gust disturbs a drone for about 1 s, until its drift is estimated
+_STUCK_TIME = 5.0  # s that a robot may stand away from its place before that is reported
 _PROBE_TIME = 0.8  # s for which a held drone is asked to move, and then to hover
 
 
@@ -57,7 +59,8 @@ class RealRobot:
         self.validator = PoseValidator(robot, resume, base.dimensions)
         self.safe_twist = base.safe_twist(safe_command)
         self.pose = np.zeros(len(self.safe_twist))
-        self._robot = robot
+        self._max_speed = robot.max_linear or _USUAL_SPEED
+        self._max_turn = robot.max_angular or math.inf
         self._flies = base.dimensions == 3
         linear, angular = dead_band_of(robot)
         if self._flies:
@@ -105,11 +108,11 @@ class RealRobot:
         """Whether a formation should wait. Exact odometry shows a held robot as a frozen pose."""
         return self.monitor.held or self.validator.frozen
 
-    def resume(self, now: float) -> None:
-        """Trust the sensor again, and end a hold."""
-        self.validator.resume()
-        self.monitor.forget()
-        self.monitor.resume(now)
+    @property
+    def sticks(self) -> bool:
+        """Whether it has long stood away from its place, under commands too slow to move it."""
+        driven = self.base.reached.any() and not self.monitor.held
+        return bool(driven and self._settling.stuck_time > _STUCK_TIME)
 
     def command(
         self,
@@ -131,7 +134,8 @@ class RealRobot:
             self._settling.reset()
             if avoidance:
                 avoidance(base, pose, None, None)
-            self._record(now, self.safe_twist, np.zeros(3))
+            self._record(now, self.safe_twist)
+            self.monitor.forget()  # A person may move a robot that we do not drive.
             return Command(self.safe_twist, None)
 
         asked = self._asked(now, pose, u, u if to_goal is None else to_goal, elapsed)
@@ -139,10 +143,9 @@ class RealRobot:
             twist, shortfall = avoidance(base, pose, asked, to_goal)
         else:
             twist, shortfall = base.command(pose, asked)
-        if asked is not u and not self._flies:
-            twist = self._reshaped(now, twist)
-        sent = base.limit_acceleration(now, twist)
-        self._record(now, sent, asked + shortfall)
+        sent = base.limit_acceleration(now, self._within_share(now, twist))
+        self._record(now, sent)
+        self.monitor.on_command(now, asked + shortfall if self._flies else sent)
 
         if self.monitor.suspect and not self._flies:
             applied = base.point_velocity(pose, self.monitor.velocity)
@@ -152,17 +155,16 @@ class RealRobot:
             applied = asked + shortfall + base.point_velocity(pose, base.reached - twist)
         return Command(sent, applied if (np.abs(applied - u) > 1e-12).any() else None)
 
-    def _record(self, now: float, twist: Array, ground_velocity: Array) -> None:
+    def _record(self, now: float, twist: Array) -> None:
         self.base.record(now, twist)
         self.validator.on_command(twist, now)
-        self.monitor.on_command(now, ground_velocity if self._flies else twist)
         if not self._flies:
             self._estimator.on_command(now, twist)
 
     def _asked(self, now: float, pose: Array, u: Array, to_goal: Array, elapsed: float) -> Array:
         """Return the velocity to ask of the regulated point: u, unless it rests or was held."""
         share = self.monitor.speed_share(now)
-        top = share * (self._robot.max_linear or _USUAL_SPEED)
+        top = share * self._max_speed
         if not self._flies:
             u = self._settled(pose, u, to_goal, elapsed)
         if self.monitor.held and not self._settling.resting:
@@ -174,6 +176,8 @@ class RealRobot:
         base, settling = self.base, self._settling
         forward, left, turn = self.monitor.noise
         noise = math.hypot(max(forward, left), base.lever * turn)
+        if self.monitor.held:
+            settling.push = 0.0
         settling.update(base.point(self.pose), to_goal, noise, float(base.coasting()), elapsed)
         if settling.resting:
             return 0 * u
@@ -181,7 +185,10 @@ class RealRobot:
             forward, left, turn = base.twist(rotate(to_goal, -base.heading(pose)))
             size = math.hypot(*(np.array([math.hypot(forward, left), turn]) / DEAD_BAND))
             push = to_goal * settling.push / (size + 1e-12)
-            return push if push @ push > u @ u else u
+            if push @ push > u @ u:
+                return push
+            if not settling.stuck:  # The controller has taken over.
+                settling.push = 0.0
         return u
 
     def _probe(self, now: float, pose: Array, to_goal: Array, speed: float) -> Array:
@@ -194,9 +201,14 @@ class RealRobot:
         # A slow turn on the spot would be lost in the dead band, so it drives as well.
         heading = self.base.heading(pose)
         forward, left = rotate(direction, -heading)
-        return rotate(np.array([math.copysign(speed, forward), left * speed / 2]), heading)
+        sideways = min(speed / 2, HELD_SPEED * self.base.lever * self._max_turn)
+        return rotate(np.array([math.copysign(speed, forward), left * sideways]), heading)
 
-    def _reshaped(self, now: float, twist: Array) -> Array:
-        """Keep the turn of a robot that was held within the same share as its speed."""
-        most = self.monitor.speed_share(now) * (self._robot.max_angular or np.inf)
-        return np.append(twist[:2], np.clip(twist[2], -most, most))
+    def _within_share(self, now: float, twist: Array) -> Array:
+        """Slow a wheeled robot that is or was held, even if it is asked to give way."""
+        share = self.monitor.speed_share(now)
+        if share == 1 or self._flies:
+            return twist
+        forward, left, turn = twist
+        needed = max(math.hypot(forward, left) / self._max_speed, abs(turn) / self._max_turn)
+        return twist * (share / needed) if needed > share else twist

@@ -23,19 +23,20 @@ _LEAST_BAND = 1e-9  # m
 _STUCK_TIME = 0.6  # s of standing, after which a robot is pushed
 _REST_TIME = 1.0  # s of standing, after which it rests
 _PUSH_RATE = 0.4  # 1/s
-_MOST_PUSH = 1.25
+_MOST_PUSH = 1.15
 
 
 class _Standstill:
     """A filtered position, and for how long it has stayed within a band."""
 
     def __init__(self) -> None:
-        self.value = self._anchor = np.full(2, np.nan)
+        self.value = self._anchor = self._raw = np.full(2, np.nan)
         self.time = 0.0
 
     def update(self, position: Array, band: float, elapsed: float) -> None:
-        if np.isnan(self.value[0]):
+        if not math.dist(position, self._raw) > 1e-12:  # the first, or one with no noise to filter
             self.value = position
+        self._raw = position
         self.value = position + (self.value - position) * math.exp(-elapsed / _SMOOTHING)
         self.time += elapsed
         if not math.dist(self.value, self._anchor) <= band:
@@ -49,6 +50,7 @@ class Settling:
     Attributes:
         resting: Whether to send zero.
         stuck: Whether the robot stands, though it does not rest.
+        stuck_time: For how long it has done so away from its goal.
         push: The least speed to send, where 1 is the widest dead band that is allowed for.
     """
 
@@ -61,7 +63,7 @@ class Settling:
         self._to_goal = _Standstill()
         self._direction = np.zeros(2)  # to the goal, when the push began
         self.resting = self.stuck = False
-        self.push = 0.0
+        self.push = self.stuck_time = 0.0
 
     def update(
         self, point: Array, to_goal: Array, noise: float, coasting: float, elapsed: float
@@ -74,6 +76,7 @@ class Settling:
         near = distance < _IN_POSITION + self.resting * band
         self.resting = near and min(self._point.time, self._to_goal.time) > _REST_TIME
         self.stuck = self._point.time > _STUCK_TIME and not self.resting
+        self.stuck_time = (self.stuck_time + elapsed) * (self.stuck and not near)
         if self.stuck and not near:
             self._direction = self._to_goal.value / distance
             self.push = min(max(self.push, 0.4) + _PUSH_RATE * elapsed, _MOST_PUSH)

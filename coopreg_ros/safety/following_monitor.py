@@ -26,6 +26,8 @@ WINDOW = 0.5  # s over which a velocity is fitted
 _PERIOD = 0.1  # s between comparisons
 _LATENCY = 0.4  # s after which any machine has begun to obey
 _LEAST_GAIN, _MOST_GAIN = 0.5, 1.5  # its speed over the commanded one
+_PROGRESS = 0.2  # of the least acceleration, and of the dead band, counts as a real change
+_GUST = 0.25  # m/s by which a rising wind can make a drone miss its command for seconds
 _SIGMAS = 3.5  # standard deviations of a fitted velocity that noise explains
 _FREE_TIME = 0.3  # s for which a held machine must follow again
 _RECOVERY = 3.0  # s in which it then gets its top speed back
@@ -144,26 +146,12 @@ class FollowingMonitor:
         return _Fit(recent, earlier, _SIGMAS * gain * self.noise)
 
     def _compare(self, now: float, fit: _Fit, elapsed: float) -> None:
-        dead_band, acceleration, patience, drifts = self._sloppiness
+        patience, drifts = self._sloppiness.patience, self._sloppiness.drifts
         commands = self._commands_between(now - WINDOW - _LATENCY, math.inf)
-        least, most = commands.min(axis=0), commands.max(axis=0)
-
-        # A machine stands while its own ramp crosses the dead band, from one side to the other.
-        direction = np.sign(commands[-1]) * (np.abs(commands[-1]) >= dead_band)
-        reversing = fit.recent * direction < -fit.doubt - dead_band / 2
-        keeps_direction = direction * self._driven >= 0
-        self._driven = (self._driven * keeps_direction + elapsed * direction) * np.abs(direction)
-        self._driven = self._driven * ~(reversing & (self._disobeyed == 0))
-        must_move = np.abs(self._driven) > _LATENCY + 2 * dead_band / acceleration
-
-        # The velocities that the commands explain.
-        low = np.where(must_move & (least > 0), _LEAST_GAIN * least, _MOST_GAIN * least.clip(max=0))
-        high = np.where(must_move & (most < 0), _LEAST_GAIN * most, _MOST_GAIN * most.clip(min=0))
-        miss = np.abs(fit.recent - np.clip(fit.recent, low, high))
-        earlier_miss = np.abs(fit.earlier - np.clip(fit.earlier, low, high))
-        nearing = earlier_miss - miss > acceleration * WINDOW / 5
-        starting = (fit.recent - fit.earlier) * direction > acceleration * WINDOW / 5 + fit.doubt
-        disobeys = (miss > fit.doubt + dead_band / 5) & ~nearing & ~starting
+        if drifts:
+            disobeys = self._is_carried_off(fit, commands)
+        else:
+            disobeys = self._disobeys(fit, commands, elapsed)
         change = np.where(disobeys, elapsed, -elapsed)
         self._disobeyed = np.clip(self._disobeyed + change, 0.0, patience + _PERIOD)
 
@@ -177,6 +165,38 @@ class FollowingMonitor:
             self._followed = (self._followed + elapsed) * follows
             if self._followed > _FREE_TIME - 1e-6 or (drifts and self._responds(now, fit)):
                 self.resume(now)
+
+    def _disobeys(self, fit: _Fit, commands: Array, elapsed: float) -> Array:
+        """Return the axes whose velocity the commands do not explain, and is not getting nearer."""
+        dead_band, acceleration, *_ = self._sloppiness
+        least, most = commands.min(axis=0), commands.max(axis=0)
+
+        # A machine stands while its own ramp crosses the dead band, from one side to the other.
+        direction = np.sign(commands[-1]) * (np.abs(commands[-1]) >= dead_band)
+        reversing = fit.recent * direction < -fit.doubt - dead_band / 2
+        keeps_direction = direction * self._driven >= 0
+        self._driven = (self._driven * keeps_direction + elapsed * direction) * np.abs(direction)
+        self._driven = self._driven * ~(reversing & (self._disobeyed == 0))
+        must_move = np.abs(self._driven) > _LATENCY + 2 * dead_band / acceleration
+
+        low = np.where(must_move & (least > 0), _LEAST_GAIN * least, _MOST_GAIN * least.clip(max=0))
+        high = np.where(must_move & (most < 0), _LEAST_GAIN * most, _MOST_GAIN * most.clip(min=0))
+        miss = np.abs(fit.recent - np.clip(fit.recent, low, high))
+        earlier_miss = np.abs(fit.earlier - np.clip(fit.earlier, low, high))
+        least_change = _PROGRESS * acceleration * WINDOW
+        nearing = earlier_miss - miss > least_change
+        starting = (fit.recent - fit.earlier) * direction > least_change + fit.doubt
+        return (miss > fit.doubt + _PROGRESS * dead_band) & ~nearing & ~starting
+
+    def _is_carried_off(self, fit: _Fit, commands: Array) -> Array:
+        """Return the axes of a machine that drifts which miss their commands by more than wind."""
+        miss = fit.recent - np.clip(fit.recent, commands.min(axis=0), commands.max(axis=0))
+        least_change = _PROGRESS * self._sloppiness.acceleration * WINDOW
+        direction = np.sign(commands[-1])
+        starting = (fit.recent - fit.earlier) * direction > least_change + fit.doubt
+        miss *= ~(starting & (fit.recent * direction > 0))
+        worst = np.abs(miss) == np.abs(miss).max()
+        return (worst | (self._disobeyed > 0)) & (math.hypot(*miss) > fit.doubt.max() + _GUST)
 
     def _follows(self, fit: _Fit, commands: Array) -> bool:
         """Return whether the held axis moves the way that it is asked to, or is asked nothing."""

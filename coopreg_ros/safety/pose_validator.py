@@ -20,8 +20,7 @@ from coopreg_ros.errors import InputError
 from coopreg_ros.model.common_types import Array, is_finite
 from coopreg_ros.model.geometry import compose, rotate, yaw_of
 from coopreg_ros.model.settings import RobotSettings
-
-_COASTING_TIME = 1.0  # s for which a robot is taken to go on with a command
+from coopreg_ros.safety.frozen_pose import COASTING_TIME, CommandedMotion, interval
 
 # Jumps
 _DEFAULT_MAX_JUMP = 0.4  # m
@@ -29,24 +28,8 @@ _TRAVEL_MARGIN = 1.5  # A robot may travel this many times as far as it was comm
 _RESET_RADIUS = np.array([0.02, 0.05])  # pair: how near to its origin odometry is after a reset
 _MIN_RESET_STEP = np.array([0.15, 0.4])  # pair: a step to that origin which no noise explains
 
-# Frozen sensors
-# Pairs. Wheels may stick below 0.08 m/s, which for a track of 16 cm is a turn at 1 rad/s.
-DEAD_BAND = np.array([0.09, 1.0])  # from these speeds on, any robot should move
-SLOWEST = np.array([0.17, 0.35])  # m/s² and rad/s²: any robot speeds up faster
-_RESOLUTION = np.array([0.03, 0.15])  # pair: any sensor should show a larger motion
-# Factors on frozen_time, since a robot may be slow to start.
-_WHILE_MOVING = 1.0
-_FROM_REST = 1.5
-_FIRST_START = 3.0
-
 # Climbs
 _STEEPEST = 1.57  # rad: just short of vertical, where the tangent changes its sign
-
-
-def dead_band_of(robot: RobotSettings) -> Array:
-    """Return the pair of speeds from which this robot must move. Its top speeds must work."""
-    limits = np.array([robot.max_linear or np.inf, robot.max_angular or np.inf])
-    return np.minimum(DEAD_BAND, 0.9 * limits)
 
 
 class PoseValidator:
@@ -67,7 +50,7 @@ class PoseValidator:
         self._origin = np.zeros(dimensions + 1)
         self._start = robot.start if self._is_odometry and robot.start is not None else self._origin
         self._frame: Array | None = None  # the pose of the sensor's frame in the common one
-        self._motion = _CommandedMotion(robot.frozen_time, dead_band_of(robot))
+        self._motion = CommandedMotion(robot)
         self.warning: str | None = None
         self.forget()
 
@@ -148,7 +131,7 @@ class PoseValidator:
     def _track(self, pose: Array, now: float) -> None:
         """Compare a pose with the one before it, which may begin or end a jump or a freeze."""
         last = self._last
-        elapsed = _interval(self._last_at, now)
+        elapsed = interval(self._last_at, now)
         self._last = pose
         self._last_at = now
         if last is None:
@@ -158,7 +141,7 @@ class PoseValidator:
             self._jump = self._detect_jump(last, pose, step, elapsed)
         elif self._jump.is_undone_by(pose, step):
             self._jump = None
-        self._motion.on_reading(changed=step > 0)
+        self._motion.on_reading(step, elapsed)
 
     def _detect_jump(self, last: Array, pose: Array, step: Array, elapsed: float) -> _Jump | None:
         """Return the jump, if the step from ``last`` to ``pose`` is one."""
@@ -170,7 +153,7 @@ class PoseValidator:
             (_separation(pose, self._origin) <= _RESET_RADIUS + explained).all()
         )
         if too_far or (at_origin and (step > np.maximum(explained, _MIN_RESET_STEP)).any()):
-            reach = self._max_jump + explained + _COASTING_TIME * motion.recent_speed
+            reach = self._max_jump + explained + COASTING_TIME * motion.recent_speed
             return _Jump(last_plausible=last, reach=reach, is_reset=at_origin)
         return None
 
@@ -220,61 +203,6 @@ class _Jump(NamedTuple):
         """
         remaining = (_separation(pose, self.last_plausible) / self.reach).max()
         return remaining <= min(1.0, 0.5 * (step / self.reach).max())
-
-
-class _CommandedMotion:
-    """What the robot was commanded to do since its sensor last changed. All arrays are pairs."""
-
-    def __init__(self, frozen_time: float, dead_band: Array) -> None:
-        self._frozen_time = frozen_time
-        self._dead_band = dead_band
-        self._speed = np.zeros(2)  # of the command in force
-        self._commanded_at = 0.0
-        self.has_moved = False  # whether the sensor has yet shown the robot to obey a command
-        self.forget()
-
-    def forget(self) -> None:
-        """Drop all but the command in force, and ``has_moved``."""
-        self.recent_speed = np.zeros(2)  # that the robot may still have: a peak that decays
-        self.unseen_travel = np.zeros(2)  # commanded, but not shown by the sensor
-        self._driven_time = np.zeros(2)  # s above the dead band without a break, and not shown
-        self._time_factor = np.full(2, _FROM_REST if self.has_moved else _FIRST_START)
-
-    def on_command(self, twist: Array, now: float) -> None:
-        """Integrate the last command up to now, and put this one in force."""
-        elapsed = _interval(self._commanded_at, now)
-        self.unseen_travel += elapsed * self._speed
-        self._driven_time += elapsed * (self._speed >= self._dead_band)
-        # The safe command that a freeze causes is no rest, or it would end its own hold.
-        resting = (self._speed < self._dead_band) & ~self.frozen()
-        if self.has_moved:
-            self._time_factor[resting] = _FROM_REST
-        self._driven_time[resting] = 0.0
-
-        *velocity, yaw_rate = twist
-        self._speed = np.array([math.hypot(*velocity), abs(yaw_rate)])
-        self._commanded_at = now
-        decay = math.exp(-elapsed / _COASTING_TIME)
-        self.recent_speed = np.maximum(self._speed, self.recent_speed * decay)
-
-    def on_reading(self, changed: Array) -> None:
-        """Start afresh for the position and for the heading, where the reading has changed."""
-        self.unseen_travel[changed] = 0.0
-        self._driven_time[changed] = 0.0
-        obeying = changed & (self._speed >= self._dead_band)
-        self._time_factor[obeying] = _WHILE_MOVING
-        self.has_moved = self.has_moved or bool(obeying.any())
-
-    def frozen(self) -> Array:
-        """Return whether the position, and the heading, should have changed by now."""
-        long_enough = self._driven_time > self._time_factor * self._frozen_time
-        far_enough = self.unseen_travel > _RESOLUTION
-        return long_enough & far_enough
-
-
-def _interval(since: float, now: float) -> float:
-    """Return the time that has passed, but no more than a robot goes on with one command."""
-    return min(max(now - since, 0.0), _COASTING_TIME)
 
 
 def _separation(a: Array, b: Array) -> Array:

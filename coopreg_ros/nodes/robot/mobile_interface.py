@@ -15,7 +15,7 @@ from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.model.topic_names import FRAME
 from coopreg_ros.nodes.common.agent_parameters import AgentParameters
 from coopreg_ros.nodes.common.pose_subscription import parts_of
-from coopreg_ros.results.failure_causes import NO_SPEED_LIMIT
+from coopreg_ros.results.failure_causes import NO_SPEED_LIMIT, STICKS
 from coopreg_ros.robots.real_robot import RealRobot
 from coopreg_ros.runtime.message_metadata import write_time
 
@@ -38,12 +38,18 @@ class MobileInterface:
         self.validator = real.validator
         self.monitor = real.monitor
         self.axes = real.axes
-        self.warning = NO_SPEED_LIMIT if robot.max_linear is None else None
         self._robot = robot
         self._avoidance = avoidance
         self._flies = real.base.dimensions == 3
         self.safe_message = self._message(real.safe_twist, 0)
         self.command_type = type(self.safe_message)
+
+    @property
+    def warning(self) -> str | None:
+        """What a person should know of a robot that is not held."""
+        if self._real.sticks:
+            return STICKS
+        return NO_SPEED_LIMIT if self._robot.max_linear is None else None
 
     def concerns(self, message: Any) -> bool:
         """Return whether a message is about this robot."""

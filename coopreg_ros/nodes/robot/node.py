@@ -14,7 +14,7 @@ from coopreg_ros.nodes.common.pose_subscription import listen_to_sensor
 from coopreg_ros.nodes.robot.command_publisher import CommandPublisher
 from coopreg_ros.nodes.robot.joint_interface import JointInterface
 from coopreg_ros.nodes.robot.mobile_interface import MobileInterface
-from coopreg_ros.results.failure_causes import kind_of
+from coopreg_ros.results.failure_causes import HELD, kind_of
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.runtime.message_metadata import read_time
 from coopreg_ros.runtime.node_host import Host
@@ -40,7 +40,7 @@ class RobotNode(MachineNode):
         if problem := unsafe_command_topic(self.resolve_topic_name(robot.command)):
             raise self.settings.error("robot.command", problem)
         service = self.create_service(Trigger, "resume", self._on_resume).srv_name
-        resume = (
+        self._resume = resume = (
             f"call: ros2 service call {self.resolve_service_name(service)} std_srvs/srv/Trigger"
         )
         self.start_avoidance(lambda: None, simulated=False)
@@ -64,6 +64,9 @@ class RobotNode(MachineNode):
 
     def _on_resume(self, _request: Any, response: Any) -> Any:
         self._hardware.validator.resume()
+        if monitor := self._hardware.monitor:
+            monitor.forget()
+            monitor.resume(self.host.clock.now() / NANOSECONDS)
         response.success = True
         response.message = f"{self._sensor} is believed again"
         return response
@@ -101,6 +104,8 @@ class RobotNode(MachineNode):
             return f"no valid measurement has come on {self._sensor}"
         if self.host.clock.now() - self._measured > self.setup.timeout:
             return f"the measurement on {self._sensor} is stale"
+        if self._hardware.monitor and self._hardware.monitor.waits_for_resume:
+            return f"it was held. Once it is free and may move, {self._resume}"
         if not self.host.stop.settled:
             return "listening for a stop"
         return super().fault() or self._commands.fault()
@@ -112,7 +117,14 @@ class RobotNode(MachineNode):
         super().watch()
         self.tick(0)
 
+    def _report_hold(self) -> None:
+        monitor = self._hardware.monitor
+        if monitor and monitor.held:
+            axis = self._hardware.axes[monitor.axis]
+            self.health.warn("held", HELD.format(axis=axis, topic=self._commands.name))
+
     def tick(self, step: int) -> None:
+        self._report_hold()
         if self.fault() or (self.avoidance and self.avoidance.overdue(self.host.clock.now())):
             self._send()
 
@@ -140,7 +152,7 @@ class RobotNode(MachineNode):
     def diagnose(self) -> dict[str, object]:
         self._commands.diagnose()
         if self._hardware.warning:
-            self.health.warn("unlimited", self._hardware.warning)
+            self.health.warn(self._hardware.warning, self._hardware.warning)
         if self._hardware.validator.warning:
             self._warned_at = self._warned_at or time.monotonic()
             if time.monotonic() - self._warned_at < _WARNING_TIME:

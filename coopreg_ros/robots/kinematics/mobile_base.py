@@ -23,6 +23,8 @@ from coopreg_ros.robots.kinematics.acceleration import Agility
 from coopreg_ros.robots.kinematics.delay_buffer import DelayBuffer
 
 USUAL_LAG = 0.1  # s
+# A robot that needed a right angle to stop turning could circle its goal for ever.
+_MOST_LEAD = 1.0  # rad
 _LONGEST_STEP = 0.2  # s: a pause between two commands earns no larger change of speed
 
 
@@ -160,7 +162,8 @@ class MobileBase(ABC):
         """Return the direction in which the robot would end up if it were sent zero from now on."""
         heading = pose[2] + self._sent.pending(self._now)[2]
         if self.sluggish:
-            return heading + self._agility.stopping_angle(self.reached[2])
+            angle = self._agility.stopping_angle(self.reached[2])
+            return heading + np.clip(angle, -_MOST_LEAD, _MOST_LEAD)
         return heading
 
     def coasting(self) -> Array:
@@ -181,7 +184,8 @@ class MobileBase(ABC):
         if not self.sluggish:
             return 1.0
         forward, left, turn = self.twist(rotate(u, -self.heading(pose)))
-        speed, rate = self._agility.braking_speeds(distance, distance / (self.lever + 1e-12))
+        angle = np.minimum(distance / (self.lever + 1e-12), _MOST_LEAD)
+        speed, rate = self._agility.braking_speeds(distance, angle)
         excess = np.maximum(np.hypot(forward, left) / (speed + 1e-12), abs(turn) / (rate + 1e-12))
         return 1 / np.maximum(excess, 1.0)
 
