@@ -105,11 +105,13 @@ def _samples_to_simulate(scenario: Scenario) -> int:
 
 
 def _simulate_start(scenario: Scenario, fleet: Batches, count: int) -> list[Array]:
-    """Step the fleet, and return each batch's (e, u, y) as (agents, samples, signals)."""
+    """Step the fleet, and return each batch's (e, applied u, y) as (agents, samples, signals)."""
     histories: list[list[Array]] = [[] for _ in fleet.views]
     for _ in samples(scenario, fleet, count - 1):
-        for history, view in zip(histories, fleet.views, strict=True):
-            history.append(np.vstack([view["e"], view["u"], view["y"]]))
+        for history, view, batch in zip(histories, fleet.views, fleet.loops, strict=True):
+            shortfall = batch.bodies.shortfall
+            u = view["u"] if shortfall is None else view["u"] + shortfall
+            history.append(np.vstack([view["e"], u, view["y"]]))
     return [np.array(history).transpose(2, 0, 1) for history in histories]
 
 
@@ -144,6 +146,8 @@ def _batch_forecasts(
         numbers, signals = _extrapolate(scenario, some)
         for agent, own in zip(agents[part], signals, strict=True):
             e, u, y = np.split(own, [p, p + m], axis=1)
+            simulated = loops.start.shape[1]
+            u[simulated:] = _within_limits(agent, u[simulated:])
             found[agent.name] = _measure(agent, numbers * scenario.h, scenario.duration, e, u, y)
     return found
 
@@ -180,6 +184,16 @@ def _extrapolate(scenario: Scenario, loops: _LinearLoops) -> tuple[Array, Array]
     return np.concatenate(numbers), np.concatenate(signals, axis=1)
 
 
+def _within_limits(agent: Agent, u: Array) -> Array:
+    """Return inputs, a row each, within the agent's limits. A robot is taken to face its way."""
+    low = -np.inf if agent.limits.input_min is None else agent.limits.input_min
+    high = np.inf if agent.limits.input_max is None else agent.limits.input_max
+    u = np.clip(u, low, high)
+    if agent.robot and agent.robot.max_linear:
+        u /= np.maximum(np.linalg.norm(u, axis=1, keepdims=True) / agent.robot.max_linear, 1.0)
+    return u
+
+
 def _measure(agent: Agent, t: Array, duration: float, e: Array, u: Array, y: Array) -> Forecast:
     """Return the forecast for signals with a row for each time t, in s, also beyond the run."""
     error = np.abs(e).max(axis=1)
@@ -199,12 +213,10 @@ def _measure(agent: Agent, t: Array, duration: float, e: Array, u: Array, y: Arr
     if settling >= 0.9 * duration and never_strayed(peak_error, reference[in_run], mobile):
         settling = 0.0
 
-    low = -np.inf if agent.limits.input_min is None else agent.limits.input_min
-    high = np.inf if agent.limits.input_max is None else agent.limits.input_max
     scale = max(error[0], peak_reference)
     return Forecast(
         peak_error=float(peak_error),
-        peak_input=float(np.abs(np.clip(u[in_run], low, high)).max()),
+        peak_input=float(np.abs(u[in_run]).max()),
         settling_time=settling if settling < 0.9 * t[usable][-1] else None,
         excursion=float(peak_error / scale) if scale else None,
     )

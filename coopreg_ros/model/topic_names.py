@@ -12,6 +12,7 @@ BODY = ["x", "y", "z", "yaw", "radius", "bottom", "top"]
 V_TOPIC = f"/{EXOSYSTEM}/state"
 ROUTE = f"/{EXOSYSTEM}/route"  # what is left of a formation's path
 FRAME = "map"
+APPLIED = "applied"  # the frame_id of a measurement whose effort differs from the input sent
 
 # These lie in the fleet's namespace. The first three also exist at the root, for every fleet.
 STOP = "/stop"

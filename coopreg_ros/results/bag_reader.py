@@ -17,19 +17,21 @@ from rosbags.typesys import Stores, get_typestore
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.common_types import EXOSYSTEM, NANOSECONDS
 from coopreg_ros.model.fleet import Scenario
-from coopreg_ros.model.topic_names import BODY, SIGNALS, V_TOPIC
+from coopreg_ros.model.topic_names import APPLIED, BODY, SIGNALS, V_TOPIC
+from coopreg_ros.results.applied_inputs import AppliedInputs
 from coopreg_ros.results.bag_files import BagFiles, natural
 from coopreg_ros.results.failure_causes import Causes
 from coopreg_ros.results.output_files import STORED_SCENARIO
 from coopreg_ros.results.row_assembler import Assembler, topic_columns
 from coopreg_ros.results.row_collector import REPORT_ROWS, Collector
-from coopreg_ros.results.row_layout import Layout, Shape
+from coopreg_ros.results.row_layout import Layout, Shape, shape_of
 from coopreg_ros.results.trace import Trace
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario.load import load_scenario
 
 _VECTOR = "sensor_msgs/msg/JointState"
 _DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
+_APPLIED = APPLIED.encode() + b"\0"  # that frame_id, as it is serialised
 _AGENT_TOPIC = re.compile(f"(?P<fleet>.*)/[^/]+/(?P<signal>{'|'.join(SIGNALS.values())})")
 _WAIT = 5 * NANOSECONDS  # A recorder can fall further behind on one topic than a live monitor.
 _INSPECTED = 50  # messages a topic, from which the sizes and the period are found
@@ -60,9 +62,12 @@ def read_bag(bag: Path, csv: Path | None, fleet: str | None = None) -> tuple[Tra
         columns = topic_columns(layout, fleet=fleet)
         columns = {topic: span for topic, span in columns.items() if topic[len(fleet) :] in present}
         with closing(Collector(layout, csv, REPORT_ROWS, gaps=True)) as collector:
-            assembler = Assembler(columns, layout.width, period, collector.add, _WAIT)
+            applied = AppliedInputs(layout, columns, period, fleet)
+            assembler = Assembler(applied.columns, layout.width, period, collector.add, _WAIT)
             for topic, message in _decoded(files, set(columns), None):
-                assembler.add(topic, _stamp(message), message.position)
+                stamp = _stamp(message)
+                values = applied.values(topic, stamp, message.position, message.effort)
+                assembler.add(topic, stamp, values)
             assembler.flush()
     notes = []
     if files.repaired:
@@ -90,12 +95,20 @@ def _stamp(message: Any) -> int:
 
 
 def _decoded(files: BagFiles, topics: set[str], most: int | None) -> Iterator[tuple[str, Any]]:
-    """Yield the messages of these topics: up to ``most`` of each, but all diagnostics."""
+    """Yield the messages of these topics: up to ``most`` of each, but all diagnostics.
+
+    The first that says that an input was limited is yielded too, however late it comes.
+    """
     types = get_typestore(Stores.ROS2_JAZZY)
     counts: Counter[str] = Counter()
+    limited: set[str] = set()
     for topic, data in files.messages(lambda topic, kind: topic in topics and kind == _kind(topic)):
         counts[topic] += 1
-        if most is None or counts[topic] <= most or topic == "/diagnostics":
+        wanted = most is None or counts[topic] <= most or topic == "/diagnostics"
+        if not wanted and topic not in limited and _APPLIED in bytes(data):
+            limited.add(topic)
+            wanted = True
+        if wanted:
             # rclpy's serialize_message, with which some recorders write, leaves spare bytes.
             for end in [len(data) - n for n in _SPARE_BYTES if len(data) - n > _CDR_HEAD]:
                 with suppress(SerdeError):
@@ -122,6 +135,9 @@ def _inspect(files: BagFiles, bag: Path, fleet: str, causes: Causes) -> _Content
     stored_graph = scenario.graph if scenario else {}
     in_order = [name for name in stored_graph if name in names] + sorted(names, key=natural)
     shapes = {name: _shape(name, firsts, sizes) for name in dict.fromkeys(in_order)}
+    for name, agent in scenario.agents.items() if scenario else ():
+        if name in shapes and shapes[name].m:  # An effort may also come from a hold alone.
+            shapes[name] = shapes[name]._replace(limited=shape_of(agent).limited)
     q = sizes.get(V_TOPIC) or max(sizes.get(f"/{name}/estimate", 0) for name in names)
     layout = Layout(shapes, q, graph | stored_graph)
     if scenario:
@@ -172,13 +188,17 @@ def _shape(name: str, firsts: dict[str, list[Any]], sizes: dict[str, int]) -> Sh
     def labels(topic: str) -> list[str]:
         return firsts[f"/{name}/{topic}"][0].name
 
+    measured = (m for key in "exy" for m in firsts.get(f"/{name}/{SIGNALS[key]}", ()))
+    has_effort = any(len(message.effort) == size("input") for message in measured)
+    mobile = size("state") > 1 and any(labels("state") == b.labels for b in MOBILE.values())
     has_body = size("body") and labels("body") == BODY
     return Shape(
         n=size("state"),
         m=size("input"),
         p=size("error") or size("output") or 1,
-        mobile=size("state") > 1 and any(labels("state") == b.labels for b in MOBILE.values()),
+        mobile=mobile,
         body=len(BODY) if has_body else 0,
+        limited=size("input") > 0 and (mobile or has_effort),
     )
 
 

@@ -59,7 +59,7 @@ def _charts(trace: Trace) -> list[_Chart]:
             log=True,
         ),
         _Chart("gains", "Adaptive gains of the uninformed agents", gains, "adaptive gain"),
-        _Chart("inputs", "Inputs", trace.u, "input u{}"),
+        _Chart("inputs", "Inputs, as applied", trace.applied, "input u{}"),
     ]
 
 

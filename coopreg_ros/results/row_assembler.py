@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -40,17 +40,18 @@ class Assembler:
 
     def __init__(
         self,
-        columns: dict[str, slice],
+        columns: Mapping[str, slice | list[int]],
         width: int,
         period: int,
         emit: Callable[[float, Array], object],
         wait: int = NANOSECONDS,
     ) -> None:
-        self._columns = columns
+        every = np.arange(width)
+        self._columns = {topic: every[span] for topic, span in columns.items()}
         self._period = period
         self._emit = emit
-        self._sizes = {topic: len(range(width)[span]) for topic, span in columns.items()}
-        self._order = np.array([i for span in columns.values() for i in range(width)[span]], int)
+        self._sizes = {topic: len(span) for topic, span in self._columns.items()}
+        self._order = np.array([i for span in self._columns.values() for i in span], int)
         self._row = np.full(width, np.nan)
         self._wait_steps = max(2, wait // period)
         self._hold_steps = max(2, _HOLD // period)

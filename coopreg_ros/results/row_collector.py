@@ -24,14 +24,14 @@ _FLOAT_BYTES = 8
 
 def row_capacity(layout: Layout) -> int:
     """Return how many rows fit the memory that a run may use."""
-    peak_columns = layout.span["u"].stop
+    peak_columns = layout.span["applied"].stop
     return MEMORY // (_FLOAT_BYTES * (layout.width + peak_columns))
 
 
 class Collector:
     """Keeps at most ``most_rows`` rows, by dropping every second one whenever it is full.
 
-    With each kept row goes the largest |e| and |u| since the one before, so that the metrics
+    With each kept row goes the largest errors and inputs since the one before, so that the metrics
     miss no peak. With ``gaps``, NaN means a sample that was not heard, and not a divergence.
     With ``judges`` false, divergence is not looked for.
     """
@@ -47,14 +47,14 @@ class Collector:
         self._checks_divergence = judges
         self._layout = layout
         self._largest = np.fmax if gaps else np.maximum  # Only the second passes NaN on.
-        peak_columns = layout.span["u"].stop  # A row starts with all e and all u.
+        peak_columns = layout.span["applied"].stop  # A row starts with all errors and inputs.
         rows = max(_FEWEST_ROWS, min(most_rows, row_capacity(layout)))
         self._capacity = rows + rows % 2
         self._t = np.empty(self._capacity + 1)
         self._rows = np.empty((self._capacity + 1, layout.width))
         self._peaks = np.empty((self._capacity + 1, peak_columns))
         self._peak = np.full(peak_columns, np.nan)  # since the last kept row
-        self._size = np.empty(peak_columns)  # a buffer for one row's |e| and |u|
+        self._size = np.empty(peak_columns)  # a buffer for their sizes in one row
         self._kept = 0
         self._count = 0  # rows taken
         self._stride = 1  # One row in so many is kept.

@@ -24,6 +24,7 @@ class Shape(NamedTuple):
     """An agent's numbers of states, inputs and outputs, and whether it is a mobile robot.
 
     ``body`` is the length of the signal on its ``body`` topic: 0 unless it has a radius.
+    ``limited`` says that the robot may apply another input than its controller's.
     """
 
     n: int
@@ -31,19 +32,22 @@ class Shape(NamedTuple):
     p: int
     mobile: bool
     body: int = 0
+    limited: bool = False
 
 
 def shape_of(agent: Agent) -> Shape:
     """Return an agent's shape."""
     mobile = bool(agent.robot and agent.robot.type in MOBILE)
-    return Shape(*agent.plant.sizes, mobile, len(BODY) if agent.keeps_apart else 0)
+    limited = mobile or bool(agent.robot and agent.robot.interface)
+    return Shape(*agent.plant.sizes, mobile, len(BODY) if agent.keeps_apart else 0, limited)
 
 
 class Layout:
-    """A row holds all e, all u, all x, all y, all xi, v, all gains and all bodies, in that order.
+    """A row holds all e, u, applied inputs, x, y and xi, then v, all gains and all bodies.
 
     The agents of a batch are interleaved, so that the simulator writes each signal of a batch
-    as one block.
+    as one block. Only a limited robot has columns for its applied input, which is the one in effect
+    up to the sample. For any other agent, ``columns`` gives those of u.
 
     Attributes:
         shapes: Each agent's sizes.
@@ -69,20 +73,27 @@ class Layout:
         self.graph = graph
         batches = batches or [[name] for name in shapes]
         everyone = [name for batch in batches for name in batch]
-        self.columns: dict[str, dict[str, slice]] = {key: {} for key in SIGNALS}
+        self.columns: dict[str, dict[str, slice]] = {key: {} for key in (*SIGNALS, "applied")}
         self.span: dict[str, slice] = {}
         self._blocks: dict[tuple[str, int], tuple[slice, tuple[int, ...]]] = {}
         self.width = 0
         self.seen: Array | None = None
         self.world = World()
         self.steered = False
-        for key, size in (("e", "p"), ("u", "m"), ("x", "n"), ("y", "p")):
-            self._add(key, [(batch, getattr(shapes[batch[0]], size)) for batch in batches])
+        alike = [(batch, shapes[batch[0]]) for batch in batches]
+        self._add("e", [(batch, shape.p) for batch, shape in alike])
+        self._add("u", [(batch, shape.m) for batch, shape in alike])
+        self._add("applied", [(batch, shape.m if shape.limited else 0) for batch, shape in alike])
+        self.columns["applied"] |= {
+            n: self.columns["u"][n] for n in shapes if not shapes[n].limited
+        }
+        self._add("x", [(batch, shape.n) for batch, shape in alike])
+        self._add("y", [(batch, shape.p) for batch, shape in alike])
         self._add("xi", [(everyone, q)])
         self.span["v"] = slice(self.width, self.width + q)
         self.width += q
         self._add("gain", [(everyone, 1)])
-        self._add("body", [(batch, shapes[batch[0]].body) for batch in batches])
+        self._add("body", [(batch, shape.body) for batch, shape in alike])
         self.columns["body"] = {n: self.columns["body"][n] for n in shapes if shapes[n].body}
 
     @classmethod

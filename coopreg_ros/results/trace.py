@@ -38,7 +38,7 @@ class Metrics(_Fields):
             the reference's swings, or beside a robot's size, has 0 in place of None.
         steady_error: The largest |e| in the last tenth of the run.
         final_error: The largest entry of |e| at the last sample.
-        peak_input: The largest |u| of the run.
+        peak_input: The largest entry of the run's applied inputs: see ``Trace.applied``.
         final_gain: The last value of the observer's adaptive gain.
         peak_error: The largest |e| of the run. It is no item of the tuple, which unpacks as the
             five above.
@@ -89,7 +89,10 @@ class Trace:
         t: The time in s, shape (N,).
         v: The exosystem's state, shape (N, q).
         x: Each agent's state, by name, shape (N, n).
-        u: Each agent's input, by name, shape (N, m).
+        u: Each controller's input to its agent, by name, shape (N, m).
+        applied: Each agent's input after its robot's limits and safety filter, by name, shape
+            (N, m). For a mobile robot, or joints with an interface, it is the one in effect up to
+            the sample, so it follows u by a period. For any other agent it is u.
         y: Each agent's output, by name, shape (N, p).
         e: Each agent's regulated error, by name, shape (N, p). Its reference is ``y - e``.
         xi: Each agent's estimate of v, by name, shape (N, q).
@@ -117,8 +120,8 @@ class Trace:
             layout: Where each signal stands in a row.
             t: The time of each row in s, shape (N,).
             rows: The samples, shape (N, layout.width).
-            peaks: The largest |e| and |u| since the row before, in the columns that e and u have
-                in ``rows``: shape (N, sum of all p and m).
+            peaks: The largest sizes of e, u and the applied inputs since the row before, in the
+                columns that they have in ``rows``, which are the first.
             failure: Why the run broke off, or None.
         """
 
@@ -133,6 +136,7 @@ class Trace:
         self.v = rows[:, layout.span["v"]]
         self.x = by_agent("x")
         self.u = by_agent("u")
+        self.applied = by_agent("applied")
         self.y = by_agent("y")
         self.e = by_agent("e")
         self.xi = by_agent("xi")
@@ -183,7 +187,7 @@ class Trace:
             settling_time=self._settling_time(name, error, tail),
             steady_error=_peak(error[tail]),
             final_error=_peak(self.e[name][-1]),
-            peak_input=_peak(self._peaks[:, self.layout.columns["u"][name]]),
+            peak_input=_peak(self._peaks[:, self.layout.columns["applied"][name]]),
             final_gain=float(gains[-1]) if len(gains) else np.nan,
         )
         metrics.peak_error = _peak(error)

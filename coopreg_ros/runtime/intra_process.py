@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from coopreg_ros.model.common_types import Array
-from coopreg_ros.runtime.message_metadata import APPLIED
+from coopreg_ros.model.topic_names import APPLIED
 from coopreg_ros.runtime.vector_serialization import Vector, VectorWriter
 
 Listener = Callable[[Vector, int | None], None]  # takes a message and its sequence number
@@ -115,14 +115,17 @@ class VectorPublisher:
         status: str = "",
         applied: Array | None = None,
         velocity: Sequence[float] = (),
+        unchanged: Array | None = None,
     ) -> None:
         """Publish values that hold at a stamp in ns.
 
         ``values`` has an entry for each name. ``applied`` is the input that the machine really got,
-        if that is not the one sent. It takes the place of ``status`` and ``velocity``.
+        if that is not the one sent. It takes the place of ``status`` and ``velocity``. Without
+        it, ``unchanged`` may give the input that the machine got as it was sent, for reports.
         """
         if applied is None:
-            message = Vector(stamp, values.tolist(), status, (), velocity)
+            effort = () if unchanged is None else unchanged.tolist()
+            message = Vector(stamp, values.tolist(), status, effort, velocity)
         else:
             message = Vector(stamp, values.tolist(), APPLIED, applied.tolist())
         self._sequence_number += 1

@@ -12,7 +12,6 @@ from coopreg_ros.model.common_types import NANOSECONDS, NEVER
 STARTING = "starting"  # an estimate or y_v whose sender has just started with the fleet
 JOINING = "joining"  # an estimate that no one should rely on yet
 HOLD = "hold"  # an input that is the safe one, or an estimate or y_v that no one should move on
-APPLIED = "applied"  # a measurement whose effort is the input applied, unlike the one sent
 
 
 def read_time(stamp: Any) -> int:

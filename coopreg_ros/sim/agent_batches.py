@@ -151,7 +151,7 @@ class Batches:
         self.xi = layout.block(self.row, "xi")
         self.gain = layout.block(self.row, "gain")
         self.views = [
-            {key: layout.block(self.row, key, i) for key in ("e", "u", "x", "y", "body")}
+            {key: layout.block(self.row, key, i) for key in ("e", "u", "applied", "x", "y", "body")}
             for i in range(len(groups))
         ]
         self.complaints: Callable[[], dict[str, str]] = dict  # of robots that are held up

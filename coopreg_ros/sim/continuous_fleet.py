@@ -90,6 +90,8 @@ class _Equations:
             u, z_rate = batch.linear.evaluate(z, x, e if batch.measured else y, xi)
             plants.acting = u
         view["x"][:], view["y"][:], view["e"][:], view["u"][:] = x, y, e, u
+        if len(view["applied"]):  # The equations have no limits.
+            view["applied"][:] = u
         if len(view["body"]) and isinstance(plants, MobilePlants):  # It has no heading.
             view["body"][:] = plants.base.body(np.vstack([y, 0 * y[:1]]))
         return plants.evaluate(state, u, v), z_rate

@@ -66,6 +66,7 @@ class FleetAvoidance:
         for batch, (robots, columns) in self._members.items():
             twist, shortfall = command.for_base(robots.base, columns)
             robots.move(twist, v, self._request.held[columns])
+            robots.shortfall = shortfall
             batch.regulator.unwind(shortfall)
 
     def complaints(self) -> dict[str, str]:

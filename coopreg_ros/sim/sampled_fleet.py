@@ -62,6 +62,9 @@ class Stepper:
             if not shared:
                 own_v = v[:, fleet.run[batch.columns]]
             x, y = _measure(batch, view, step, own_v)
+            if len(view["applied"]):  # The row still has the last sample's u.
+                shortfall = batch.bodies.shortfall
+                view["applied"][:] = view["u"] if shortfall is None else view["u"] + shortfall
             held: Array | bool = False
             if start.start_up.over and shares is None:
                 u = batch.regulator.step(x, y, xi)

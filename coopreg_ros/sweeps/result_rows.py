@@ -32,7 +32,7 @@ class Sweep(list[Row]):
     - ``settling_time``: the latest of the agents' in s, or None unless all settled.
     - ``peak_error``: the largest |e| of any agent, in the unit of its output.
     - ``steady_error``: the same over the last tenth of the run.
-    - ``peak_input``: the largest |u| of any agent, in the unit of its input.
+    - ``peak_input``: the largest applied input of any agent, in the unit of its input.
     - ``reason``: why the run did not settle, or empty text if it did.
 
     All four metrics are None for a run that diverged, or whose scenario is wrong or unsolvable.

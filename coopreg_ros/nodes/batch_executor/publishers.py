@@ -116,6 +116,8 @@ class BatchPublishers:
         elif signal != "gain" and limited and limited.shortfall[:, column].any():
             applied = limited.sent[:, column] + limited.shortfall[:, column]
             publisher.send(stamp, values, applied=applied)
+        elif signal == "e" and limited:
+            publisher.send(stamp, values, unchanged=limited.sent[:, column])
         else:
             publisher.send(stamp, values)
 

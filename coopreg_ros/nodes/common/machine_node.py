@@ -42,6 +42,7 @@ class MachineNode(AgentNode):
         super().__init__(host, name, **options)
         n, m, p = self.setup.plant.sizes
         base = MOBILE.get(self.setup.robot.type) if self.setup.robot else None
+        self._limits_input = bool(base or (self.setup.robot and self.setup.robot.interface))
         self._state = self.vector_publisher(
             "state", base.labels if base else message_metadata.labels("x", n)
         )
@@ -107,7 +108,8 @@ class MachineNode(AgentNode):
     def publish(self, time: int, x: Array, y: Array, e: Array | None) -> None:
         """Publish one sample. The state goes last, since the controller acts on it."""
         if e is not None:
-            self._error.send(time, e, applied=self.gate.applied)
+            unchanged = self.gate.input if self._limits_input else None
+            self._error.send(time, e, applied=self.gate.applied, unchanged=unchanged)
         self._output.send(time, y, applied=self.gate.applied)
         self._state.send(time, x, applied=self.gate.applied)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from coopreg_ros.control.agent.measurements import Measurements
 from coopreg_ros.model.common_types import Array, is_finite
+from coopreg_ros.model.topic_names import APPLIED
 from coopreg_ros.nodes.common.agent_node import AgentNode
-from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.vector_serialization import Vector
 
 
@@ -39,7 +39,7 @@ class Sensors:
 
     def _applied_input(self, message: Vector) -> Array | None:
         """Return the input in effect, if the message validly says that it is not the one sent."""
-        if message.status != message_metadata.APPLIED:
+        if message.status != APPLIED:
             return None
         effort = message.effort
         valid = len(effort) == len(self._node.setup.safe_input) and is_finite(effort)

@@ -23,6 +23,7 @@ from coopreg_ros.model.topic_names import ROUTE, STOPPED, V_TOPIC
 from coopreg_ros.nodes.monitor import rviz_markers
 from coopreg_ros.nodes.monitor.bag_recorder import Recorder
 from coopreg_ros.nodes.monitor.lockstep_clock import LockstepClock
+from coopreg_ros.results.applied_inputs import AppliedInputs
 from coopreg_ros.results.failure_causes import Causes
 from coopreg_ros.results.row_assembler import Assembler, topic_columns
 from coopreg_ros.results.row_collector import REPORT_ROWS, Collector
@@ -72,7 +73,8 @@ class MonitorNode(FleetNode):
         topics = list(columns)
         self._measurements = set(topic_columns(layout, "exy", self.fleet)) & set(topics)
         self._measurements.discard(self.fleet + V_TOPIC)
-        self._assembler = Assembler(columns, layout.width, self.period, self._on_row)
+        self._applied = AppliedInputs(layout, columns, self.period, self.fleet)
+        self._assembler = Assembler(self._applied.columns, layout.width, self.period, self._on_row)
         self._lockstep_clock = (
             LockstepClock(self, topics, options.has_exosystem, options.ros2_bag)
             if self.lockstep
@@ -133,10 +135,10 @@ class MonitorNode(FleetNode):
             self._recorder.write(topic, own.write(message))
         if self.done:
             return
-        if self.lockstep:
-            self._assembler.add(topic, message.stamp, message.values)
-        elif is_finite(message.values):
-            self._assembler.add(topic, self.instant(message.stamp), message.values)
+        if self.lockstep or is_finite(message.values):
+            stamp = message.stamp if self.lockstep else self.instant(message.stamp)
+            values = self._applied.values(topic, stamp, message.values, message.effort)
+            self._assembler.add(topic, stamp, values)
 
     def _on_route(self, route: Path) -> None:
         self._route = [rviz_markers.route_marker(route)]
