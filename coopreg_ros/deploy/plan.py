@@ -94,7 +94,8 @@ def make_plan(scenario: Scenario, deployment: Deployment) -> list[NodePlan]:
             plant = own | _simulation_parameters(agent) | avoidance.get(name, {})
             nodes.append(NodePlan("plant", name, plant, {}))
         elif agent.robot and agent.robot.type != "external":
-            nodes.append(NodePlan("robot", name, own | avoidance.get(name, {}), {}))
+            frame = _flat(world=World(frame=scenario.world.frame))
+            nodes.append(NodePlan("robot", name, own | frame | avoidance.get(name, {}), {}))
         nodes.append(_controller(scenario, agent, own, real))
     return _selected(nodes, deployment.only)
 
@@ -124,7 +125,7 @@ def _fleet_parameters(scenario: Scenario, deployment: Deployment) -> dict[str, A
 
 
 def _exosystem_parameters(scenario: Scenario, deployment: Deployment) -> dict[str, Any]:
-    parameters = _flat(leader=scenario.leader)
+    parameters = _flat(leader=scenario.leader, world=World(frame=scenario.world.frame))
     if not scenario.path:
         return _flat(exosystem=scenario.course) | parameters
     path = with_wait(scenario, scenario.path, _START_UP if deployment.backend == "real" else 0.0)

@@ -18,13 +18,13 @@ class Path:
     turn: bool = setting("The formation turns with the path.", False)
     loop: bool = setting("Return to the first waypoint, and go round for ever.", False)
     wait: float | None = setting("The formation sets off after this long, s.", None)
-    frame: str = setting("The frame_id of goals and paths. Default: map or world.", "")
+    frame: str = setting("The frame_id of goals and paths: the same as world.frame.", "")
     shapes: Array | None = setting("A row each: two waypoints' numbers, and the shape's.", None)
 
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """What robots with a radius keep clear of.
+    """The robots' common frame, and what those with a radius keep clear of in it.
 
     The rows of ``obstacles`` that share a number are the corners of one polygon. A lone row is a
     circle.
@@ -32,6 +32,7 @@ class World:
 
     bounds: Array | None = setting("The lower and the upper corner, m.", None)
     obstacles: Array | None = setting("A row a corner: the obstacle's number, x, y, radius.", None)
+    frame: str = setting("The frame_id of the robots' common frame. Default: map or world.", "")
 
 
 def gaps_between(a: Array, b: Array) -> Array:

@@ -21,3 +21,9 @@ LIVENESS = "/coopreg/roll"  # liveness: each process's nodes and stops
 STOPPED = "/coopreg/stopped"  # whether a stop holds, for display and bags
 BEACONS = "/coopreg/beacons"  # what robots tell each other for collision avoidance
 PARKED = "/coopreg/parked"  # what ``coopreg park`` declared
+
+
+def fleet_frames(stated: str) -> list[str]:
+    """Return the names of the robots' common frame, given the scenario's. We publish the first."""
+    name = stated.lstrip("/")
+    return [name] if name else [FRAME, "world"]

@@ -109,7 +109,7 @@ def read_scenario(document: Entry, name: str) -> Scenario:
     if not path:
         exosystem, course = linear_systems.read_exosystem(source)
         leader = linear_systems.read_leader(source.section("leader", keys_of(Leader)), exosystem)
-    world = read_world(root.section("world", keys_of(World)))
+    world = read_world(root.section("world", keys_of(World)), path.frame if path else "")
 
     fleet = graphs.read_fleet(root)
     sections = {agent: _section_of(root, agent, entry) for agent, entry in fleet.agents.items()}

@@ -25,12 +25,17 @@ def checked_points(section: Section, key: str, points: Array, widths: tuple[int,
     return points
 
 
-def read_world(section: Section) -> World:
-    """Read the bounds and the obstacles."""
+def read_world(section: Section, path_frame: str = "") -> World:
+    """Read the bounds, the obstacles and the frame, which the path may have stated instead."""
+    frame = section.text("frame") or path_frame
+    if path_frame and frame.lstrip("/") != path_frame.lstrip("/"):
+        raise section.error(
+            "frame", f"differs from path.frame, {path_frame!r}. The fleet has one frame: give one."
+        )
     bounds = read_points(section, "bounds") if "bounds" in section else None
     if bounds is not None and (len(bounds) != 2 or (np.diff(bounds, axis=0) <= 0).any()):
         raise section.error("bounds", "must be the lower corner, and then the upper one.")
-    return World(bounds, _obstacles(section))
+    return World(bounds, _obstacles(section), frame)
 
 
 def _obstacles(section: Section) -> Array | None:

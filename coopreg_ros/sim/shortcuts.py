@@ -57,10 +57,10 @@ _ALLOWED: list[tuple[Shortcut, dict[str, str]]] = [
             " margin lag height max_jump max_yaw_jump max_tilt frozen_time",
         },
     ),
-    (  # What matters only beside robot.radius, leader.topic or a path.
+    (  # What matters only beside robot.radius, leader.topic, a path or a real robot.
         _ALL,
         {
-            "world": "bounds obstacles",
+            "world": "bounds obstacles frame",
             "others": "names faults outages seed",
             "leader": "type max_jump turn",
         },

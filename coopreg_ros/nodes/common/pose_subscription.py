@@ -8,9 +8,11 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
+from coopreg_ros.model.path_and_world import World
 from coopreg_ros.runtime.base_node import FleetNode
 from coopreg_ros.runtime.message_metadata import type_name
 from coopreg_ros.runtime.single_publisher import numbered
+from coopreg_ros.scenario.section_reader import keys_of
 
 # Any other type is subscribed to as a PoseStamped.
 _KINDS = {type_name(kind): kind for kind in (PoseWithCovarianceStamped, Odometry)}
@@ -21,6 +23,11 @@ def parts_of(message: Any) -> tuple[list[float], list[float]]:
     pose = getattr(message.pose, "pose", message.pose)  # A pose with a covariance is nested.
     point, q = pose.position, pose.orientation
     return [point.x, point.y, point.z], [q.x, q.y, q.z, q.w]
+
+
+def stated_frame(node: FleetNode) -> str:
+    """Return the robots' common frame as a node's parameters state it, which may be empty."""
+    return node.settings.section("world", keys_of(World)).text("frame")
 
 
 def listen_to_sensor(

@@ -16,7 +16,7 @@ from coopreg_ros.errors import InputError
 from coopreg_ros.model.common_types import is_finite
 from coopreg_ros.model.formation_exosystem import HEADING
 from coopreg_ros.model.geometry import yaw_of
-from coopreg_ros.model.topic_names import FRAME
+from coopreg_ros.model.topic_names import fleet_frames
 from coopreg_ros.motion.reference_generator import ReferenceGenerator
 from coopreg_ros.nodes.common.pose_subscription import parts_of
 from coopreg_ros.runtime.base_node import FleetNode
@@ -36,7 +36,7 @@ class FormationCommands:
     ) -> None:
         self._node = node
         self._generator = generator
-        self._frames = [frame.lstrip("/")] if frame else [FRAME, "world"]
+        self._frames = fleet_frames(frame)
         self._route = None if led else node.create_publisher(Path, "route", LATCHED)
         self._published_plan: int | None = None
         self._listen("shape", String, lambda message: generator.reshape(message.data.strip()))
@@ -64,7 +64,7 @@ class FormationCommands:
             if frame not in self._frames:
                 raise InputError(
                     f"it is in the frame {frame[:40]!r}, not {self._frames[0]!r}. Transform it, or "
-                    "set path.frame if that is the robots' common frame"
+                    "set world.frame if that is the robots' common frame"
                 )
         parts = [parts_of(pose) for pose in poses]
         _, quaternion = parts[-1] if parts else ([], [])

@@ -28,9 +28,9 @@ class FormationReference:
         if not np.array_equal(formation.exosystem.S, exosystem.S):
             raise node.settings.error("exosystem.S", "is not that of formation.*. Export anew.")
         path = read_path_parameters(section("path", keys_of(Path)), formation)
-        bounds = read_world(section("world", keys_of(World))).bounds
-        self._generator = ReferenceGenerator(formation, path, node.period, bounds)
-        self._commands = FormationCommands(node, self._generator, path.frame, bool(leader.topic))
+        world = read_world(section("world", keys_of(World)), path.frame)
+        self._generator = ReferenceGenerator(formation, path, node.period, world.bounds)
+        self._commands = FormationCommands(node, self._generator, world.frame, bool(leader.topic))
         self._tracker = Tracker()
         self._dimensions = formation.dimensions
         self.leader = (

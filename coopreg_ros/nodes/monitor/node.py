@@ -19,7 +19,7 @@ from visualization_msgs.msg import MarkerArray
 from coopreg_ros.deploy.monitor_options import STARTED, MonitorOptions
 from coopreg_ros.message_text import name_list
 from coopreg_ros.model.common_types import Array, is_finite
-from coopreg_ros.model.topic_names import ROUTE, STOPPED, V_TOPIC
+from coopreg_ros.model.topic_names import ROUTE, STOPPED, V_TOPIC, fleet_frames
 from coopreg_ros.nodes.monitor import rviz_markers
 from coopreg_ros.nodes.monitor.bag_recorder import Recorder
 from coopreg_ros.nodes.monitor.lockstep_clock import LockstepClock
@@ -234,7 +234,11 @@ class MonitorNode(FleetNode):
         if due and self._row is not None and self._markers.get_subscription_count():
             self._drawn_at = time.monotonic()
             fleet = rviz_markers.fleet_markers(self._layout, self._row)
-            self._markers.publish(MarkerArray(markers=[*fleet, *self._scenery, *self._route]))
+            markers = [*fleet, *self._scenery, *self._route]
+            frame, *_ = fleet_frames(self._layout.world.frame)
+            for marker in markers:
+                marker.header.frame_id = frame
+            self._markers.publish(MarkerArray(markers=markers))
 
     def finish(self) -> None:
         self.collector.close()

@@ -12,7 +12,6 @@ from visualization_msgs.msg import Marker
 
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.path_and_world import World
-from coopreg_ros.model.topic_names import FRAME
 from coopreg_ros.results.figure_style import COLORS
 from coopreg_ros.results.row_layout import Layout
 from coopreg_ros.results.top_view import border, outlines
@@ -119,7 +118,6 @@ def route_marker(route: Any) -> Marker:
 def _marker(group: str, number: int, kind: int, color: str, size: float, **more: Any) -> Marker:
     r, g, b = (part / 255 for part in bytes.fromhex(color[1:]))
     marker = Marker(ns=group, id=number, type=kind, color=ColorRGBA(r=r, g=g, b=b, a=1.0), **more)
-    marker.header.frame_id = FRAME
     marker.pose.orientation.w = 1.0
     marker.lifetime.sec = 2
     marker.scale.x = marker.scale.y = marker.scale.z = size

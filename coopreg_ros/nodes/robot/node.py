@@ -10,7 +10,7 @@ from std_srvs.srv import Trigger
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.common_types import NANOSECONDS
 from coopreg_ros.nodes.common.machine_node import MACHINE, MachineNode
-from coopreg_ros.nodes.common.pose_subscription import listen_to_sensor
+from coopreg_ros.nodes.common.pose_subscription import listen_to_sensor, stated_frame
 from coopreg_ros.nodes.robot.command_publisher import CommandPublisher
 from coopreg_ros.nodes.robot.joint_interface import JointInterface
 from coopreg_ros.nodes.robot.mobile_interface import MobileInterface
@@ -18,6 +18,7 @@ from coopreg_ros.results.failure_causes import kind_of
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.runtime.message_metadata import read_time
 from coopreg_ros.runtime.node_host import Host
+from coopreg_ros.safety.frame_validator import FrameValidator
 from coopreg_ros.scenario.robots import unsafe_command_topic
 
 _WARNING_TIME = 60.0  # s for which a doubt about the start is shown
@@ -52,6 +53,8 @@ class RobotNode(MachineNode):
         topic, kind = hardware.sensor
         self._sensor = listen_to_sensor(self, topic, kind, self._on_sensor)
         self._one_sensor = self.single_publisher(self._sensor)
+        fleet_frame = stated_frame(self) if robot.pose else None
+        self._frames = FrameValidator(self._sensor, fleet_frame, resume)
         timeout = self.setup.timeout / NANOSECONDS
         self._commands = CommandPublisher(
             self, robot.command, hardware.command_type, hardware.safe_message, timeout
@@ -63,6 +66,7 @@ class RobotNode(MachineNode):
         self.gate.fade.hold()
 
     def _on_resume(self, _request: Any, response: Any) -> Any:
+        self._frames.resume()
         self._hardware.validator.resume()
         response.success = True
         response.message = f"{self._sensor} is believed again"
@@ -80,6 +84,8 @@ class RobotNode(MachineNode):
             return
         self._newest = stamp
         try:
+            if self.setup.mobile and (doubt := self._frames.doubt(message.header.frame_id)):
+                raise InputError(doubt)
             x = self._hardware.read(message, stamp)
         except InputError as error:
             self.health.error(kind_of(str(error)), f"bad message on {self._sensor}: {error}")
@@ -139,6 +145,8 @@ class RobotNode(MachineNode):
 
     def diagnose(self) -> dict[str, object]:
         self._commands.diagnose()
+        if self._frames.warning:
+            self.health.warn("frame", self._frames.warning)
         if self._hardware.warning:
             self.health.warn("unlimited", self._hardware.warning)
         if self._hardware.validator.warning:
