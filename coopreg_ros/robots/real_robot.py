@@ -139,6 +139,8 @@ class RealRobot:
             return Command(self.safe_twist, None)
 
         asked = self._asked(now, pose, u, u if to_goal is None else to_goal, elapsed)
+        if self._settling.push and to_goal is not None and to_goal @ to_goal < asked @ asked:
+            to_goal = asked  # Braking for a goal this near would undo the push.
         if avoidance:
             twist, shortfall = avoidance(base, pose, asked, to_goal)
         else:
