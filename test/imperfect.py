@@ -154,7 +154,10 @@ class Robot:
 
 
 def run(keys, machines, seconds, seed=0, each_sample=None):
-    """Return the robots, after running a scenario whose agents all hear the exosystem."""
+    """Return the robots, after running a scenario whose agents all hear the exosystem.
+
+    ``each_sample`` may end the run by returning true.
+    """
     scenario = build_scenario(**keys)
     plan = make_plan(scenario, Deployment(backend="real"))
     controllers = [node.parameters for node in plan if node.executable == "controller"]
@@ -180,8 +183,8 @@ def run(keys, machines, seconds, seed=0, each_sample=None):
                     other.table.put(robot.name, now, beacon, due=now + SECOND // 10)
         if scenario.formation:
             source.stop(any(robot.real.waited_for for robot in robots))
-        if each_sample:
-            each_sample(now / SECOND, robots, source)
+        if each_sample and each_sample(now / SECOND, robots, source):
+            break
         source.advance()
     for robot in robots:
         robot.finish()

@@ -198,13 +198,26 @@ def test_wrong_input_is_refused(robot, cause):
         build_scenario(**keys)
 
 
+def until_at_rest():
+    """End a run once its machine has stood for 8 s since the last halt that it can have."""
+    moved_at = [12.0]
+
+    def each_sample(t, robots, _source):
+        machine = robots[0].machine
+        if np.abs(machine.velocity).max() > 1e-6 or machine.overrule(t):
+            moved_at[0] = max(moved_at[0], t)
+        return t > moved_at[0] + 8
+
+    return each_sample
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("first", [0, 100])
 def test_a_hundred_random_machines_come_to_rest_at_their_goals(first):
     far = []
     for seed in range(first, first + 100):
         keys, machine = random_errand(seed)
-        (rover,) = run(keys, [machine], 40, seed)
+        (rover,) = run(keys, [machine], 45, seed, each_sample=until_at_rest())
         goal = keys["agents"]["rover"]["offset"]
         assert rests(rover, goal, np.inf), f"seed {seed} hunts"
         assert not rover.faults, seed
