@@ -49,7 +49,7 @@ def arm_xml(arm: Arm) -> str:
 class ArmTopics:
     """Setpoints in, as an array or as a trajectory; joint states out, unless ``blind`` is true.
 
-    Like joint_trajectory_controller, it starts each trajectory from the measured position.
+    Like joint_trajectory_controller, it starts each trajectory when it arrives.
     """
 
     def __init__(self, node: Any, data: Any, arm: Arm) -> None:
@@ -58,11 +58,11 @@ class ArmTopics:
         self._servos = [data.actuator(f"{arm.name}_{joint}") for joint in JOINTS]
         for joint, position in zip(self._joints, arm.start, strict=True):
             joint.qpos = position
-        self._go(arm.start, 0.0)
+        self._go([arm.start], [0.0])
         array = "forward_position_controller/commands"
         trajectory = "joint_trajectory_controller/joint_trajectory"
         node.create_subscription(
-            Float64MultiArray, f"/{arm.name}/{array}", lambda m: self._go(m.data, 0.0), 1
+            Float64MultiArray, f"/{arm.name}/{array}", lambda m: self._go([m.data], [0.0]), 1
         )
         node.create_subscription(
             JointTrajectory, f"/{arm.name}/{trajectory}", self._on_trajectory, 1
@@ -74,14 +74,17 @@ class ArmTopics:
     def _position(self) -> list[float]:
         return [joint.qpos.item() for joint in self._joints]
 
-    def _go(self, goal: Any, seconds: float) -> None:
-        self._way = np.array([self._position(), goal]).T
-        self._times = self._data.time + np.array([-1e-9, seconds])
+    def _go(self, points: Any, seconds: list[float]) -> None:
+        self._way = np.array([self._position(), *points]).T
+        self._times = self._data.time + np.array([-1e-9, *seconds])
 
     def _on_trajectory(self, message: JointTrajectory) -> None:
-        point = message.points[-1]
-        goal = [point.positions[message.joint_names.index(joint)] for joint in JOINTS]
-        self._go(goal, point.time_from_start.sec + point.time_from_start.nanosec / 1e9)
+        order = [message.joint_names.index(joint) for joint in JOINTS]
+        times = [point.time_from_start for point in message.points]
+        self._go(
+            [np.take(point.positions, order) for point in message.points],
+            [time.sec + time.nanosec / 1e9 for time in times],
+        )
 
     def _on_blind(self, message: Bool) -> None:
         self._blind = message.data

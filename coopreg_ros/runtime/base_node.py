@@ -102,9 +102,9 @@ class FleetNode(Node):
                 self.health.error(f"sources of {detector.topic}", clash)
         return self.health.status(self.diagnose())
 
-    def single_publisher(self, topic: str) -> SinglePublisher:
+    def single_publisher(self, topic: str, sensor: bool = False) -> SinglePublisher:
         """Return a detector of second publishers for a full topic name. ``clash`` asks it."""
-        self._single_publishers.append(SinglePublisher(self, topic))
+        self._single_publishers.append(SinglePublisher(self, topic, sensor))
         return self._single_publishers[-1]
 
     def clash(self, topics: Container[str] | None = None) -> str | None:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import inspect
 import math
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from coopreg_ros.message_text import name_list
@@ -42,51 +43,64 @@ class SinglePublisher:
     """Admits one publisher's messages on a topic, and detects a second publisher.
 
     Where DDS gives no sequence numbers, all messages are admitted, and two publishers are detected
-    only if their stamps coincide or cross.
+    only if their stamps cross, or coincide. The latter says nothing of a ``sensor``, whose clock
+    may be coarser than its messages.
     """
 
-    def __init__(self, node: Any, topic: str) -> None:
+    def __init__(self, node: Any, topic: str, sensor: bool = False) -> None:
         self.topic = topic
         self._node = node
-        self._tracker = PublisherTracker()
-        self._last_stamp = 0
+        self._sensor = sensor
+        self._trackers: dict[str, PublisherTracker] = defaultdict(PublisherTracker)  # by subject
+        self._last_stamps: dict[str, int] = defaultdict(int)
         # What the graph showed, and when.
         self._graph_shows_several = False
         self._counted_at = -math.inf
         self._publisher_names = ""
         self._named_at = -math.inf
 
-    def admit(self, number: int | None, stamp: int) -> bool:
-        """Return whether to use a message with this sequence number, and this stamp in ns."""
+    def admit(self, number: int | None, stamp: int, subjects: Sequence[str] = ()) -> bool:
+        """Return whether to use a message with this sequence number, and this stamp in ns.
+
+        Given ``subjects``, such as the joints that it is about, each may have its own publisher.
+        """
         now = time.monotonic()
+        if not subjects:
+            return self._admit("", number, stamp, now)
+        admitted = [self._admit(subject, number, stamp, now) for subject in subjects]
+        return all(admitted)
+
+    def _admit(self, subject: str, number: int | None, stamp: int, now: float) -> bool:
+        tracker, last_stamp = self._trackers[subject], self._last_stamps[subject]
         if number is None:
-            self._track_by_stamp(stamp, now)
-            return True
-        far_in_time = abs(stamp - self._last_stamp) > NANOSECONDS
-        if far_in_time and not self._tracker.would_admit(number, now):
+            # The stamp stands in for the sequence number.
+            if self._has_several(now) and not (self._sensor and stamp == last_stamp):
+                tracker.admit(stamp, now)
+        elif abs(stamp - last_stamp) > NANOSECONDS and not tracker.would_admit(number, now):
             return True  # A replay or another clock, which the rules for stamps deal with.
-        if not self._tracker.admit(number, now):
+        elif not tracker.admit(number, now):
             return False
-        self._last_stamp = stamp
+        self._last_stamps[subject] = stamp
         return True
 
-    def _track_by_stamp(self, stamp: int, now: float) -> None:
-        """Let the stamp stand in for the sequence number, if the graph shows several publishers."""
+    def _has_several(self, now: float) -> bool:
+        """Return whether the graph shows several publishers."""
         if now - self._counted_at > _COUNT_INTERVAL:
             self._graph_shows_several = self._node.count_publishers(self.topic) > 1
             self._counted_at = now
-        if self._graph_shows_several:
-            self._tracker.admit(stamp, now)
+        return self._graph_shows_several
 
     def clash(self) -> str | None:
         """Return an error text that names the publishers, if two are active."""
         now = time.monotonic()
-        if not self._tracker.clash(now):
+        subjects = [subject for subject, tracker in self._trackers.items() if tracker.clash(now)]
+        if not subjects:
             return None
         if now - self._named_at > _NAME_INTERVAL:
             self._publisher_names = name_list(publishers_of(self._node, self.topic))
             self._named_at = now
+        about = f" of {name_list(subjects)}" if any(subjects) else ""
         return (
-            f"{self.topic} has a second publisher ({self._publisher_names}). End one, or give each "
-            "fleet its own namespace"
+            f"{self.topic} has a second publisher{about} ({self._publisher_names}). End one, or "
+            "give each fleet its own namespace"
         )

@@ -32,19 +32,16 @@ def joint_state(
     position: Sequence[float],
     velocity: Sequence[float],
 ) -> Array:
-    """Return the model's n states, from the fields of a message that lists joints in any order."""
-    missing = [joint for joint in joints if joint not in names]
-    if missing:
-        raise InputError(f"it lacks the joints {missing}")
+    """Return the model's n states, from the fields of a reading that lists joints in any order."""
+    if not names:
+        raise InputError(f"it lacks the joints {list(joints)}")
     columns = {"positions": position}
     if n > len(joints):
         columns["velocities"] = velocity
-    state: list[float] = []
     for label, column in columns.items():
         if len(column) != len(names):
             raise InputError(f"it has {len(column)} {label} for {len(names)} joints")
-        state += [column[names.index(joint)] for joint in joints]
-    return np.array(state)
+    return np.array([each[names.index(joint)] for each in columns.values() for joint in joints])
 
 
 class JointValidator:
@@ -58,6 +55,7 @@ class JointValidator:
         self._how_to_resume = resume
         self._count = len(robot.joints)
         self._wrap_offset = np.zeros(self._count)  # whole turns in rad, added to each reading
+        self._dead_band = _DEAD_BAND
         self.warning: str | None = None  # never set: the robot node asks either validator
         self.forget()
 
@@ -75,11 +73,13 @@ class JointValidator:
         """Trust the sensor again."""
         self.forget()
 
-    def take(self, now: float, x: Array) -> Array:
+    def take(self, now: float, x: Array, held: bool = False) -> Array:
         """Return the state unwrapped, or raise InputError with why it is implausible.
 
-        With ``robot.interface``, the velocities in ``x`` are the commanded ones.
+        With ``robot.interface``, the velocities in ``x`` are the commanded ones. A mechanism that
+        is ``held`` is asked for little, so then any command should move a joint.
         """
+        self._dead_band = 0.0 if held else _DEAD_BAND
         count, joints = self._count, self._robot.joints
         position = x[:count] + self._wrap_offset
         reported_velocity = x[count:] if len(x) > count else None
@@ -169,7 +169,7 @@ class JointValidator:
         self._unchanged_time = (self._unchanged_time + elapsed) * unchanged
         if velocity is not None:
             # A frozen joint stays so when its velocity falls, or the hold would end itself.
-            self._unchanged_time *= (np.abs(velocity) > _DEAD_BAND) | self._frozen()
+            self._unchanged_time *= (np.abs(velocity) > self._dead_band) | self._frozen()
             suspect = self._unchanged_time > 0
             self._unseen_travel = (self._unseen_travel + velocity * elapsed) * suspect
 

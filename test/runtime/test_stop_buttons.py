@@ -132,7 +132,7 @@ def test_arm_that_is_enabled_while_the_fleet_is_stopped_stays_where_it_is(probe,
     probe.until(lambda: servo.position > 0.5)
     servo.halted = True
     probe.spin(2)
-    assert servo.lead > 0.4
+    assert servo.lead > 0.011  # further than it may move below
     probe.send("/stop", Bool(data=True))
     probe.spin(1.5)
     positions, servo.halted = [servo.position], False

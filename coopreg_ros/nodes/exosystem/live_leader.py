@@ -46,7 +46,7 @@ class LiveLeader:
             kind = Odometry if leader.type == "odometry" else None
             self._topic = listen_to_sensor(node, leader.topic, kind, self._on_pose)
             self._validator = LeaderValidator(leader.max_jump)
-            self._one_leader = node.single_publisher(self._topic)
+            self._one_leader = node.single_publisher(self._topic, sensor=True)
 
     @property
     def doubted(self) -> bool:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
@@ -13,9 +13,10 @@ from coopreg_ros.model.common_types import NANOSECONDS, Array, is_finite
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.nodes.common.agent_parameters import AgentParameters
 from coopreg_ros.results.failure_causes import NO_JOINT_LIMIT
-from coopreg_ros.robots.kinematics.joint_servos import Servos
-from coopreg_ros.robots.kinematics.joint_setpoint import Setpoint
+from coopreg_ros.robots.kinematics.joint_drive import JointDrive
 from coopreg_ros.runtime.message_metadata import write_time
+from coopreg_ros.safety.following_monitor import FollowingMonitor
+from coopreg_ros.safety.joint_merger import JointReading
 from coopreg_ros.safety.joint_validator import JointValidator, joint_state
 
 
@@ -29,28 +30,26 @@ class JointInterface:
     - With a position interface, that velocity is integrated, and the setpoint is sent. It has no
       ``safe_message``, since its driver holds still when nothing comes.
 
-    ``resume`` is the text that tells a person how to end a hold. Times are in ns.
+    ``resume`` is the text that tells a person how to end a hold. ``monitor`` is None with a model
+    of the user's, whose input need not be a velocity. Times are in ns.
     """
 
     def __init__(self, robot: RobotSettings, setup: AgentParameters, resume: str) -> None:
         self.sensor = robot.joint_states, JointState
         self.validator = JointValidator(robot, resume)
         self.warning = NO_JOINT_LIMIT if robot.interface and robot.max_speed is None else None
-        self._joints = robot.joints
+        self.axes: Sequence[str] = robot.joints
         self._period = setup.period
         self._safe = setup.safe_input
 
-        h = setup.period / NANOSECONDS
-        delay = setup.plant.delay
-        self._servos = Servos([robot], False, h, delay) if robot.interface else None
-        self._setpoint: Setpoint | None = None
-        if self._servos and robot.interface == "position":
-            self._setpoint = Setpoint(self._servos, h, delay)
-
-        n = len(setup.plant.A)
-        self._n_measured = len(robot.joints) if self._servos else n  # states that the sensor gives
-        self._x = np.zeros(n)  # the last plausible state
-        self._commanded_velocity = np.zeros(len(robot.joints))
+        self._drive: JointDrive | None = None
+        self.monitor: FollowingMonitor | None = None
+        self._n_measured = len(setup.plant.A)  # states that the sensor gives
+        if robot.interface:
+            h = setup.period / NANOSECONDS
+            self._drive = JointDrive(robot, self.validator, h, setup.plant.delay, self._safe)
+            self.monitor = self._drive.monitor
+            self._n_measured = len(robot.joints)
 
         self.command_type: Any = Float64MultiArray
         if robot.trajectory:
@@ -61,34 +60,28 @@ class JointInterface:
                     "robot.trajectory needs the ROS package trajectory_msgs."
                 ) from None
             self.command_type, self._point = JointTrajectory, JointTrajectoryPoint
-        self.safe_message = None if self._setpoint else self._message(self._safe)
+        self.safe_message = None if robot.interface == "position" else self._message(self._safe)
 
     def concerns(self, message: JointState) -> bool:
         """Return whether a message is about these joints, and not some other mechanism's."""
-        return not (message.name and set(self._joints).isdisjoint(message.name))
+        return not (message.name and set(self.axes).isdisjoint(message.name))
 
-    def read(self, message: JointState, stamp: int) -> Array:
+    def read(self, message: JointReading, stamp: int) -> Array:
         """Return x, of shape (n,), or raise InputError with what is wrong with the message."""
-        now = stamp / NANOSECONDS
         try:
-            x = self._validated(message, now)
+            measured = joint_state(
+                self.axes, self._n_measured, message.name, message.position, message.velocity
+            )
+            if not is_finite(measured.tolist()):
+                raise InputError("it is not finite")
         except InputError:
-            if self._setpoint:
-                self._setpoint.doubt(self.validator.frozen_at)
+            if self._drive:
+                self._drive.doubt()
             raise
-        self._x = self._setpoint.state(now, x) if self._setpoint else x
-        return self._x
-
-    def _validated(self, message: JointState, now: float) -> Array:
-        """Return the measured states, unwrapped."""
-        measured = joint_state(
-            self._joints, self._n_measured, message.name, message.position, message.velocity
+        now = stamp / NANOSECONDS
+        return (
+            self._drive.read(now, measured) if self._drive else self.validator.take(now, measured)
         )
-        if not is_finite(measured.tolist()):
-            raise InputError("it is not finite")
-        if self._servos:
-            measured = np.append(measured, self._commanded_velocity)
-        return self.validator.take(now, measured)[: self._n_measured]
 
     def tell(self, stamp: int, now: int) -> None:
         """Send no beacon, since joints take no part in collision avoidance."""
@@ -102,31 +95,19 @@ class JointInterface:
         measurement, and ``stopped`` says that the fleet is stopped. ``to_goal`` is for mobile
         robots.
         """
-        if not self._servos:
+        if not self._drive:
             return self._message(self._safe if u is None else u), None
+        command = self._drive.command(u, now / NANOSECONDS, age / NANOSECONDS, stopped)
+        return self._message(command.values, command.start), command.applied
 
-        seconds = now / NANOSECONDS
-        values: Array | None
-        if u is None:
-            velocity = self._safe
-            values = self._setpoint.hold(seconds, stopped) if self._setpoint else velocity
-        else:
-            measured_at = seconds - age / NANOSECONDS
-            values = velocity = self._servos.limited(measured_at, self._x, u)
-            if self._setpoint:
-                position = self._x[: self._n_measured]
-                values, velocity = self._setpoint.drive(seconds, position, velocity)
-        self._commanded_velocity = velocity
-        self._servos.sent.add(seconds, velocity)
-        was_limited = u is not None and (velocity != u).any()
-        return self._message(values), velocity if was_limited else None
-
-    def _message(self, values: Array | None) -> Any:
+    def _message(self, values: Array | None, start: Array | None = None) -> Any:
         if values is None:
             return None
-        if self.command_type is Float64MultiArray:
+        if start is None or self.command_type is Float64MultiArray:
             return Float64MultiArray(data=values.tolist())
-        # With no stamp it starts when it arrives. A last point may have no velocity.
-        point = self._point(positions=values.tolist())
-        write_time(point.time_from_start, self._period)
-        return self.command_type(joint_names=list(self._joints), points=[point])
+        # With no stamp it starts when it arrives. Before a first point that lies ahead, the
+        # controller would start from a state of its own, which on Humble then never advances.
+        # There are no velocities, since by default a last point may have none.
+        points = [self._point(positions=each.tolist()) for each in (start, values)]
+        write_time(points[1].time_from_start, self._period)
+        return self.command_type(joint_names=list(self.axes), points=points)

@@ -18,6 +18,7 @@ from coopreg_ros.results.failure_causes import kind_of
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.runtime.message_metadata import read_time
 from coopreg_ros.runtime.node_host import Host
+from coopreg_ros.safety.joint_merger import JointMerger, JointReading
 from coopreg_ros.scenario.robots import unsafe_command_topic
 
 _WARNING_TIME = 60.0  # s for which a doubt about the start is shown
@@ -51,7 +52,8 @@ class RobotNode(MachineNode):
         )
         topic, kind = hardware.sensor
         self._sensor = listen_to_sensor(self, topic, kind, self._on_sensor)
-        self._one_sensor = self.single_publisher(self._sensor)
+        self._one_sensor = self.single_publisher(self._sensor, sensor=True)
+        self._merger = JointMerger(robot.joints) if robot.joints else None
         timeout = self.setup.timeout / NANOSECONDS
         self._commands = CommandPublisher(
             self, robot.command, hardware.command_type, hardware.safe_message, timeout
@@ -71,12 +73,19 @@ class RobotNode(MachineNode):
     def _on_sensor(self, message: Any, number: int | None) -> None:
         stamp = self.instant(read_time(message.header.stamp))
         before = self._measured
+        joints = self._merger.own(message.name) if self._merger else ()
         if not (
             self._hardware.concerns(message)
             and self.plausible(self._sensor, stamp, self.setup.timeout, self.setup.timeout)
-            and self._one_sensor.admit(number, stamp)
-            and (self._newest is None or stamp >= self._newest)
+            and self._one_sensor.admit(number, stamp, joints)
         ):
+            return
+        if self._merger:
+            part = JointReading(stamp, message.name, message.position, message.velocity)
+            if not (message := self._merger.add(part)):
+                return
+            stamp = message.stamp
+        if self._newest is not None and stamp < self._newest:
             return
         self._newest = stamp
         try:
@@ -98,12 +107,19 @@ class RobotNode(MachineNode):
         if self.host.clock.idle > self.setup.timeout / NANOSECONDS:
             return "the clock stands still"
         if self._measured is None:
-            return f"no valid measurement has come on {self._sensor}"
+            return f"no valid measurement has come on {self._sensor}{self._silent_joints()}"
         if self.host.clock.now() - self._measured > self.setup.timeout:
-            return f"the measurement on {self._sensor} is stale"
+            return f"the measurement on {self._sensor} is stale{self._silent_joints()}"
         if not self.host.stop.settled:
             return "listening for a stop"
         return super().fault() or self._commands.fault()
+
+    def _silent_joints(self) -> str:
+        """Return the end of a fault's text, if only some of a mechanism's joints are heard."""
+        since = self.host.clock.now() - self.setup.timeout
+        if self._merger and (silent := self._merger.silent(since)):
+            return f": it lacks the joints {silent}. Start their driver, or correct robot.joints"
+        return ""
 
     def on_input(self, stamp: int | None) -> None:
         self._send()
@@ -130,6 +146,8 @@ class RobotNode(MachineNode):
     def rewind(self) -> None:
         super().rewind()
         self._measured = self._newest = None
+        if self._merger:
+            self._merger.forget()
         if self.host.clock.simulated:  # A simulator that is reset puts its robots back.
             self._hardware.validator.forget()
 

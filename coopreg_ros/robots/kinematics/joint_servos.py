@@ -50,7 +50,7 @@ class Servos:
             np.kron([[1, 0]], eye),
         )
 
-    def limited(self, now: float, x: Array, u: Array) -> Array:
+    def limited(self, now: float, x: Array, u: Array, speed_share: float = 1.0) -> Array:
         """Return the input within the limits. A joint that is beyond one can only come back."""
         position = x[: self.count]
         coming = x[-self.count :] + self.sent.pending(now)  # once all that was sent has acted
@@ -58,4 +58,4 @@ class Servos:
         down = np.maximum(np.minimum(position, coming) - self._low, 0.0) / self._braking
         # All joints are slowed together, so that the mechanism keeps its direction.
         u = np.minimum(np.maximum(u, -down), up)
-        return u / np.maximum((np.abs(u) / self.max_speed).max(axis=0), 1.0)
+        return u / np.maximum((np.abs(u) / self.max_speed).max(axis=0) / speed_share, 1.0)

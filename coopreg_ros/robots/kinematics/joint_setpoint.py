@@ -41,27 +41,30 @@ class Setpoint:
         self._changed_at = self._due = -math.inf
         self._readings: deque[tuple[float, Array]] = deque()
         self._frozen: Array | None = None
-        self._sag = zeros
+        self.sag = zeros
         self._last_moved = zeros  # where each joint was when it last moved by more than noise
         self._placed, self._placed_at = zeros, -math.inf  # the joints, when it was put on them
         self._retractions: list[float] = []  # Each waits for a reading that is this new.
         self._held_at: float | None = None  # the time of the last call of hold, during one
 
-    def state(self, now: float, position: Array) -> Array:
-        """Take a good reading. Return the plant's state, with the setpoints that are in effect."""
+    def state(self, now: float, position: Array, stalled: Array | bool = False) -> Array:
+        """Take a good reading. Return the plant's state, with the setpoints that are in effect.
+
+        The lead of a joint that has ``stalled`` is not its sag.
+        """
         readings, self._frozen = self._readings, None
         if readings and now < readings[-1][0]:
             readings.clear()
         readings.append((now, position))
         while len(readings) > 2 and readings[1][0] <= now - _BASELINE:
             readings.popleft()
-        lead = self._at(now, position) - position
+        lead = self.at(now, position) - position
         recent = 0 <= now - self._changed_at < _HOLDING + self._delay
         if not recent and (np.abs(lead) - np.abs(self._lead)).max() > _MOVED:
-            self._value, self._sag = None, 0 * self._sag
+            self._value, self.sag = None, 0 * self.sag
         if self._value is not None:
-            self._learn_sag(now, self._value, position)
-        return np.concatenate([position, self._at(now, position) - self._servos.sent.pending(now)])
+            self._learn_sag(now, self._value, position, stalled)
+        return np.concatenate([position, self.at(now, position) - self._servos.sent.pending(now)])
 
     def doubt(self, frozen: Array | None) -> None:
         """Take a reading that cannot be believed. If that is because it is frozen, give it."""
@@ -72,7 +75,7 @@ class Setpoint:
         """Return the setpoint to send for the period to come, and the input that it stands for."""
         if self._value is None:
             self._placed, self._placed_at = position, now
-        start = self._at(now, position)
+        start = self.at(now, position)
         target = start + u * self._h
         self._value = np.clip(
             target, np.minimum(position - _LEAD, start), np.maximum(position + _LEAD, start)
@@ -102,12 +105,18 @@ class Setpoint:
             self._retractions = [now + self._settling] if len(self._retractions) > 1 else []
         return self._value if 0 <= now - self._changed_at < _HOLDING else None
 
-    def _at(self, now: float, position: Array) -> Array:
+    def shift(self, step: Array) -> None:
+        """Move the setpoint at once, which is no input."""
+        if self._value is not None:
+            self._value = self._value + step
+
+    def at(self, now: float, position: Array) -> Array:
+        """Return the setpoint at a time, or ``position`` if there is none yet."""
         if self._value is None:
             return position
         return self._value + self._rate * min(now - self._due, 2 * self._h)
 
-    def _learn_sag(self, now: float, value: Array, position: Array) -> None:
+    def _learn_sag(self, now: float, value: Array, position: Array, stalled: Array | bool) -> None:
         """Take a lead for the sag only where the joint shows that it is free to move."""
         travel = self._servos.sent.effect
         lead = value - travel(now, max(self._due + self._delay, now)) - position
@@ -117,11 +126,12 @@ class Setpoint:
         self._last_moved = np.where(moved, position, self._last_moved)
         follows = moved & (np.maximum(np.abs(rate), np.abs(mean_rate)) < _SLOW)
         # A joint that crawls far behind its setpoint has been slowed, and is not loaded.
-        follows &= np.abs(lead) <= np.maximum(np.abs(self._sag), _MOVED)
+        follows &= np.abs(lead) <= np.maximum(np.abs(self.sag), _MOVED)
+        follows &= np.logical_not(stalled)
         # Only a load takes a joint away from a setpoint that was just put on it.
         sinks = (self._placed - position) * np.sign(lead) > _NOISE
         sinks &= 0 <= now - self._placed_at < _HOLDING + self._delay
-        self._sag = np.where(follows | sinks, lead - self._servos.lag * rate, self._sag)
+        self.sag = np.where(follows | sinks, lead - self._servos.lag * rate, self.sag)
         self._lead = np.where(sinks, lead, self._lead)
 
     def _retract(self, now: float, value: Array) -> None:
@@ -130,7 +140,7 @@ class Setpoint:
         speed = (position - earlier) / max(stamp - before, _BASELINE)
         # Twice the way that a joint with the stated lag still goes.
         coast = 2 * speed * (self._servos.lag + self._delay + self._h + abs(now - stamp))
-        rest = position + self._sag
+        rest = position + self.sag
         target = np.clip(value, rest + np.minimum(coast, 0), rest + np.maximum(coast, 0))
         if (wrong := np.abs(target - value) > _NOISE).any():
             self._move(now, np.where(wrong, target, value), position)
@@ -139,7 +149,7 @@ class Setpoint:
     def _retreat(self, now: float, value: Array, position: Array, passed: float) -> None:
         """Go back to a frozen reading slowly. If the sensor is at fault, the joint comes along."""
         step = np.minimum(self._servos.max_speed, _RETREAT) * passed
-        target = np.clip(position + self._sag, value - step, value + step)
+        target = np.clip(position + self.sag, value - step, value + step)
         if (target != value).any():
             self._move(now, target, position)
 
