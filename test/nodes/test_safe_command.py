@@ -243,4 +243,4 @@ def test_position_interface_keeps_its_setpoint_at_the_end_and_holds_on_a_frozen_
     commands = arm.since(0)
     np.testing.assert_allclose(commands[0], [1, 2], atol=0.005)
     assert np.abs(np.diff(commands, axis=0)).max() < 0.02
-    assert 0.1 < np.abs(commands[-1] - [1, 2]).max() < 0.3
+    assert 0.003 < np.abs(commands[-1] - [1, 2]).max() < 0.07

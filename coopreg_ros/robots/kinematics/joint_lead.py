@@ -26,12 +26,13 @@ _UNSTATED_LAG = 0.25  # s by which a servo and its driver may be slower than sta
 _USUAL_SPEED = 1.0  # a second, in place of a max_speed that is not given
 _BASELINE = 0.06  # s over which a speed is taken
 _COUNT = 0.002  # more than one count of a 12-bit encoder
-_SIGMAS = 6  # of the noise, by which two readings of a standing joint may differ
+_SIGMAS = 8  # of the noise, by which two readings of a standing joint may differ
 _NOISE_GAIN = 0.03  # of each reading in the estimate of the noise
 _SINKING = 0.4  # s in which a load takes a joint away from a setpoint that was brought to it
 # Only more lead tells a sticky joint from a held one, so that is tried briefly, and seldom.
 _MOST_PROBE = 0.06
 _PROBE_TIME = 0.6  # s in which a probe rises to that
+_SLOW_PACE = 0.3  # at which that time runs while a slow setpoint has yet to use the probe
 _PROBE_INTERVAL = 12.0  # s
 _BRISK = 0.05  # a second: friction does not stop a joint dead from this speed
 
@@ -146,7 +147,7 @@ class LeadLimiter:
         sinks = excess < 0
         proven = follows | (sinks & (now - self._retracted_at < _SINKING))
         self._shift_load(way, change * (proven | (sinks & (not held))), proven)
-        brisk = _BRISK + 2 * _SIGMAS * self._noise / _BASELINE
+        brisk = _BRISK + _SIGMAS * self._noise / _BASELINE
         self._brisk_at = np.where(follows & (_WAYS * way * speed > brisk), now, self._brisk_at)
 
     def _shift_load(self, way: Array, change: Array, proven: Array) -> None:
@@ -171,7 +172,8 @@ class LeadLimiter:
         pushes = (is_asked & (excess > self._push / 2)).any(axis=0) & ~yields
         stalled = pushes & self._stands
         self._stalled_at = np.where(stalled, now, self._stalled_at)
-        self._stalled_for = (self._stalled_for + elapsed * stalled) * pushes
+        pace = np.where(excess.max(axis=0) > self._probe, 1.0, _SLOW_PACE)
+        self._stalled_for = (self._stalled_for + elapsed * pace * stalled) * pushes
         just_halted = stalled & is_asked & (now - self._brisk_at < self._slowest_lag)
         self._was_halted = just_halted | (self._was_halted & ~yields)
         phase = self._stalled_for % _PROBE_INTERVAL / _PROBE_TIME
