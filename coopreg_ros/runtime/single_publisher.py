@@ -6,13 +6,13 @@ import inspect
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from coopreg_ros.message_text import name_list
 from coopreg_ros.model.common_types import NANOSECONDS
 from coopreg_ros.runtime.liveness import publishers_of
-from coopreg_ros.safety.second_publisher import PublisherTracker
+from coopreg_ros.safety.second_publisher import Alternation, PublisherTracker
 
 NUMBER = "publication_sequence_number"  # its key in a message's info
 _WITH_INFO = inspect.signature(lambda message, info: None)
@@ -44,37 +44,46 @@ class SinglePublisher:
 
     Where DDS gives no sequence numbers, all messages are admitted, and two publishers are detected
     only if their stamps cross, or coincide. The latter says nothing of a ``sensor``, whose clock
-    may be coarser than its messages.
+    may be coarser than its messages, unless its readings alternate too.
     """
 
     def __init__(self, node: Any, topic: str, sensor: bool = False) -> None:
         self.topic = topic
         self._node = node
         self._sensor = sensor
-        self._trackers: dict[str, PublisherTracker] = defaultdict(PublisherTracker)  # by subject
+        self._trackers: dict[str, PublisherTracker] = defaultdict(
+            PublisherTracker
+        )  # by joint, or under ''
         self._last_stamps: dict[str, int] = defaultdict(int)
+        self._readings: dict[str, Alternation] = defaultdict(Alternation)
         # What the graph showed, and when.
         self._graph_shows_several = False
         self._counted_at = -math.inf
         self._publisher_names = ""
         self._named_at = -math.inf
 
-    def admit(self, number: int | None, stamp: int, subjects: Sequence[str] = ()) -> bool:
+    def admit(
+        self, number: int | None, stamp: int, joints: Mapping[str, float] | None = None
+    ) -> bool:
         """Return whether to use a message with this sequence number, and this stamp in ns.
 
-        Given ``subjects``, such as the joints that it is about, each may have its own publisher.
+        Given the positions of the ``joints`` that it is about, each may have its own publisher.
         """
         now = time.monotonic()
-        if not subjects:
-            return self._admit("", number, stamp, now)
-        admitted = [self._admit(subject, number, stamp, now) for subject in subjects]
+        if not joints:
+            return self._admit("", 0.0, number, stamp, now)
+        admitted = [self._admit(*joint, number, stamp, now) for joint in joints.items()]
         return all(admitted)
 
-    def _admit(self, subject: str, number: int | None, stamp: int, now: float) -> bool:
+    def _admit(
+        self, subject: str, value: float, number: int | None, stamp: int, now: float
+    ) -> bool:
         tracker, last_stamp = self._trackers[subject], self._last_stamps[subject]
         if number is None:
             # The stamp stands in for the sequence number.
-            if self._has_several(now) and not (self._sensor and stamp == last_stamp):
+            alternates = self._readings[subject].goes_back(value)
+            is_coarse = self._sensor and stamp == last_stamp and not alternates
+            if self._has_several(now) and not is_coarse:
                 tracker.admit(stamp, now)
         elif abs(stamp - last_stamp) > NANOSECONDS and not tracker.would_admit(number, now):
             return True  # A replay or another clock, which the rules for stamps deal with.

@@ -36,9 +36,9 @@ class JointMerger:
         self._newest: dict[str, _Joint] = {}
         self._awaited = set(self._joints)
 
-    def own(self, names: Sequence[str]) -> list[str]:
-        """Return those of these joints that are the mechanism's."""
-        return [joint for joint in self._joints if joint in names]
+    def own(self, names: Sequence[str], positions: Sequence[float]) -> dict[str, float]:
+        """Return those of a message's positions that are the mechanism's, by name."""
+        return {n: value for n, value in zip(names, positions, strict=False) if n in self._joints}
 
     def add(self, part: JointReading) -> JointReading | None:
         """Take a message. One that is misshapen comes back as it is, to be reported."""
@@ -46,11 +46,10 @@ class JointMerger:
         if not count or len(part.position) != count:
             return part
         has_velocity = len(part.velocity) == count
-        for joint in self.own(part.name):
+        for joint, position in self.own(part.name, part.position).items():
             if joint not in self._newest or part.stamp >= self._newest[joint].stamp:
-                i = part.name.index(joint)
-                velocity = part.velocity[i] if has_velocity else None
-                self._newest[joint] = _Joint(part.stamp, part.position[i], velocity)
+                velocity = part.velocity[part.name.index(joint)] if has_velocity else None
+                self._newest[joint] = _Joint(part.stamp, position, velocity)
                 self._awaited.discard(joint)
         if self._awaited:
             return None

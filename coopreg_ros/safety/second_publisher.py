@@ -6,6 +6,7 @@ The ROS graph cannot: a killed publisher stays in it for a while, and an idle on
 from __future__ import annotations
 
 import math
+from collections import deque
 
 from coopreg_ros.model.common_types import NEVER
 
@@ -19,6 +20,21 @@ _TIMEOUT_PERIODS = 3
 # Its period is estimated as the longest recent gap between two of its messages.
 _PERIOD_DECAY = 0.9  # with each message
 _MAX_PERIOD = 1.0  # s: a longer gap is a pause, and not a period
+_DISAGREEMENT = 0.05  # rad or m: more than the noise of one sensor
+
+
+class Alternation:
+    """Tells when readings go to and fro between two values, as those of two publishers do."""
+
+    def __init__(self) -> None:
+        self._values: deque[float] = deque([math.nan] * 2, maxlen=2)
+
+    def goes_back(self, value: float) -> bool:
+        """Take a reading, and return whether it leaps back to the last but one."""
+        before, last = self._values
+        self._values.append(value)
+        leap = abs(value - last)
+        return leap > _DISAGREEMENT and abs(value - before) < leap / 4
 
 
 class PublisherTracker:

@@ -33,7 +33,7 @@ def test_two_drivers_make_one_mechanism_but_may_not_share_a_joint(probe):
     lift.position = [0.0]
     arm.until_driven()
     rival.position = [0.0]
-    probe.until_told("/cart/robot", "has a second publisher of a")
+    probe.until_told("/cart/robot", "has a second publisher of 'a'")
     arm.assert_safe(0)
 
 
@@ -50,18 +50,34 @@ def test_protective_stop_ends_below_max_speed(probe):
     probe.until(lambda: servo.position > halted_at + 0.3)
 
 
-@pytest.mark.parametrize("subjects", [(), ["a", "b"]], ids=["pose", "joints"])
-def test_without_numbers_a_sensors_stamps_may_repeat_but_not_cross(probe, subjects):
+@pytest.fixture
+def shared(probe):
+    """A topic on which the graph shows two publishers."""
     for _ in range(2):
         probe.node.create_publisher(JointState, "/shared", 1)
     probe.until(lambda: probe.node.count_publishers("/shared") == 2)
-    sensor, vector = (SinglePublisher(probe.node, "/shared", each) for each in (True, False))
+    return "/shared"
+
+
+def test_without_numbers_two_drivers_of_a_joint_on_one_clock_clash_if_they_disagree(probe, shared):
+    sensor = SinglePublisher(probe.node, shared, sensor=True)
+    for k in range(50):  # one that is fast
+        sensor.admit(None, k // 5, {"a": 0.1 * k})
+    assert not sensor.clash()
+    for k in range(50, 56):
+        sensor.admit(None, k // 5, {"a": 0.2 * (k % 2)})
+    assert "of 'a'" in sensor.clash()
+
+
+@pytest.mark.parametrize("joints", [None, {"a": 1.0, "b": 2.0}], ids=["pose", "joints"])
+def test_without_numbers_a_sensors_stamps_may_repeat_but_not_cross(probe, shared, joints):
+    sensor, vector = (SinglePublisher(probe.node, shared, each) for each in (True, False))
     for stamp in np.repeat(np.arange(100, 200, 10), 5).tolist():
-        assert sensor.admit(None, stamp, subjects)
-        assert sensor.admit(None, stamp - 50, ["finger"])
+        assert sensor.admit(None, stamp, joints)
+        assert sensor.admit(None, stamp - 50, {"finger": 0.0})
         vector.admit(None, stamp)
     assert not sensor.clash()
     assert vector.clash()
     for stamp in (200, 190, 200, 190):
-        sensor.admit(None, stamp, subjects[:1])
+        sensor.admit(None, stamp, joints)
     assert sensor.clash()

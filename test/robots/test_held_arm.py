@@ -14,6 +14,7 @@ FLAWS = {
     "loaded": Flaws(sag=-0.15),
     "sticky": Flaws(friction=0.03),
     "noisy": Flaws(noise=1e-3),
+    "exact": Flaws(noise=0),
     "coarse": Flaws(noise=3e-4, count=0.0015),
     "seldom read": Flaws(every=5),
 }
@@ -134,6 +135,6 @@ def test_frozen_encoder_is_caught(interface, max_speed):
     arm = ImperfectArm(interface=interface, max_speed=max_speed)
     arm.run(3)
     arm.frozen = arm.position
-    arm.run(1.2 if max_speed == TOP else 6)
+    assert np.abs(arm.run(1.2 if max_speed == TOP else 6)).max() < 1.01 * max_speed
     assert "frozen" in arm.problem
     assert np.abs(arm.run(1)[-1]).max() < 1e-6

@@ -76,7 +76,7 @@ class RobotNode(MachineNode):
     def _on_sensor(self, message: Any, number: int | None) -> None:
         stamp = self.instant(read_time(message.header.stamp))
         before = self._measured
-        joints = self._merger.own(message.name) if self._merger else ()
+        joints = self._merger.own(message.name, message.position) if self._merger else None
         if not (
             self._hardware.concerns(message)
             and self.plausible(self._sensor, stamp, self.setup.timeout, self.setup.timeout)

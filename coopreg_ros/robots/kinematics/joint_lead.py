@@ -45,6 +45,7 @@ class LeadLimiter:
         self._least_lag = _LEAST_LAG * min(float(servos.lag), _USUAL_LAG)
         self._slowest_lag = float(servos.lag) + h + _UNSTATED_LAG
         self._push = np.maximum(self._least_lag * top_speed, 2 * _COUNT)
+        self._top_step = top_speed * h
         self._zeros = zeros = np.zeros(servos.count)
         self._noise = zeros
         self._newest: deque[Array] = deque(maxlen=4)  # positions
@@ -60,7 +61,7 @@ class LeadLimiter:
             self._loads.shape, bool
         )  # whether it has yielded to a lead that way
         self._speed = self._probe = self._stalled_for = zeros
-        self._stands = zeros > 0
+        self._stands = self._may_be_frozen = zeros > 0
         self._was_halted = self._has_gone  # It stalled out of a brisk motion.
         self._last_moved: Array | None = None  # where each joint last moved by more than noise
         never = zeros - math.inf
@@ -97,7 +98,8 @@ class LeadLimiter:
         step: Array = (np.clip(setpoint, low, high) - setpoint) * self._stands
         is_more_than_noise = np.abs(step) > np.maximum(_SIGMAS * self._noise, _COUNT)
         self._retracted_at = np.where(is_more_than_noise, now, self._retracted_at)
-        return step
+        # If a reading that stays exactly the same is frozen, the joint comes along.
+        return np.where(self._may_be_frozen, np.clip(step, -self._top_step, self._top_step), step)
 
     def has_stalled(self, now: float) -> Array:
         """Return for each joint whether it has of late stood with all the lead that it may have."""
@@ -124,6 +126,7 @@ class LeadLimiter:
         before, earlier = readings[0]
         way = np.abs(position - earlier)
         self._speed = np.maximum(way - 2 * self._noise, 0.0) / max(now - before, _BASELINE)
+        self._may_be_frozen = way == 0
         self._stands = (way <= least_step) & (now - before > _BASELINE - 1e-6)
 
     def _learn_loads(self, now: float, lead: Array, step: Array, asked: Array, held: bool) -> None:
