@@ -71,7 +71,8 @@ class FleetAvoidance:
         self._incomplete = neighbors.incomplete
         for batch, (robots, columns) in self._members.items():
             twist, shortfall = command.for_base(robots.base, columns)
-            batch.regulator.unwind(robots.move(twist, shortfall, v, self._request.held[columns]))
+            robots.shortfall = robots.move(twist, shortfall, v, self._request.held[columns])
+            batch.regulator.unwind(robots.shortfall)
 
     def complaints(self) -> dict[str, str]:
         """Return what holds each robot up now, as its node would say."""
