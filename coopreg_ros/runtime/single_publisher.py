@@ -110,6 +110,6 @@ class SinglePublisher:
             self._named_at = now
         about = f" of {name_list(subjects)}" if any(subjects) else ""
         return (
-            f"{self.topic} has a second publisher{about} ({self._publisher_names}). End one, or "
+            f"{self.topic} has a second publisher ({self._publisher_names}){about}. End one, or "
             "give each fleet its own namespace"
         )

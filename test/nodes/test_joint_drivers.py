@@ -33,7 +33,7 @@ def test_two_drivers_make_one_mechanism_but_may_not_share_a_joint(probe):
     lift.position = [0.0]
     arm.until_driven()
     rival.position = [0.0]
-    probe.until_told("/cart/robot", "has a second publisher of 'a'")
+    probe.until_told("/cart/robot", ") of 'a'. End one")
     arm.assert_safe(0)
 
 
