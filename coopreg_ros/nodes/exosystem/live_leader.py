@@ -49,7 +49,7 @@ class LiveLeader:
             kind = Odometry if leader.type == "odometry" else None
             self._topic = listen_to_sensor(node, leader.topic, kind, self._on_pose)
             self._validator = LeaderValidator(leader.max_jump)
-            self._one_leader = node.single_publisher(self._topic)
+            self._one_leader = node.single_publisher(self._topic, sensor=True)
             service = node.create_service(Trigger, "resume", self._on_resume).srv_name
             service = node.resolve_service_name(service)
             resume = f"call: ros2 service call {service} std_srvs/srv/Trigger"
