@@ -26,6 +26,8 @@ from coopreg_ros.safety.pose_validator import PoseValidator
 
 _USUAL_SPEED = 0.5  # m/s: the top speed that a held robot with no max_linear is taken to have
 _DRONE_PATIENCE = 1.2  # s: a gust disturbs a drone for about 1 s, until its drift is estimated
+_FAR = 0.25  # m from its goal, where it does no harm to start a robot that sticks by driving
+_NUDGE = 0.12  # m/s: just beyond the dead band
 _STUCK_TIME = 5.0  # s that a robot may stand away from its place before that is reported
 _PROBE_TIME = 0.8  # s for which a held drone is asked to move, and then to hover
 
@@ -183,6 +185,10 @@ class RealRobot:
         settling.update(base.point(self.pose), to_goal, noise, float(base.coasting()), elapsed)
         if settling.resting:
             return 0 * u
+        if settling.stuck and base.lever and math.hypot(*to_goal) > _FAR:
+            # The turn stays below its limit, which would otherwise slow the whole twist.
+            most = min(base.lever * self._max_turn, self._max_speed) / 2
+            u = self._with_forward(pose, u * min(most / (math.hypot(*u) + 1e-12), 1.0), _NUDGE)
         if settling.push:
             forward, left, turn = base.twist(rotate(to_goal, -base.heading(pose)))
             size = math.hypot(*(np.array([math.hypot(forward, left), turn]) / DEAD_BAND))
@@ -200,11 +206,14 @@ class RealRobot:
             return direction * speed * (int((now - self.monitor.held_at) / _PROBE_TIME) % 2)
         if not self.base.lever:
             return direction * speed
-        # A slow turn on the spot would be lost in the dead band, so it drives as well.
-        heading = self.base.heading(pose)
-        forward, left = rotate(direction, -heading)
         sideways = min(speed / 2, HELD_SPEED * self.base.lever * self._max_turn)
-        return rotate(np.array([math.copysign(speed, forward), left * sideways]), heading)
+        return self._with_forward(pose, direction * sideways, speed)
+
+    def _with_forward(self, pose: Array, u: Array, least: float) -> Array:
+        """Make a robot drive as well as turn, since a turn on the spot is lost in the dead band."""
+        heading = self.base.heading(pose)
+        forward, left = rotate(u, -heading)
+        return rotate(np.array([math.copysign(max(abs(forward), least), forward), left]), heading)
 
     def _within_share(self, now: float, twist: Array) -> Array:
         """Slow a wheeled robot that is or was held, even if it is asked to give way."""

@@ -85,7 +85,8 @@ class FollowingMonitor:
         self._positions: deque[_Sample] = deque()
         self._compared_at = -math.inf
         self._disobeyed = self._zeros  # s
-        self._driven = self._zeros  # s for which it has been asked to leave the dead band
+        self._ramp = self._zeros  # the slowest driver's velocity, as far as the dead band's edge
+        self._driven = self._zeros  # s for which that has been at the edge that is asked for
         self._followed = 0.0  # s, while it is held
         self.velocity = self._zeros
 
@@ -171,13 +172,14 @@ class FollowingMonitor:
         dead_band, acceleration, *_ = self._sloppiness
         least, most = commands.min(axis=0), commands.max(axis=0)
 
-        # A machine stands while its own ramp crosses the dead band, from one side to the other.
+        # A machine may stand until the slowest driver's ramp has left the dead band.
         direction = np.sign(commands[-1]) * (np.abs(commands[-1]) >= dead_band)
-        reversing = fit.recent * direction < -fit.doubt - dead_band / 2
-        keeps_direction = direction * self._driven >= 0
-        self._driven = (self._driven * keeps_direction + elapsed * direction) * np.abs(direction)
-        self._driven = self._driven * ~(reversing & (self._disobeyed == 0))
-        must_move = np.abs(self._driven) > _LATENCY + 2 * dead_band / acceleration
+        moving = np.abs(fit.recent) > fit.doubt + dead_band / 4
+        ramp = np.where(moving, np.sign(fit.recent) * dead_band, self._ramp)
+        step = np.clip(commands[-1] - ramp, -acceleration * elapsed, acceleration * elapsed)
+        self._ramp = np.clip(ramp + step, -dead_band, dead_band)
+        self._driven = (self._driven + elapsed) * (self._ramp * direction >= dead_band)
+        must_move = self._driven > _LATENCY
 
         low = np.where(must_move & (least > 0), _LEAST_GAIN * least, _MOST_GAIN * least.clip(max=0))
         high = np.where(must_move & (most < 0), _LEAST_GAIN * most, _MOST_GAIN * most.clip(min=0))
