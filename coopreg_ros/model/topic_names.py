@@ -20,3 +20,4 @@ LIVENESS = "/coopreg/roll"  # liveness: each process's nodes and stops
 STOPPED = "/coopreg/stopped"  # whether a stop holds, for display and bags
 BEACONS = "/coopreg/beacons"  # what robots tell each other for collision avoidance
 PARKED = "/coopreg/parked"  # what ``coopreg park`` declared
+HELD = "/coopreg/held"  # the robots that are held, for which a formation's path waits

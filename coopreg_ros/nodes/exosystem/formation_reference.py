@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from coopreg_ros.message_text import name_list
 from coopreg_ros.model.common_types import NANOSECONDS, Array
 from coopreg_ros.model.formation_exosystem import HEADING, Formation
 from coopreg_ros.model.linear_systems import Exosystem, Leader
@@ -13,13 +14,17 @@ from coopreg_ros.motion.reference_generator import ReferenceGenerator
 from coopreg_ros.nodes.exosystem.formation_commands import FormationCommands
 from coopreg_ros.nodes.exosystem.live_leader import LiveLeader
 from coopreg_ros.runtime.base_node import FleetNode
+from coopreg_ros.runtime.held_topic import HeldListener
 from coopreg_ros.scenario.paths import read_formation, read_path_parameters
 from coopreg_ros.scenario.section_reader import keys_of
 from coopreg_ros.scenario.world import read_world
 
 
 class FormationReference:
-    """Feeds the reference generator with commands or a leader's poses. A stop pauses its path."""
+    """Feeds the reference generator with commands or a leader's poses.
+
+    A stop pauses its path, and so does a robot that is held.
+    """
 
     def __init__(self, node: FleetNode, exosystem: Exosystem, leader: Leader) -> None:
         self._node = node
@@ -31,6 +36,7 @@ class FormationReference:
         bounds = read_world(section("world", keys_of(World))).bounds
         self._generator = ReferenceGenerator(formation, path, node.period, bounds)
         self._commands = FormationCommands(node, self._generator, path.frame, bool(leader.topic))
+        self._held = None if node.lockstep or leader.topic else HeldListener(node)
         self._tracker = Tracker()
         self._dimensions = formation.dimensions
         self.leader = (
@@ -53,10 +59,19 @@ class FormationReference:
                 return None
             pose = tracker.at(step * self._node.period / NANOSECONDS)
             generator.leader = np.pad(pose, ((0, 0), (0, len(generator.formation.shapes))))
-        generator.stop(self._node.host.stop.active)
+        generator.stop(self._node.host.stop.active or bool(self._held and self._held.names))
         generator.advance(steps)
         self._commands.publish_route()
         return generator.v
+
+    def diagnose(self) -> None:
+        """Report the robots that the path waits for."""
+        if self._held and (names := self._held.names):
+            text = (
+                f"the path waits for {name_list(names)}, held. It goes on once every robot is "
+                "free: see their own status"
+            )
+            self._node.health.warn(f"waits for {names}", text)
 
     def forget(self) -> None:
         """Drop the leader's samples, since the clock has jumped."""

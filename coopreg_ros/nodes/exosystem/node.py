@@ -146,4 +146,6 @@ class ExosystemNode(FleetNode):
     def diagnose(self) -> dict[str, object]:
         if self._leader:
             self._leader.diagnose()
+        if self._formation_reference:
+            self._formation_reference.diagnose()
         return {}
