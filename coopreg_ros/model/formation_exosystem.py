@@ -46,6 +46,9 @@ class Formation:
     members: Array | None = setting(
         "A row a robot: its two speed limits or 0, then x, y and z in each shape.", None
     )
+    accelerations: Array | None = setting(
+        "A row a member: its two acceleration limits or 0, then a unicycle's lookahead or 0.", None
+    )
 
     @property
     def size(self) -> int:

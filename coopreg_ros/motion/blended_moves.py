@@ -42,6 +42,33 @@ def ramp(t: Any, fade: float) -> Array:
     )
 
 
+class LeadIn(NamedTuple):
+    """A slow start: a clock that runs at ``rate`` ``until`` some time, and then rises to 1."""
+
+    rate: float
+    until: float
+    rise: float  # how long that takes
+
+    @property
+    def delay(self) -> float:
+        """The time that it loses in all."""
+        return (1 - self.rate) * (self.until + self.rise / 2)
+
+    def clock(self, t: Any) -> Array:
+        """Return its time with its derivatives."""
+        clock = (1 - self.rate) * ramp(t - self.until, self.rise)
+        clock[0] += self.rate * t
+        clock[1] += self.rate
+        return clock
+
+
+def _chain(outer: Any, inner: Any) -> Array:
+    """Return f(g(t)) with its derivatives, from those of f at g(t) and those of g."""
+    f, f1, f2, f3 = outer
+    _, g1, g2, g3 = inner
+    return np.array([f, f1 * g1, f2 * g1**2 + f1 * g2, f3 * g1**3 + f2 * (3 * g1 * g2) + f1 * g3])
+
+
 class Move:
     """A quintic spline through timed poses, as a displacement from the first.
 
@@ -57,6 +84,7 @@ class Move:
         start: When it sets off, on the reference generator's clock.
         own_start: Its own time then. It is above 0 for a move that is resumed after a stop.
         own_end: Its own time at which it is to come to rest.
+        lead_in: A slow start, which maps its own time to that of the poses.
     """
 
     def __init__(
@@ -67,6 +95,7 @@ class Move:
         self.start = 0.0
         self.own_start = 0.0
         self.own_end = math.inf if repeats else self.duration
+        self.lead_in: LeadIn | None = None
         self._fade = fade
         self._repeats = repeats
         # Less its mean velocity, the move ends where it began, so that a lap is periodic.
@@ -88,21 +117,23 @@ class Move:
 
     def displacement(self, own: Any) -> Array:
         """Return the displacement at one of its own times, or a row for each of several."""
-        return self._spline(self._wrapped(own)) + np.multiply.outer(own, self._mean_velocity)
+        return self._interpolated(self.lead_in.clock(own)[0] if self.lead_in else own)
+
+    def forecast(self, times: Array) -> Array:
+        """Return the displacement at each of several times on the reference generator's clock."""
+        own = self.own_start + ramp(times - self.start, self._fade)[0]
+        return self.displacement(own - ramp(times - self.fade_out, self._fade)[0])
 
     def at(self, t: float) -> Array:
         """Return the displacement p(s(t)) with its derivatives, by the chain rule."""
-        s, s1, s2, s3 = self.own_time(t).tolist()
+        own = self.own_time(t)
+        clock = (_chain(self.lead_in.clock(own[0]), own) if self.lead_in else own).tolist()
+        s = clock[0]
         p1, p2, p3 = (self._spline(self._wrapped(s), order) for order in range(1, ORDER))
-        p1 = p1 + self._mean_velocity
-        return np.array(
-            [
-                self.displacement(s),
-                p1 * s1,
-                p2 * s1**2 + p1 * s2,
-                p3 * s1**3 + p2 * (3 * s1 * s2) + p1 * s3,
-            ]
-        )
+        return _chain([self._interpolated(s), p1 + self._mean_velocity, p2, p3], clock)
+
+    def _interpolated(self, s: Any) -> Array:
+        return self._spline(self._wrapped(s)) + np.multiply.outer(s, self._mean_velocity)
 
     def _wrapped(self, own: Any) -> Any:
         return own % self.duration if self._repeats else own

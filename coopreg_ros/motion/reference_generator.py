@@ -2,6 +2,9 @@
 
 The pose is the sum of a base, the teleop's displacement and those of the queued moves. Commanded
 changes of shape then override its weights.
+
+Where robots have acceleration limits, each move keeps to them alone. Moves then overlap, and shapes
+change, only as a forecast of their sum allows, and the teleop too is a series of moves.
 """
 
 from __future__ import annotations
@@ -27,9 +30,16 @@ from coopreg_ros.model.formation_exosystem import (
     product,
 )
 from coopreg_ros.model.path_and_world import Path
+from coopreg_ros.motion.acceleration_limits import SHARE
 from coopreg_ros.motion.blended_moves import Move, Teleop, ramp
-from coopreg_ros.motion.speed_limits import SpeedLimits
-from coopreg_ros.motion.trajectory_planning import along_path, straight, towards
+from coopreg_ros.motion.speed_limits import SpeedLimits, even_times
+from coopreg_ros.motion.trajectory_planning import (
+    along_arc,
+    along_path,
+    arc_poses,
+    straight,
+    towards,
+)
 from coopreg_ros.motion.waypoint_curve import distances
 
 _TELEOP_TIMEOUT = 0.5  # s without a twist, after which the formation comes to rest
@@ -39,6 +49,13 @@ _RESHAPE_SLACK = 4.0  # A change of shape takes this many times its least time, 
 _FARTHEST = 1e6  # m
 _ROUTE_RATE = 4  # poses a second in a displayed route
 _MOST_ROUTE_POSES = 5000  # of one move
+
+# Under acceleration limits
+_SETTLING = 15.0  # s that a forecast looks beyond an overlap, for unicycles that it has turned
+_RESHAPE_STRETCHES = 1.4 ** np.arange(10)  # the factors that are tried on a change's duration
+_NEARLY = 1.03  # A change that lowers the peak by less than this factor is not worth its time.
+_STEERING_INTERVAL = 0.5  # s: the least time between two of the teleop's moves
+_STEERING_FADES = 3  # the length of such a move
 
 
 class _ShapeChange(NamedTuple):
@@ -82,6 +99,9 @@ class ReferenceGenerator:
         self._teleop_active = False
         self._twist = np.zeros(4)
         self._twist_time = -math.inf
+        self._steered = False  # whether the moves are the teleop's
+        self._steered_twist = np.zeros(4)  # the twist behind the last of those
+        self._steered_at = -math.inf
         self._shape_changes: list[_ShapeChange] = []
 
         plan = along_path(formation, replace(path, wait=None))
@@ -92,6 +112,9 @@ class ReferenceGenerator:
         self._queue([copy(move) for move in plan.moves or plan.lap], path.wait or 0.0)
         last = self._moves[-1] if self._moves else None
         self.arrival = last.start + last.duration + self._limits.fade if last else 0.0
+        if last and last.lead_in:
+            self.arrival += last.lead_in.delay
+        self.pose = self._superposed_pose()
         self.advance(0)
 
     def advance(self, steps: int = 1) -> None:
@@ -102,15 +125,21 @@ class ReferenceGenerator:
             if self._teleop_active:
                 self._advance_teleop(steps * self._period / NANOSECONDS)
         self._update_queue()
+        before = self.pose[0]
         self.pose = self._superposed_pose()
         self._apply_shape_changes(self.pose)
+        if self._limits.acceleration:
+            self._limits = self._limits.after(np.array([before, self.pose[0]]))
         self.pose[1:] *= not self.stopped
         self.v = self.formation.state(self.pose + self.leader)
 
     def stop(self, stopped: bool) -> None:
         """Halt at once, as the robots do, or set off again from rest."""
         if stopped and not self.stopped:
-            self._requeue_from_rest()
+            if self._limits.acceleration:
+                self._replan_from_rest()
+            else:
+                self._requeue_from_rest()
         self.stopped = stopped
 
     def go(self, points: Array, heading: float | None) -> None:
@@ -125,11 +154,12 @@ class ReferenceGenerator:
         if len(points) and self._beyond_bounds(points[-1])[: 2 if keeps_height else 3].any():
             raise InputError("it ends outside world.bounds")
         self._cancel_route()
+        self._steered = False
         start = self._resting_pose()
         if keeps_height:
             points[:, 2] = start[2]
         points = self._without_passed(points, start[POSITION])
-        self._queue(towards(self._limits, start, points, heading), self._t)
+        self._queue_soonest(towards(self._limits_at_rest(), start, points, heading))
 
     def twist(self, twist: Sequence[float]) -> None:
         """Take a teleop's forward, left and up in m/s, and its turn in rad/s. Raises InputError.
@@ -144,6 +174,8 @@ class ReferenceGenerator:
         if not (idle or self._teleop_active or self.stopped):
             self._cancel_route()
             self._teleop_active = True
+            self._steered = True
+            self._steered_twist = np.zeros(4)
 
     def reshape(self, name: str) -> None:
         """Change into a shape, and keep it whatever the path says. Raises InputError."""
@@ -158,6 +190,8 @@ class ReferenceGenerator:
         (least,) = self._limits.least_times(np.array([self.pose[0], reshaped]))
         duration = max(self._limits.fade, _RESHAPE_SLACK * least)
         self._shape_changes.append(_ShapeChange(self._t, duration, weights))
+        if self._limits.acceleration:
+            self._stretch_shape_change()
 
     def route(self) -> Array:
         """Return poses along what is left of the route, or along one lap, (poses, size)."""
@@ -178,7 +212,8 @@ class ReferenceGenerator:
         """Append moves that follow each other from this time on."""
         for move in moves:
             move.start = start
-            start = move.fade_out if move.blends else move.fade_out + self._limits.fade
+            blends = move.blends and not self._limits.acceleration
+            start = move.fade_out if blends else move.fade_out + self._limits.fade
             self._moves.append(move)
         self._queue_end = start  # when a further move could set off
 
@@ -218,6 +253,111 @@ class ReferenceGenerator:
         start = max(self._t, self._moves[0].start) if self._moves else self._t
         self._moves.clear()
         self._queue(moves, start)
+
+    # Acceleration limits
+
+    def _forecast(self, until: float) -> tuple[Array, float]:
+        """Return the poses from now to a later time, and the time between two of them."""
+        ahead = even_times(until - self._t)
+        times = self._t + ahead
+        poses = np.tile(self._base, (len(times), 1))
+        for move in self._moves:
+            poses += move.forecast(times)
+        for change in self._shape_changes:
+            share = ramp(times - change.start, change.duration)[1, :, None]
+            poses[:, WEIGHTS] += share * (change.weights - poses[:, WEIGHTS])
+        return poses, ahead[1]
+
+    def _peak(self, until: float) -> float:
+        """Return the largest share of a limit that is taken up to a time, or in its wake."""
+        assert self._limits.acceleration
+        return self._limits.acceleration.peak(*self._forecast(until + _SETTLING))
+
+    def _times_of_rest(self) -> tuple[float, float]:
+        """Return when the moves of a cancelled route have ended, and when changes of shape too."""
+        moves = max([self._t, *(move.fade_out + self._limits.fade for move in self._moves)])
+        return moves, max([moves, *(each.start + each.duration for each in self._shape_changes)])
+
+    def _limits_at_rest(self) -> SpeedLimits:
+        """Return the limits for what follows a cancelled route."""
+        _, rest = self._times_of_rest()
+        if not self._limits.acceleration or rest == self._t:
+            return self._limits
+        poses, _ = self._forecast(rest)
+        return self._limits.after(poses)
+
+    def _queue_soonest(self, moves: Sequence[Move]) -> None:
+        """Queue the moves that follow a cancelled route, to overlap it as far as they may."""
+        still, rest = self._times_of_rest()
+        if not self._limits.acceleration:
+            self._queue(moves, self._t)
+            return
+        for start in sorted({self._t, (self._t + still) / 2, still} - {rest}):
+            self._queue(moves, start)
+            if self._peak(rest) <= SHARE:
+                return
+            for _ in moves:
+                self._moves.pop()
+        self._queue(moves, rest)
+
+    def _stretch_shape_change(self) -> None:
+        """Give the last change of shape the time that the limits need, or as much as helps."""
+        change = self._shape_changes[-1]
+        tried = []
+        for duration in change.duration * _RESHAPE_STRETCHES:
+            self._shape_changes[-1] = change._replace(duration=duration)
+            peak = self._peak(change.start + duration)
+            if peak <= SHARE:
+                return
+            tried.append((peak, duration))
+        least, _ = min(tried)
+        duration = next(duration for peak, duration in tried if peak <= _NEARLY * least)
+        self._shape_changes[-1] = change._replace(duration=duration)
+
+    def _replan_from_rest(self) -> None:
+        """Halt, so that all that is left sets off within the limits. End the teleop."""
+        last = self._shape_changes[-1] if self._shape_changes else None
+        reshaping = last and self._t < last.start + last.duration
+        if last and reshaping:
+            reached = _ShapeChange(
+                self._t - last.duration, last.duration, self.pose[0, WEIGHTS].copy()
+            )
+            self._shape_changes = [reached, last._replace(start=self._t)]
+        overlapping = sum(move.start < self._t for move in self._moves) > 1
+        if overlapping or self._steered:  # Then no single move leads on from here.
+            route = self.route()
+            self._base = self._superposed_pose()[0]
+            self._moves.clear()
+            if not self._steered:
+                rest = route[1:, POSITION], route[-1, HEADING]
+                self._queue_soonest(towards(self._limits, self._resting_pose(), *rest))
+        self._requeue_from_rest()
+        if reshaping:
+            self._stretch_shape_change()
+
+    def _steer(self) -> None:
+        """Replace the teleop's move if its twist has changed, or if the move is about to end."""
+        twist = self._twist * self._teleop_active
+        changed = (twist != self._steered_twist).any()
+        ending = not self._moves or self._t + _STEERING_INTERVAL > self._moves[-1].fade_out
+        due = self._t >= self._steered_at + _STEERING_INTERVAL
+        if not ((due and (changed or ending)) if twist.any() else changed):
+            return
+        self._steered_twist = twist
+        self._steered_at = self._t
+        self._cancel_route()
+        self._teleop_active = self._twist_is_fresh
+        velocity = self._teleop_velocity(left_over=1.0)
+        if not (twist.any() and velocity.any()):
+            return
+        start = self._resting_pose()
+        times = even_times(_STEERING_FADES * self._limits.fade)
+        beyond = np.array(
+            [np.abs(self._beyond_bounds(pose)).sum() for pose in arc_poses(start, velocity, times)]
+        )
+        # Like the other teleop, it ends just beyond the bounds, and can then slide along them.
+        duration = times[beyond > beyond[0] + 1e-9].min(initial=times[-1])
+        self._queue_soonest([along_arc(self._limits_at_rest(), start, velocity, duration)])
 
     # The pose
 
@@ -286,11 +426,20 @@ class ReferenceGenerator:
     def _advance_teleop(self, seconds: float) -> None:
         self._teleop.advance(min(seconds, _TELEOP_TIMEOUT))
         self._teleop_active = self._twist_is_fresh
-        velocity = self._teleop_velocity() if self._teleop_active else np.zeros(self.formation.size)
+        if self._limits.acceleration:
+            self._steer()
+            return
+        velocity = np.zeros(self.formation.size)
+        if self._teleop_active:
+            fading = sum(move.own_time(self._t)[1] for move in self._moves)
+            velocity = self._teleop_velocity(left_over=max(1 - fading, 0.0))
         self._teleop.command(self._t, velocity)
 
-    def _teleop_velocity(self) -> Array:
-        """Return the twist as the pose's rate of change, within the bounds and the speed limits."""
+    def _teleop_velocity(self, left_over: float) -> Array:
+        """Return the twist as the pose's rate of change, within the bounds and the speed limits.
+
+        ``left_over`` is the fraction of those limits that fading moves leave to it.
+        """
         pose = self._resting_pose()
         forward, left, up, turn = self._twist
         planar = complex(forward, left) * np.exp(1j * pose[HEADING])
@@ -303,8 +452,7 @@ class ReferenceGenerator:
         not_outwards = velocity[: len(beyond)] * beyond <= 0
         velocity[: len(beyond)] *= not_outwards
 
-        # The fraction of the limits that it needs, and the one that fading moves leave to it
+        # The fraction of the limits that it needs
         dt = 1e-3 / max(1.0, np.abs(velocity).max())
         needed = self._limits.least_times(np.array([pose, pose + dt * velocity]))[0] / dt
-        left_over = max(1 - sum(move.own_time(self._t)[1] for move in self._moves), 0.0)
         return velocity * min(1.0, left_over / max(needed, 1e-9))

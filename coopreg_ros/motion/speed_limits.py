@@ -6,6 +6,7 @@ A pose is that of ``model.formation_exosystem``, and ``poses`` is (samples, size
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -13,6 +14,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.formation_exosystem import HEADING, POSITION, WEIGHTS, Formation
+from coopreg_ros.motion.acceleration_limits import AccelerationLimits
 
 # The reference uses these shares of a robot's limits. The rest is left to its feedback.
 _LINEAR_SHARE = 0.9
@@ -34,6 +36,7 @@ _SETTLING_ROUNDS = 3  # the rounds after those, before it may end
 _MOST_SLOWING = np.log(1.35)  # in one round
 _MOST_SPEED_UP = _MOST_SLOWING / 3
 _TOLERANCE = 0.01
+_NEAR_ENOUGH = 0.03
 
 
 class SpeedLimits:
@@ -43,6 +46,8 @@ class SpeedLimits:
         speed: The origin's top speed, in m/s.
         lever_arm: The distance in m from the origin to the farthest member. 0 if it does not turn.
         fade: The time to set off, or to come to rest, in s.
+        cruise: The origin's speed on a straight line, in m/s.
+        acceleration: The robots' acceleration limits, if any has them.
     """
 
     def __init__(self, formation: Formation, speed: float) -> None:
@@ -58,6 +63,20 @@ class SpeedLimits:
         self._member_offsets = members.offsets[limited]
         slowest_turn = members.max_angular[members.max_angular > 0].min(initial=np.inf)
         self._turn_rate = min(_MAX_TURN_RATE, _ANGULAR_SHARE * slowest_turn)
+        self.cruise = min(speed, self._member_speeds.min(initial=np.inf))
+
+        self.acceleration = None
+        if formation.accelerations is not None:
+            self.acceleration = AccelerationLimits(formation)
+            self.fade = max(self.fade, self.acceleration.least_fade(self.cruise))
+
+    def after(self, poses: Array) -> SpeedLimits:
+        """Return the limits for what follows these poses: a unicycle's depend on its heading."""
+        if not self.acceleration:
+            return self
+        later = copy(self)
+        later.acceleration = self.acceleration.after(poses)
+        return later
 
     def least_times(self, poses: Array) -> Array:
         """Return the least time in s for each step from one pose to the next, (samples - 1,)."""
@@ -91,7 +110,7 @@ class SpeedLimits:
         full speed, and is slowed a little in each round wherever it is still too fast. So the speed
         changes smoothly, and is low only near what needs that.
         """
-        cruise = min(self.speed, self._member_speeds.min(initial=np.inf))
+        cruise = self.cruise
         times = np.array([0.0, length / cruise])
         along = np.array([0.0, length])
         for round_ in range(_MOST_ROUNDS):
@@ -102,11 +121,17 @@ class SpeedLimits:
             least = np.maximum.reduce(
                 [self.least_times(poses), self._least_turn_times(poses), np.diff(along) / cruise]
             )
+            if self.acceleration:
+                gentle = self.acceleration.least_times(self.mask_heading(poses), step, self.fade)
+                least = np.maximum(least, gentle)
             excess = np.log(least / step + 1e-9)  # above 0 where it is too fast
             may_end = round_ == 0 or round_ >= _SPEED_UP_ROUNDS + _SETTLING_ROUNDS
             if may_end and excess.max() < _TOLERANCE:
                 break
             stretch = _stretch_factors(excess, step, may_speed_up=round_ < _SPEED_UP_ROUNDS)
+            # Rounds cost more with acceleration limits, and an order must not hold up the ticks.
+            if self.acceleration and max(excess.max(), abs(stretch.mean() - 1)) < _NEAR_ENOUGH:
+                break
             times = np.append(0.0, np.cumsum(step * stretch))
         # Whatever excess is left is removed by slowing the whole curve.
         return even * np.exp(max(excess.max(), 0.0)), along

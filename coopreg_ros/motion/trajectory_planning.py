@@ -7,6 +7,7 @@ the straight lines between the points, and ``along`` is each point's distance al
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -18,7 +19,7 @@ from scipy.interpolate import CubicSpline
 from coopreg_ros.model.common_types import Array, remembered
 from coopreg_ros.model.formation_exosystem import HEADING, ORDER, POSITION, WEIGHTS, Formation
 from coopreg_ros.model.path_and_world import Path
-from coopreg_ros.motion.blended_moves import Move, smoothstep
+from coopreg_ros.motion.blended_moves import LeadIn, Move, smoothstep
 from coopreg_ros.motion.shape_schedule import ShapeSchedule, shape_schedule
 from coopreg_ros.motion.speed_limits import SpeedLimits, even_times, smoothed
 from coopreg_ros.motion.waypoint_curve import Curve, distances, sharp_corners, simplified
@@ -28,6 +29,8 @@ _PLANNER_TOLERANCE = 0.04  # m: the same for a planner's path
 _PIVOT_ANGLE = 0.6  # rad: a larger error of the heading is turned away on the spot,
 _ALIGNING_LENGTH = 1.0  # m: and a smaller one on the way, over this length
 _PROBES = 16  # steps in which a straight move is held against the limits
+_LEAD_IN_LAPS = 2  # in which the unicycles are taken to have swung round
+_LEAD_IN_TOLERANCE = 1.04  # A loop that is no more than this too fast needs no slow start.
 
 
 class PathPlan(NamedTuple):
@@ -42,6 +45,7 @@ class _Trajectory(NamedTuple):
     start: Array
     moves: list[Move]
     end: Array
+    limits: SpeedLimits  # for what follows
 
 
 @remembered
@@ -61,7 +65,7 @@ def along_path(formation: Formation, path: Path) -> PathPlan:
     if path.loop and not sharp_corners(np.vstack([points, points[1:2]])):
         start, endless = _smooth_loop(limits, points, along, schedule)
         return PathPlan(start, moves=[endless], lap=[])
-    start, moves, end = _through(limits, points, along, schedule, heading=None)
+    start, moves, end, limits = _through(limits, points, along, schedule, heading=None)
     if path.loop:
         return PathPlan(start, moves=[], lap=moves + _pivot(limits, end, start[HEADING]))
     return PathPlan(start, moves, lap=[])
@@ -84,7 +88,8 @@ def towards(limits: SpeedLimits, start: Array, points: Array, heading: float | N
     moves: list[Move] = []
     end = start
     if len(points) > 1:
-        _, moves, end = _through(limits, points, distances(points), same_shape, start[HEADING])
+        along = distances(points)
+        _, moves, end, limits = _through(limits, points, along, same_shape, start[HEADING])
         moves[-1].blends = True
     return moves if heading is None else moves + _pivot(limits, end, heading)
 
@@ -96,9 +101,36 @@ def straight(limits: SpeedLimits, start: Array, end: Array) -> list[Move]:
     duration = max(duration, arc / (1.5 * limits.speed))
     if duration < 1e-6:
         return []
+    if limits.acceleration:
+        return [_slowed(limits, lambda t: start + np.outer(t / duration, end - start), duration)]
     samples = 6  # the fewest for a quintic spline
     poses = limits.mask_heading(np.linspace(start, end, samples))
     return [Move(np.linspace(0, duration, samples), poses, limits.fade)]
+
+
+def along_arc(limits: SpeedLimits, start: Array, velocity: Array, duration: float) -> Move:
+    """Return the move of ``arc_poses``, slowed wherever the limits need that."""
+    return _slowed(limits, partial(arc_poses, start, velocity), duration)
+
+
+def arc_poses(start: Array, velocity: Array, times: Array) -> Array:
+    """Return the poses under a twist that is constant in the formation's frame.
+
+    ``velocity`` is the pose's rate of change at the start.
+    """
+    poses = start + np.outer(times, velocity)
+    half_turn = times * velocity[HEADING] / 2
+    chord = complex(*velocity[:2]) * times * np.sinc(half_turn / np.pi) * np.exp(1j * half_turn)
+    poses[:, :2] = start[:2] + np.column_stack([chord.real, chord.imag])
+    return poses
+
+
+def _slowed(limits: SpeedLimits, poses_at: Callable[[Array], Array], duration: float) -> Move:
+    """Return a move through poses that are given by time, and nowhere faster than given."""
+    cruise = limits.cruise
+    times, arc = limits.time_parametrize(lambda arc: poses_at(arc / cruise), duration * cruise)
+    poses = limits.mask_heading(smoothed(poses_at(arc / cruise), step=times[1]))
+    return Move(times, poses, limits.fade)
 
 
 def _pivot(limits: SpeedLimits, pose: Array, heading: float) -> list[Move]:
@@ -134,14 +166,17 @@ def _through(
             heading_error = math.remainder(heading - tangent, math.tau)
             if curve.has_heading and abs(heading_error) > _PIVOT_ANGLE:
                 pose[HEADING] = heading
-                moves += _pivot(limits, pose, tangent)
+                for pivot in _pivot(limits, pose, tangent):
+                    moves.append(pivot)
+                    limits = limits.after(pose + pivot.displacement(even_times(pivot.duration)))
                 heading_error = 0.0
         times, arc = limits.time_parametrize(partial(poses_at, heading_error), curve.length)
         poses = limits.mask_heading(smoothed(poses_at(heading_error, arc), step=times[1]))
         moves.append(Move(times, poses, limits.fade, blends=False))
         starts.append(poses[0])
         heading = poses[-1, HEADING]
-    return _Trajectory(starts[0], moves, poses[-1])
+        limits = limits.after(poses)
+    return _Trajectory(starts[0], moves, poses[-1], limits)
 
 
 def _smooth_loop(
@@ -167,4 +202,20 @@ def _smooth_loop(
     poses[-1] = poses[0]
     poses[-1, HEADING] += math.tau * turns
     poses = limits.mask_heading(poses)
-    return poses[0], Move(lap_times, poses, limits.fade, repeats=True)
+    endless = Move(lap_times, poses, limits.fade, repeats=True)
+    endless.lead_in = _lead_in(limits, poses[0], endless)
+    return poses[0], endless
+
+
+def _lead_in(limits: SpeedLimits, start: Array, endless: Move) -> LeadIn | None:
+    """Return the slow start of a loop, whose own timing is for unicycles that have swung round."""
+    if not limits.acceleration:
+        return None
+    times = even_times(_LEAD_IN_LAPS * endless.duration)
+    poses = start + endless.displacement(times)
+    excess = limits.acceleration.least_times(poses, times[1], limits.fade) / times[1]
+    too_fast = np.flatnonzero(excess > _LEAD_IN_TOLERANCE)
+    if not len(too_fast):
+        return None
+    rate = 1 / excess.max()
+    return LeadIn(rate, until=times[too_fast[-1] + 1] / rate, rise=2 * limits.fade)

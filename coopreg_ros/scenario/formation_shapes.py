@@ -16,7 +16,7 @@ from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.robots.avoidance.collision_avoidance import following_gap
 from coopreg_ros.scenario import size_caps
 from coopreg_ros.scenario.defaults import suggestion
-from coopreg_ros.scenario.paths import USUAL_PACE
+from coopreg_ros.scenario.paths import ACCELERATION_COLUMNS, USUAL_PACE, acceleration_row
 from coopreg_ros.scenario.section_reader import Section
 
 _RULE_KEYS = ("from", "to", "shape", "scale")
@@ -113,8 +113,12 @@ class Shapes:
             plant = replace(agent.plant, D=D)
             agents[name] = replace(agent, plant=plant, offset=offset, offsets=offsets)
             limits = (agent.robot.max_linear, agent.robot.max_angular) if agent.robot else (0, 0)
-            members.append([*(limit or 0.0 for limit in limits), *offsets.ravel()])
-        formation = replace(formation, members=np.unique(members, axis=0) if members else None)
+            speeds = [limit or 0.0 for limit in limits]
+            members.append([*speeds, *offsets.ravel(), *acceleration_row(agent.robot)])
+        if members:
+            table, accelerations = np.hsplit(np.unique(members, axis=0), [-ACCELERATION_COLUMNS])
+            stated = accelerations if accelerations.any() else None
+            formation = replace(formation, members=table, accelerations=stated)
         return replace(self._path, speed=speed, shapes=self._rules), formation
 
     def _line(self, agents: dict[str, Agent], speed: float) -> dict[str, Array]:

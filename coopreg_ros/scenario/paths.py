@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import pathlib
 import re
@@ -13,6 +14,7 @@ from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.model.formation_exosystem import Formation
 from coopreg_ros.model.path_and_world import Path
+from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario import size_caps
 from coopreg_ros.scenario.section_reader import Section
@@ -20,6 +22,7 @@ from coopreg_ros.scenario.waypoint_csv import read_waypoints
 from coopreg_ros.scenario.world import checked_points, read_points
 
 USUAL_PACE = 0.5  # m/s, where neither the path nor a robot's limit gives a speed
+ACCELERATION_COLUMNS = 3  # of ``Formation.accelerations``
 _SLOWEST = 1e-4  # m/s
 _LONGEST_WAIT = 15.0  # s
 _WAIT_FACTOR = 1.5  # on the time that a robot needs straight to its place at full speed; tuned
@@ -67,12 +70,29 @@ def read_formation(section: Section) -> Formation:
     """Read a formation from a node's parameters."""
     shapes = tuple(section.names("shapes"))
     member_width = 2 + 3 * (1 + len(shapes))  # two speed limits, and x, y and z in each shape
+    members = section.matrix("members", None, member_width, None)
+    rows = 0 if members is None else len(members)
+    accelerations = section.matrix("accelerations", None, ACCELERATION_COLUMNS, None)
+    if accelerations is not None and (len(accelerations) != rows or (accelerations < 0).any()):
+        raise section.error(
+            "accelerations", "must have a row for each member, and nothing below 0. Export anew."
+        )
     return Formation(
         section.integer("dimensions", Formation.dimensions, 2, 3),
         section.flag("turn"),
         shapes,
-        section.matrix("members", None, member_width, None),
+        members,
+        accelerations if accelerations is not None and accelerations[:, :2].any() else None,
     )
+
+
+def acceleration_row(robot: RobotSettings | None) -> tuple[float, float, float]:
+    """Return a member's row of ``Formation.accelerations``. Only a unicycle must turn to follow."""
+    if not (robot and (robot.max_acceleration or robot.max_angular_acceleration)):
+        return 0.0, 0.0, 0.0
+    if "lookahead" not in MOBILE[robot.type].keys:
+        return robot.max_acceleration or 0.0, 0.0, 0.0
+    return robot.max_acceleration or 0.0, robot.max_angular_acceleration or 0.0, robot.lookahead
 
 
 def with_wait(scenario: Scenario, path: Path, start_up: float = 0.0) -> Path:
@@ -89,8 +109,22 @@ def with_wait(scenario: Scenario, path: Path, start_up: float = 0.0) -> Path:
             place = agent.offset - agent.plant.D @ scenario.course.v0
             distance = float(np.linalg.norm(base.point(base.start) - place))
             travel = _WAIT_FACTOR * distance / (agent.robot.max_linear or USUAL_PACE)
-            longest = max(longest, agent.safety.resume_time + travel)
-    return replace(path, wait=start_up + min(longest, _LONGEST_WAIT))
+            at_full_speed = min(agent.safety.resume_time + travel, _LONGEST_WAIT)
+            speeding_up = _WAIT_FACTOR * _time_to_accelerate(agent.robot, distance)
+            longest = max(longest, at_full_speed + speeding_up)
+    return replace(path, wait=start_up + longest)
+
+
+def _time_to_accelerate(robot: RobotSettings, distance: float) -> float:
+    """Return the time in s that its acceleration limits add to a robot's way from rest to rest."""
+    linear, angular, lookahead = acceleration_row(robot)
+    seconds = 0.0
+    if linear:
+        seconds += min((robot.max_linear or USUAL_PACE) / linear, 2 * math.sqrt(distance / linear))
+    if angular:
+        turn = min(distance / lookahead, math.pi)  # rad, at most
+        seconds += 2 * math.sqrt(turn / angular)
+    return seconds
 
 
 def travel_time(scenario: Scenario) -> float:
