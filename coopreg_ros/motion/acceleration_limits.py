@@ -30,6 +30,7 @@ _HEADINGS = 120  # that each unicycle may have at the start
 # A heading this near to backing the whole way would never swing round. No real robot's is.
 _EXACT = 1e-4  # rad
 _REAL_SKEW = np.radians(1.0)  # what it gets instead
+_WIDEST_ARC = np.pi / 4  # rad. The ends of a wider arc of headings do not speak for its middle.
 _TINY = 1e-100  # keeps 0 / 0 out of a place that stands still
 
 
@@ -125,7 +126,7 @@ class AccelerationLimits:
         linear = self._linear[self._unicycles]
         first, last = self._extreme_headings(velocity * step)
         width = (np.angle(last * first.conj()) + _EXACT) % (2 * np.pi)
-        may_back = width[1:] > np.pi
+        may_back = width[1:] > _WIDEST_ARC
         efforts = []
         for headings in (first, last):
             turn = np.angle(headings[1:] * headings[:-1].conj())
@@ -133,7 +134,7 @@ class AccelerationLimits:
             may_back |= forward < 0
             efforts += [_effort(forward, step, linear), _effort(turn / step, step, self._angular)]
 
-        # One that backs may swing round at any moment, so it gets the bounds over every φ of
+        # One that may be backing can swing round at any moment. It gets the bounds over all φ of
         # v' = A_forward + (V sin φ)² / l  and  ω' = A_left / l - (V / l)² sin φ cos φ.
         backs = may_back[:-1] | may_back[1:]
         V, A = (backs * each for each in _effort(velocity, step, 1.0))

@@ -148,7 +148,7 @@ def test_each_kind_of_order_keeps_to_the_limits_and_uses_them(kind):
 @pytest.mark.long
 @pytest.mark.parametrize("seed", range(30))
 def test_any_series_of_orders_keeps_to_the_limits(seed):
-    assert 0.3 < random_run(seed, "all").peak() <= 0.72
+    assert 0.3 < random_run(seed, "all").peak() <= 0.7
 
 
 def test_a_path_that_took_several_times_the_limits_is_slowed_only_where_it_must_be():
@@ -159,7 +159,7 @@ def test_a_path_that_took_several_times_the_limits_is_slowed_only_where_it_must_
     free.scenario = run.scenario
     assert free.peak() > 2
     assert run.peak() <= 0.7
-    assert run.source.arrival < free.source.arrival + 13
+    assert run.source.arrival < free.source.arrival + 15
     np.testing.assert_allclose(run.rows[-1], free.rows[-1], atol=1e-9)
 
 
