@@ -310,6 +310,8 @@ class ReferenceGenerator:
             if peak <= SHARE:
                 return
             tried.append((peak, duration))
+        # A peak that no duration lowers may hide the change's own, so the shortest are left out.
+        tried = tried[len(tried) // 3 :]
         least, _ = min(tried)
         duration = next(duration for peak, duration in tried if peak <= _NEARLY * least)
         self._shape_changes[-1] = change._replace(duration=duration)
