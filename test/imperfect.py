@@ -182,7 +182,9 @@ def run(keys, machines, seconds, seed=0, each_sample=None):
                 if other is not robot:
                     other.table.put(robot.name, now, beacon, due=now + SECOND // 10)
         if scenario.formation:
-            source.stop(any(robot.real.waited_for for robot in robots))
+            source.stop(
+                any(each.real.monitor.held or each.real.validator.frozen for each in robots)
+            )
         if each_sample and each_sample(now / SECOND, robots, source):
             break
         source.advance()

@@ -19,17 +19,16 @@ from coopreg_ros.robots import MOBILE
 from coopreg_ros.robots.agility_estimator import AgilityEstimator
 from coopreg_ros.robots.kinematics.drone import Drone
 from coopreg_ros.robots.kinematics.mobile_base import MobileBase
-from coopreg_ros.robots.settling import Settling
-from coopreg_ros.safety.following_monitor import HELD_SPEED, WINDOW, FollowingMonitor, Sloppiness
+from coopreg_ros.robots.probing import Probe
+from coopreg_ros.robots.settling import IN_POSITION, Settling
+from coopreg_ros.safety.following_monitor import WINDOW, FollowingMonitor, Sloppiness
 from coopreg_ros.safety.frozen_pose import DEAD_BAND, SLOWEST, dead_band_of
 from coopreg_ros.safety.pose_validator import PoseValidator
 
 _USUAL_SPEED = 0.5  # m/s: the top speed that a held robot with no max_linear is taken to have
 _DRONE_PATIENCE = 1.2  # s: a gust disturbs a drone for about 1 s, until its drift is estimated
 _FAR = 0.25  # m from its goal, where it does no harm to start a robot that sticks by driving
-_NUDGE = 0.12  # m/s: just beyond the dead band
 _STUCK_TIME = 5.0  # s that a robot may stand away from its place before that is reported
-_PROBE_TIME = 0.8  # s for which a held drone is asked to move, and then to hover
 
 
 class Avoidance(Protocol):
@@ -70,10 +69,12 @@ class RealRobot:
             sloppiness = Sloppiness(np.full(3, linear), np.full(3, 1.0), _DRONE_PATIENCE, True)
         else:
             self.axes = ["forward", "left", "turn"]
-            sloppiness = Sloppiness(np.array([linear, linear, angular]), SLOWEST[[0, 0, 1]])
+            dead_band = np.array([linear, linear, angular])
+            sloppiness = Sloppiness(dead_band, SLOWEST[[0, 0, 1]], rigid=True)
         self.monitor = FollowingMonitor(sloppiness, robot.auto_resume)
         self._estimator = AgilityEstimator()
         self._settling = Settling()
+        self._probe = Probe(base, self._max_speed, robot.max_angular)
         self._travel = np.zeros(3)  # along the monitor's axes
         self._commanded_at = -math.inf
         self._disturbed_at = -math.inf  # when something else last decided its motion
@@ -104,11 +105,6 @@ class RealRobot:
         elif abs(now - self._disturbed_at) > 2 * WINDOW:
             self._estimator.on_velocity(now, monitor.velocity)
             self.base.allow_for(self._estimator.estimate)
-
-    @property
-    def waited_for(self) -> bool:
-        """Whether a formation should wait. Exact odometry shows a held robot as a frozen pose."""
-        return self.monitor.held or self.validator.frozen
 
     @property
     def sticks(self) -> bool:
@@ -167,16 +163,18 @@ class RealRobot:
 
     def _asked(self, now: float, pose: Array, u: Array, to_goal: Array, elapsed: float) -> Array:
         """Return the velocity to ask of the regulated point: u, unless it rests or was held."""
-        share = self.monitor.speed_share(now)
-        top = share * self._max_speed
+        monitor = self.monitor
         if not self._flies:
             u = self._settled(pose, u, to_goal, elapsed)
-        if self.monitor.held and not self._settling.resting:
-            return self._probe(now, pose, to_goal, top)
-        speed = math.hypot(*u)
-        return u * (min(top / speed, 1.0) if speed else 0.0) if share < 1 else u
+            if monitor.held and math.hypot(*to_goal) < IN_POSITION:
+                monitor.resume(now)  # It has got there, so no more is asked that could show it.
+        if monitor.held:
+            return self._probe.while_held(now - monitor.held_at, pose, to_goal)
+        share = monitor.speed_share(now)
+        return u if share == 1 else u * min(share * self._max_speed / (math.hypot(*u) + 1e-12), 1)
 
     def _settled(self, pose: Array, u: Array, to_goal: Array, elapsed: float) -> Array:
+        """Return zero for a robot that rests, more than u for one that sticks, and otherwise u."""
         base, settling = self.base, self._settling
         forward, left, turn = self.monitor.noise
         noise = math.hypot(max(forward, left), base.lever * turn)
@@ -185,10 +183,8 @@ class RealRobot:
         settling.update(base.point(self.pose), to_goal, noise, float(base.coasting()), elapsed)
         if settling.resting:
             return 0 * u
-        if settling.stuck and base.lever and math.hypot(*to_goal) > _FAR:
-            # The turn stays below its limit, which would otherwise slow the whole twist.
-            most = min(base.lever * self._max_turn, self._max_speed) / 2
-            u = self._with_forward(pose, u * min(most / (math.hypot(*u) + 1e-12), 1.0), _NUDGE)
+        if settling.stuck and math.hypot(*to_goal) > _FAR:
+            u = self._probe.while_stuck(pose, u)
         if settling.push:
             forward, left, turn = base.twist(rotate(to_goal, -base.heading(pose)))
             size = math.hypot(*(np.array([math.hypot(forward, left), turn]) / DEAD_BAND))
@@ -198,22 +194,6 @@ class RealRobot:
             if not settling.stuck:  # The controller has taken over.
                 settling.push = 0.0
         return u
-
-    def _probe(self, now: float, pose: Array, to_goal: Array, speed: float) -> Array:
-        """Return a velocity towards the goal that shows when a held robot is free again."""
-        direction = to_goal / (math.hypot(*to_goal) + 1e-12)
-        if self._flies:  # Wind moves it too, so only an answer to a change shows that.
-            return direction * speed * (int((now - self.monitor.held_at) / _PROBE_TIME) % 2)
-        if not self.base.lever:
-            return direction * speed
-        sideways = min(speed / 2, HELD_SPEED * self.base.lever * self._max_turn)
-        return self._with_forward(pose, direction * sideways, speed)
-
-    def _with_forward(self, pose: Array, u: Array, least: float) -> Array:
-        """Make a robot drive as well as turn, since a turn on the spot is lost in the dead band."""
-        heading = self.base.heading(pose)
-        forward, left = rotate(u, -heading)
-        return rotate(np.array([math.copysign(max(abs(forward), least), forward), left]), heading)
 
     def _within_share(self, now: float, twist: Array) -> Array:
         """Slow a wheeled robot that is or was held, even if it is asked to give way."""

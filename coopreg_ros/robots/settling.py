@@ -16,7 +16,7 @@ import numpy as np
 
 from coopreg_ros.model.common_types import Array
 
-_IN_POSITION = 0.035  # m. The shortest move of a sluggish robot with a dead band is about twice it.
+IN_POSITION = 0.035  # m. The shortest move of a sluggish robot with a dead band is about twice it.
 _SMOOTHING = 0.2  # s, the time constant of the filter on the positions
 _BAND = 2.0  # standard deviations of the unfiltered noise, within which a position stands
 _LEAST_BAND = 1e-9  # m
@@ -73,7 +73,7 @@ class Settling:
         self._point.update(point, band, elapsed)
         self._to_goal.update(to_goal, band, elapsed)
         distance = math.hypot(*self._to_goal.value)
-        near = distance < _IN_POSITION + self.resting * band
+        near = distance < IN_POSITION + self.resting * band
         self.resting = near and min(self._point.time, self._to_goal.time) > _REST_TIME
         self.stuck = self._point.time > _STUCK_TIME and not self.resting
         self.stuck_time = (self.stuck_time + elapsed) * (self.stuck and not near)

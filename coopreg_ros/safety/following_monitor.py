@@ -41,6 +41,7 @@ class Sloppiness(NamedTuple):
     acceleration: Array  # It speeds up and slows down at least this fast.
     patience: float = 0.6  # s that it may disobey. One jump of a sensor disturbs a whole WINDOW.
     drifts: bool = False  # It may be carried along, as by wind, and still be free.
+    rigid: bool = False  # Its axes are held together, so any that moves shows it to be free.
 
 
 class _Sample(NamedTuple):
@@ -202,11 +203,13 @@ class FollowingMonitor:
 
     def _follows(self, fit: _Fit, commands: Array) -> bool:
         """Return whether the held axis moves the way that it is asked to, or is asked nothing."""
-        asked = commands[:, self.axis]
-        if not asked.any():
+        if not commands[:, self.axis].any():
             return True
-        progress = fit.recent[self.axis] * np.sign(asked[-1])
-        return bool(progress > max(fit.doubt[self.axis], _LEAST_GAIN * np.abs(asked).mean()))
+        asked = np.abs(commands).mean(axis=0)
+        progress = fit.recent * np.sign(commands[-1])
+        follows = progress > np.maximum(fit.doubt, _LEAST_GAIN * asked)
+        brisk = asked > _PROGRESS * self._sloppiness.dead_band
+        return bool(follows[self.axis] or (self._sloppiness.rigid and (follows & brisk).any()))
 
     def _responds(self, now: float, fit: _Fit) -> bool:
         """Return whether the velocity has changed as the command did, from window to window."""

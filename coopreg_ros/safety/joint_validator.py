@@ -108,6 +108,11 @@ class JointValidator:
         return np.concatenate([position, x[count:]])
 
     @property
+    def frozen(self) -> bool:
+        """Whether a joint has stayed exactly the same while it should have moved."""
+        return bool(self._frozen().any())
+
+    @property
     def frozen_at(self) -> Array | None:
         """The last positions, if they were rejected only because a joint is frozen."""
         return self._last if self._before_jump is None and self._frozen().any() else None

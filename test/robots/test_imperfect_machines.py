@@ -67,6 +67,18 @@ def test_a_base_that_something_else_drives_is_held_too(twist):
     assert rests(rover, [2, 2], 0.005, seconds=2)
 
 
+@pytest.mark.parametrize("goal", [[2, 0], [0.1, 1], [-1, 0]], ids=["ahead", "abeam", "behind"])
+@pytest.mark.parametrize("half_track", [0, 0.08])
+def test_a_slow_base_that_sticks_and_is_held_from_the_start_still_goes_on(goal, half_track):
+    """A third of its top speed lies in its dead band."""
+    keys = errand(goal, radius=0.15, max_linear=0.22, max_angular=2.84)
+    machine = Base(overrule=during(0, 8), dead_band=0.08, half_track=half_track)
+    (rover,) = run(keys, [machine], 30)
+    assert rover.t[rover.held][0] < 1 + 2.5  # It is driven from 1 s on.
+    assert (np.abs(rover.sent[rover.held]) <= np.array([0.22, 0, 2.84]) / 3 + 1e-9).all()
+    assert rests(rover, goal, 0.04, seconds=2)
+
+
 def test_a_robot_can_be_made_to_wait_for_resume():
     def resume(t, robots, _source):
         if t == 10:
@@ -173,7 +185,7 @@ def test_a_frozen_pose_is_still_caught(goal, machine):
     assert "frozen" in text
     assert caught < (9 if goal[1] else 5)  # On the spot, sticking wheels get longer.
     assert not rover.sent[rover.t >= caught].any()
-    assert rover.real.waited_for
+    assert rover.real.validator.frozen
 
 
 def test_a_robot_that_cannot_break_loose_says_so():

@@ -16,6 +16,7 @@ from coopreg_ros.nodes.robot.joint_interface import JointInterface
 from coopreg_ros.nodes.robot.mobile_interface import MobileInterface
 from coopreg_ros.results.failure_causes import HELD, kind_of
 from coopreg_ros.robots import MOBILE
+from coopreg_ros.runtime.held_topic import HeldPublisher
 from coopreg_ros.runtime.message_metadata import read_time
 from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.safety.frame_validator import FrameValidator
@@ -62,6 +63,7 @@ class RobotNode(MachineNode):
             self, robot.command, hardware.command_type, hardware.safe_message, timeout
         )
         self.vital += [self._sensor, self._commands.name]
+        self._held = HeldPublisher(self)
         self._newest: int | None = None  # the stamp of the last measurement
         self._measured: int | None = None  # the same, if it was good
         self._warned_at: float | None = None
@@ -140,7 +142,9 @@ class RobotNode(MachineNode):
         self.tick(0)
 
     def _report_hold(self) -> None:
+        """A sensor with no noise shows a held machine as frozen, so the path waits for that too."""
         monitor = self._hardware.monitor
+        self._held.update(bool(monitor and monitor.held) or self._hardware.validator.frozen)
         if monitor and monitor.held:
             axis = self._hardware.axes[monitor.axis]
             self.health.warn("held", HELD.format(axis=axis, topic=self._commands.name))
