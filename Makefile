@@ -10,12 +10,13 @@ LOOPBACK := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=$${ROS_DOMAIN_
 	$(if $(filter humble,$(ROS_DISTRO)),ROS_LOCALHOST_ONLY=1)
 # ONLY is a pytest marker expression, which may leave a part of the tests empty.
 TIER := not long
-SELECT = $(TIER)$(if $(ONLY), and ($(ONLY)))
+AND_ONLY := $(if $(ONLY), and ($(ONLY)))
+SELECT = $(TIER)$(AND_ONLY)
 NONE_IS_FINE := $(if $(ONLY),|| [ $$? = 5 ])
 # The ROS wheels set this in their own environment, and it would break them in another.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo tour setup dev test test-long test-oldest lint mujoco bench
+.PHONY: demo tour setup dev test test-long test-busy test-oldest lint mujoco bench
 
 demo: setup
 	$(LOOPBACK) $(BIN)/coopreg run paper_example --lockstep --out results/demo
@@ -48,11 +49,14 @@ $(VENV)/.dev: $(VENV)/.installed requirements/dev.txt
 # The summary lists any second try, which only a timing test gets, after a stall.
 test: dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not realtime and $(SELECT)" $(NONE_IS_FINE)
-	$(if $(filter not,$(TIER)),,$(BIN)/pytest -q -n 2 --dist worksteal -m "busy and $(SELECT)" -raR $(NONE_IS_FINE))
 	$(BIN)/pytest -q -n 3 --dist worksteal -m "realtime and not busy and $(SELECT)" -raR $(NONE_IS_FINE)
 
 test-long: TIER := long
-test-long: test
+test-long: test test-busy
+
+test-busy: dev
+	$(BIN)/pytest -q -m "alone$(AND_ONLY)" -raR $(NONE_IS_FINE)
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "busy and not alone$(AND_ONLY)" -raR $(NONE_IS_FINE)
 
 .venv-oldest/.installed: setup.py requirements/oldest.txt
 	$(PYTHON) -m venv .venv-oldest

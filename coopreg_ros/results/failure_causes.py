@@ -17,7 +17,8 @@ NO_JOINT_LIMIT = (
 )
 HELD = (
     "HELD: its motion ({axis}) does not follow its commands. Look for its own emergency or "
-    "protective stop, something in its way, or whatever else acts behind {topic}"
+    "protective stop, something in its way, or whatever else acts behind {topic}. If it is free "
+    "and does not go on, {resume}"
 )
 STICKS = (
     "it stands away from its place, since the commands that it may be sent are too slow to move "

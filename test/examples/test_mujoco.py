@@ -130,8 +130,9 @@ def test_the_world_does_tell_a_contact(probe):
     assert contacts[0].data == "puck world"
 
 
+@pytest.mark.alone
 def test_two_arms_under_gravity_follow_one_reference_and_neither_jump_nor_creep(probe):
-    """Not among the long tests, whose tours leave it too little of a core for a 1% error."""
+    """It runs alone, since a tour beside it leaves it too little of a core for a 1% error."""
     v, names = probe.watch("/exosystem/state"), ("light", "heavy")
     arms = [probe.watch(f"/{name}/truth", best_effort=True) for name in names]
     commands = probe.watch("/light/forward_position_controller/commands", Float64MultiArray)

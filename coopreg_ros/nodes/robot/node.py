@@ -147,7 +147,8 @@ class RobotNode(MachineNode):
         self._held.update(bool(monitor and monitor.held) or self._hardware.validator.frozen)
         if monitor and monitor.held:
             axis = self._hardware.axes[monitor.axis]
-            self.health.warn("held", HELD.format(axis=axis, topic=self._commands.name))
+            text = HELD.format(axis=axis, topic=self._commands.name, resume=self._resume)
+            self.health.warn("held", text)
 
     def tick(self, step: int) -> None:
         self._report_hold()
