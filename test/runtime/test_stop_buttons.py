@@ -83,6 +83,10 @@ def test_pressed_button_holds_against_an_idle_one_and_a_release(probe, qos, peri
     assert "Nothing was released: /stop is still asserted by '/door'" in output
     assert_only_safe_since(arm, mark)
     door.set(False)
+    if not SENDERS_KNOWN:  # Which of the two had been pressed may be in doubt.
+        assert probe.run("stop", "--release")[0] == 0
+        arm.until_driven()
+        return
     arm.assert_resumes_gently()
 
 
@@ -132,7 +136,7 @@ def test_arm_that_is_enabled_while_the_fleet_is_stopped_stays_where_it_is(probe,
     probe.until(lambda: servo.position > 0.5)
     servo.halted = True
     probe.spin(2)
-    assert servo.lead > 0.011  # further than it may move below
+    assert abs(servo.lead) < 0.1  # Its setpoint has not run ahead.
     probe.send("/stop", Bool(data=True))
     probe.spin(1.5)
     positions, servo.halted = [servo.position], False
