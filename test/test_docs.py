@@ -94,7 +94,14 @@ def test_every_scenario_key_is_in_the_reference():
     keys |= {*load.ROOT_KEYS, *load.AGENT_KEYS, *graphs.GRAPH_KEYS, *network.NETWORK_KEYS}
     text = "".join(
         (ROOT / f"docs/{name}.md").read_text()
-        for name in ("scenario", "formations", "collision_avoidance", "drones", "robots", "imperfect_machines")
+        for name in (
+            "scenario",
+            "formations",
+            "collision_avoidance",
+            "drones",
+            "robots",
+            "imperfect_machines",
+        )
     )
     assert keys - set(re.findall(r"`(\w+)`", text)) == {"steered"}  # which only nodes are told
 
