@@ -20,6 +20,8 @@ class Path:
     wait: float | None = setting("The formation sets off after this long, s.", None)
     frame: str = setting("The frame_id of goals and paths: the same as world.frame.", "")
     shapes: Array | None = setting("A row each: two waypoints' numbers, and the shape's.", None)
+    pauses: Array | None = setting("A row each: a waypoint's number, and the wait there, s.", None)
+    tolerance: float | None = setting("How closely dense waypoints and paths are kept, m.", None)
 
 
 @dataclass(frozen=True, eq=False)

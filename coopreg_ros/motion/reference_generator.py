@@ -64,6 +64,14 @@ class _ShapeChange(NamedTuple):
     weights: Array  # of the new shape
 
 
+class Progress(NamedTuple):
+    """How far the origin has come on its route. What is left of a loop is infinite."""
+
+    travelled: float  # m
+    remaining: float  # m
+    time_left: float  # s, which is 0 once the reference is at rest
+
+
 class ReferenceGenerator:
     """The exosystem of a formation.
 
@@ -161,7 +169,7 @@ class ReferenceGenerator:
         points = self._without_passed(points, start[POSITION])
         self._queue_soonest(towards(self._limits_at_rest(), start, points, heading))
 
-    def twist(self, twist: Sequence[float]) -> None:
+    def twist(self, twist: Sequence[float]) -> bool:
         """Take a teleop's forward, left and up in m/s, and its turn in rad/s. Raises InputError.
 
         An idle teleop's stream of zeros cancels no other command.
@@ -176,6 +184,8 @@ class ReferenceGenerator:
             self._teleop_active = True
             self._steered = True
             self._steered_twist = np.zeros(4)
+            return True
+        return False
 
     def reshape(self, name: str) -> None:
         """Change into a shape, and keep it whatever the path says. Raises InputError."""
@@ -192,6 +202,13 @@ class ReferenceGenerator:
         self._shape_changes.append(_ShapeChange(self._t, duration, weights))
         if self._limits.acceleration:
             self._stretch_shape_change()
+
+    def progress(self) -> Progress:
+        """Return how far it has come since the last order that changed its route."""
+        if self._lap or any(math.isinf(move.own_end) for move in self._moves):
+            return Progress(0.0, math.inf, math.inf)
+        remaining = distances(self.route()[:, POSITION])[-1]
+        return Progress(0.0, remaining, self._times_of_rest()[1] - self._t)
 
     def route(self) -> Array:
         """Return poses along what is left of the route, or along one lap, (poses, size)."""
