@@ -96,7 +96,7 @@ class Move:
         self.own_start = 0.0
         self.own_end = math.inf if repeats else self.duration
         self.lead_in: LeadIn | None = None
-        self._fade = fade
+        self.fade = fade
         self._repeats = repeats
         # Less its mean velocity, the move ends where it began, so that a lap is periodic.
         self._mean_velocity = (poses[-1] - poses[0]) / times[-1]
@@ -109,11 +109,16 @@ class Move:
         """When it begins to fade out, on the reference generator's clock."""
         return self.start + self.own_end - self.own_start
 
+    @property
+    def at_rest(self) -> float:
+        """When it has faded out, on the same clock."""
+        return self.fade_out + self.fade
+
     def own_time(self, t: float) -> Array:
         """Return its own time with its derivatives, (ORDER,)."""
-        own = ramp(t - self.start, self._fade)
+        own = ramp(t - self.start, self.fade)
         own[0] += self.own_start
-        return own - ramp(t - self.fade_out, self._fade) if t > self.fade_out else own
+        return own - ramp(t - self.fade_out, self.fade) if t > self.fade_out else own
 
     def displacement(self, own: Any) -> Array:
         """Return the displacement at one of its own times, or a row for each of several."""
@@ -121,8 +126,8 @@ class Move:
 
     def forecast(self, times: Array) -> Array:
         """Return the displacement at each of several times on the reference generator's clock."""
-        own = self.own_start + ramp(times - self.start, self._fade)[0]
-        return self.displacement(own - ramp(times - self.fade_out, self._fade)[0])
+        own = self.own_start + ramp(times - self.start, self.fade)[0]
+        return self.displacement(own - ramp(times - self.fade_out, self.fade)[0])
 
     def at(self, t: float) -> Array:
         """Return the displacement p(s(t)) with its derivatives, by the chain rule."""
@@ -160,6 +165,12 @@ class Teleop:
         if (velocity != self._velocity).any():
             self._steps.append(_VelocityStep(t, velocity - self._velocity))
             self._velocity = velocity
+
+    def time_of_rest(self, t: float) -> float:
+        """Return when it would be at rest if the command ended now."""
+        if self._velocity.any():
+            return t + _TELEOP_FADE
+        return max(t, self._steps[-1].time + _TELEOP_FADE) if self._steps else t
 
     def advance(self, seconds: float) -> None:
         """Let time pass at the present velocity."""

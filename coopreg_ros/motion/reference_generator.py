@@ -10,7 +10,6 @@ change, only as a forecast of their sum allows, and the teleop too is a series o
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
@@ -32,6 +31,16 @@ from coopreg_ros.model.formation_exosystem import (
 from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.motion.acceleration_limits import SHARE
 from coopreg_ros.motion.blended_moves import Move, Teleop, ramp
+from coopreg_ros.motion.move_queue import MoveQueue
+from coopreg_ros.motion.path_joining import (
+    ON_IT,
+    LastOrder,
+    Way,
+    joining_point,
+    merged,
+    nearest_within,
+)
+from coopreg_ros.motion.polylines import distances, overlap
 from coopreg_ros.motion.speed_limits import SpeedLimits, even_times
 from coopreg_ros.motion.trajectory_planning import (
     along_arc,
@@ -40,15 +49,15 @@ from coopreg_ros.motion.trajectory_planning import (
     straight,
     towards,
 )
-from coopreg_ros.motion.waypoint_curve import distances
 
 _TELEOP_TIMEOUT = 0.5  # s without a twist, after which the formation comes to rest
-_JOIN_AHEAD = 0.3  # m beyond its nearest point, where a planner's path is joined
-_STARTS_HERE = 1.0  # m: a planner's path that starts farther away is followed from its start
+# A twist below both is an idle stick. The slowest step of common keyboard teleops is 1 cm/s.
+_IDLE_SPEED = 0.0099  # m/s, or a quarter of the path's speed if that is less
+_IDLE_TURN = 0.03  # rad/s
+_ORDER_TOLERANCE = 0.04  # m: how closely a path on order is followed; enough for a 5 cm grid
+_PLANNED_TOLERANCE = 0.9  # the share of that for the curve. The rest is for blends.
 _RESHAPE_SLACK = 4.0  # A change of shape takes this many times its least time, to leave room.
 _FARTHEST = 1e6  # m
-_ROUTE_RATE = 4  # poses a second in a displayed route
-_MOST_ROUTE_POSES = 5000  # of one move
 
 # Under acceleration limits
 _SETTLING = 15.0  # s that a forecast looks beyond an overlap, for unicycles that it has turned
@@ -100,6 +109,10 @@ class ReferenceGenerator:
         self._limits = SpeedLimits(formation, path.speed)
         self._period = period
         self._bounds = bounds
+        self._tolerance = _PLANNED_TOLERANCE * (path.tolerance or _ORDER_TOLERANCE)
+        self._order: LastOrder | None = None  # the goal or path that the moves follow
+        self._travelled = 0.0  # m
+        self._remaining: tuple[Array, Array] | None = None  # times, and the m left at each
         self._steps = 0
         self._t = 0.0  # s
 
@@ -113,15 +126,10 @@ class ReferenceGenerator:
         self._shape_changes: list[_ShapeChange] = []
 
         plan = along_path(formation, replace(path, wait=None))
-        self._base = plan.start  # the first pose, plus all that has finished
-        self._lap = plan.lap
-        self._moves: deque[Move] = deque()
+        self._queue = MoveQueue(plan.start, plan.lap, may_blend=not self._limits.acceleration)
         # Plans are cached and shared, so only copies of their moves are given a start.
-        self._queue([copy(move) for move in plan.moves or plan.lap], path.wait or 0.0)
-        last = self._moves[-1] if self._moves else None
-        self.arrival = last.start + last.duration + self._limits.fade if last else 0.0
-        if last and last.lead_in:
-            self.arrival += last.lead_in.delay
+        self._queue.add([copy(move) for move in plan.moves or plan.lap], path.wait or 0.0)
+        self.arrival = self._queue.time_of_rest(0.0)
         self.pose = self._superposed_pose()
         self.advance(0)
 
@@ -132,10 +140,11 @@ class ReferenceGenerator:
             self._t = self._steps * self._period / NANOSECONDS
             if self._teleop_active:
                 self._advance_teleop(steps * self._period / NANOSECONDS)
-        self._update_queue()
+        self._queue.update(self._t)
         before = self.pose[0]
         self.pose = self._superposed_pose()
         self._apply_shape_changes(self.pose)
+        self._travelled += math.dist(before[POSITION], self.pose[0, POSITION])
         if self._limits.acceleration:
             self._limits = self._limits.after(np.array([before, self.pose[0]]))
         self.pose[1:] *= not self.stopped
@@ -148,44 +157,55 @@ class ReferenceGenerator:
                 self._replan_from_rest()
             else:
                 self._requeue_from_rest()
+            self._remaining = None
         self.stopped = stopped
 
-    def go(self, points: Array, heading: float | None) -> None:
-        """Replace the route by these points, (points, 3) in m, and a last heading in rad if given.
+    def go(self, points: Array, heading: float | None, yaws: Array | None = None) -> None:
+        """Follow these points, (points, 3) in m, and end with a heading in rad if one is given.
 
-        With no points, the formation comes to rest. Raises InputError, and then changes nothing.
+        ``yaws`` are those that the points state, or NaN. An order that only repeats the route
+        leaves it as it is. With no points, the formation comes to rest. Raises InputError, and then
+        changes nothing.
         """
         points = np.array(points, dtype=float)
         if not (np.abs(points) < _FARTHEST).all():
             raise InputError("it is not finite, or over 1,000 km away")
+        if not len(points):
+            self._cancel_route()
+            self._order = None
+            self._steered = False
+            return
         keeps_height = self.formation.dimensions == 2 or not points[:, 2].any()
-        if len(points) and self._beyond_bounds(points[-1])[: 2 if keeps_height else 3].any():
+        if self._beyond_bounds(points[-1])[: 2 if keeps_height else 3].any():
             raise InputError("it ends outside world.bounds")
-        self._cancel_route()
-        self._steered = False
-        start = self._resting_pose()
         if keeps_height:
-            points[:, 2] = start[2]
-        points = self._without_passed(points, start[POSITION])
-        self._queue_soonest(towards(self._limits_at_rest(), start, points, heading))
+            points[:, 2] = self._kept_height()
+        if yaws is None or not self.formation.turn:
+            yaws = np.full(len(points), np.nan)
+        self._follow(Way(points, np.array(yaws)), heading if self.formation.turn else None)
 
     def twist(self, twist: Sequence[float]) -> bool:
         """Take a teleop's forward, left and up in m/s, and its turn in rad/s. Raises InputError.
 
-        An idle teleop's stream of zeros cancels no other command.
+        Returns whether the teleop takes over with this. An idle stick or a zero never does, and
+        nor does what the formation cannot do.
         """
         if not np.isfinite(twist).all():
             raise InputError("it is not finite")
-        idle = not any(twist) and self._twist_is_fresh
-        self._twist = np.clip(twist, -_FARTHEST, _FARTHEST)
+        speed = math.hypot(*twist[: self.formation.dimensions])
+        turn = abs(twist[HEADING]) * self.formation.turn
+        idle = speed < min(_IDLE_SPEED, self._limits.speed / 4) and turn < _IDLE_TURN
+        self._twist = np.clip(twist, -_FARTHEST, _FARTHEST) * (not idle)
         self._twist_time = self._t
-        if not (idle or self._teleop_active or self.stopped):
-            self._cancel_route()
-            self._teleop_active = True
-            self._steered = True
-            self._steered_twist = np.zeros(4)
-            return True
-        return False
+        if idle or self._teleop_active or self.stopped:
+            return False
+        self._cancel_route()
+        if not self._steered:
+            self._travelled = 0.0
+        self._teleop_active = True
+        self._steered = True
+        self._steered_twist = np.zeros(4)
+        return True
 
     def reshape(self, name: str) -> None:
         """Change into a shape, and keep it whatever the path says. Raises InputError."""
@@ -204,86 +224,141 @@ class ReferenceGenerator:
             self._stretch_shape_change()
 
     def progress(self) -> Progress:
-        """Return how far it has come since the last order that changed its route."""
-        if self._lap or any(math.isinf(move.own_end) for move in self._moves):
-            return Progress(0.0, math.inf, math.inf)
-        remaining = distances(self.route()[:, POSITION])[-1]
-        return Progress(0.0, remaining, self._times_of_rest()[1] - self._t)
+        """Return how far it has come since it was sent to where it is going."""
+        if self._queue.endless:
+            return Progress(self._travelled, math.inf, math.inf)
+        if self._remaining is None:
+            poses = self.route()
+            along = distances(poses[:, POSITION])
+            times = self._t + even_times(self._queue.time_of_rest(self._t) - self._t)
+            self._remaining = times, along[-1] - along
+        braking = math.hypot(*(self._teleop.target - self._teleop.at(self._t)[0])[POSITION])
+        remaining = float(np.interp(self._t, *self._remaining)) + braking
+        rest = max(self._times_of_rest()[1], self._teleop.time_of_rest(self._t))
+        return Progress(self._travelled, remaining, rest - self._t)
 
     def route(self) -> Array:
         """Return poses along what is left of the route, or along one lap, (poses, size)."""
-        base = self._base + self._teleop.target
-        poses = [self.pose[:1]]
-        for move in self._moves:
-            first = move.own_time(self._t)[0]
-            last = min(move.own_end, first + move.duration)
-            count = int(min(_ROUTE_RATE * (last - first), _MOST_ROUTE_POSES)) + 2
-            along_move = base + move.displacement(np.linspace(first, last, count))
-            poses.append(along_move)
-            base = along_move[-1]
-        return np.vstack(poses)
+        return self._forecast(self._queue.time_of_rest(self._t))[0]
+
+    # Goals and paths
+
+    def _kept_height(self) -> float:
+        """Return the z for an order that gives none. One that is level keeps its own."""
+        if self._order and not self._steered and not np.ptp(self._order.way.points[:, 2]):
+            return float(self._order.way.points[0, 2])
+        return float((self._queue.pose_if_cancelled(self._t) + self._teleop.target)[2])
+
+    def _follow(self, way: Way, heading: float | None) -> None:
+        """Take up an order where the formation is on it, unless the route does as it says."""
+        here = self.pose[0, POSITION]
+        last = self._order
+        is_copy = bool(last and last.is_exactly(way, heading))
+        if is_copy and self._teleop_active and self._twist.any():
+            return  # A planner that goes on repeating itself does not fight the operator.
+        if self._steered:
+            last = None
+        under_way = self._queue.time_of_rest(self._t) > self._t
+        repeated = bool(
+            last
+            and (is_copy or last.includes(way, self._tolerance))
+            and last.take_repeat(self._t, under_way)
+        )
+        if repeated and is_copy:
+            return
+
+        route = self.route()[:, POSITION]
+        along = None
+        if len(way.points) > 1:
+            new_start = not last or math.dist(way.points[0], last.way.points[0]) > self._tolerance
+            along = joining_point(way.points, route, self._tolerance, repeated, new_start)
+        left = way if along is None else way.beyond(along)
+        same_goal = bool(last and math.dist(way.points[-1], last.way.points[-1]) < ON_IT)
+        as_it_says = bool(
+            last
+            and last.ends_like(way, heading)
+            and overlap(route, np.vstack([here, left.points]), self._tolerance).whole
+        )
+        if last and (repeated or (same_goal and under_way)):
+            last.revise(way, heading)
+        else:
+            self._order = LastOrder(way, heading, here, self._t)
+            self._travelled = 0.0
+        if not as_it_says:
+            self._replace_route(left, heading, on_it=along is not None)
+
+    def _replace_route(self, way: Way, heading: float | None, on_it: bool) -> None:
+        """Fade out the present moves, and go on along a way from where they will end."""
+        self._cancel_route()
+        self._steered = False
+        start = self._resting_pose()
+        lane = None  # what the blend must keep to, if the fading moves do
+        if on_it:
+            braking = np.vstack([self.route()[:, POSITION], start[POSITION]])
+            from_here = np.vstack([braking[:1], way.points])
+            shared = overlap(braking, from_here, self._tolerance)
+            if shared.to_its_end:
+                lane = from_here
+                along = max(shared.second - math.dist(*from_here[:2]), 0.0)
+            else:
+                along = nearest_within(way.points, start[POSITION], distances(braking)[-1])
+            way = merged(way.beyond(along), start[POSITION], self._tolerance)
+        way = way.entered_from(start[POSITION], start[HEADING])
+        moves = towards(self._limits_at_rest(), start, way, heading, self._tolerance)
+        self._queue_soonest(moves, lane)
 
     # The queue of moves
 
-    def _queue(self, moves: Sequence[Move], start: float) -> None:
-        """Append moves that follow each other from this time on."""
-        for move in moves:
-            move.start = start
-            blends = move.blends and not self._limits.acceleration
-            start = move.fade_out if blends else move.fade_out + self._limits.fade
-            self._moves.append(move)
-        self._queue_end = start  # when a further move could set off
-
-    def _update_queue(self) -> None:
-        """Queue a loop's next lap in time, and fold the finished moves into the base."""
-        fade = self._limits.fade
-        if self._lap and self._t + fade > self._queue_end:
-            self._queue([copy(move) for move in self._lap], self._queue_end)
-        while self._moves and self._t >= self._moves[0].fade_out + fade:
-            finished = self._moves.popleft()
-            self._base = self._base + finished.displacement(finished.own_end)
-
     def _cancel_route(self) -> None:
         """Drop the moves that have not begun, and fade out the others and the teleop from now."""
-        t = self._t
-        self._moves = deque(move for move in self._moves if move.start < t or move.own_start)
-        for move in self._moves:
-            move.own_end = min(move.own_end, move.own_start + max(t - move.start, 0.0))
-            move.start = min(move.start, t)
-        self._lap = []
-        self._teleop.command(t, np.zeros(self.formation.size))
+        self._queue.cancel(self._t)
+        self._teleop.command(self._t, np.zeros(self.formation.size))
         self._teleop_active = False
+        self._remaining = None
         self.plans += 1
 
     def _requeue_from_rest(self) -> None:
         """Freeze every move where it is, so that it fades in again from there. End the teleop."""
-        moves = list(self._moves)
-        for move in moves:
-            move.own_start = move.own_time(self._t)[0]
         teleop_reached = self._teleop.at(self._t)[0]
-        if moves and self.plans:  # They were planned from where the teleop would end.
-            begun = sum(move.own_start > 0 for move in moves)
-            moves[begun:begun] = straight(self._limits, teleop_reached, self._teleop.target)
-        self._base = self._base + teleop_reached
+        rest_of_teleop = []
+        if self._queue.moves and self.plans:  # They were planned from where the teleop would end.
+            rest_of_teleop = straight(self._limits, teleop_reached, self._teleop.target)
+        self._queue.freeze(self._t, rest_of_teleop)
+        self._queue.base = self._queue.base + teleop_reached
         self._teleop = Teleop(self.formation.size)
         self._teleop_active = False
-        start = max(self._t, self._moves[0].start) if self._moves else self._t
-        self._moves.clear()
-        self._queue(moves, start)
-
-    # Acceleration limits
 
     def _forecast(self, until: float) -> tuple[Array, float]:
         """Return the poses from now to a later time, and the time between two of them."""
         ahead = even_times(until - self._t)
         times = self._t + ahead
-        poses = np.tile(self._base, (len(times), 1))
-        for move in self._moves:
-            poses += move.forecast(times)
+        poses = self._queue.forecast(times) + self._teleop.target
         for change in self._shape_changes:
             share = ramp(times - change.start, change.duration)[1, :, None]
             poses[:, WEIGHTS] += share * (change.weights - poses[:, WEIGHTS])
         return poses, ahead[1]
+
+    def _queue_soonest(self, moves: Sequence[Move], lane: Array | None = None) -> None:
+        """Queue the moves that follow a cancelled route, to overlap it as far as they may.
+
+        The sum must keep to the acceleration limits, and to the points of a ``lane`` if given.
+        """
+        still, rest = self._times_of_rest()
+        if not self._limits.acceleration:
+            rest = still
+        for start in sorted({self._t, (self._t + still) / 2, still} - {rest}):
+            self._queue.add(moves, start)
+            gentle = not self._limits.acceleration or self._peak(rest) <= SHARE
+            if gentle and (lane is None or self._keeps_to(lane, still)):
+                return
+            self._queue.take_back(len(moves))
+        self._queue.add(moves, rest)
+
+    def _keeps_to(self, lane: Array, until: float) -> bool:
+        poses, _ = self._forecast(until)
+        return overlap(poses[:, POSITION], lane, self._tolerance).to_its_end
+
+    # Acceleration limits
 
     def _peak(self, until: float) -> float:
         """Return the largest share of a limit that is taken up to a time, or in its wake."""
@@ -292,7 +367,7 @@ class ReferenceGenerator:
 
     def _times_of_rest(self) -> tuple[float, float]:
         """Return when the moves of a cancelled route have ended, and when changes of shape too."""
-        moves = max([self._t, *(move.fade_out + self._limits.fade for move in self._moves)])
+        moves = self._queue.time_of_rest(self._t)
         return moves, max([moves, *(each.start + each.duration for each in self._shape_changes)])
 
     def _limits_at_rest(self) -> SpeedLimits:
@@ -302,20 +377,6 @@ class ReferenceGenerator:
             return self._limits
         poses, _ = self._forecast(rest)
         return self._limits.after(poses)
-
-    def _queue_soonest(self, moves: Sequence[Move]) -> None:
-        """Queue the moves that follow a cancelled route, to overlap it as far as they may."""
-        still, rest = self._times_of_rest()
-        if not self._limits.acceleration:
-            self._queue(moves, self._t)
-            return
-        for start in sorted({self._t, (self._t + still) / 2, still} - {rest}):
-            self._queue(moves, start)
-            if self._peak(rest) <= SHARE:
-                return
-            for _ in moves:
-                self._moves.pop()
-        self._queue(moves, rest)
 
     def _stretch_shape_change(self) -> None:
         """Give the last change of shape the time that the limits need, or as much as helps."""
@@ -342,14 +403,17 @@ class ReferenceGenerator:
                 self._t - last.duration, last.duration, self.pose[0, WEIGHTS].copy()
             )
             self._shape_changes = [reached, last._replace(start=self._t)]
-        overlapping = sum(move.start < self._t for move in self._moves) > 1
+        overlapping = sum(move.start < self._t for move in self._queue.moves) > 1
         if overlapping or self._steered:  # Then no single move leads on from here.
             route = self.route()
-            self._base = self._superposed_pose()[0]
-            self._moves.clear()
+            self._queue.base = self._superposed_pose()[0]
+            self._queue.moves.clear()
             if not self._steered:
-                rest = route[1:, POSITION], route[-1, HEADING]
-                self._queue_soonest(towards(self._limits, self._resting_pose(), *rest))
+                way = Way(route[:, POSITION], route[:, HEADING])
+                # The route has used up the order's tolerance.
+                tolerance = self._tolerance * (1 - _PLANNED_TOLERANCE)
+                start = self._resting_pose()
+                self._queue_soonest(towards(self._limits, start, way, way.yaws[-1], tolerance))
         self._requeue_from_rest()
         if reshaping:
             self._stretch_shape_change()
@@ -358,7 +422,9 @@ class ReferenceGenerator:
         """Replace the teleop's move if its twist has changed, or if the move is about to end."""
         twist = self._twist * self._teleop_active
         changed = (twist != self._steered_twist).any()
-        ending = not self._moves or self._t + _STEERING_INTERVAL > self._moves[-1].fade_out
+        ending = (
+            not self._queue.moves or self._t + _STEERING_INTERVAL > self._queue.moves[-1].fade_out
+        )
         due = self._t >= self._steered_at + _STEERING_INTERVAL
         if not ((due and (changed or ending)) if twist.any() else changed):
             return
@@ -383,14 +449,7 @@ class ReferenceGenerator:
     def _superposed_pose(self) -> Array:
         """Return the base plus every displacement, with its derivatives."""
         pose = self._teleop.at(self._t)
-        pose[0] += self._base
-        for move in self._moves:
-            if move.start < self._t:
-                pose += move.at(self._t)
-            elif move.own_start:  # It waits to be resumed.
-                pose[0] += move.displacement(move.own_start)
-            else:
-                break
+        self._queue.add_pose(pose, self._t)
         return pose
 
     def _apply_shape_changes(self, pose: Array) -> None:
@@ -406,30 +465,12 @@ class ReferenceGenerator:
 
     def _resting_pose(self) -> Array:
         """Return the pose, (size,), at which all that is under way will end."""
-        moved = sum(move.displacement(move.own_end) for move in self._moves)
-        pose = self._base + self._teleop.target + moved
+        pose = self._queue.resting_pose() + self._teleop.target
         if self._shape_changes:
             pose[WEIGHTS] = self._shape_changes[-1].weights
         return pose
 
-    # Commands
-
-    def _without_passed(self, points: Array, start: Array) -> Array:
-        """Drop the points of a planner's path that the formation passes on its way to ``start``."""
-        if len(points) < 2:
-            return points
-        here = self.pose[0, POSITION]
-        to_first = math.dist(points[0], here)
-        if len(points) == 2:
-            return points[1:] if to_first < _JOIN_AHEAD else points
-        if to_first > _STARTS_HERE + math.dist(start, here):
-            return points
-        along = distances(points)
-        from_start = np.linalg.norm(points - start, axis=1)
-        # Only the first stretch is searched, and not a later pass by the same place.
-        nearest = from_start[along <= 1.5 * from_start[0]].argmin()
-        joined = np.searchsorted(along, along[nearest] + _JOIN_AHEAD)
-        return points[min(joined, len(points) - 1) :]
+    # The teleop
 
     def _beyond_bounds(self, point: Array) -> Array:
         """Return how far a point lies beyond the bounds along each of their axes, with its sign."""
@@ -450,7 +491,7 @@ class ReferenceGenerator:
             return
         velocity = np.zeros(self.formation.size)
         if self._teleop_active:
-            fading = sum(move.own_time(self._t)[1] for move in self._moves)
+            fading = sum(move.own_time(self._t)[1] for move in self._queue.moves)
             velocity = self._teleop_velocity(left_over=max(1 - fading, 0.0))
         self._teleop.command(self._t, velocity)
 

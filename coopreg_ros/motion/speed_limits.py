@@ -21,6 +21,8 @@ _LINEAR_SHARE = 0.9
 _ANGULAR_SHARE = 0.6
 _MAX_TURN_RATE = 1.0  # rad/s
 _MAX_TURN_ACCELERATION = 0.06  # m/s², tangential, at the farthest member
+# rad/s, for the direction of travel. A move's samples are then close enough for any fillet.
+_MAX_BEND_RATE = 2.0
 _MAX_SHAPE_RATE = 0.4  # changes of shape a second
 
 _TIME_STEP = 0.125  # s between the samples of a move
@@ -121,6 +123,7 @@ class SpeedLimits:
             least = np.maximum.reduce(
                 [self.least_times(poses), self._least_turn_times(poses), np.diff(along) / cruise]
             )
+            least = np.maximum(least, _least_bend_times(poses))
             if self.acceleration:
                 gentle = self.acceleration.least_times(self.mask_heading(poses), step, self.fade)
                 least = np.maximum(least, gentle)
@@ -140,6 +143,14 @@ class SpeedLimits:
         """Return the least time for each step that the turn's acceleration allows."""
         second_difference = np.abs(np.gradient(np.diff(poses[:, HEADING])))
         return np.sqrt(second_difference * self.lever_arm / _MAX_TURN_ACCELERATION)
+
+
+def _least_bend_times(poses: Array) -> Array:
+    """Return the least time for each step that the change of direction at its ends allows."""
+    steps = np.diff(poses[:, POSITION], axis=0)
+    directions = steps / (np.linalg.norm(steps, axis=1)[:, None] + 1e-9)
+    bends = np.pad(np.linalg.norm(np.diff(directions, axis=0), axis=1), 1)
+    return np.maximum(bends[:-1], bends[1:]) / _MAX_BEND_RATE
 
 
 def _stretch_factors(excess: Array, step: float, may_speed_up: bool) -> Array:

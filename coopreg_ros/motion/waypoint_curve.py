@@ -6,20 +6,20 @@ vectors, which is nearly their angle in rad.
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
 from coopreg_ros.model.common_types import Array
+from coopreg_ros.motion.polylines import distances, legs_of
 
 _SHARP = np.radians(115)  # A sharper corner is not rounded: the formation stops there.
-_DENSE = 0.25  # m: waypoints closer than this are samples of a line, and may be thinned
 _BULGE = 0.7  # m: about four times as far as the curve strays from a long leg
 _STRAIGHT = 0.1  # A run is straight if it bends by less than this share of the corner after it.
 _MOST_BEND = 0.6  # rad: the most of a corner that is put on one leg, unless half of it is more
 _MOST_ROUNDED = 0.8  # A leg keeps a straight part only if rounding takes less than this share.
+_MOST_LOPSIDED = 2.0  # the ratio of the lengths that a fillet takes of its two legs
 _VERTICAL = 0.1  # A tangent whose horizontal part is no longer than this has no heading.
 _PIECES = 16  # a leg, to measure its arc length
 # A quintic's coefficients, highest first, from its value and two derivatives at 0 and at 1.
@@ -35,44 +35,9 @@ _HERMITE = np.array(
 )
 
 
-def distances(points: Array) -> Array:
-    """Return how far along the legs each point lies, (points,)."""
-    return np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
-
-
-def simplified(points: Array, tolerance: float) -> Array:
-    """Return the indices of the points to keep.
-
-    Repeats are dropped, and runs of dense points are thinned by the Douglas-Peucker algorithm.
-    """
-    along = distances(points)
-    distinct = np.flatnonzero(np.append(True, np.diff(along) > 1e-6))
-    points = points[distinct]
-    long_leg = np.diff(along[distinct]) >= _DENSE
-    kept = np.append(True, long_leg) | np.append(long_leg, True)
-    spans = list(pairwise(np.flatnonzero(kept).tolist()))
-    while spans:
-        first, last = spans.pop()
-        if last - first > 1:
-            misses = _distances_from_chord(points[first : last + 1])
-            if misses.max() > tolerance:
-                worst = first + 1 + int(misses.argmax())
-                kept[worst] = True
-                spans += [(first, worst), (worst, last)]
-    return distinct[kept]
-
-
-def _distances_from_chord(points: Array) -> Array:
-    """Return each inner point's distance from the segment between the first and the last."""
-    chord = points[-1] - points[0]
-    inner = points[1:-1] - points[0]
-    share = np.clip(inner @ chord / max(chord @ chord, 1e-18), 0, 1)
-    return np.linalg.norm(inner - np.outer(share, chord), axis=1)
-
-
 def sharp_corners(points: Array) -> list[int]:
     """Return the indices of the inner points at which the legs turn too far to be rounded."""
-    _, directions = _legs(points)
+    _, directions = legs_of(points)
     cosines = (directions[1:] * directions[:-1]).sum(axis=1)
     return (1 + np.flatnonzero(cosines < np.cos(_SHARP))).tolist()
 
@@ -80,14 +45,24 @@ def sharp_corners(points: Array) -> list[int]:
 class Curve:
     """The spline, by arc length in m. It starts along its first leg, and ends along its last.
 
+    Args:
+        waypoints: What it passes through, but for the corners between two straight legs.
+        straight: Whether each leg is to be kept straight, (points - 1,). By default none is.
+        cuts: By how much a fillet may miss each of those corners, (points,) in m.
+
     Attributes:
         length: The whole arc length.
         waypoint_arcs: The arc length at each waypoint, (points,).
+        sample_arcs: Arc lengths that are close enough to describe it.
         has_heading: Whether any of it is not vertical.
     """
 
-    def __init__(self, waypoints: Array) -> None:
-        knots = _knots(waypoints)
+    def __init__(
+        self, waypoints: Array, straight: Array | None = None, cuts: Array | float = 0.0
+    ) -> None:
+        if straight is None:
+            straight = np.zeros(len(waypoints) - 1, dtype=bool)
+        knots = _knots(waypoints, straight, cuts)
         self._spline = _hermite_spline(knots)
         # The spline's parameter is the distance along the legs, and is mapped to arc length here.
         breaks = self._spline.x
@@ -97,7 +72,8 @@ class Curve:
         arc = CubicSpline(parameter, np.linalg.norm(tangents, axis=1)).antiderivative()(parameter)
         self._parameter_at = CubicSpline(arc, parameter)
         self.length = float(arc[-1])
-        self.waypoint_arcs = arc[::_PIECES][knots.waypoints]
+        self.waypoint_arcs = arc[(_PIECES * np.array(knots.waypoints)).astype(int)]
+        self.sample_arcs = arc
 
         dx, dy, _ = tangents.T
         not_vertical = np.hypot(dx, dy) > _VERTICAL
@@ -117,14 +93,7 @@ class Curve:
 class _Knots(NamedTuple):
     points: Array
     tangents: Array  # unit vectors
-    waypoints: list[int]  # which of them are the waypoints
-
-
-def _legs(points: Array) -> tuple[Array, Array]:
-    """Return the legs' lengths and their unit vectors."""
-    steps = np.diff(points, axis=0)
-    lengths = np.linalg.norm(steps, axis=1)
-    return lengths, steps / lengths[:, None]
+    waypoints: list[float]  # which of them are the waypoints; a cut corner lies between two
 
 
 def _tangents(points: Array) -> Array:
@@ -132,7 +101,7 @@ def _tangents(points: Array) -> Array:
 
     A straight run of two legs keeps its own direction instead, as far as the corner allows.
     """
-    lengths, legs = _legs(points)
+    lengths, legs = legs_of(points)
     bends = np.linalg.norm(np.diff(legs, axis=0), axis=1)  # at each inner point
     padded = np.pad(bends, 1, constant_values=np.inf)
     previous_bends, next_bends = padded[:-2], padded[2:]
@@ -146,32 +115,60 @@ def _tangents(points: Array) -> Array:
     return np.vstack([legs[:1], inner / np.linalg.norm(inner, axis=1)[:, None], legs[-1:]])
 
 
-def _knots(waypoints: Array) -> _Knots:
-    """Return the waypoints, and on a long leg one more knot near each corner.
+def _fillets(waypoints: Array, straight: Array, cuts: Array | float) -> tuple[Array, Array]:
+    """Return the lengths that a fillet takes of the legs before and after each point, or 0."""
+    lengths, legs = legs_of(waypoints)
+    sin = np.linalg.norm(np.diff(legs, axis=0), axis=1) / 2  # of half of each corner's angle
+    cos = np.sqrt(np.maximum(1 - sin**2, 0.0))
+    # Halfway, a quintic piece that takes 1 m of each leg is this far from its corner.
+    miss = np.pad(sin * (1 - 0.625 * cos), 1)
+    wanted = cuts / (miss + 1e-12) * np.pad(straight[:-1] & straight[1:], 1)
+    before = np.minimum(wanted, np.append(0.0, lengths / 2))
+    after = np.minimum(wanted, np.append(lengths / 2, 0.0))
+    return np.minimum(before, _MOST_LOPSIDED * after), np.minimum(after, _MOST_LOPSIDED * before)
 
-    The curve is straight between those, so it does not bulge with the leg's length.
-    """
-    lengths, legs = _legs(waypoints)
+
+def _knots(waypoints: Array, straight: Array, cuts: Array | float) -> _Knots:
+    """Return the waypoints, or the two ends of a fillet in place of one, and some knots between."""
+    lengths, legs = legs_of(waypoints)
     at_waypoints = _tangents(waypoints)
-    points, tangents, given = [waypoints[0]], [at_waypoints[0]], [0]
+    at_waypoints[:-1][straight] = legs[straight]
+    at_waypoints[1:][straight] = legs[straight]
+    before, after = _fillets(waypoints, straight, cuts)
+    points, tangents, given = [waypoints[0]], [at_waypoints[0]], [0.0]
     for i, (length, leg) in enumerate(zip(lengths, legs, strict=True)):
-        bends = np.linalg.norm(at_waypoints[i : i + 2] - leg, axis=1)
-        # The lengths over which the leg's two ends are rounded
-        head, tail = 2 * _BULGE / np.maximum(bends, 1e-9)
-        rounded, extra_knots = 0.0, []
-        if head < length:
-            rounded += head
-            extra_knots.append(head)
-        if tail < length:
-            rounded += tail
-            extra_knots.append(length - tail)
-        if rounded < _MOST_ROUNDED * length:
-            points += [waypoints[i] + along * leg for along in extra_knots]
-            tangents += [leg] * len(extra_knots)
-        given.append(len(points))
-        points.append(waypoints[i + 1])
-        tangents.append(at_waypoints[i + 1])
+        if straight[i]:
+            head, tail = after[i], before[i + 1]
+            on_leg = [head] if head else []
+            if tail and head + tail < (1 - 1e-3) * length:  # Otherwise two fillets share a knot.
+                on_leg.append(length - tail)
+        else:
+            on_leg = _rounding_knots(length, np.linalg.norm(at_waypoints[i : i + 2] - leg, axis=1))
+        points += [waypoints[i] + along * leg for along in on_leg]
+        tangents += [leg] * len(on_leg)
+        if before[i + 1]:
+            given.append(len(points) - 0.5)
+        else:
+            given.append(len(points))
+            points.append(waypoints[i + 1])
+            tangents.append(at_waypoints[i + 1])
     return _Knots(np.array(points), np.array(tangents), given)
+
+
+def _rounding_knots(length: float, bends: Array) -> list[float]:
+    """Return where a long leg gets one more knot near each end, given the bends at those.
+
+    The curve is straight between them, so it does not bulge with the leg's length.
+    """
+    head, tail = 2 * _BULGE / np.maximum(bends, 1e-9)  # the lengths over which it is rounded
+    rounded, knots = 0.0, []
+    if head < length:
+        rounded += head
+        knots.append(head)
+    if tail < length:
+        rounded += tail
+        knots.append(length - tail)
+    return knots if rounded < _MOST_ROUNDED * length else []
 
 
 def _curvatures(points: Array, tangents: Array) -> Array:
@@ -179,7 +176,7 @@ def _curvatures(points: Array, tangents: Array) -> Array:
 
     It is a mean of those of the cubic Hermite pieces on either side, weighted towards the smaller.
     """
-    lengths, legs = _legs(points)
+    lengths, legs = legs_of(points)
     at_starts = (6 * legs - 4 * tangents[:-1] - 2 * tangents[1:]) / lengths[:, None]
     at_ends = (2 * tangents[:-1] + 4 * tangents[1:] - 6 * legs) / lengths[:, None]
     inner = tangents[1:-1]
@@ -199,7 +196,7 @@ def _hermite_spline(knots: _Knots) -> PPoly:
     """Return the spline, whose parameter is the distance along the legs between the knots."""
     points, tangents = knots.points, knots.tangents
     curvatures = _curvatures(points, tangents)
-    lengths = _legs(points)[0][:, None]
+    lengths = legs_of(points)[0][:, None]
     # Each piece's value and two derivatives at its ends, for a parameter from 0 to 1
     at_start = [points[:-1], tangents[:-1] * lengths, curvatures[:-1] * lengths**2]
     at_end = [points[1:], tangents[1:] * lengths, curvatures[1:] * lengths**2]

@@ -13,10 +13,10 @@ from nav_msgs.msg import Path
 from std_msgs.msg import String
 
 from coopreg_ros.errors import InputError
-from coopreg_ros.model.common_types import is_finite
 from coopreg_ros.model.formation_exosystem import HEADING
 from coopreg_ros.model.geometry import yaw_of
 from coopreg_ros.model.topic_names import fleet_frames
+from coopreg_ros.motion.path_joining import stated_yaws
 from coopreg_ros.motion.reference_generator import ReferenceGenerator
 from coopreg_ros.nodes.common.pose_subscription import parts_of
 from coopreg_ros.runtime.base_node import FleetNode
@@ -67,14 +67,15 @@ class FormationCommands:
                     "set world.frame if that is the robots' common frame"
                 )
         parts = [parts_of(pose) for pose in poses]
-        _, quaternion = parts[-1] if parts else ([], [])
-        if not is_finite(quaternion):
-            raise InputError("it is not finite")
-        # A planner that gives no heading leaves the identity, which in a goal means along x.
-        vector_part = quaternion[:3]
-        has_heading = math.hypot(*(quaternion if is_goal else vector_part)) > 1e-6
         points = np.reshape([position for position, _ in parts], (-1, 3))
-        self._generator.go(points, yaw_of(quaternion) if has_heading else None)
+        quaternions = np.reshape([quaternion for _, quaternion in parts], (-1, 4))
+        if not np.isfinite(quaternions).all():
+            raise InputError("it is not finite")
+        yaws = stated_yaws(quaternions)
+        heading = yaws[-1] if len(yaws) and not np.isnan(yaws[-1]) else None
+        if is_goal and quaternions.any():  # In a goal, the identity means along x.
+            heading = yaw_of(quaternions[0])
+        self._generator.go(points, heading, None if is_goal else yaws)
 
     def _drive(self, twist: Twist) -> None:
         self._generator.twist([twist.linear.x, twist.linear.y, twist.linear.z, twist.angular.z])
