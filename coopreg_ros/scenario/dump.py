@@ -94,7 +94,12 @@ def _exosystem(scenario: Scenario, shapes: tuple[str, ...]) -> dict[str, Any]:
         {"from": first, "to": last, "shape": shapes[shape - 1]}
         for first, last, shape in ([] if path.shapes is None else path.shapes.tolist())
     ]
-    return {"leader": leader} if leader else {"path": plain(path) | _filled(shapes=rules)}
+    pauses = [
+        {"at": int(at), "duration": duration}
+        for at, duration in ([] if path.pauses is None else path.pauses.tolist())
+    ]
+    keys = plain(path) | _filled(shapes=rules, pauses=pauses)
+    return {"leader": leader} if leader else {"path": keys}
 
 
 def _senders(agent: Agent, phase: int) -> Any:

@@ -17,6 +17,7 @@ from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario import size_caps
+from coopreg_ros.scenario.pauses import read_pauses
 from coopreg_ros.scenario.section_reader import Section
 from coopreg_ros.scenario.waypoint_csv import read_waypoints
 from coopreg_ros.scenario.world import checked_points, read_points
@@ -24,19 +25,23 @@ from coopreg_ros.scenario.world import checked_points, read_points
 USUAL_PACE = 0.5  # m/s, where neither the path nor a robot's limit gives a speed
 ACCELERATION_COLUMNS = 3  # of ``Formation.accelerations``
 _SLOWEST = 1e-4  # m/s
+_FINEST = 1e-4  # m, of a tolerance
 _LONGEST_WAIT = 15.0  # s
 _WAIT_FACTOR = 1.5  # on the time that a robot needs straight to its place at full speed; tuned
 
 
 def read_path(section: Section) -> Path:
     """Read all but the shapes. With no waypoints, the formation stands at the origin."""
+    waypoints, pauses = _waypoints(section)
     return Path(
-        waypoints=_waypoints(section) if "waypoints" in section else np.zeros((1, 2)),
+        waypoints=waypoints,
         speed=section.number("speed", Path.speed, _SLOWEST),
         turn=section.flag("turn"),
         loop=section.flag("loop"),
         wait=section.number("wait", None),
         frame=section.text("frame"),
+        pauses=read_pauses(section, pauses),
+        tolerance=section.number("tolerance", None, _FINEST),
     )
 
 
@@ -51,19 +56,24 @@ def read_path_parameters(section: Section, formation: Formation) -> Path:
     return replace(path, speed=path.speed or USUAL_PACE, shapes=rules)
 
 
-def _waypoints(section: Section) -> Array:
+def _waypoints(section: Section) -> tuple[Array, Array]:
+    """Return the waypoints, and the pause in s that their file gives each."""
+    if "waypoints" not in section:
+        return np.zeros((1, 2)), np.zeros(1)
     entry = section["waypoints"]
     if isinstance(entry.value, str) and not re.fullmatch(r"[][\s\d.,;eE+-]*", entry.value):
         folder = pathlib.Path(entry.source).parent if entry.line else pathlib.Path()
         file = folder / os.path.expanduser(entry.value.strip())
         if not os.path.isfile(file):
             raise section.error("waypoints", f"names {str(file)!r}, which is no file.")
-        points = checked_points(section, "waypoints", read_waypoints(file), (2, 3))
+        points, pauses = read_waypoints(file)
+        checked_points(section, "waypoints", points, (2, 3))
     else:
         points = read_points(section, "waypoints")
+        pauses = np.zeros(len(points))
     if len(points) > size_caps.WAYPOINTS:
         raise section.error("waypoints", f"are over the limit of {size_caps.WAYPOINTS:,}.")
-    return points
+    return points, pauses
 
 
 def read_formation(section: Section) -> Formation:

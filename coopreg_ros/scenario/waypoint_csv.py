@@ -15,6 +15,7 @@ from coopreg_ros.scenario import numbers
 from coopreg_ros.scenario.yaml_tree import Entry, read_text
 
 _AXIS = re.compile(r"(?:.*pos\w*[._ ]|p_?)?(?P<axis>[xyz])(?:[ _]*[(\[]?(?P<unit>mm|cm|m)[)\]]?)?")
+_PAUSE = re.compile(r"(?:wait|pause|dwell)(?:[ _]*[(\[]?s[)\]]?)?")
 # A spreadsheet's error, such as #DIV/0! or #N/A, is no comment: its waypoint would be lost.
 _NO_ROW = re.compile(r'\s*(#(?![A-Z/0]+[!?](?:[,;\t]|\s+[-\d]|\s*$)|N/A)|"?sep=)')
 _UNITS = {"mm": 1e-3, "cm": 1e-2}  # m
@@ -26,13 +27,15 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def read_waypoints(file: Path) -> Array:
-    """Return the waypoints in m, shape (count, 2 or 3). A header may pick x, y and z by name."""
+def read_waypoints(file: Path) -> tuple[Array, Array]:
+    """Return the waypoints in m, shape (count, 2 or 3), and the pause at each in s."""
     rows = _rows(file)
     named = {}
+    pause = None
     if not any(map(_is_number, rows[0].cells)):
         header, *rows = rows
         named = _header(header)
+        pause = next((i for i, c in enumerate(header.cells) if _PAUSE.fullmatch(c.lower())), None)
         if not rows:
             raise header.entry.error("holds a header, but no waypoint.")
     first = rows[0]
@@ -48,7 +51,16 @@ def read_waypoints(file: Path) -> Array:
         if len(cells) <= max(picked) or (not named and len(cells) != width):
             raise entry.error(f"this waypoint has {len(cells)} columns, unlike the first row.")
         points.append([_number(cells[i], entry) * unit for i, unit in picked.items()])
-    return np.array(points)
+    return np.array(points), np.array([_pause(row, pause) for row in rows])
+
+
+def _pause(row: _Row, column: int | None) -> float:
+    if column is None or column >= len(row.cells) or not row.cells[column]:
+        return 0.0
+    seconds = _number(row.cells[column], row.entry)
+    if seconds < 0:
+        raise row.entry.error(f"a pause must be at least 0 s, not {seconds:g}.")
+    return seconds
 
 
 def _rows(file: Path) -> list[_Row]:

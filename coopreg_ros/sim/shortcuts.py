@@ -83,7 +83,7 @@ _ALLOWED: list[tuple[Shortcut, dict[str, str]]] = [
     ),
     (
         Shortcut.BATCH_EXECUTOR,
-        {"": "phases", "path": "waypoints speed turn loop wait frame shapes"},
+        {"": "phases", "path": "waypoints speed turn loop wait frame shapes pauses tolerance"},
     ),
 ]
 _LINK_PREFIX = re.compile(r"^(reference|neighbor_\d+)\.")  # of a controller's links' parameters

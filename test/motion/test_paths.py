@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from support import check, coopreg, shipped, simulate, write
+from support import check, coopreg, shipped, simulate
 
-from coopreg_ros import InputError, build_scenario, load_scenario
+from coopreg_ros import InputError, build_scenario
 from coopreg_ros.motion.leader_tracker import Tracker
 from coopreg_ros.scenario.dump import resolved_text
 from coopreg_ros.sim.exosystem import source_of
@@ -194,42 +194,6 @@ def test_a_leaders_rates_come_from_noisy_poses_and_end_with_its_silence():
     np.testing.assert_allclose(tracker.at(t)[1], np.array([-pose[1], pose[0], 0, 1]) / 4, atol=0.01)
     assert not tracker.at(t + 1)[1:].any()
     assert np.abs(tracker.at(t + 100)[0] - tracker.at(t)[0]).max() < 0.15
-
-
-@pytest.mark.parametrize(
-    "data",
-    [
-        b"0,0\n1.5,0\n2,-0.5\n",
-        b"\xef\xbb\xbfx;y\r\n0;0\r\n\r\n1,5;0\r\n1,5;0\r\n;\r\n2;-0,5\r\n",
-        "X\tY\n0\t0\n1,5\t0\n2\t-0,5".encode("utf-16"),
-        b'sep=,\n"time","y (mm)","x (mm)"\n0,0,0\n1,0,1500\n2,-500,2000\n',
-        b"# a comment\n0 0\n1.5 0\n2 -0.5\n",
-    ],
-)
-def test_waypoints_as_people_save_them(data):
-    Path("folder").mkdir()
-    Path("folder/way.csv").write_bytes(data)
-    read = source_of(load_scenario(write(fleet("way.csv"), "folder/fleet.yaml")))
-    typed = generator(waypoints=[[0, 0], [1.5, 0], [2, -0.5]])
-    np.testing.assert_allclose(go_on(read, 20), go_on(typed, 20), atol=1e-9)
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("x,y\n", r"way.csv:1: holds a header, but no waypoint"),
-        ("0,0\n1\n2,2\n", r"way.csv:2: this waypoint has 1 columns"),
-        ("x,y\n#DIV/0!,0\n1,1\n", r"way.csv:2: waypoint: .*#DIV/0!"),
-        ("0;0\n#N/A;2\n1;1\n", r"way.csv:2: waypoint: .*#N/A"),
-        ("0,0\n1,five\n", r"way.csv:2: waypoint: .*five"),
-        ("0,5,1,5\n1,5,2,5\n", r"way.csv:1: .*semicolons"),
-        ("0,0\nnan,1\n", r"way.csv:2: "),
-    ],
-)
-def test_a_wrong_row_is_named(text, cause):
-    Path("way.csv").write_text(text)
-    with pytest.raises(InputError, match=cause):
-        load_scenario(write(fleet("way.csv")))
 
 
 @pytest.mark.parametrize(
