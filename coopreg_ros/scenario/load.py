@@ -22,9 +22,10 @@ from coopreg_ros.scenario import graphs, linear_systems, network, robots, size_c
 from coopreg_ros.scenario.agents import AGENT_KEYS, read_agent
 from coopreg_ros.scenario.defaults import Owner, suggestion
 from coopreg_ros.scenario.formation_shapes import Shapes
-from coopreg_ros.scenario.paths import read_path, travel_time
+from coopreg_ros.scenario.paths import PATH_KEYS, read_path, travel_time
 from coopreg_ros.scenario.plugins import check_listeners
 from coopreg_ros.scenario.section_reader import Section, keys_of
+from coopreg_ros.scenario.waypoints.keys import check_waypoints
 from coopreg_ros.scenario.world import read_world
 from coopreg_ros.scenario.yaml_tree import Entry, read_file
 
@@ -116,9 +117,7 @@ def read_scenario(document: Entry, name: str) -> Scenario:
     graph, weights, notes = _read_graph(fleet, sections)
     shapes = formation = None
     if path:
-        shapes = Shapes(
-            source.section("path", keys_of(path_and_world.Path)), path, sections.values()
-        )
+        shapes = Shapes(source.section("path", PATH_KEYS), path, sections.values())
         exosystem = shapes.formation.exosystem
     observer = root.get("observer")
     agents = {
@@ -132,6 +131,7 @@ def read_scenario(document: Entry, name: str) -> Scenario:
         )
 
         path, formation = shapes.finish(agents)
+        notes += check_waypoints(source.section("path", PATH_KEYS), path.waypoints, agents.values())
         course = Course(first_state(formation, path), None)
     _check_commands(agents)
     check_listeners(agents)
@@ -213,7 +213,7 @@ def _read_steering(source: Section) -> tuple[path_and_world.Path | None, Leader]
     source.either(("path",), linear_systems.LINEAR_KEYS)
     source.either(("path",), ("leader",))
     if "path" in source:
-        return read_path(source.section("path", keys_of(path_and_world.Path))), Leader()
+        return read_path(source.section("path", PATH_KEYS)), Leader()
     if "leader" not in source or any(key in source for key in linear_systems.LINEAR_KEYS):
         return None, Leader()
     leader = linear_systems.read_leader(source.section("leader", keys_of(Leader)), None)

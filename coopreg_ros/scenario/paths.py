@@ -3,25 +3,21 @@
 from __future__ import annotations
 
 import math
-import os
-import pathlib
-import re
 from dataclasses import replace
 
 import numpy as np
 
-from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.model.formation_exosystem import Formation
 from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.scenario import size_caps
 from coopreg_ros.scenario.pauses import read_pauses
-from coopreg_ros.scenario.section_reader import Section
-from coopreg_ros.scenario.waypoint_csv import read_waypoints
-from coopreg_ros.scenario.world import checked_points, read_points
+from coopreg_ros.scenario.section_reader import Section, keys_of
+from coopreg_ros.scenario.waypoints.keys import read_waypoints
 
+# A Path is in metres and keeps no datum, so what is written from it is never converted twice.
+PATH_KEYS = (*keys_of(Path), "datum")
 USUAL_PACE = 0.5  # m/s, where neither the path nor a robot's limit gives a speed
 ACCELERATION_COLUMNS = 3  # of ``Formation.accelerations``
 _SLOWEST = 1e-4  # m/s
@@ -32,7 +28,7 @@ _WAIT_FACTOR = 1.5  # on the time that a robot needs straight to its place at fu
 
 def read_path(section: Section) -> Path:
     """Read all but the shapes. With no waypoints, the formation stands at the origin."""
-    waypoints, pauses = _waypoints(section)
+    waypoints, pauses = read_waypoints(section)
     return Path(
         waypoints=waypoints,
         speed=section.number("speed", Path.speed, _SLOWEST),
@@ -54,26 +50,6 @@ def read_path_parameters(section: Section, formation: Formation) -> Path:
     if rules is not None and ((rules < 0) | (rules > [last, last, shapes])).any():
         raise section.error("shapes", "must number waypoints of the path, and shapes that exist.")
     return replace(path, speed=path.speed or USUAL_PACE, shapes=rules)
-
-
-def _waypoints(section: Section) -> tuple[Array, Array]:
-    """Return the waypoints, and the pause in s that their file gives each."""
-    if "waypoints" not in section:
-        return np.zeros((1, 2)), np.zeros(1)
-    entry = section["waypoints"]
-    if isinstance(entry.value, str) and not re.fullmatch(r"[][\s\d.,;eE+-]*", entry.value):
-        folder = pathlib.Path(entry.source).parent if entry.line else pathlib.Path()
-        file = folder / os.path.expanduser(entry.value.strip())
-        if not os.path.isfile(file):
-            raise section.error("waypoints", f"names {str(file)!r}, which is no file.")
-        points, pauses = read_waypoints(file)
-        checked_points(section, "waypoints", points, (2, 3))
-    else:
-        points = read_points(section, "waypoints")
-        pauses = np.zeros(len(points))
-    if len(points) > size_caps.WAYPOINTS:
-        raise section.error("waypoints", f"are over the limit of {size_caps.WAYPOINTS:,}.")
-    return points, pauses
 
 
 def read_formation(section: Section) -> Formation:

@@ -8,14 +8,14 @@ from coopreg_ros.message_text import name_list
 from coopreg_ros.model.common_types import NANOSECONDS, Array
 from coopreg_ros.model.formation_exosystem import HEADING, Formation
 from coopreg_ros.model.linear_systems import Exosystem, Leader
-from coopreg_ros.model.path_and_world import Path, World
+from coopreg_ros.model.path_and_world import World
 from coopreg_ros.motion.leader_tracker import Tracker
 from coopreg_ros.motion.reference_generator import ReferenceGenerator
 from coopreg_ros.nodes.exosystem.formation_commands import FormationCommands
 from coopreg_ros.nodes.exosystem.live_leader import LiveLeader
 from coopreg_ros.runtime.base_node import FleetNode
 from coopreg_ros.runtime.held_topic import HeldListener
-from coopreg_ros.scenario.paths import read_formation, read_path_parameters
+from coopreg_ros.scenario.paths import PATH_KEYS, read_formation, read_path_parameters
 from coopreg_ros.scenario.section_reader import keys_of
 from coopreg_ros.scenario.world import read_world
 
@@ -32,7 +32,7 @@ class FormationReference:
         formation = read_formation(section("formation", keys_of(Formation)))
         if not np.array_equal(formation.exosystem.S, exosystem.S):
             raise node.settings.error("exosystem.S", "is not that of formation.*. Export anew.")
-        path = read_path_parameters(section("path", keys_of(Path)), formation)
+        path = read_path_parameters(section("path", PATH_KEYS), formation)
         world = read_world(section("world", keys_of(World)), path.frame)
         self._generator = ReferenceGenerator(formation, path, node.period, world.bounds)
         self._commands = FormationCommands(node, self._generator, world.frame, bool(leader.topic))

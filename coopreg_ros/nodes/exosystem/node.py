@@ -39,6 +39,7 @@ class ExosystemNode(FleetNode):
         **table_of("exosystem", Course),
         **table_of("leader", Leader),
         **table_of("path", Path),
+        "path.datum": ("", "The origin's latitude and longitude, for waypoints in degrees."),
         **table_of("formation", Formation),
         **table_of("world", World),
     }
