@@ -1,5 +1,7 @@
 """Paths as planners make them, and a formation whose places are recorded. Points are x + jy."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from coopreg_ros import build_scenario
@@ -13,7 +15,7 @@ OFFSETS = np.array([0.4j, -0.4j])
 def line(*corners, step=0.05):
     """Return a point every step along some legs."""
     points = [corners[0]]
-    for a, b in zip(corners, corners[1:], strict=False):
+    for a, b in pairwise(corners):
         points += list(np.linspace(a, b, max(round(abs(b - a) / step), 1) + 1)[1:])
     return np.array(points, dtype=complex)
 

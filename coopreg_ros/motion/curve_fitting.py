@@ -7,11 +7,13 @@ between straight legs are cut by fillets, as large as the tolerance allows.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from coopreg_ros.model.common_types import Array
-from coopreg_ros.motion.polylines import distances, distinct, legs_of, projected
+from coopreg_ros.motion.polylines import DENSE, distances, distinct, legs_of, projected, simplified
 from coopreg_ros.motion.waypoint_curve import Curve
 
 _MOST_ROUNDS = 24
@@ -19,29 +21,70 @@ _FIRST_CUT = 0.95  # of the tolerance, by which a fillet misses its corner
 _SHRINKING = 0.7  # the factor on that, in each round in which one of its legs strays
 _SEARCHED = range(-2, 3)  # the legs around a guess among which the nearest is sought
 _SMOOTH = 0.25  # Curvatures are alike if none is below this share of the largest.
+_HEADING_REACH = 6  # tolerances, behind and ahead, over which a heading is smoothed
+_FINER = 8  # the factor by which a smooth line is thinned less
+_GENTLE = 0.5  # rad: the sharpest bend of such a line
+_END_BENDS = 0.7  # rad that the coarser line's chords may miss of its turning, at the two ends
 
 
-def fitted(points: Array, kept: Array, tolerance: float, free_from: float) -> Curve:
-    """Return the curve for a line, of which ``kept`` are the indices after thinning.
+def through_waypoints(points: Array, kept: Array, tolerance: float) -> Curve:
+    """Return the curve for a scenario's waypoints, of which ``kept`` are left after thinning.
 
-    Between two given points it is free to bend, as a spline through waypoints does, if they are at
-    least ``free_from`` m apart or, unless that is infinite, lie on a smooth bend.
+    It is free to bend between two that are far apart, or that are coarse samples of a smooth bend.
     """
-    corners = points[kept]
-    curve = Curve(corners)
+    points, kept = _part(points, kept)
+    free = (legs_of(points)[0] >= DENSE) | _on_smooth_bend(points)
+    bound = ~(free[kept[:-1]] & (np.diff(kept) == 1))
+    return _fitted(points, kept, tolerance, bound, straight=np.zeros_like(bound))
+
+
+def along_legs(points: Array, kept: Array, tolerance: float) -> Curve:
+    """Return the curve for a planner's path, all of whose legs it keeps to.
+
+    A formation that turns must not swing with a grid's steps or with noise. So the heading is
+    smoothed, unless the path is smooth itself and can be thinned less.
+    """
+    points, kept = _part(points, kept)
+    finer = simplified(points, tolerance / _FINER)
+    if len(finer) > 2 and math.dist(points[0], points[finer[1]]) < tolerance:
+        finer = np.delete(finer, 1)  # That is only the step from the formation onto the path.
+    fine, coarse = (_bends(points[each]) for each in (finer, kept))
+    is_smooth = fine.max(initial=0.0) < _GENTLE and fine.sum() < coarse.sum() + _END_BENDS
+    if is_smooth and len(kept) > 2:
+        kept = finer
+    curved = _on_smooth_bend(points[kept])
+    ends = bool(curved[0]), bool(curved[-1])
+    curve = _fitted(points, kept, tolerance, np.ones_like(curved), ~curved, ends)
+    if not (is_smooth or curved.all() or len(kept) == 2):
+        curve.smooth_headings(_HEADING_REACH * tolerance)
+    return curve
+
+
+def _part(points: Array, kept: Array) -> tuple[Array, Array]:
+    """Return the points from the first kept to the last without repeats, and ``kept`` in those."""
     points = points[kept[0] : kept[-1] + 1]
     unique = distinct(points)
-    kept = np.searchsorted(unique, kept - kept[0], side="right") - 1
-    points = points[unique]
-    bound = np.ones(len(kept) - 1, dtype=bool)
-    if np.isfinite(free_from):
-        free = (legs_of(points)[0] >= free_from) | _on_smooth_bend(points)
-        bound = ~(free[kept[:-1]] & (np.diff(kept) == 1))
-    if len(kept) == 2 or not bound.any():
-        return curve
+    return points[unique], np.searchsorted(unique, kept - kept[0], side="right") - 1
 
-    straight = np.zeros_like(bound)
+
+def _bends(points: Array) -> Array:
+    return np.linalg.norm(np.diff(legs_of(points)[1], axis=0), axis=1)
+
+
+def _fitted(
+    points: Array,
+    kept: Array,
+    tolerance: float,
+    bound: Array,
+    straight: Array,
+    curved_ends: tuple[bool, bool] = (False, False),
+) -> Curve:
+    """Return a curve that keeps the tolerance on the ``bound`` legs. Some start ``straight``."""
+    corners = points[kept]
+    if len(kept) == 2 or not bound.any():
+        return Curve(corners)
     cuts = np.full(len(kept), _FIRST_CUT * tolerance)
+    curve = Curve(corners, straight, cuts, curved_ends)
     for round_ in range(_MOST_ROUNDS):
         strays = bound & (_misses(curve, points, kept) > tolerance)
         if not strays.any():
@@ -51,7 +94,7 @@ def fitted(points: Array, kept: Array, tolerance: float, free_from: float) -> Cu
         # A straight leg bends its neighbor the more, so ever more of them are taken at once.
         nearby = 2 ** max(round_ - 2, 0) - 1
         straight |= bound & maximum_filter1d(strays, 2 * min(nearby, len(strays)) + 1)
-        curve = Curve(corners, straight, cuts)
+        curve = Curve(corners, straight, cuts, curved_ends)
     return curve
 
 

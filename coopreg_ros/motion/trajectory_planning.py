@@ -20,7 +20,7 @@ from coopreg_ros.model.common_types import Array, remembered
 from coopreg_ros.model.formation_exosystem import HEADING, ORDER, POSITION, WEIGHTS, Formation
 from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.motion.blended_moves import LeadIn, Move, smoothstep
-from coopreg_ros.motion.curve_fitting import fitted
+from coopreg_ros.motion.curve_fitting import along_legs, through_waypoints
 from coopreg_ros.motion.path_joining import Way
 from coopreg_ros.motion.polylines import DENSE, distances, simplified
 from coopreg_ros.motion.shape_schedule import ShapeSchedule, shape_schedule
@@ -189,15 +189,14 @@ def _waypoint_stretches(points: Array, along: Array, tolerance: float) -> list[_
         return []
     ends = [0, *sharp_corners(points[kept]), len(kept) - 1]
     parts = [kept[first : last + 1] for first, last in pairwise(ends)]
-    return [_Stretch(fitted(points, part, tolerance, DENSE), along[part]) for part in parts]
+    return [_Stretch(through_waypoints(points, part, tolerance), along[part]) for part in parts]
 
 
 def _ordered_stretches(way: Way, kept: Array, tolerance: float) -> list[_Stretch]:
     """Split an ordered way at its sharp corners, and where its poses turn to face the other way."""
     if len(kept) < 2:
         return []
-    along = distances(way.points)
-    lengths = np.diff(along[kept])
+    lengths = np.diff(distances(way.points)[kept])
     facing = np.array([_facing(way, first, last) for first, last in pairwise(kept)])
     sign = np.sign(facing) * (np.abs(facing) > _DECIDED)
     flips = 1 + np.flatnonzero(sign[1:] * sign[:-1] < 0)
@@ -207,8 +206,10 @@ def _ordered_stretches(way: Way, kept: Array, tolerance: float) -> list[_Stretch
         part = kept[first : last + 1]
         against = np.average(facing[first:last], weights=lengths[first:last]) < -_DECIDED
         says_nothing = np.isnan(way.yaws[part[0] : part[-1]]).all()
-        curve = fitted(way.points, part, tolerance, math.inf)
-        stretches.append(_Stretch(curve, along[part], None if says_nothing else bool(against)))
+        curve = along_legs(way.points, part, tolerance)
+        stretches.append(
+            _Stretch(curve, curve.waypoint_arcs, None if says_nothing else bool(against))
+        )
     return stretches
 
 
@@ -320,7 +321,7 @@ def _smooth_loop(
     length = distances(points)[-1]
     laps = np.vstack([lap, lap, lap, lap[:1]])
     kept = np.append(kept[:-1] + len(lap) * np.arange(3)[:, None], 3 * len(lap))
-    curve = fitted(laps, kept, tolerance, DENSE)
+    curve = through_waypoints(laps, kept, tolerance)
     stretch = _Stretch(curve, distances(laps)[kept])
     poses_at = partial(_curve_poses, stretch, lambda at: schedule(at % length), 0.0)
     times, arc = limits.time_parametrize(poses_at, curve.length)

@@ -21,6 +21,7 @@ _MOST_BEND = 0.6  # rad: the most of a corner that is put on one leg, unless hal
 _MOST_ROUNDED = 0.8  # A leg keeps a straight part only if rounding takes less than this share.
 _MOST_LOPSIDED = 2.0  # the ratio of the lengths that a fillet takes of its two legs
 _VERTICAL = 0.1  # A tangent whose horizontal part is no longer than this has no heading.
+_MOST_HEADINGS = 200_000
 _PIECES = 16  # a leg, to measure its arc length
 # A quintic's coefficients, highest first, from its value and two derivatives at 0 and at 1.
 _HERMITE = np.array(
@@ -43,12 +44,13 @@ def sharp_corners(points: Array) -> list[int]:
 
 
 class Curve:
-    """The spline, by arc length in m. It starts along its first leg, and ends along its last.
+    """The spline, by arc length in m. By default it starts and ends along its outer legs.
 
     Args:
         waypoints: What it passes through, but for the corners between two straight legs.
         straight: Whether each leg is to be kept straight, (points - 1,). By default none is.
         cuts: By how much a fillet may miss each of those corners, (points,) in m.
+        curved_ends: Whether it starts, and ends, on the circle through the three nearest points.
 
     Attributes:
         length: The whole arc length.
@@ -58,11 +60,15 @@ class Curve:
     """
 
     def __init__(
-        self, waypoints: Array, straight: Array | None = None, cuts: Array | float = 0.0
+        self,
+        waypoints: Array,
+        straight: Array | None = None,
+        cuts: Array | float = 0.0,
+        curved_ends: tuple[bool, bool] = (False, False),
     ) -> None:
         if straight is None:
             straight = np.zeros(len(waypoints) - 1, dtype=bool)
-        knots = _knots(waypoints, straight, cuts)
+        knots = _knots(waypoints, _tangents(waypoints, curved_ends), straight, cuts)
         self._spline = _hermite_spline(knots)
         # The spline's parameter is the distance along the legs, and is mapped to arc length here.
         breaks = self._spline.x
@@ -75,6 +81,15 @@ class Curve:
         self.waypoint_arcs = arc[(_PIECES * np.array(knots.waypoints)).astype(int)]
         self.sample_arcs = arc
 
+        self._set_headings(arc, tangents)
+
+    def smooth_headings(self, reach: float) -> None:
+        """Take each heading from the chord between the points ``reach`` m behind and ahead."""
+        arc = np.linspace(0, self.length, min(int(8 * self.length / reach), _MOST_HEADINGS) + 2)
+        behind, ahead = np.maximum(arc - reach, 0), np.minimum(arc + reach, self.length)
+        self._set_headings(arc, (self.at(ahead) - self.at(behind)) / (ahead - behind)[:, None])
+
+    def _set_headings(self, arc: Array, tangents: Array) -> None:
         dx, dy, _ = tangents.T
         not_vertical = np.hypot(dx, dy) > _VERTICAL
         self.has_heading = bool(not_vertical.any())
@@ -96,7 +111,7 @@ class _Knots(NamedTuple):
     waypoints: list[float]  # which of them are the waypoints; a cut corner lies between two
 
 
-def _tangents(points: Array) -> Array:
+def _tangents(points: Array, curved_ends: tuple[bool, bool]) -> Array:
     """Return the unit tangent at each point: that of the circle through it and its neighbors.
 
     A straight run of two legs keeps its own direction instead, as far as the corner allows.
@@ -112,7 +127,12 @@ def _tangents(points: Array) -> Array:
     most = np.maximum(0.5, _MOST_BEND / (bends + 1e-9))
     share = np.clip(outgoing / (incoming + outgoing), 1 - most, most)[:, None]
     inner = (1 - share) * legs[:-1] + share * legs[1:]
-    return np.vstack([legs[:1], inner / np.linalg.norm(inner, axis=1)[:, None], legs[-1:]])
+    tangents = np.vstack([legs[:1], inner / np.linalg.norm(inner, axis=1)[:, None], legs[-1:]])
+    for curved, end, next_to_it in zip(curved_ends, (0, -1), (1, -2), strict=True):
+        if curved:  # A circle meets its chord at the same angle at both ends.
+            other = tangents[next_to_it]
+            tangents[end] = 2 * (other @ legs[end]) * legs[end] - other
+    return tangents
 
 
 def _fillets(waypoints: Array, straight: Array, cuts: Array | float) -> tuple[Array, Array]:
@@ -128,10 +148,10 @@ def _fillets(waypoints: Array, straight: Array, cuts: Array | float) -> tuple[Ar
     return np.minimum(before, _MOST_LOPSIDED * after), np.minimum(after, _MOST_LOPSIDED * before)
 
 
-def _knots(waypoints: Array, straight: Array, cuts: Array | float) -> _Knots:
+def _knots(waypoints: Array, at_waypoints: Array, straight: Array, cuts: Array | float) -> _Knots:
     """Return the waypoints, or the two ends of a fillet in place of one, and some knots between."""
     lengths, legs = legs_of(waypoints)
-    at_waypoints = _tangents(waypoints)
+    at_waypoints = at_waypoints.copy()
     at_waypoints[:-1][straight] = legs[straight]
     at_waypoints[1:][straight] = legs[straight]
     before, after = _fillets(waypoints, straight, cuts)

@@ -199,7 +199,8 @@ def test_a_real_command_takes_over_once_and_a_planner_that_repeats_does_not_figh
         formation.send(line(0, 4))
         formation.go_on(1, [0, 0.04, 0, 0])
     here = formation.go_on(3, [0.002, 0, 0, 0]).here
-    assert here == pytest.approx(1 + 0.24j, abs=0.01)
+    assert here.real == pytest.approx(1)
+    assert 0.04 * 4 < here.imag < 0.04 * 6  # It gains its speed as the route fades out.
     assert formation.go_on(5, [0.002, 0, 0, 0]).here == here
     assert formation.follow(line(0, 4), "again").here == pytest.approx(4)
     assert formation.origins.real[round(14 / H) :].min() > 0.99
