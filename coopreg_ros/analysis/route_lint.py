@@ -12,6 +12,13 @@ from coopreg_ros.design.formation_spacing import close_pairs, places_at
 from coopreg_ros.message_text import by_text
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
+from coopreg_ros.motion.polylines import (
+    DENSE,
+    ORDER_TOLERANCE,
+    WAYPOINT_TOLERANCE,
+    bends,
+    simplified,
+)
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.robots.avoidance.obstacles import BOUNDS, Obstacles
 from coopreg_ros.robots.avoidance.safety_filter import closing_time
@@ -31,6 +38,12 @@ def all_notes(scenario: Scenario, design: FleetDesign) -> list[str]:
         notes.append(
             f"the path takes {travel:.0f} s, but the run ends after {scenario.duration:g} s."
         )
+    if scenario.path and not scenario.path.tolerance and _zigzags(scenario.path.waypoints):
+        notes.append(
+            "the waypoints zigzag, as a grid's steps or noise do, and following them to "
+            f"{1000 * WAYPOINT_TOLERANCE:g} mm is slow. To smooth them, give the path "
+            f"'tolerance: {ORDER_TOLERANCE:g}'."
+        )
     obstacles = Obstacles(scenario.world)
     if obstacles.names and not scenario.avoiding_agents:
         notes.append("no robot has a radius, so none keeps clear of the world.")
@@ -40,6 +53,15 @@ def all_notes(scenario: Scenario, design: FleetDesign) -> list[str]:
         *_avoidance_notes(scenario, obstacles),
     ]
     return notes + by_text(agent_notes)
+
+
+def _zigzags(waypoints: Array) -> bool:
+    """Return whether most of their turning lies within the tolerance of a planner's path."""
+    exact, smoothed = (
+        bends(waypoints[simplified(waypoints, tolerance, DENSE)]).sum()
+        for tolerance in (WAYPOINT_TOLERANCE, ORDER_TOLERANCE)
+    )
+    return bool(exact > 2 * smoothed + 2 * np.pi)
 
 
 def _radii(agents: list[Agent]) -> Array:

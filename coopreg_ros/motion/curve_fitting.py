@@ -13,7 +13,15 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from coopreg_ros.model.common_types import Array
-from coopreg_ros.motion.polylines import DENSE, distances, distinct, legs_of, projected, simplified
+from coopreg_ros.motion.polylines import (
+    DENSE,
+    bends,
+    distances,
+    distinct,
+    legs_of,
+    projected,
+    simplified,
+)
 from coopreg_ros.motion.waypoint_curve import Curve
 
 _MOST_ROUNDS = 24
@@ -22,6 +30,7 @@ _SHRINKING = 0.7  # the factor on that, in each round in which one of its legs s
 _SEARCHED = range(-2, 3)  # the legs around a guess among which the nearest is sought
 _SMOOTH = 0.25  # Curvatures are alike if none is below this share of the largest.
 _HEADING_REACH = 6  # tolerances, behind and ahead, over which a heading is smoothed
+_LOOSE = 0.01  # m: from this tolerance on, dense waypoints are taken to be rough
 _FINER = 8  # the factor by which a smooth line is thinned less
 _GENTLE = 0.5  # rad: the sharpest bend of such a line
 _END_BENDS = 0.7  # rad that the coarser line's chords may miss of its turning, at the two ends
@@ -33,7 +42,10 @@ def through_waypoints(points: Array, kept: Array, tolerance: float) -> Curve:
     It is free to bend between two that are far apart, or that are coarse samples of a smooth bend.
     """
     points, kept = _part(points, kept)
-    free = (legs_of(points)[0] >= DENSE) | _on_smooth_bend(points)
+    sparse = legs_of(points)[0] >= DENSE
+    if tolerance >= _LOOSE and not sparse.any():
+        return _rough(points, kept, tolerance)
+    free = sparse | _on_smooth_bend(points)
     bound = ~(free[kept[:-1]] & (np.diff(kept) == 1))
     return _fitted(points, kept, tolerance, bound, straight=np.zeros_like(bound))
 
@@ -41,23 +53,31 @@ def through_waypoints(points: Array, kept: Array, tolerance: float) -> Curve:
 def along_legs(points: Array, kept: Array, tolerance: float) -> Curve:
     """Return the curve for a planner's path, all of whose legs it keeps to.
 
-    A formation that turns must not swing with a grid's steps or with noise. So the heading is
-    smoothed, unless the path is smooth itself and can be thinned less.
+    A smooth path is thinned less, so that it keeps its own directions.
     """
     points, kept = _part(points, kept)
     finer = simplified(points, tolerance / _FINER)
     if len(finer) > 2 and math.dist(points[0], points[finer[1]]) < tolerance:
         finer = np.delete(finer, 1)  # That is only the step from the formation onto the path.
-    fine, coarse = (_bends(points[each]) for each in (finer, kept))
+    fine, coarse = bends(points[finer]), bends(points[kept])
     is_smooth = fine.max(initial=0.0) < _GENTLE and fine.sum() < coarse.sum() + _END_BENDS
     if is_smooth and len(kept) > 2:
-        kept = finer
-    curved = _on_smooth_bend(points[kept])
-    ends = bool(curved[0]), bool(curved[-1])
-    curve = _fitted(points, kept, tolerance, np.ones_like(curved), ~curved, ends)
-    if not (is_smooth or curved.all() or len(kept) == 2):
+        return _bound_everywhere(points, finer, tolerance)
+    return _rough(points, kept, tolerance)
+
+
+def _rough(points: Array, kept: Array, tolerance: float) -> Curve:
+    """Return the curve for a grid's steps or noise, with which a formation must not swing."""
+    curve = _bound_everywhere(points, kept, tolerance)
+    if len(kept) > 2 and not _on_smooth_bend(points[kept]).all():
         curve.smooth_headings(_HEADING_REACH * tolerance)
     return curve
+
+
+def _bound_everywhere(points: Array, kept: Array, tolerance: float) -> Curve:
+    curved = _on_smooth_bend(points[kept])
+    ends = bool(curved[0]), bool(curved[-1])
+    return _fitted(points, kept, tolerance, np.ones_like(curved), ~curved, ends)
 
 
 def _part(points: Array, kept: Array) -> tuple[Array, Array]:
@@ -65,10 +85,6 @@ def _part(points: Array, kept: Array) -> tuple[Array, Array]:
     points = points[kept[0] : kept[-1] + 1]
     unique = distinct(points)
     return points[unique], np.searchsorted(unique, kept - kept[0], side="right") - 1
-
-
-def _bends(points: Array) -> Array:
-    return np.linalg.norm(np.diff(legs_of(points)[1], axis=0), axis=1)
 
 
 def _fitted(

@@ -14,6 +14,9 @@ import numpy as np
 from coopreg_ros.model.common_types import Array
 
 DENSE = 0.25  # m: points closer than this are samples of a line, and not waypoints of their own
+# How closely a line is followed, unless the path states a tolerance
+WAYPOINT_TOLERANCE = 0.002  # m, for a scenario's dense waypoints
+ORDER_TOLERANCE = 0.04  # m, for a path on order: enough to smooth the steps of a 5 cm grid
 _SAME = 1e-6  # m
 _STEPS_A_TOLERANCE = 4  # in which two lines are compared
 _MOST_STEPS = 20_000  # of such a comparison, to bound its time
@@ -29,6 +32,11 @@ def legs_of(points: Array) -> tuple[Array, Array]:
     steps = np.diff(points, axis=0)
     lengths = np.linalg.norm(steps, axis=1)
     return lengths, steps / lengths[:, None]
+
+
+def bends(points: Array) -> Array:
+    """Return the change of direction at each inner point, which is nearly its angle in rad."""
+    return np.linalg.norm(np.diff(legs_of(points)[1], axis=0), axis=1)
 
 
 def points_at(points: Array, along: Array) -> Array:

@@ -40,7 +40,7 @@ from coopreg_ros.motion.path_joining import (
     merged,
     nearest_within,
 )
-from coopreg_ros.motion.polylines import distances, overlap
+from coopreg_ros.motion.polylines import ORDER_TOLERANCE, distances, overlap
 from coopreg_ros.motion.speed_limits import SpeedLimits, even_times
 from coopreg_ros.motion.trajectory_planning import (
     along_arc,
@@ -54,8 +54,7 @@ _TELEOP_TIMEOUT = 0.5  # s without a twist, after which the formation comes to r
 # A twist below both is an idle stick. The slowest step of common keyboard teleops is 1 cm/s.
 _IDLE_SPEED = 0.0099  # m/s, or a quarter of the path's speed if that is less
 _IDLE_TURN = 0.03  # rad/s
-_ORDER_TOLERANCE = 0.04  # m: how closely a path on order is followed; enough for a 5 cm grid
-_PLANNED_TOLERANCE = 0.9  # the share of that for the curve. The rest is for blends.
+_PLANNED_TOLERANCE = 0.9  # the share of an order's for its curve. The rest is for blends.
 _RESHAPE_SLACK = 4.0  # A change of shape takes this many times its least time, to leave room.
 _FARTHEST = 1e6  # m
 
@@ -109,7 +108,7 @@ class ReferenceGenerator:
         self._limits = SpeedLimits(formation, path.speed)
         self._period = period
         self._bounds = bounds
-        self._tolerance = _PLANNED_TOLERANCE * (path.tolerance or _ORDER_TOLERANCE)
+        self._tolerance = _PLANNED_TOLERANCE * (path.tolerance or ORDER_TOLERANCE)
         self._order: LastOrder | None = None  # the goal or path that the moves follow
         self._travelled = 0.0  # m
         self._remaining: tuple[Array, Array] | None = None  # times, and the m left at each

@@ -22,12 +22,11 @@ from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.motion.blended_moves import LeadIn, Move, smoothstep
 from coopreg_ros.motion.curve_fitting import along_legs, through_waypoints
 from coopreg_ros.motion.path_joining import Way
-from coopreg_ros.motion.polylines import DENSE, distances, simplified
+from coopreg_ros.motion.polylines import DENSE, WAYPOINT_TOLERANCE, distances, simplified
 from coopreg_ros.motion.shape_schedule import ShapeSchedule, shape_schedule
 from coopreg_ros.motion.speed_limits import SpeedLimits, even_times, smoothed
 from coopreg_ros.motion.waypoint_curve import Curve, sharp_corners
 
-_WAYPOINT_TOLERANCE = 0.002  # m: how closely a scenario's dense waypoints are followed
 _PIVOT_ANGLE = 0.6  # rad: a larger error of the heading is turned away on the spot,
 _ALIGNING_LENGTH = 1.0  # m: and a smaller one on the way, over this length
 _SHORT = 1.5  # m: a longer way is always faced, unless its poses say otherwise
@@ -73,7 +72,7 @@ def along_path(formation: Formation, path: Path) -> PathPlan:
         points = np.vstack([points, points[:1]])
     along = distances(points)
     schedule = shape_schedule(formation, path, along)
-    tolerance = path.tolerance or _WAYPOINT_TOLERANCE
+    tolerance = path.tolerance or WAYPOINT_TOLERANCE
     kept = simplified(points, tolerance, DENSE)
     pauses = {} if path.pauses is None else {int(at): wait for at, wait in path.pauses.tolist()}
     if len(kept) < 2:

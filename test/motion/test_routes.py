@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from routes import OFFSETS, Formation, H, apart, gaps, length, line, on_grid, planned, rows
 
-from coopreg_ros import simulate
+from coopreg_ros import check, simulate
 from coopreg_ros.motion.path_joining import stated_yaws
 
 LANES = line(0, 2, 2 + 1j, 1j, 2j)
@@ -124,6 +124,29 @@ def test_grid_steps_do_not_slow_or_swing_a_formation(diagonal):
     formation = Formation([0]).follow(on_grid(0, 3 + 0.9j, diagonal), "once")
     assert formation.time < abs(3 + 0.9j) / 0.2 + 7
     assert np.abs(formation.headings).max() < 0.5
+
+
+def test_check_offers_a_tolerance_for_grid_steps_in_a_file_which_then_smooths_them():
+    def offered(formation):
+        return any("'tolerance: 0.04'" in note for note in check(formation.scenario)["notes"])
+
+    steps = on_grid(0, 2 + 0.7j, diagonal=True)
+    loose = Formation(steps, tolerance=0.04)
+    assert [offered(each) for each in (Formation(steps), loose, Formation(LANES))] == [1, 0, 0]
+    assert_followed(loose.arrive(), steps)
+    assert loose.time < abs(2 + 0.7j) / 0.2 + 5
+
+
+def test_a_grid_planner_that_plans_anew_every_second_does_not_swing_the_formation():
+    formation, goal = Formation(), 4 + 1.5j
+
+    def replan():
+        near = abs(formation.here - goal) < 0.06
+        formation.send([goal] if near else on_grid(formation.here, goal, diagonal=True))
+
+    assert formation.arrive(replan).here == pytest.approx(goal)
+    assert length(formation.headings) < np.angle(goal) + 0.1
+    assert formation.time < abs(goal) / 0.2 + 6
 
 
 @pytest.mark.parametrize("how_often", [1, 20])
