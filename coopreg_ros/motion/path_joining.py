@@ -19,8 +19,6 @@ ON_IT = 0.3  # m: a formation this near to a path is on it, and merges over at m
 _NEARBY = 1.0  # m: a dense path that starts this near was planned from where a robot stands
 _AT_POSE = 0.1  # m: a sparse path's first pose is not visited if the formation is this near
 _DETOUR = 1.5  # A way has not come back round while it is within this factor of the straight one.
-_LEAST_PATIENCE = 3.0  # s of silence, after which a round trip that comes again is a new order
-_MISSED_REPEATS = 2.5  # the same, in intervals of a planner that repeats itself more slowly
 _UNSET = 1e-6  # of a quaternion's entries
 
 
@@ -64,46 +62,6 @@ class Way(NamedTuple):
         return bool((np.maximum(*ahead) < -np.abs(steps) / 2).any())
 
 
-class LastOrder:
-    """The order that is being followed, to tell a repeat of it from a new one. Times are in s."""
-
-    def __init__(self, way: Way, heading: float | None, here: Array, now: float) -> None:
-        self.way = way
-        self.heading = heading
-        self._round_trip = math.dist(here, way.points[-1]) < ON_IT
-        self._heard_at = now
-        self._patience = _LEAST_PATIENCE
-
-    def is_exactly(self, way: Way, heading: float | None) -> bool:
-        """Return whether another order is a copy of it."""
-        pairs = zip(way, self.way, strict=True)
-        return heading == self.heading and all(np.array_equal(a, b, True) for a, b in pairs)
-
-    def ends_like(self, way: Way, heading: float | None) -> bool:
-        """Return whether another order asks for the same last pose, and the same way of facing."""
-        same_end = math.dist(way.points[-1], self.way.points[-1]) < 1e-6
-        return same_end and heading == self.heading and way.reverses == self.way.reverses
-
-    def includes(self, way: Way, tolerance: float) -> bool:
-        """Return whether a way is the last part of this one, or all of it."""
-        return overlap(way.points[::-1], self.way.points[::-1], 2 * tolerance).to_its_end
-
-    def take_repeat(self, now: float, under_way: bool) -> bool:
-        """Note that it came again. Return False if that asks for a round trip once more."""
-        silence = now - self._heard_at
-        if not under_way and self._round_trip and silence > self._patience:
-            return False
-        self._heard_at = now
-        if under_way:
-            self._patience = max(_LEAST_PATIENCE, _MISSED_REPEATS * silence)
-        return True
-
-    def revise(self, way: Way, heading: float | None) -> None:
-        """Take the newest form of the same order."""
-        self.way = way
-        self.heading = heading
-
-
 def joining_point(
     points: Array, route: Array, tolerance: float, repeated: bool, new_start: bool
 ) -> float | None:
@@ -133,11 +91,26 @@ def joining_point(
     dense = along[1] < DENSE
     if to_first > (_NEARBY if dense else ON_IT):
         return None
-    nearest = nearest_within(points, here, to_first + tolerance)
+    nearest = _nearest_within(points, here, to_first + tolerance)
     return nearest if nearest or to_first < (ON_IT if dense else _AT_POSE) else None
 
 
-def nearest_within(points: Array, point: Array, reach: float) -> float:
+def after_braking(way: Way, braking: Array, tolerance: float) -> tuple[Way, Array | None]:
+    """Return what is left of a way that the formation is on, once its present motion has ended.
+
+    ``braking`` are the points of that motion. If they keep to the way, the second result is the
+    lane, from where the formation is, to which a blend into the new motion must keep too.
+    """
+    lane = np.vstack([braking[0], way.points])
+    shared = overlap(braking, lane, tolerance)
+    if shared.to_its_end:
+        along = max(shared.second - math.dist(lane[0], lane[1]), 0.0)
+    else:
+        along = _nearest_within(way.points, braking[-1], distances(braking)[-1])
+    return _merged(way.beyond(along), braking[-1], tolerance), lane if shared.to_its_end else None
+
+
+def _nearest_within(points: Array, point: Array, reach: float) -> float:
     """Return how far along a path it is nearest to a point that is about ``reach`` m along."""
     along = distances(points)
     end = min(_DETOUR * reach, along[-1])
@@ -148,7 +121,7 @@ def nearest_within(points: Array, point: Array, reach: float) -> float:
     return float(along[leg] + share[leg] * (along[leg + 1] - along[leg]))
 
 
-def merged(way: Way, point: Array, tolerance: float) -> Way:
+def _merged(way: Way, point: Array, tolerance: float) -> Way:
     """Return the way from where it is met at a slant from a point beside it, before any corner."""
     gap = math.dist(point, way.points[0])
     corners = simplified(way.points, tolerance)

@@ -21,25 +21,18 @@ from coopreg_ros.errors import InputError
 from coopreg_ros.model.common_types import NANOSECONDS, Array
 from coopreg_ros.model.formation_exosystem import (
     HEADING,
-    ORDER,
     OWN_SHAPE,
     POSITION,
     WEIGHTS,
     Formation,
-    product,
 )
 from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.motion.acceleration_limits import SHARE
-from coopreg_ros.motion.blended_moves import Move, Teleop, ramp
+from coopreg_ros.motion.blended_moves import Move, Teleop
 from coopreg_ros.motion.move_queue import MoveQueue
-from coopreg_ros.motion.path_joining import (
-    ON_IT,
-    LastOrder,
-    Way,
-    joining_point,
-    merged,
-    nearest_within,
-)
+from coopreg_ros.motion.order_history import Change, Order, OrderHistory
+from coopreg_ros.motion.ordered_shapes import OrderedShapes
+from coopreg_ros.motion.path_joining import Way, after_braking
 from coopreg_ros.motion.polylines import ORDER_TOLERANCE, distances, overlap
 from coopreg_ros.motion.speed_limits import SpeedLimits, even_times
 from coopreg_ros.motion.trajectory_planning import (
@@ -60,16 +53,8 @@ _FARTHEST = 1e6  # m
 
 # Under acceleration limits
 _SETTLING = 15.0  # s that a forecast looks beyond an overlap, for unicycles that it has turned
-_RESHAPE_STRETCHES = 1.4 ** np.arange(10)  # the factors that are tried on a change's duration
-_NEARLY = 1.03  # A change that lowers the peak by less than this factor is not worth its time.
 _STEERING_INTERVAL = 0.5  # s: the least time between two of the teleop's moves
 _STEERING_FADES = 3  # the length of such a move
-
-
-class _ShapeChange(NamedTuple):
-    start: float  # s
-    duration: float  # s
-    weights: Array  # of the new shape
 
 
 class Progress(NamedTuple):
@@ -109,7 +94,7 @@ class ReferenceGenerator:
         self._period = period
         self._bounds = bounds
         self._tolerance = _PLANNED_TOLERANCE * (path.tolerance or ORDER_TOLERANCE)
-        self._order: LastOrder | None = None  # the goal or path that the moves follow
+        self._orders = OrderHistory(self._tolerance)
         self._travelled = 0.0  # m
         self._remaining: tuple[Array, Array] | None = None  # times, and the m left at each
         self._steps = 0
@@ -122,7 +107,7 @@ class ReferenceGenerator:
         self._steered = False  # whether the moves are the teleop's
         self._steered_twist = np.zeros(4)  # the twist behind the last of those
         self._steered_at = -math.inf
-        self._shape_changes: list[_ShapeChange] = []
+        self._shapes = OrderedShapes()
 
         plan = along_path(formation, replace(path, wait=None))
         self._queue = MoveQueue(plan.start, plan.lap, may_blend=not self._limits.acceleration)
@@ -142,7 +127,7 @@ class ReferenceGenerator:
         self._queue.update(self._t)
         before = self.pose[0]
         self.pose = self._superposed_pose()
-        self._apply_shape_changes(self.pose)
+        self._shapes.apply(self.pose, self._t)
         self._travelled += math.dist(before[POSITION], self.pose[0, POSITION])
         if self._limits.acceleration:
             self._limits = self._limits.after(np.array([before, self.pose[0]]))
@@ -171,7 +156,7 @@ class ReferenceGenerator:
             raise InputError("it is not finite, or over 1,000 km away")
         if not len(points):
             self._cancel_route()
-            self._order = None
+            self._orders.followed = False
             self._steered = False
             return
         keeps_height = self.formation.dimensions == 2 or not points[:, 2].any()
@@ -181,7 +166,7 @@ class ReferenceGenerator:
             points[:, 2] = self._kept_height()
         if yaws is None or not self.formation.turn:
             yaws = np.full(len(points), np.nan)
-        self._follow(Way(points, np.array(yaws)), heading if self.formation.turn else None)
+        self._follow(Order(Way(points, np.array(yaws)), heading if self.formation.turn else None))
 
     def twist(self, twist: Sequence[float]) -> bool:
         """Take a teleop's forward, left and up in m/s, and its turn in rad/s. Raises InputError.
@@ -199,6 +184,7 @@ class ReferenceGenerator:
         if idle or self._teleop_active or self.stopped:
             return False
         self._cancel_route()
+        self._orders.followed = False
         if not self._steered:
             self._travelled = 0.0
         self._teleop_active = True
@@ -212,15 +198,15 @@ class ReferenceGenerator:
         if name not in names:
             raise InputError(f"there is no shape {name[:40]!r}. Known: {', '.join(names)}")
         weights = np.eye(len(names))[names.index(name), 1:]
-        if self._shape_changes and (self._shape_changes[-1].weights == weights).all():
+        if self._shapes.weights is not None and (self._shapes.weights == weights).all():
             return
         reshaped = self.pose[0].copy()
         reshaped[WEIGHTS] = weights
         (least,) = self._limits.least_times(np.array([self.pose[0], reshaped]))
         duration = max(self._limits.fade, _RESHAPE_SLACK * least)
-        self._shape_changes.append(_ShapeChange(self._t, duration, weights))
+        self._shapes.add(self._t, duration, weights)
         if self._limits.acceleration:
-            self._stretch_shape_change()
+            self._shapes.stretch_last(self._peak)
 
     def progress(self) -> Progress:
         """Return how far it has come since it was sent to where it is going."""
@@ -244,64 +230,32 @@ class ReferenceGenerator:
 
     def _kept_height(self) -> float:
         """Return the z for an order that gives none. One that is level keeps its own."""
-        if self._order and not self._steered and not np.ptp(self._order.way.points[:, 2]):
-            return float(self._order.way.points[0, 2])
+        last = self._orders.last
+        if last and self._orders.followed and not np.ptp(last.way.points[:, 2]):
+            return float(last.way.points[0, 2])
         return float((self._queue.pose_if_cancelled(self._t) + self._teleop.target)[2])
 
-    def _follow(self, way: Way, heading: float | None) -> None:
-        """Take up an order where the formation is on it, unless the route does as it says."""
-        here = self.pose[0, POSITION]
-        last = self._order
-        is_copy = bool(last and last.is_exactly(way, heading))
-        if is_copy and self._teleop_active and self._twist.any():
+    def _follow(self, order: Order) -> None:
+        """Take up an order, unless the route already does as it says."""
+        last = self._orders.last
+        if self._teleop_active and self._twist.any() and last and order.equals(last):
             return  # A planner that goes on repeating itself does not fight the operator.
-        if self._steered:
-            last = None
         under_way = self._queue.time_of_rest(self._t) > self._t
-        repeated = bool(
-            last
-            and (is_copy or last.includes(way, self._tolerance))
-            and last.take_repeat(self._t, under_way)
-        )
-        if repeated and is_copy:
-            return
+        change = self._orders.take(order, self._t, under_way, lambda: self.route()[:, POSITION])
+        if change:
+            self._replace_route(change, order.heading)
 
-        route = self.route()[:, POSITION]
-        along = None
-        if len(way.points) > 1:
-            new_start = not last or math.dist(way.points[0], last.way.points[0]) > self._tolerance
-            along = joining_point(way.points, route, self._tolerance, repeated, new_start)
-        left = way if along is None else way.beyond(along)
-        same_goal = bool(last and math.dist(way.points[-1], last.way.points[-1]) < ON_IT)
-        as_it_says = bool(
-            last
-            and last.ends_like(way, heading)
-            and overlap(route, np.vstack([here, left.points]), self._tolerance).whole
-        )
-        if last and (repeated or (same_goal and under_way)):
-            last.revise(way, heading)
-        else:
-            self._order = LastOrder(way, heading, here, self._t)
-            self._travelled = 0.0
-        if not as_it_says:
-            self._replace_route(left, heading, on_it=along is not None)
-
-    def _replace_route(self, way: Way, heading: float | None, on_it: bool) -> None:
-        """Fade out the present moves, and go on along a way from where they will end."""
+    def _replace_route(self, change: Change, heading: float | None) -> None:
+        """Fade out the present moves, and go on from where they will end."""
         self._cancel_route()
         self._steered = False
+        if change.new_destination:
+            self._travelled = 0.0
         start = self._resting_pose()
-        lane = None  # what the blend must keep to, if the fading moves do
-        if on_it:
-            braking = np.vstack([self.route()[:, POSITION], start[POSITION]])
-            from_here = np.vstack([braking[:1], way.points])
-            shared = overlap(braking, from_here, self._tolerance)
-            if shared.to_its_end:
-                lane = from_here
-                along = max(shared.second - math.dist(*from_here[:2]), 0.0)
-            else:
-                along = nearest_within(way.points, start[POSITION], distances(braking)[-1])
-            way = merged(way.beyond(along), start[POSITION], self._tolerance)
+        way, lane = change.way, None
+        if change.on_it:
+            braking = np.vstack([self.route(), start])[:, POSITION]
+            way, lane = after_braking(way, braking, self._tolerance)
         way = way.entered_from(start[POSITION], start[HEADING])
         moves = towards(self._limits_at_rest(), start, way, heading, self._tolerance)
         self._queue_soonest(moves, lane)
@@ -332,9 +286,7 @@ class ReferenceGenerator:
         ahead = even_times(until - self._t)
         times = self._t + ahead
         poses = self._queue.forecast(times) + self._teleop.target
-        for change in self._shape_changes:
-            share = ramp(times - change.start, change.duration)[1, :, None]
-            poses[:, WEIGHTS] += share * (change.weights - poses[:, WEIGHTS])
+        self._shapes.apply_to_forecast(poses, times)
         return poses, ahead[1]
 
     def _queue_soonest(self, moves: Sequence[Move], lane: Array | None = None) -> None:
@@ -367,7 +319,7 @@ class ReferenceGenerator:
     def _times_of_rest(self) -> tuple[float, float]:
         """Return when the moves of a cancelled route have ended, and when changes of shape too."""
         moves = self._queue.time_of_rest(self._t)
-        return moves, max([moves, *(each.start + each.duration for each in self._shape_changes)])
+        return moves, max(moves, self._shapes.end)
 
     def _limits_at_rest(self) -> SpeedLimits:
         """Return the limits for what follows a cancelled route."""
@@ -377,31 +329,9 @@ class ReferenceGenerator:
         poses, _ = self._forecast(rest)
         return self._limits.after(poses)
 
-    def _stretch_shape_change(self) -> None:
-        """Give the last change of shape the time that the limits need, or as much as helps."""
-        change = self._shape_changes[-1]
-        tried = []
-        for duration in change.duration * _RESHAPE_STRETCHES:
-            self._shape_changes[-1] = change._replace(duration=duration)
-            peak = self._peak(change.start + duration)
-            if peak <= SHARE:
-                return
-            tried.append((peak, duration))
-        # A peak that no duration lowers may hide the change's own, so the shortest are left out.
-        tried = tried[len(tried) // 3 :]
-        least, _ = min(tried)
-        duration = next(duration for peak, duration in tried if peak <= _NEARLY * least)
-        self._shape_changes[-1] = change._replace(duration=duration)
-
     def _replan_from_rest(self) -> None:
         """Halt, so that all that is left sets off within the limits. End the teleop."""
-        last = self._shape_changes[-1] if self._shape_changes else None
-        reshaping = last and self._t < last.start + last.duration
-        if last and reshaping:
-            reached = _ShapeChange(
-                self._t - last.duration, last.duration, self.pose[0, WEIGHTS].copy()
-            )
-            self._shape_changes = [reached, last._replace(start=self._t)]
+        reshaping = self._shapes.restart(self._t, self.pose[0, WEIGHTS])
         overlapping = sum(move.start < self._t for move in self._queue.moves) > 1
         if overlapping or self._steered:  # Then no single move leads on from here.
             route = self.route()
@@ -415,7 +345,7 @@ class ReferenceGenerator:
                 self._queue_soonest(towards(self._limits, start, way, way.yaws[-1], tolerance))
         self._requeue_from_rest()
         if reshaping:
-            self._stretch_shape_change()
+            self._shapes.stretch_last(self._peak)
 
     def _steer(self) -> None:
         """Replace the teleop's move if its twist has changed, or if the move is about to end."""
@@ -451,22 +381,11 @@ class ReferenceGenerator:
         self._queue.add_pose(pose, self._t)
         return pose
 
-    def _apply_shape_changes(self, pose: Array) -> None:
-        """Blend the pose's weights towards each commanded shape in turn, in place."""
-        changes = self._shape_changes
-        while len(changes) > 1 and self._t >= changes[1].start + changes[1].duration:
-            del changes[0]  # The next one has replaced it entirely.
-        for change in changes:
-            # The smoothstep with its derivatives, of which the third is left at zero
-            share = np.append(ramp(self._t - change.start, change.duration)[1:], 0.0)[:, None]
-            target = np.eye(ORDER, 1) * change.weights
-            pose[:, WEIGHTS] += product(share, target - pose[:, WEIGHTS])
-
     def _resting_pose(self) -> Array:
         """Return the pose, (size,), at which all that is under way will end."""
         pose = self._queue.resting_pose() + self._teleop.target
-        if self._shape_changes:
-            pose[WEIGHTS] = self._shape_changes[-1].weights
+        if self._shapes.weights is not None:
+            pose[WEIGHTS] = self._shapes.weights
         return pose
 
     # The teleop
