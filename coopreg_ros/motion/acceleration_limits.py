@@ -31,6 +31,9 @@ _HEADINGS = 120  # that each unicycle may have at the start
 _EXACT = 1e-4  # rad
 _REAL_SKEW = np.radians(1.0)  # what it gets instead
 _WIDEST_ARC = np.pi / 4  # rad. The ends of a wider arc of headings do not speak for its middle.
+# Differences of samples miss a brief peak of acceleration, by about this much of its own second
+# difference: 1/12 by averaging over a step, and 1/8 by lying beside it.
+_BETWEEN_SAMPLES = 0.25
 _TINY = 1e-100  # keeps 0 / 0 out of a place that stands still
 
 
@@ -161,7 +164,10 @@ class AccelerationLimits:
 def _effort(speeds: Array, step: float, limit: Array | float) -> _Effort:
     """Return the effort at the inner samples, from the mean speed over each step."""
     mean = np.abs(speeds[1:] + speeds[:-1]) / 2
-    return _Effort(mean / limit, np.abs(np.diff(speeds, axis=0)) / step / limit)
+    change = np.diff(speeds, axis=0)
+    peak = np.abs(change)
+    peak[1:-1] += _BETWEEN_SAMPLES * np.abs(np.diff(change, 2, axis=0))
+    return _Effort(mean / limit, peak / step / limit)
 
 
 def _trailing(steps: Array, lookahead: Array) -> tuple[Array, Array]:

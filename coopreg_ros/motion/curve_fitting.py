@@ -33,6 +33,7 @@ _HEADING_REACH = 6  # tolerances, behind and ahead, over which a heading is smoo
 _LOOSE = 0.01  # m: from this tolerance on, dense waypoints are taken to be rough
 _FINER = 8  # the factor by which a smooth line is thinned less
 _GENTLE = 0.5  # rad: the sharpest bend of such a line
+_TIGHTER = 2.0  # the factor by which it may curve more tightly than the coarser line
 _END_BENDS = 0.7  # rad that the coarser line's chords may miss of its turning, at the two ends
 
 
@@ -61,9 +62,15 @@ def along_legs(points: Array, kept: Array, tolerance: float) -> Curve:
         finer = np.delete(finer, 1)  # That is only the step from the formation onto the path.
     fine, coarse = bends(points[finer]), bends(points[kept])
     is_smooth = fine.max(initial=0.0) < _GENTLE and fine.sum() < coarse.sum() + _END_BENDS
-    if is_smooth and len(kept) > 2:
+    if is_smooth and _tightest(points[finer]) < _TIGHTER * _tightest(points[kept]):
         return _bound_everywhere(points, finer, tolerance)
     return _rough(points, kept, tolerance)
+
+
+def _tightest(points: Array) -> float:
+    """Return the largest curvature in 1/m, where each bend is taken on the shorter of its legs."""
+    lengths, _ = legs_of(points)
+    return float((bends(points) / np.minimum(lengths[1:], lengths[:-1])).max(initial=0.0))
 
 
 def _rough(points: Array, kept: Array, tolerance: float) -> Curve:
