@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from support import check, coopreg, simulate, write
+from support import Process, check, coopreg, export, simulate, write
 
 from coopreg_ros import InputError, build_scenario, load_scenario
 from coopreg_ros.scenario.dump import resolved_text
@@ -87,6 +87,10 @@ def test_a_wrong_row_is_named(text, cause):
         ("# y and x were swapped in the last version\n", "{x} {y}"),
         ("# swapped y, x\n", "{x},{y}"),
         ("# y is north, x is east\n", "{x},{y}"),
+        ("# y: north, x: east\n", "{x},{y}"),
+        ("# x forward, y left\n", "{x},{y}"),
+        ("# y x coordinates\n", "{y} {x}"),
+        ("# t;x;y;speed\n", "{i};{x};{y};"),
         ("# y,x\nx,y\n", "{x},{y}"),
         ("# x and y in metres\n", "{x},{y}"),
         ("", "{x},{y}  # stop {i}"),
@@ -101,6 +105,9 @@ def test_a_wrong_row_is_named(text, cause):
         ("", ",{x},,{y},"),
         ("", "dock {i},{x},{y}"),
         ("name,x,y\n", "dock {i},{x},{y}"),
+        ("name,x,y\n", '"dock\nnumber {i}",{x},{y}'),
+        ("x,y,note\n", '{x},{y},"'),
+        ("time,x,y\n", "1 Mar 2024 10:00:0{i},{x},{y}"),
         ("name x y\n", '"dock {i}" {x} {y}'),
         ("| x | y |\n|---|---|\n", "| {x} | {y} |"),
         ("x,y\n", "{x},{y},a note"),
@@ -144,6 +151,7 @@ COVARIANCE = ",0.0" * 36
         ("", "{x},{y},0.7"),
         ("# x and y\n", "{x} {y} 0.7"),
         ("# x, y\n", "{x},{y},0.7"),
+        ("# x y plane\n", "{x} {y} 0.7"),
         ("V1,V2,V3\n", "{x},{y},0.7"),
         ("north,east,down\n", "{y},{x},-0.7"),
         ("x (m),y (m),z (cm)\n", "{x},{y},70"),
@@ -200,6 +208,22 @@ def test_units_are_converted_and_unknown_ones_refused(head, delimiter):
             read(table(head.format(unit), row))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        'x,y\n"1,250.5",-0.25\n',
+        "x;y\n1.250,5;-0,25\n",
+        "x;y\n1\xa0250,5;-0,25\n",
+        "x;y\n1'250.5;-0.25\n",
+        "1250,5 -0,25\n",
+        "```csv\nx,y\n1250.5,-0.25\n```\n",
+        '"x\n(cm)","y\n(cm)"\n125050,-25\n',
+    ],
+)
+def test_numbers_as_spreadsheets_show_them(text):
+    assert read(text).waypoints.tolist() == [[1250.5, -0.25]]
+
+
 def test_joined_files_and_a_closing_note_add_no_waypoint():
     text = 2 * table("x,y\nm,m\n", "{x},{y}") + "\nEnd of route\n"
     np.testing.assert_array_equal(read(text).waypoints, [*ROUTE, *ROUTE])
@@ -210,7 +234,10 @@ def test_joined_files_and_a_closing_note_add_no_waypoint():
     [
         ("O,0\n1,1\n2,2\n", r"1: waypoint: .*'O'"),
         ("#N/A,#N/A\n1,1\n2,2\n", r"1: waypoint: .*#N/A"),
-        ("name,x,y\na,0,0\nb,,\nc,1,1\n", r"3: waypoint: expected a number"),
+        ("name,x,y\na,0,0\nb,,\nc,1,1\n", r"3: this waypoint lacks a coordinate"),
+        ('name,x,y\n"a\nb",0,0\nc,1,five\n', r"4: waypoint: .*five"),
+        ('x,y\n"1,250.5",0\n"1,500",0\n', r"3: '1,500' may have"),
+        ("# x forward (mm), y left (mm)\n0,0\n1000,0\n", r"1: this line speaks of mm"),
         ("name,x,y\na,0,0\nb,1,1\nTotal,1,1\n", r"4: this row sums up"),
         ("Zeit,Ost,Nord\n0,0,0\n1,1,0\n", r"1: the header must name both x and y.*'Zeit'"),
         ("vx,vy\n0,0\n1,1\n", r"1: the header must name"),
@@ -292,7 +319,7 @@ def test_other_lists_in_yaml(head, row):
         ("image: floor.pgm\n", "1: has no key 'waypoints'"),
         ("waypoints: []\n", "1: holds no waypoint"),
         ("waypoints:\n- pose: [0, 0, 1.57]\n", "2: .*may be a yaw"),
-        ("waypoints:\n- {x: 0, y: 0}\n- {x: 1}\n", "3: waypoint: expected a number"),
+        ("waypoints:\n- {x: 0, y: 0}\n- {x: 1}\n", "3: this waypoint lacks a coordinate"),
         ("poses:\n- {x: 0, y: 0}\n- '...'\n", "3: expected a waypoint"),
         ("units: mm\nwaypoints: [[0, 0], [1000, 0]]\n", "1: this line speaks of mm"),
     ],
@@ -404,3 +431,14 @@ def test_an_export_is_not_converted_twice():
     (node,) = yaml.safe_load(file.read_text()).values()
     path = read_path(flat_section(node["ros__parameters"], "parameters").section("path", None))
     np.testing.assert_allclose(path.waypoints, METRES[:2], atol=1e-6, rtol=0)
+
+
+@pytest.mark.ros
+@pytest.mark.realtime
+def test_the_exosystem_node_takes_a_file_and_a_datum_as_parameters(probe):
+    Path("way.csv").write_text("lon,lat\n11.502,48.101\n")
+    command = export(write(fleet([[0, 0]])))["/exosystem/exosystem"]
+    states = probe.watch("/exosystem/state", best_effort=True)
+    Process([*command, "-p", "path.waypoints:=way.csv", "-p", "path.datum:=[48.1, 11.5]"])
+    probe.until(lambda: states)
+    np.testing.assert_allclose(states[0].position[:8:4], METRES[1], atol=1e-6, rtol=0)

@@ -14,7 +14,8 @@ _KNOWN_UNITS = {"pause": "s, ms or min"} | dict.fromkeys(GEODETIC, "deg or rad")
 _STATED_UNIT = re.compile(
     r"\bunits?\b(?: are| is| in)*\W+(\w+)"
     r"|\b(?:[xyz]|coord\w*|positions?|(?:way)?points|values|lengths|dimensions|route|path)\W*"
-    r"(?: are| given)*(?: in |[(\[])(\w+)"
+    r"(?: are| given)*(?: in |[:=] *)(\w+)"
+    r"|(?:[(\[]|^ *in |\ball in )(?:in )?(\w+)(?:[)\].]| *$)"
 )
 
 
@@ -129,7 +130,7 @@ def _check_remarks(table: Table) -> None:
     """A title or a comment is too loose to convert by, and too plain a warning to pass over."""
     for entry in table.remarks:
         for match in _STATED_UNIT.finditer(entry.value.lower()):
-            unit = match[1] or match[2]
+            unit = match[1] or match[2] or match[3]
             if LENGTHS.get(unit, 1.0) != 1.0:
                 raise entry.error(
                     f"this line speaks of {unit}, but the columns have no unit. Name them with "

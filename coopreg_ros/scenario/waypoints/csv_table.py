@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+from collections.abc import Iterator
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.scenario.waypoints import headings
@@ -15,9 +16,12 @@ _LINES_TRIED = 200  # in search of the delimiter, and of the header
 # A spreadsheet's error is no comment: its waypoint would be lost.
 _COMMENT = re.compile(rf'\s*("?)(?:(?!{SPREADSHEET_ERROR})#+|%+|//)')
 _END_COMMENT = re.compile(rf"(?<=\d)\s+(?!{SPREADSHEET_ERROR})#.*")
-_BLANK = re.compile(r'[\s,;"]*|[\s,;|:+]*[-=_]{3}[-=_\s,;|:+]*|\s*"?sep=.*')
+_BLANK = re.compile(r'[\s,;"]*|[\s,;|:+]*[-=_]{3}[-=_\s,;|:+]*|\s*"?sep=.*|```\w*\s*')
 _LABEL = re.compile(r"^[\w ]+:\s+")  # as in "# columns: x, y"
 _PROSE = re.compile(r"\b(and|or|are|is|of|the|then|to|from|with|for|vs|only|over)\b", re.IGNORECASE)
+_FILLER = re.compile(r" (coordinates|positions|values|pairs|plane|(way)?points)\b", re.IGNORECASE)
+_DECIMAL_COMMA = re.compile(r"(?<![.,:\d])\d+,\d+(?![.,\d])")
+_QUOTED = re.compile(r'(?:^|(?<=[,;\t]))"[^"\n,;\t](?:[^"]|"")*"(?=[,;\t]|$)', re.MULTILINE)
 _UNIT_AFTER_SPACE = re.compile(r"(?<=\w) ([(\[][^)\]]*[)\]]|in \w+|[mck]m\b|ft\b)")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
 
@@ -26,7 +30,7 @@ def read_csv_table(text: str, source: str) -> Table:
     """Split a file into titles, the header, a row of units and the waypoints."""
     lines = []
     comments = []
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in _numbered_lines(text):
         if mark := _COMMENT.match(line):
             comments.append(Entry(mark[1] + line[mark.end() :], source, number))
         elif not _BLANK.fullmatch(line):
@@ -42,26 +46,47 @@ def read_csv_table(text: str, source: str) -> Table:
     rows = _without_footer(rows, above)
     comments = [each for each in comments if _line(each) < _line(rows[0].entry)]
     width = max(len(row.cells) for row in rows)
-    header = _header(above, comments, width, delimiter)
+    empty_at_end = 0 if delimiter == " " else _empty_at_end(rows[0], width, delimiter)
+    header = _header(above, comments, range(width, width + empty_at_end + 1), delimiter)
     units = _units(header, above, comments, width)
     used = {_line(row.entry) for row in (header, units) if row}
     remarks = [e for e in (*comments, *(row.entry for row in above)) if _line(e) not in used]
     return Table(rows, header, units, remarks, delimiter)
 
 
+def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """A quoted cell may hold line breaks, which then count as spaces."""
+    number = 1
+    for line in _QUOTED.sub(lambda cell: cell[0].replace("\n", "\r"), text).split("\n"):
+        yield number, line.replace("\r", " ")
+        number += 1 + line.count("\r")
+
+
 def _line(entry: Entry) -> int:
     return entry.line or 0
+
+
+def _empty_at_end(row: Row, width: int, delimiter: str) -> int:
+    """Return how many empty columns follow the last one that is used."""
+    line = row.entry.value.strip(" ")
+    trailing = line[len(line.rstrip(delimiter + " ")) :].count(delimiter)
+    return max(0, len(row.cells) + trailing - width)
 
 
 def _delimiter(lines: list[str]) -> str:
     """Return the delimiter that finds two numbers in the most lines."""
 
     def merit(delimiter: str) -> tuple[int, bool]:
-        fitting = [x for x in lines if delimiter != " " or not re.search(r",\s|\s,", x)]
+        fitting = [x for x in lines if delimiter != " " or not _has_comma_between(x)]
         waypoints = sum(sum(map(is_number, _cells(x, delimiter))) >= 2 for x in fitting)
         return waypoints, bool(fitting) and len(_cells(fitting[-1], delimiter)) > 1
 
     return max(_DELIMITERS, key=merit)
+
+
+def _has_comma_between(line: str) -> bool:
+    """Return whether a line has a comma that is neither a decimal one nor within quotes."""
+    return "," in _DECIMAL_COMMA.sub("", re.sub(r'"[^"]*"', "", line))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -99,7 +124,7 @@ def _first_waypoint(rows: list[Row], delimiter: str) -> int:
     for i in range(below_header, len(rows)):
         cells = rows[i].cells
         if below_header:
-            is_above = not any(is_value(cell) and "/" not in cell[1:2] for cell in cells)
+            is_above = not any(is_value(cell) and not cell.startswith("1/") for cell in cells)
         else:
             is_above = _is_title(cells, delimiter) or (not i and _is_pandas_header(cells))
         if not is_above:
@@ -138,17 +163,17 @@ def _is_note(row: Row) -> bool:
     return bool(is_text) and sum(map(is_number, row.cells)) < min(2, len(row.cells) / 2)
 
 
-def _header(above: list[Row], comments: list[Entry], width: int, delimiter: str) -> Row | None:
+def _header(above: list[Row], comments: list[Entry], widths: range, delimiter: str) -> Row | None:
     """Return the last row or else comment that names a position, or a row of other names."""
     for row in reversed(above):
         if _is_header(row.cells):
             return row
     for entry in reversed([*comments, *(row.entry for row in above)]):
-        if header := _header_in_remark(entry, width, delimiter):
+        if header := _header_in_remark(entry, widths, delimiter):
             return header
     for row in reversed(above):
         is_sentence = delimiter == " " and re.fullmatch(r"[A-Z][a-z]+( [a-z]+)+", row.entry.value)
-        if len(row.cells) == width and not is_sentence and not _is_units(row.cells):
+        if len(row.cells) in widths and not is_sentence and not _is_units(row.cells):
             return row
     return None
 
@@ -159,33 +184,38 @@ def _splits(entry: Entry) -> list[list[str]]:
     text = re.sub(r"^[(\[]([^()\[\]]*)[)\]]$", r"\1", text)
     if len(quoted := _cells(text, ",")) == 1 and text.startswith('"'):
         text = quoted[0]  # by a spreadsheet that saved the file again
-    return [_cells(text, each) for each in ";\t|, " if each != " " or not re.search("[,;]", text)]
+    splits = [_cells(text, each) for each in ";\t|,"]
+    return splits if re.search("[,;]", text) else [*splits, _cells(_FILLER.sub("", text), " ")]
 
 
-def _header_in_remark(entry: Entry, width: int, delimiter: str) -> Row | None:
+def _header_in_remark(entry: Entry, widths: range, delimiter: str) -> Row | None:
     """A comment is a header if it lists as many names as there are columns."""
     for cells in _splits(entry):
-        if not _is_header(cells):
-            continue
         names = [headings.parse(cell) for cell in cells]
-        is_list = all(name.quantity for name in names)
-        # In "# route x, y" the first word belongs to the sentence.
-        coordinates = [n for n in names if n.quantity in (*headings.METRIC, *headings.GEODETIC)]
-        if len({name.subject for name in coordinates[:2]}) > 1 and len(coordinates) == 2:
+        if not _is_header(cells) or _describes_axes(entry, names):
             continue
-        if len(cells) == width:
+        if len(cells) in widths:
             return Row(entry, cells)
-        as_without = all(
+        changes_nothing = all(
             name.quantity == axis and headings.LENGTHS.get(name.unit or "m") == 1
-            for name, axis in zip(names, "xyz"[:width], strict=False)
+            for name, axis in zip(names, "xyz"[: widths.start], strict=False)
         )
-        if is_list and not as_without:
+        if all(name.quantity for name in names) and not changes_nothing:
             hint = " With decimal commas, put semicolons between them." * (delimiter == ",")
             raise entry.error(
-                f"this header names {len(cells)} columns, but the waypoints have {width}. "
+                f"this header names {len(cells)} columns, but the waypoints have {widths.start}. "
                 f"Name each column.{hint}"
             )
     return None
+
+
+def _describes_axes(entry: Entry, names: list[headings.Heading]) -> bool:
+    """Tell "swapped y, x", "x forward, y left" and "x = 1, y = 2" from a list of columns."""
+    if re.search(r"\b[xy] *[:=].*\b[xy] *[:=]", entry.value, re.IGNORECASE):
+        return True
+    axes = [name for name in names if name.quantity in headings.METRIC]
+    wordings = {(n.subject, "" if n.unit in headings.LENGTHS else n.unit) for n in axes}
+    return len(axes) == len(wordings) == 2
 
 
 def _is_units(cells: list[str]) -> bool:

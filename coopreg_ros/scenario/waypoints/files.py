@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -76,11 +77,13 @@ def _check_thousands(table: Table, columns: list[int], unit: float) -> None:
     """Refuse 1,500 where it could be fifteen hundred, and the other numbers suggest so."""
     cells = [(row, i) for row in table.rows for i in columns]
     for mark, other in (",.", ".,") if table.delimiter == ";" else (",.",):
-        marked = [(row, row.cell(i)) for row, i in cells if mark in row.cell(i)]
+        is_marked = [mark in row.cell(i) and other not in row.cell(i) for row, i in cells]
+        marked = [(row, row.cell(i)) for row, i in compress(cells, is_marked)]
         grouped = re.compile(rf"\W?[1-9]\d{{0,2}}[{mark}]\d{{3}}")
         if not (marked and all(grouped.fullmatch(cell) for _, cell in marked)):
             continue
-        rest = [(row.cell(i), row.number(i)) for row, i in cells if mark not in row.cell(i)]
+        unmarked = compress(cells, (not each for each in is_marked))
+        rest = [(row.cell(i), row.number(i)) for row, i in unmarked]
         if unit <= 0.01 or any(other in cell or abs(value) >= 100 for cell, value in rest):
             row, cell = marked[0]
             raise row.entry.error(

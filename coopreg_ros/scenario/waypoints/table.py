@@ -12,7 +12,10 @@ from coopreg_ros.scenario.yaml_tree import Entry
 
 SPREADSHEET_ERROR = r"#(?:[A-Z/0]+[!?](?=[,;\t]|\s+[-\d]|\s*$)|N/A)"  # such as #DIV/0!
 _SIGN = "[-+\u2212\u2010\u2011\u2013]?"
-_NUMBER = re.compile(rf"{_SIGN}((\d[\d.,]*(?<!,)|[.,]\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+_DIGITS = r"\d(?:[\d.,]| (?=\d{3}))*(?<!,)|[.,]\d+"
+_NUMBER = re.compile(rf"{_SIGN}(({_DIGITS})(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+# Thousands that cannot be decimals: 1,250.5 and 1.250,5 and 1 250.
+_GROUPED = re.compile(rf"{_SIGN}[1-9]\d?\d?(?:([ ',.])\d{{3}})(?:\1\d{{3}})*((?!\1)[.,]\d+)?")
 _VALUE = re.compile(rf"{_SIGN}([.,]?\d|(?i:nan|inf|n/?a|null|none)$)|{SPREADSHEET_ERROR}")
 
 
@@ -27,8 +30,14 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
     def number(self, column: int) -> float:
-        """Read a cell, which may have a decimal comma."""
+        """Read a cell, which may have a decimal comma and grouped thousands."""
         cell = self.cell(column)
+        if not cell:
+            raise self.entry.error(
+                "this waypoint lacks a coordinate. Fill it in, or remove the row."
+            )
+        if (grouped := _GROUPED.fullmatch(cell)) and (grouped[2] or grouped[1] in " '"):
+            cell = cell.replace(grouped[1], "")
         text = cell if "." in cell or cell.count(",") > 1 else cell.replace(",", ".")
         entry = Entry(text, self.entry.source, self.entry.line)
         return numbers.number(entry, "waypoint", lambda: 0.0)
