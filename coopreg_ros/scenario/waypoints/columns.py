@@ -9,7 +9,6 @@ from coopreg_ros.scenario.waypoints import headings
 from coopreg_ros.scenario.waypoints.headings import GEODETIC, LENGTHS, METRIC, UNITS
 from coopreg_ros.scenario.waypoints.table import Row, Table, is_number
 
-_HEIGHTS = {METRIC: ("z", "down"), GEODETIC: ("altitude", "z")}
 _KNOWN_UNITS = {"pause": "s, ms or min"} | dict.fromkeys(GEODETIC, "deg or rad")
 _STATED_UNIT = re.compile(
     r"\bunits?\b(?: are| is| in)*\W+(\w+)"
@@ -31,13 +30,8 @@ def by_name(table: Table, in_degrees: bool) -> dict[str, int]:
     filled = [i for i in range(len(names)) if any(row.cell(i) for row in table.rows)]
     for pair in (GEODETIC, METRIC) if in_degrees else (METRIC, GEODETIC):
         if columns := _position(header, names, pair):
-            subject = names[columns[pair[0]]].subject
-            for i in filled:
-                name = names[i]
-                if name.quantity in _HEIGHTS[pair] and name.subject in (subject, ()):
-                    quantity = "altitude" if pair == GEODETIC else name.quantity
-                    columns |= {quantity: i} if len(columns) == 2 else {}
-            pauses = [i for i in filled if names[i].quantity == "pause"]
+            columns |= _height(header, {i: names[i] for i in filled}, columns)
+            pauses = [i for i in filled if _is_pause(table, i, names[i])]
             if len(pauses) > 1:
                 raise header.entry.error("several columns name a pause. Keep one.")
             _check_alignment(table, header, min(columns.values()))
@@ -66,6 +60,31 @@ def _position(header: Row, names: list[headings.Heading], pair: tuple[str, str])
     return {quantity: whole[0][quantity] for quantity in pair}
 
 
+def _height(
+    header: Row, names: dict[int, headings.Heading], position: dict[str, int]
+) -> dict[str, int]:
+    """Return the third coordinate's column, if there is one."""
+    quantity, column = next(iter(position.items()))
+    owner = headings.parse(header.cells[column]).owner
+    if quantity in GEODETIC:
+        read_as = {"altitude": "altitude", "z": "altitude"}
+    elif "east" in header.cells[column].lower():
+        read_as = {each: each for each in ("z", "up", "down")}
+    else:
+        read_as = {"z": "z"}
+    found = [i for i, n in names.items() if n.quantity in read_as and n.owner in (owner, ())]
+    best = min(found, key=lambda i: names[i].owner != owner, default=None)
+    return {} if best is None else {read_as[names[best].quantity]: best}
+
+
+def _is_pause(table: Table, column: int, name: headings.Heading) -> bool:
+    """A column of text such as "waiting area" is none."""
+    if name.quantity != "pause":
+        return False
+    is_plain = not name.unit or name.unit in UNITS["pause"]
+    return is_plain or any(is_number(row.cell(column)) for row in table.rows)
+
+
 def _check_alignment(table: Table, header: Row, first: int) -> None:
     """Refuse rows whose numbers may not stand under their headings."""
     rows, width = table.rows, len(header.cells)
@@ -91,7 +110,7 @@ def _check_alignment(table: Table, header: Row, first: int) -> None:
 def unit_factors(table: Table, columns: dict[str, int]) -> dict[str, float]:
     """Return what turns each quantity into m, degrees or s."""
     stated = {quantity: _factor(table, quantity, i) for quantity, i in columns.items()}
-    lengths = {q: factor for q, factor in stated.items() if q in ("x", "y", "z", "down")}
+    lengths = {q: factor for q, factor in stated.items() if q in headings.AXES}
     bare = [quantity for quantity, factor in lengths.items() if factor is None]
     if lengths and len(bare) == len(lengths):
         _check_remarks(table)

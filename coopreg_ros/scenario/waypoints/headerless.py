@@ -76,9 +76,10 @@ def _check_names(header: Row, columns: list[int]) -> None:
     """Two columns of unknown names are x and y. Of three, one may be a time or a yaw."""
     names = [header.cell(i) for i in columns]
     stems = {re.sub(r"\d+", "0", name) for name in names}
-    are_counted = (len(stems) == 1 and len(set(names)) > 1) or "".join(names).lower() == "abc"
+    letters = "".join(names).lower()
+    are_counted = (len(stems) == 1 and len(set(names)) > 1) or letters in ("abc", "enu")
     are_unknown = len(names) == 2 and not any(headings.parse(name).quantity for name in names)
-    if not (are_counted or are_unknown):
+    if not (are_counted or are_unknown) or letters == "ne":  # north before east
         raise header.entry.error(
             "the header must name both x and y, or latitude and longitude. It has "
             f"{', '.join(map(repr, filter(None, header.cells[:8])))}."

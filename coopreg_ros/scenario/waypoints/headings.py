@@ -23,8 +23,9 @@ LENGTHS = {  # m
 }
 _ANGLES = _spelt({"deg degree degrees dd °": 1.0, "rad radian radians": 180 / math.pi})  # degrees
 _TIMES = _spelt({"s sec secs second seconds": 1.0, "ms": 1e-3, "min minute minutes": 60.0})  # s
+AXES = ("x", "y", "z", "up", "down")
 UNITS = {  # by quantity
-    **dict.fromkeys(("x", "y", "z", "down", "altitude"), LENGTHS),
+    **dict.fromkeys((*AXES, "altitude"), LENGTHS),
     "latitude": _ANGLES | {"°n": 1.0},
     "longitude": _ANGLES | {"°e": 1.0},
     "pause": _TIMES,
@@ -36,7 +37,8 @@ OTHER = "other"  # known to be no coordinate, unlike a heading that is not under
 _QUANTITIES = {
     "x": "x east easting",
     "y": "y north northing",
-    "z": "z up",
+    "z": "z",
+    "up": "up",
     "down": "down",
     "latitude": "lat latitude",
     "longitude": "lon long lng longitude",
@@ -48,7 +50,8 @@ _POSITION = re.compile(r"p|t|pos\w*|translation|coord\w*|point")
 # What may follow the quantity without being its unit.
 _QUALIFIER = re.compile(
     r"pos\w*|coord\w*|axis|val(ue)?s?|ref|map|world|odom|global|local|enu|utm|wgs|gps|est|gt|true"
-    r"|des(ired)?|goal|target|cent(er|re)|robot|path|wp|time|duration|a?msl|\d+"
+    r"|des(ired)?|goal|target|cent(er|re)|robot|path|wp|time|duration|a?msl|frame|offset|score"
+    r"|[dikrtw]|\d+"
 )
 _DERIVED = re.compile(  # These have an x and a y too.
     r"vel\w*|speed|acc|accel\w*|jerk|d?dot|linear|angular|twist|orient\w*|quat\w*|rot|rotation"
@@ -71,6 +74,11 @@ class Heading(NamedTuple):
     unit: str = ""
 
     @property
+    def owner(self) -> tuple[str, ...]:
+        """The subject, without words that only say "position"."""
+        return tuple(word for word in self.subject if not _POSITION.fullmatch(word))
+
+    @property
     def rank(self) -> int:
         """Lower for a heading that is surer to be the waypoint's own coordinate."""
         if self.unit and self.unit not in UNITS[self.quantity]:
@@ -85,7 +93,8 @@ def parse(text: str) -> Heading:
     unit = ""
     if (bracketed := _BRACKETED.fullmatch(text)) and not bracketed[2].isdigit():
         text, unit = bracketed[1], bare_unit(bracketed[2])
-        if _QUALIFIER.fullmatch(unit) or unit in _QUANTITY_OF or unit == "wgs84":
+        said = _words(unit)
+        if said and all(_QUALIFIER.fullmatch(word) or word in _QUANTITY_OF for word in said):
             unit = ""
     words = _words(text)
     found = [i for i, word in enumerate(words) if word in _QUANTITY_OF]
