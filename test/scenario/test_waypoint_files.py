@@ -444,7 +444,7 @@ def test_an_export_is_not_converted_twice():
 @pytest.mark.realtime
 def test_the_exosystem_node_takes_a_file_and_a_datum_as_parameters(probe):
     Path("way.csv").write_text("lon,lat\n11.502,48.101\n")
-    command = export(write(fleet([[0, 0]])))["/exosystem/exosystem"]
+    command = export(write(fleet([[0, 0]])))["exosystem/exosystem"]
     states = probe.watch("/exosystem/state", best_effort=True)
     Process([*command, "-p", "path.waypoints:=way.csv", "-p", "path.datum:=[48.1, 11.5]"])
     probe.until(lambda: states)
