@@ -49,7 +49,7 @@ class FormationReference:
         pose = np.zeros(HEADING + 1)
         pose[: self._dimensions] = position
         pose[HEADING] = heading.sum()  # 0 if there is none
-        self._tracker.take(stamp / NANOSECONDS, pose)
+        self._tracker.take(stamp / NANOSECONDS, pose, self._node.host.clock.now() / NANOSECONDS)
 
     def advance(self, step: int, steps: int) -> Array | None:
         """Move on by some periods to a sample, and return v, shape (q,), if it is known."""

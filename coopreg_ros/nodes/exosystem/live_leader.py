@@ -11,7 +11,7 @@ from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
 
 from coopreg_ros.control.link_samples import OLDEST, timeout_of
-from coopreg_ros.model.common_types import NANOSECONDS, NEVER, Array, is_finite
+from coopreg_ros.model.common_types import NANOSECONDS, Array, is_finite
 from coopreg_ros.model.geometry import yaw_of
 from coopreg_ros.model.linear_systems import Leader
 from coopreg_ros.model.settings import ObserverSettings
@@ -20,6 +20,7 @@ from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.base_node import FleetNode
 from coopreg_ros.runtime.vector_serialization import Vector
 from coopreg_ros.safety.frame_validator import FrameValidator
+from coopreg_ros.safety.leader_cadence import Cadence
 from coopreg_ros.safety.leader_validator import LeaderValidator
 
 
@@ -38,7 +39,7 @@ class LiveLeader:
         self._take = take
         self.timeout = timeout_of(ObserverSettings.timeout, node.period)  # ns
         self.listening = False
-        self._relayed_at = NEVER
+        self._cadence = Cadence()
         self._doubt: str | None = None  # why the last message is implausible
         self._frames: FrameValidator | None = None  # A vector has no frame.
         if leader.type == "vector":
@@ -59,6 +60,11 @@ class LiveLeader:
     def doubted(self) -> bool:
         """Whether the fleet must hold: the last sample is implausible, or has two publishers."""
         return bool(self._doubt or self._node.clash())
+
+    @property
+    def _silent(self) -> bool:
+        silence = abs(self._node.host.clock.now() / NANOSECONDS - self._cadence.heard_at)
+        return silence > max(self.timeout / NANOSECONDS, self._cadence.patience)
 
     def _on_resume(self, _request: Any, response: Any) -> Any:
         assert self._frames
@@ -97,7 +103,7 @@ class LiveLeader:
 
     def _relay(self, stamp: int, values: Array) -> None:
         if not self.doubted:
-            self._relayed_at = self._node.host.clock.now()
+            self._cadence.take(self._node.host.clock.now() / NANOSECONDS)
             self._take(stamp, values)
 
     def diagnose(self) -> None:
@@ -108,5 +114,5 @@ class LiveLeader:
         if self._doubt:
             text = f"bad message on {self._topic}: {self._doubt}. The fleet holds meanwhile"
             node.health.error("doubt", text)
-        elif abs(node.host.clock.now() - self._relayed_at) > self.timeout and not node.just_started:
+        elif self._silent and not node.just_started:
             node.health.warn("leader", f"the leader on {self._topic} is silent")

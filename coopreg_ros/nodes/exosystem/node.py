@@ -11,11 +11,12 @@ from coopreg_ros.control.agent.late_joining import STARTING_TIME
 from coopreg_ros.control.agent.reference_estimator import Estimator
 from coopreg_ros.control.laws.informed_observer import InformedObserver
 from coopreg_ros.design.observers import design_observer
-from coopreg_ros.model.common_types import EXOSYSTEM, Array
+from coopreg_ros.model.common_types import EXOSYSTEM, NANOSECONDS, Array
 from coopreg_ros.model.formation_exosystem import Formation
 from coopreg_ros.model.linear_systems import Course, Exosystem, Leader
 from coopreg_ros.model.path_and_world import Path, World
 from coopreg_ros.model.settings import ObserverSettings
+from coopreg_ros.motion.leader_model import LeaderModel
 from coopreg_ros.nodes.exosystem.live_leader import LiveLeader
 from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.base_node import TIMING, FleetNode
@@ -59,6 +60,7 @@ class ExosystemNode(FleetNode):
         self._step: int | None = None
         self._age = 0  # ns since the first tick
         self._estimator: Estimator | None = None
+        self._leader_model: LeaderModel | None = None
         self._new_state: Array | None = None
         self._leader: LiveLeader | None = None
         self._formation_reference: FormationReference | None = None
@@ -70,7 +72,8 @@ class ExosystemNode(FleetNode):
             self._formation_reference = FormationReference(self, exosystem, leader)
             self._leader = self._formation_reference.leader
         elif leader.topic:
-            self._leader = LiveLeader(self, leader, len(self._F), self._relay)
+            self._leader = LiveLeader(self, leader, len(self._F), self._on_leader)
+            self._leader_model = LeaderModel(exosystem)
             self._estimator = self._estimator_of(exosystem, self._leader.timeout)
         else:
             self.listen_to_vector(
@@ -96,6 +99,20 @@ class ExosystemNode(FleetNode):
         gains = design_observer(exosystem, settings, True, self.h, 1 / self.h)
         observer = InformedObserver(exosystem, gains, [settings], [xi0], self.period, batched=False)
         return Estimator(observer, 1, self.period, timeout, joined=False, careful=True)
+
+    def _on_leader(self, stamp: int, values: Array) -> None:
+        assert self._leader_model
+        self._leader_model.take(stamp / NANOSECONDS, values, self.host.clock.now() / NANOSECONDS)
+        if not self._leader_model.filling:
+            self._relay(stamp, values)
+
+    def _fill_in(self, now: int) -> None:
+        """Relay the model's prediction of a slow leader, in place of its samples."""
+        assert self._leader
+        assert self._leader_model
+        values = self._leader_model.at(now / NANOSECONDS)
+        if values is not None and not self._leader.doubted:
+            self._relay(now, values)
 
     def _relay(self, stamp: int, values: Array) -> None:
         assert self._estimator
@@ -130,6 +147,7 @@ class ExosystemNode(FleetNode):
             if steps:
                 self._estimator.coast(steps - 1)
                 self._estimator.step(step)
+                self._fill_in(step * self.period)
             return self._estimator.observer.xi if self._estimator.joined else None
         self._source.advance(steps)
         if self._new_state is not None:
@@ -139,7 +157,7 @@ class ExosystemNode(FleetNode):
 
     def rewind(self) -> None:
         self._step = None
-        for each in (self._estimator, self._formation_reference):
+        for each in (self._estimator, self._leader_model, self._formation_reference):
             if each:
                 each.forget()
 
