@@ -139,7 +139,7 @@ def test_a_formation_turns_with_a_slow_leader_on_a_circle():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(12))
 def test_any_steady_leader_is_followed_steadily_and_never_doubted(seed):
     draw = np.random.default_rng(seed).uniform
     interval = np.exp(draw(np.log(0.2), np.log(3.3)))

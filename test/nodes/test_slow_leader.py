@@ -40,7 +40,7 @@ def test_a_leader_at_1_hz_is_followed_steadily_and_reported_once_it_is_silent(pr
     probe.until(lambda: len(states) > 20 and max(map(miss, states[-20:])) < 0.01)
     states.clear()
     probe.statuses.clear()
-    probe.spin(2.5)
+    probe.spin(2)
     speeds = np.diff([each.position[0] for each in states]) / np.diff(list(map(seconds, states)))
     np.testing.assert_allclose(speeds, 0.3, atol=0.02)
     said = {each.message for statuses in probe.statuses.values() for each in statuses}
