@@ -13,6 +13,7 @@ from coopreg_ros.errors import InputError
 from coopreg_ros.model.common_types import EXOSYSTEM
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.path_and_world import World
+from coopreg_ros.model.roster import Roster
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario.defaults import suggestion
 from coopreg_ros.scenario.dump import parameter_text, plain, systems_of
@@ -130,7 +131,19 @@ def _exosystem_parameters(scenario: Scenario, deployment: Deployment) -> dict[st
         return _flat(exosystem=scenario.course) | parameters
     path = with_wait(scenario, scenario.path, _START_UP if deployment.backend == "real" else 0.0)
     bounds = World(scenario.world.bounds)
-    return parameters | _flat(path=path, formation=scenario.formation, world=bounds)
+    roster = _roster(scenario)
+    return parameters | _flat(path=path, formation=scenario.formation, world=bounds, roster=roster)
+
+
+def _roster(scenario: Scenario) -> Roster:
+    """Return the agents that have a place, or none if that would leave out a mobile robot."""
+    offsets = {}
+    for name, agent in scenario.agents.items():
+        if agent.offsets is not None:
+            offsets[name] = agent.offsets.ravel()
+        elif agent.robot and agent.robot.type in MOBILE:
+            return Roster()
+    return Roster(tuple(offsets), np.array(list(offsets.values()))) if offsets else Roster()
 
 
 def _agent_parameters(agent: Agent) -> dict[str, Any]:
@@ -193,6 +206,8 @@ def _controller(scenario: Scenario, agent: Agent, own: dict[str, Any], real: boo
     links = heard_links(agent)
     if real:
         parameters["hardware"] = True
+        if scenario.path and agent.robot and agent.robot.type == "external":
+            parameters["reports_output"] = True
     elif agent.noise or not all(link.perfect for link in links):
         sensor_seed, _ = agent.seeds
         parameters |= {"faults": True, "noise": agent.noise, "seed": sensor_seed}

@@ -22,6 +22,9 @@ STOPPED = "/coopreg/stopped"  # whether a stop holds, for display and bags
 BEACONS = "/coopreg/beacons"  # what robots tell each other for collision avoidance
 PARKED = "/coopreg/parked"  # what ``coopreg park`` declared
 HELD = "/coopreg/held"  # the robots that are held, for which a formation's path waits
+REPORTS = "/coopreg/reports"  # where each agent is, while a formation's status is wanted
+GOTO_REQUEST = "/coopreg/goto_request"
+GOTO_REPLY = "/coopreg/goto_reply"
 
 
 def fleet_frames(stated: str) -> list[str]:

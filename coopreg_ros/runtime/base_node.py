@@ -12,6 +12,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
 from coopreg_ros.model.common_types import NANOSECONDS, USUAL_RATE, Array, is_finite, period_of
+from coopreg_ros.model.roster import Report
 from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.diagnostics import Health
 from coopreg_ros.runtime.intra_process import Listener, VectorPublisher
@@ -77,6 +78,10 @@ class FleetNode(Node):
 
     def finish(self) -> None:
         """Close what is open."""
+
+    def reports(self) -> list[Report]:
+        """Return what a formation's status needs to know of this node's agent."""
+        return []
 
     def diagnose(self) -> dict[str, object]:
         """Report the current problems to ``health``, and return the values for ``/diagnostics``."""

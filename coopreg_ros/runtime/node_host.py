@@ -20,6 +20,8 @@ from rclpy.signals import SignalHandlerOptions
 
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.common_types import NANOSECONDS
+from coopreg_ros.model.roster import Report
+from coopreg_ros.runtime.agent_reports import ReportPublisher
 from coopreg_ros.runtime.clock import Clock
 from coopreg_ros.runtime.diagnostics import Health
 from coopreg_ros.runtime.intra_process import Bus
@@ -55,6 +57,7 @@ class HostedNode(Protocol):
     def watch(self) -> None: ...
     def on_shutdown(self) -> None: ...
     def finish(self) -> None: ...
+    def reports(self) -> list[Report]: ...
     def get_fully_qualified_name(self) -> str: ...
     def status(self, mixed: Container[str]) -> Any: ...
     def destroy_node(self) -> Any: ...
@@ -138,6 +141,7 @@ class Host:
             self.clock = Clock(node, self._advance)
             self.stop = Stop(node, node.fleet, self._watch)
             self._diagnostics = self._first.create_publisher(DiagnosticArray, "/diagnostics", 100)
+            self._reports = ReportPublisher(node, node.fleet)
         self.nodes.append(node)
         return node
 
@@ -248,6 +252,8 @@ class Host:
             )
         if self._liveness and self._round % 5 == 0:  # at 4 Hz
             self._liveness.refuse_late_duplicates()
+        if self._round % 4 == 1 and self._reports.wanted:  # at 5 Hz
+            self._publish_reports()
         if self._round == 0:
             self._find_mixed_topics()
         self._publish_diagnostics()
@@ -259,6 +265,13 @@ class Host:
             self._types_queried_at = time.monotonic()
             topics = self._first.get_topic_names_and_types()
             self._mixed_topics = {topic for topic, types in topics if len(types) > 1}
+
+    def _publish_reports(self) -> None:
+        if self.batch_executor:
+            for node in self.nodes:
+                self.batch_executor.before_status(node)
+        reports = [report for node in self.nodes for report in node.reports()]
+        self._reports.publish(self.clock.now(), reports)
 
     def _publish_diagnostics(self) -> None:
         """Each node reports once a second, a few in each round so that no tick is held up."""

@@ -14,6 +14,7 @@ from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.model.formation_exosystem import Formation
 from coopreg_ros.model.path_and_world import Path
+from coopreg_ros.model.roster import Roster
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario import size_caps
@@ -84,6 +85,14 @@ def read_formation(section: Section) -> Formation:
         members,
         accelerations if accelerations is not None and accelerations[:, :2].any() else None,
     )
+
+
+def read_roster(section: Section, formation: Formation) -> Roster:
+    """Read a formation's roster from a node's parameters, which need not have one."""
+    names = tuple(section.names("names"))
+    if not names:
+        return Roster()
+    return Roster(names, section.matrix("offsets", len(names), 3 * (1 + len(formation.shapes))))
 
 
 def acceleration_row(robot: RobotSettings | None) -> tuple[float, float, float]:

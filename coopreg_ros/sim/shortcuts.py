@@ -85,6 +85,10 @@ _ALLOWED: list[tuple[Shortcut, dict[str, str]]] = [
         Shortcut.BATCH_EXECUTOR,
         {"": "phases", "path": "waypoints speed turn loop wait frame shapes"},
     ),
+    (  # Only the exosystem's status reads these.
+        Shortcut.BATCH_EXECUTOR,
+        {"roster": "names offsets"},
+    ),
 ]
 _LINK_PREFIX = re.compile(r"^(reference|neighbor_\d+)\.")  # of a controller's links' parameters
 

@@ -80,6 +80,16 @@ class Measurements:
         self._stamps = dict.fromkeys(self._stamps, NEVER)
         self.oldest = NEVER
 
+    def output(self) -> Array | None:
+        """Return y as it was last measured, unless the law reads nothing that gives it."""
+        if not self.ever_complete:
+            return None
+        if "output" in self._stamps:
+            return self._values["output"]
+        if "state" in self._stamps and self._plant.Du is None:
+            return self._plant.C.dot(self._values["state"])
+        return None
+
     def read(self, time: int, xi: Array, sample: int) -> tuple[Array, Array]:
         """Return x and y (or e) at a time, as vectors. ``sample`` numbers the simulated noise.
 

@@ -23,6 +23,7 @@ from coopreg_ros.nodes.batch_executor.state_handover import Handover
 from coopreg_ros.runtime.node_host import Host
 from coopreg_ros.runtime.vector_serialization import Vector
 from coopreg_ros.sim.agent_batches import Batches
+from coopreg_ros.sim.network.links import stamp_of
 from coopreg_ros.sim.sampled_fleet import Stepper
 
 _QUIET = 3.0  # s after the last message from outside, until the executor takes over again
@@ -59,6 +60,8 @@ class BatchExecutor:
         # All that is by agent is in the order of the fleet's columns.
         self._pairs = [pairs[agent.name] for batch in fleet.loops for agent in batch.agents]
         self._column = {node: i for i, pair in enumerate(self._pairs) for node in pair}
+        outputs = fleet.layout.columns["y"]
+        self._outputs = [outputs[agent.name] for batch in fleet.loops for agent in batch.agents]
         self._loops = [pair.controller.loop for pair in self._pairs]
         self._waits = np.array([start.waits for batch in fleet.loops for start in batch.starts])
         self._handover = Handover(fleet, self._stepper, self._pairs, self._period)
@@ -154,6 +157,10 @@ class BatchExecutor:
         plant = self._pairs[i].plant
         loop = self._loops[i]
         plant.v_samples = [(self._step * self._period, self._v)]
+        plant.measured = self._step * self._period, self._fleet.row[self._outputs[i]].tolist()
+        start = (self._step + 1 - self._count) * self._period
+        source_step = int(self._stepper.source_steps[i])
+        loop.estimator.source_stamp = stamp_of(source_step, start, self._period)
         plant.gate.put(loop.safe_input, bool(loop.holding), self._host.clock.now())
         reported_ticks, reported_late = self._reported[i]
         loop.pace.ticks += self._ticks - reported_ticks

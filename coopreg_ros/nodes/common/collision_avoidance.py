@@ -143,6 +143,18 @@ class RobotAvoidance:
         self._commanded_at = NEVER
         self.origin = None
 
+    @property
+    def hindrance(self) -> str | None:
+        """What keeps the robot from going where it is asked to, if anything does."""
+        if self._neighbors.unheard:
+            return unheard_text(self._neighbors.unheard)
+        return None if self._held else self._avoidance.stalls.complaint(0, self._neighbors.names)
+
+    @property
+    def parked(self) -> list[str]:
+        """The robots that are declared parked or gone."""
+        return list(self._neighbors.parked)
+
     def diagnose(self) -> dict[str, object]:
         """Say for whom the robot waits, and return who is parked."""
         node = self._node

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from coopreg_ros.control.link_samples import OLDEST, Flow
 from coopreg_ros.model.common_types import Array, is_finite
 from coopreg_ros.model.path_and_world import World
+from coopreg_ros.model.roster import MachineReport, Report
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.model.topic_names import V_TOPIC
 from coopreg_ros.nodes.common.agent_node import AGENT, AgentNode
@@ -61,6 +62,7 @@ class MachineNode(AgentNode):
         self.gate = Gate(self.setup.safe_input, timeout, self.setup.safety.resume_time)
         self.to_goal: Array | None = None  # m, to the robot's place, as the last input gave it
         self.avoidance: RobotAvoidance | None = None
+        self.measured: tuple[int, Sequence[float] | Array] = 0, ()  # the last y, after its stamp
 
     def start_avoidance(self, heard: Callable[[], None], simulated: bool) -> None:
         """Set up ``avoidance``, if the machine is a robot with a radius."""
@@ -107,6 +109,7 @@ class MachineNode(AgentNode):
 
     def publish(self, time: int, x: Array, y: Array, e: Array | None) -> None:
         """Publish one sample. The state goes last, since the controller acts on it."""
+        self.measured = time, y
         if e is not None:
             unchanged = self.gate.input if self._limits_input else None
             self._error.send(time, e, applied=self.gate.applied, unchanged=unchanged)
@@ -123,6 +126,14 @@ class MachineNode(AgentNode):
     def watch(self) -> None:
         if self.avoidance:
             self.avoidance.watch()
+
+    def reports(self) -> list[Report]:
+        stamp, y = self.measured
+        report = MachineReport(self.setup.name, stamp, list(map(float, y)), self.fault() or "")
+        if self.avoidance:
+            hindrance = self.avoidance.hindrance or ""
+            report = report._replace(hindrance=hindrance, parked=self.avoidance.parked)
+        return [report]
 
     def diagnose(self) -> dict[str, object]:
         fault = self.fault()

@@ -9,6 +9,8 @@ import numpy as np
 from std_srvs.srv import SetBool
 
 from coopreg_ros.errors import UnsolvableError
+from coopreg_ros.model.common_types import NANOSECONDS
+from coopreg_ros.model.roster import ControllerReport, MachineReport, Report
 from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings
 from coopreg_ros.nodes.common.agent_node import AGENT, AgentNode
 from coopreg_ros.nodes.common.outgoing_status import estimate_status, input_status
@@ -44,6 +46,7 @@ class ControllerNode(AgentNode):
         ),
         "hardware": (False, "Send the safe input until the estimate is fitted to what is heard."),
         "keeps_apart": (False, "The robot has a radius: design for that, and send it the way."),
+        "reports_output": (False, "No robot node tells a formation's status of y, so this does."),
         "faults": (False, "Simulate noise, and link faults from 'reference.*' or 'neighbor_0.*'."),
         "noise": (0.0, "Standard deviation of the simulated sensor noise."),
         "seed": (0, "Seed of that noise."),
@@ -78,6 +81,7 @@ class ControllerNode(AgentNode):
                 "message", message_metadata.labels("m", len(message))
             )
         self.create_service(SetBool, "enable", self._on_enable)
+        self._reports_output = self.settings.flag("reports_output")
         self._reported_ticks = 0
         self._reported_late = 0
 
@@ -135,6 +139,18 @@ class ControllerNode(AgentNode):
         # In lockstep no time passes after the last sample, whose input must stay the last.
         if not self.lockstep:
             self._input.send(self.host.clock.now(), self.setup.safe_input, message_metadata.HOLD)
+
+    def reports(self) -> list[Report]:
+        loop = self.loop
+        estimator = loop.estimator
+        name = self.setup.name
+        cycle = sum(estimator.weights.phases) if estimator.weights else 0.0  # of a switching graph
+        timeout = estimator.timeout / NANOSECONDS + cycle
+        own = ControllerReport(name, int(estimator.source_stamp), timeout, loop.holding or "")
+        if not self._reports_output:
+            return [own]
+        y = loop.measurements.output()
+        return [own, MachineReport(name, loop.measurements.oldest, [] if y is None else y.tolist())]
 
     def diagnose(self) -> dict[str, object]:
         holding = self.loop.holding

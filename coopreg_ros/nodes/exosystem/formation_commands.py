@@ -17,8 +17,8 @@ from coopreg_ros.model.common_types import is_finite
 from coopreg_ros.model.formation_exosystem import HEADING
 from coopreg_ros.model.geometry import yaw_of
 from coopreg_ros.model.topic_names import fleet_frames
-from coopreg_ros.motion.reference_generator import ReferenceGenerator
 from coopreg_ros.nodes.common.pose_subscription import parts_of
+from coopreg_ros.nodes.exosystem.supervisor import GOAL, NOTHING, PATH, TELEOP, Supervisor
 from coopreg_ros.runtime.base_node import FleetNode
 from coopreg_ros.runtime.qos import LATCHED, subscriber_qos
 
@@ -31,18 +31,18 @@ class FormationCommands:
     A formation that is ``led`` by a live leader takes only shapes.
     """
 
-    def __init__(
-        self, node: FleetNode, generator: ReferenceGenerator, frame: str, led: bool
-    ) -> None:
+    def __init__(self, node: FleetNode, supervisor: Supervisor, frame: str, led: bool) -> None:
         self._node = node
-        self._generator = generator
+        self._supervisor = supervisor
+        self._generator = generator = supervisor.generator
+        self._takeover: str | None = None  # what to say of a teleop that has cut a route short
         self._frames = fleet_frames(frame)
         self._route = None if led else node.create_publisher(Path, "route", LATCHED)
         self._published_plan: int | None = None
         self._listen("shape", String, lambda message: generator.reshape(message.data.strip()))
         if not led:
-            self._listen("goal", PoseStamped, lambda goal: self._go(goal, [goal], is_goal=True))
-            self._listen("path", Path, lambda path: self._go(path, path.poses, is_goal=False))
+            self._listen("goal", PoseStamped, self._on_goal)
+            self._listen("path", Path, self._on_path)
             best_effort = subscriber_qos(False)
             self._listen("cmd_vel", Twist, self._drive, best_effort)
             self._listen(
@@ -58,6 +58,14 @@ class FormationCommands:
             follow(message)
         except InputError as error:
             self._node.health.error(f"{topic} {error}", f"{topic} is not followed: {error}")
+
+    def _on_goal(self, goal: PoseStamped) -> None:
+        self._go(goal, [goal], is_goal=True)
+        self._supervisor.ordered(GOAL)
+
+    def _on_path(self, path: Path) -> None:
+        self._go(path, path.poses, is_goal=False)
+        self._supervisor.ordered(PATH if path.poses else NOTHING)
 
     def _go(self, message: Any, poses: list[Any], is_goal: bool) -> None:
         for frame in {each.header.frame_id.lstrip("/") for each in (message, *poses)} - {""}:
@@ -77,7 +85,23 @@ class FormationCommands:
         self._generator.go(points, yaw_of(quaternion) if has_heading else None)
 
     def _drive(self, twist: Twist) -> None:
-        self._generator.twist([twist.linear.x, twist.linear.y, twist.linear.z, twist.angular.z])
+        before = self._supervisor.follows
+        cuts_short = before not in (TELEOP, NOTHING) and self._generator.progress().time_left > 0
+        values = [twist.linear.x, twist.linear.y, twist.linear.z, twist.angular.z]
+        if not self._generator.twist(values):
+            return
+        self._supervisor.ordered(TELEOP, anew=True)
+        if before != TELEOP:
+            text = "a teleop has taken over"
+            if cuts_short:
+                text += f", and the rest of the {before} is dropped. Send a goal or a path to go on"
+            self._takeover = text if cuts_short else None
+            self._node.health.warn("teleop", text)
+
+    def diagnose(self) -> None:
+        """Go on saying that a teleop has cut the route short, until there is a new one."""
+        if self._takeover and self._supervisor.follows == TELEOP:
+            self._node.health.warn("teleop", self._takeover)
 
     def publish_route(self) -> None:
         """Publish the route, if it has changed."""

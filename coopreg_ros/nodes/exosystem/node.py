@@ -15,7 +15,9 @@ from coopreg_ros.model.common_types import EXOSYSTEM, Array
 from coopreg_ros.model.formation_exosystem import Formation
 from coopreg_ros.model.linear_systems import Course, Exosystem, Leader
 from coopreg_ros.model.path_and_world import Path, World
+from coopreg_ros.model.roster import Roster
 from coopreg_ros.model.settings import ObserverSettings
+from coopreg_ros.nodes.exosystem.goto_topics import refuse_goto
 from coopreg_ros.nodes.exosystem.live_leader import LiveLeader
 from coopreg_ros.runtime import message_metadata
 from coopreg_ros.runtime.base_node import TIMING, FleetNode
@@ -40,6 +42,7 @@ class ExosystemNode(FleetNode):
         **table_of("leader", Leader),
         **table_of("path", Path),
         **table_of("formation", Formation),
+        **table_of("roster", Roster),
         **table_of("world", World),
     }
 
@@ -76,6 +79,8 @@ class ExosystemNode(FleetNode):
             self.listen_to_vector(
                 "set_state", len(exosystem.S), self._on_set_state, qos=10, shared=True
             )
+        if leader.topic or not exosystem.steered:
+            refuse_goto(self, led=bool(leader.topic))
         if self.lockstep:
             name = self.listen(
                 f"{self.fleet}/clock",
@@ -143,9 +148,11 @@ class ExosystemNode(FleetNode):
             if each:
                 each.forget()
 
+    def watch(self) -> None:
+        if self._formation_reference:
+            self._formation_reference.watch()
+
     def diagnose(self) -> dict[str, object]:
         if self._leader:
             self._leader.diagnose()
-        if self._formation_reference:
-            self._formation_reference.diagnose()
-        return {}
+        return self._formation_reference.diagnose() if self._formation_reference else {}

@@ -1,0 +1,141 @@
+"""``coopreg goto``: asks for a goal again and again, until the exosystem tells how it has ended."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from std_msgs.msg import String
+
+from coopreg_ros.errors import InputError, RunError
+from coopreg_ros.model.topic_names import GOTO_REPLY, GOTO_REQUEST
+from coopreg_ros.runtime.goto_messages import (
+    ACTIVE,
+    ARRIVED,
+    LEASE,
+    READY,
+    REFUSED,
+    Reply,
+    Request,
+    decode,
+    encode,
+)
+from coopreg_ros.runtime.liveness import client_node
+from coopreg_ros.runtime.node_host import start_ros
+from coopreg_ros.runtime.qos import DEPTH, subscriber_qos
+
+_REPEAT = 0.1  # s between two requests
+_SEARCH = 10.0  # s for the first reply: two slow discoveries
+_SILENCE = LEASE + 2.0  # s. An exosystem that lives has withdrawn the goal by then.
+_WITHDRAWAL = 2.0  # s for a withdrawal to be confirmed
+
+
+class _Command:
+    """One goal. ``show`` gets a line on its progress with each reply."""
+
+    def __init__(
+        self,
+        node: Any,
+        spin: Callable[[float], None],
+        fleet: str,
+        request: Request,
+        show: Callable[[str], None],
+    ) -> None:
+        self._spin = spin
+        self._fleet = fleet
+        self._request = request._replace(id=uuid.uuid4().hex)
+        self._show = show
+        self._heard_at = time.monotonic()
+        self._restarted = False
+        self._result: Reply | None = None
+        self._publisher = node.create_publisher(String, fleet + GOTO_REQUEST, DEPTH)
+        node.create_subscription(String, fleet + GOTO_REPLY, self._on_reply, subscriber_qos(False))
+
+    def run(self, timeout: float, go_on: Callable[[], bool]) -> str:
+        """Return what to tell of the arrival, or raise the reason why there was none."""
+        deadline = time.monotonic() + timeout
+        while not self._result:
+            if not go_on():
+                self._give_up("Interrupted.")
+            elif self._restarted:
+                raise RunError(
+                    "Not arrived: the exosystem was restarted. It has forgotten the goal, and "
+                    "begins its own path anew."
+                )
+            elif not self._request.instance:
+                if time.monotonic() > min(deadline, self._heard_at + _SEARCH):
+                    raise RunError(self._not_found())
+            elif time.monotonic() > self._heard_at + _SILENCE:
+                self._give_up(f"Not arrived: the exosystem has been silent for {_SILENCE:g} s.")
+            elif time.monotonic() > deadline:
+                self._give_up(f"Not arrived within the timeout of {timeout:g} s.")
+            self._ask()
+        if self._result.outcome == ARRIVED:
+            return self._result.text
+        raise (InputError if self._result.outcome == REFUSED else RunError)(self._result.text)
+
+    def _ask(self) -> None:
+        self._publisher.publish(String(data=encode(self._request)))
+        self._spin(_REPEAT)
+
+    def _on_reply(self, message: String) -> None:
+        reply = decode(Reply, message.data)
+        if not reply or reply.id != self._request.id or self._result:
+            return
+        if not self._request.instance:
+            self._request = self._request._replace(instance=reply.instance)
+        if reply.instance != self._request.instance:
+            self._restarted = True
+            return
+        self._heard_at = time.monotonic()
+        if reply.outcome == ACTIVE:
+            self._show(reply.text)
+        elif reply.outcome != READY:
+            self._result = reply
+
+    def _give_up(self, reason: str) -> None:
+        """Withdraw the goal and raise RunError, unless it turns out to have been reached."""
+        if not self._request.instance:
+            raise RunError(f"{reason} No goal was sent.")
+        self._request = self._request._replace(withdraw=True)
+        end = time.monotonic() + _WITHDRAWAL
+        while not self._result and time.monotonic() < end:
+            self._ask()
+        if not self._result:
+            raise RunError(
+                f"{reason} The withdrawal of the goal is NOT confirmed: the exosystem has died, "
+                f"hangs or is cut off. If it lives, it drops the goal within {LEASE:g} s."
+            )
+        if self._result.outcome != ARRIVED:
+            raise RunError(f"{reason} {self._result.text}")
+
+    def _not_found(self) -> str:
+        where = f"under {self._fleet}" if self._fleet else "without a namespace"
+        return (
+            f"No fleet {where} was found in ROS domain {os.environ.get('ROS_DOMAIN_ID') or 0}, so "
+            "no goal was sent. Start its exosystem, or check --namespace and ROS_DOMAIN_ID."
+        )
+
+
+def goto(
+    fleet: str,
+    request: Request,
+    timeout: float | None,
+    go_on: Callable[[], bool],
+    show: Callable[[str], None],
+) -> str:
+    """Send a fleet to a goal, and return what to tell once it is there.
+
+    Raises InputError if the fleet cannot take the goal, and RunError if it does not arrive.
+    """
+    start_ros([])
+    try:
+        with client_node("goto") as (node, spin):
+            return _Command(node, spin, fleet, request, show).run(timeout or math.inf, go_on)
+    finally:
+        rclpy.shutdown()
