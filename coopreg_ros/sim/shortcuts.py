@@ -83,7 +83,7 @@ _ALLOWED: list[tuple[Shortcut, dict[str, str]]] = [
     ),
     (
         Shortcut.BATCH_EXECUTOR,
-        {"": "phases", "path": "waypoints speed turn loop wait frame shapes"},
+        {"": "phases", "path": "waypoints speed turn loop wait frame shapes pauses tolerance"},
     ),
     (  # Only the exosystem's status reads these.
         Shortcut.BATCH_EXECUTOR,
