@@ -91,7 +91,7 @@ class FormationCommands:
         values = [twist.linear.x, twist.linear.y, twist.linear.z, twist.angular.z]
         if not self._generator.twist(values):
             return
-        self._supervisor.ordered(TELEOP, anew=True)
+        self._supervisor.ordered(TELEOP)
         if before != TELEOP:
             text = "a teleop has taken over"
             if cuts_short:

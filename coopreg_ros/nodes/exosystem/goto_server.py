@@ -113,6 +113,9 @@ class GotoServer:
             return
         self._end(FAILED, "Not arrived: the goal was replaced by that of another coopreg goto.")
         supervisor.ordered(states.GOAL, anew=True)
+        if supervisor.follows == states.TELEOP:
+            self._note(request, FAILED, "The goal is refused: a teleop steers the formation.")
+            return
         self.active = request
         self._order = supervisor.order
         self._note(request, ACTIVE, "The goal is taken.")

@@ -39,6 +39,7 @@ NO_ROSTER = (
     "robot a D of its own"
 )
 _CLOCK_SILENCE = 2.0  # s of wall time beyond two periods, after which the clock stands still
+_LONGEST_TICK = 1.0  # s that one sample counts for, lest a low rate or a stall look like silence
 _MOST_COMPLAINTS = 3
 
 
@@ -87,15 +88,21 @@ class Supervisor:
 
     def tick(self, stamp: int, steps: int, wall: float) -> None:
         """Note that the generator has moved on by some periods, to a stamp in ns."""
-        self._t += min(steps * self._period, wall - self._ticked_at)
+        self._t += min(steps * self._period, wall - self._ticked_at, _LONGEST_TICK)
         self._stamp = stamp
         self._ticked_at = wall
         self._plans = self.generator.plans
 
     def ordered(self, kind: str, anew: bool = False) -> None:
-        """Note an order that the generator has taken. A mere repetition counts only ``anew``."""
+        """Note an order that the generator was given. A mere repetition counts only ``anew``.
+
+        A teleop keeps the formation against a repetition.
+        """
+        changed = self.generator.plans != self._plans
+        if self.follows == TELEOP and not changed:
+            return
         self.follows = kind
-        if anew or self.generator.plans != self._plans:
+        if anew or changed:
             self._plans = self.generator.plans
             self.order += 1
             self._held_since = math.inf
@@ -106,7 +113,7 @@ class Supervisor:
         if halted:
             self.generator.stop(True)
         self.generator.go(np.zeros((0, 3)), None)
-        self.ordered(NOTHING, anew=True)
+        self.ordered(NOTHING)
 
     def hear(self, reports: Iterable[Report]) -> None:
         """Take what some agents' nodes say."""

@@ -1,0 +1,84 @@
+"""``coopreg goto`` and the status topic, over DDS."""
+
+import signal
+
+import pytest
+from support import COOPREG, Process, start, write
+
+pytest.importorskip("rclpy")
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import Twist, Vector3
+from std_msgs.msg import Bool
+
+from coopreg_ros.runtime.qos import LATCHED
+
+pytestmark = [pytest.mark.ros, pytest.mark.realtime]
+
+PAIR = {
+    "rate": 20,
+    "exosystem": {"path": {"speed": 1}},
+    "world": {"bounds": [[-30, -3], [3, 3]]},
+    "graph": {"type": "chain"},
+    "defaults": {"robot": {"type": "holonomic", "max_linear": 2}},
+    "agents": {
+        name: {"offset": [0, y], "robot": {"start": [0, y, 0]}}
+        for name, y in (("a", 0.4), ("b", -0.4))
+    },
+}
+
+
+def values(status):
+    return {pair.key: pair.value for pair in status.values}
+
+
+def test_goto_waits_for_every_robot_and_says_why_it_fails(probe):
+    def goto(*arguments):
+        return Process([*COOPREG, "goto", "--namespace", "lab", *arguments])
+
+    def under_way():
+        process = goto(-29, 0)
+        probe.until(lambda: statuses[-1].message == "moving")
+        return process
+
+    def ended(process, status, text):
+        probe.until(lambda: not process.alive)
+        assert (process.wait(), text in process.output) == (status, True), process.output
+
+    # 'a' is stepped by the batch executor, and 'b' by its own nodes in another process.
+    first = goto("-5e-1", "-1.")
+    exosystem = start(write(PAIR), "--namespace", "lab", "--only", "exosystem,a")
+    start("fleet.yaml", "--namespace", "lab", "--only", "b")
+    b = probe.watch("/lab/b/state")
+    outside = goto(9, 0)
+    ended(first, 0, "Arrived.")
+    assert list(b[-1].position) == pytest.approx([-0.5, -1.4], abs=0.05)
+    ended(outside, 2, "it ends outside world.bounds")
+
+    statuses = []
+    probe.node.create_subscription(
+        DiagnosticStatus, "/lab/exosystem/status", lambda each: statuses.append(each), LATCHED
+    )
+    probe.until(lambda: statuses)
+    assert (statuses[0].message, values(statuses[0])["follows"]) == ("arrived", "goal")
+    assert float(values(statuses[0])["travelled"]) == pytest.approx(1.118, abs=0.01)
+    probe.enable("lab/b", False)
+    probe.until(lambda: values(statuses[-1])["reason"] == "'b' gets the safe input (disabled)")
+    assert statuses[-1].message == "settling"
+    probe.enable("lab/b", True)
+
+    process = under_way()
+    probe.send("/lab/exosystem/cmd_vel", Twist(linear=Vector3(y=0.2)))
+    probe.until_told("/lab/exosystem/exosystem", "a teleop has taken over")
+    ended(process, 1, "replaced by a teleop")
+    assert "teleop" in [each.message for each in statuses]
+    assert "the rest of the goal is dropped" in exosystem.output
+
+    process = under_way()
+    process.signal(signal.SIGINT)
+    ended(process, 1, "Interrupted. The goal is withdrawn")
+    probe.until(lambda: values(statuses[-1])["remaining"] == "0.000")
+
+    process = under_way()
+    probe.send("/lab/stop", Bool(data=True))
+    ended(process, 1, "the fleet was stopped")
+    assert (statuses[-1].message, values(statuses[-1])["follows"]) == ("stopped", "nothing")
