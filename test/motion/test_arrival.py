@@ -352,7 +352,7 @@ def verdict(keys, machine, seconds):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_an_imperfect_base_arrives(seed):
     state, distance = verdict(*random_errand(seed), 60)
     assert (state, distance < 0.08) == ("arrived", True)

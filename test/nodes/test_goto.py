@@ -37,7 +37,7 @@ def test_goto_waits_for_every_robot_and_says_why_it_fails(probe):
 
     def under_way():
         process = goto(-29, 0)
-        probe.until(lambda: statuses[-1].message == "moving")
+        probe.until(lambda: "The goal is taken" in process.output)
         return process
 
     def ended(process, status, text):
@@ -45,11 +45,11 @@ def test_goto_waits_for_every_robot_and_says_why_it_fails(probe):
         assert (process.wait(), text in process.output) == (status, True), process.output
 
     # 'a' is stepped by the batch executor, and 'b' by its own nodes in another process.
-    first = goto("-5e-1", "-1.")
     exosystem = start(write(PAIR), "--namespace", "lab", "--only", "exosystem,a")
     start("fleet.yaml", "--namespace", "lab", "--only", "b")
     b = probe.watch("/lab/b/state")
-    outside = goto(9, 0)
+    probe.until(lambda: b)
+    first, outside = goto("-5e-1", "-1."), goto(9, 0)
     ended(first, 0, "Arrived.")
     assert list(b[-1].position) == pytest.approx([-0.5, -1.4], abs=0.05)
     ended(outside, 2, "it ends outside world.bounds")
@@ -76,9 +76,10 @@ def test_goto_waits_for_every_robot_and_says_why_it_fails(probe):
     process = under_way()
     process.signal(signal.SIGINT)
     ended(process, 1, "Interrupted. The goal is withdrawn")
-    probe.until(lambda: values(statuses[-1])["remaining"] == "0.000")
+    probe.until(lambda: values(statuses[-1])["follows"] == "nothing")
 
     process = under_way()
     probe.send("/lab/stop", Bool(data=True))
     ended(process, 1, "the fleet was stopped")
-    assert (statuses[-1].message, values(statuses[-1])["follows"]) == ("stopped", "nothing")
+    probe.until(lambda: values(statuses[-1])["follows"] == "nothing")
+    assert statuses[-1].message == "stopped"

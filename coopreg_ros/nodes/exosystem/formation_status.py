@@ -29,13 +29,15 @@ from coopreg_ros.runtime.qos import subscriber_qos
 
 _PERIOD = 0.24  # s: just under a quarter, so that looks at 20 Hz give 4 Hz
 _LIFESPAN = 3  # s for which the last message stays latched
-_LINGER = 5.0  # s after the last subscriber. What is latched has expired unheard by then.
+_LINGER = 2.0  # s for which it publishes after the last subscriber has gone
+_AWAKE = _LINGER + _LIFESPAN + 0.5  # s for which it goes on judging, until all that has expired
 _WARM_UP = 4.0  # s for which the first message may wait for the agents' reports
 _REPORT_AGE = 2 * NANOSECONDS  # at most
 _REPORT_DEPTH = 200  # Every process of a fleet may report at once.
 _QOS = QoSProfile(
     depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL, lifespan=Duration(seconds=_LIFESPAN)
 )
+_IN_PLACE = (states.ARRIVED, states.IDLE)
 _LEVELS = {
     states.STOPPED: DiagnosticStatus.WARN,
     states.HELD: DiagnosticStatus.WARN,
@@ -57,6 +59,7 @@ class FormationStatus:
         self._wanted_at = -math.inf
         self._first_due = -math.inf  # when the first message goes, whatever has been heard
         self._published_at = -math.inf
+        self._claims_places = False  # The latched message says that all are in place.
         self._last: tuple[str, str, int] | None = None  # the state, what it follows, the order
         serve_goto(node, self._answer)
 
@@ -75,17 +78,19 @@ class FormationStatus:
         held = self._held.names if self._held else []
         status = self._supervisor.status(self._node.host.stop.active, held, now)
         self._goto.update(status, now)
-        if now - self._wanted_at > _LINGER:
+        if now - self._wanted_at > _AWAKE:
             self._sleep(status)
         elif self._due(status, now):
             self._first_due = -math.inf
             self._published_at = now
+            self._claims_places = status.state in _IN_PLACE
             self._publisher.publish(self._message(status))
 
     def _wake(self, now: float) -> None:
         self._supervisor.forget()
         self._first_due = now + _WARM_UP
         self._last = None
+        self._claims_places = False
         qos = subscriber_qos(False, _REPORT_DEPTH)
         topic = self._node.fleet + REPORTS
         self._reports = self._node.create_subscription(String, topic, self._on_reports, qos)
@@ -102,6 +107,8 @@ class FormationStatus:
         """Return whether to publish. One who reads only the first message should get a verdict."""
         before = self._last
         self._last = status.state, status.follows, status.order
+        if now - self._wanted_at > _LINGER:
+            return self._claims_places and status.state not in _IN_PLACE
         if before and before != self._last:
             return True
         if now < self._first_due:

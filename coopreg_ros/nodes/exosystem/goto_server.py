@@ -151,6 +151,6 @@ def _progress_text(status: Status) -> str:
         parts.append(
             f"{status.progress.remaining:.2f} m and {status.progress.time_left:.0f} s left"
         )
-    elif status.farthest:
+    elif status.farthest and not status.reason:
         parts.append("{!r} is {:.2f} m from its place".format(*status.farthest))
     return ": ".join(filter(None, [", ".join(parts), status.reason]))
