@@ -72,7 +72,7 @@ def planned(random):
 class Formation:
     """Two robots 0.8 m apart. ``origins`` and ``headings`` are what it has done."""
 
-    def __init__(self, waypoints=(0,), robot=(), **path):
+    def __init__(self, waypoints=(0,), robot=(), stop_at=np.inf, **path):
         robot = {"type": "holonomic", "max_linear": 0.6, **dict(robot)}
         agents = {
             f"r{i}": {"offset": [0, offset.imag], "robot": robot}
@@ -85,6 +85,7 @@ class Formation:
         )
         self.source = source_of(self.scenario)
         self.poses = [self.source.pose[0]]
+        self.stop_at = stop_at  # s: when a stop of 2 s comes
 
     @property
     def origins(self):
@@ -119,6 +120,8 @@ class Formation:
         for _ in range(round(seconds / H)):
             if twist is not None:
                 self.source.twist(twist)
+            if self.time >= self.stop_at:
+                self.source.stop(self.time < self.stop_at + 2)
             self.source.advance()
             self.poses.append(self.source.pose[0])
         return self
@@ -138,10 +141,13 @@ class Formation:
 
         def send():
             nonlocal passed, seen
-            for pose in self.poses[seen:]:  # as a planner does that watches the formation
-                ahead = np.abs(dense[passed : passed + 4] - complex(*pose[:2]))
-                passed += int(np.flatnonzero(ahead <= ahead.min() + 1e-9)[0])
-            seen = len(self.poses)
+            for before, here in pairwise(self.origins[seen:]):  # A planner watches the formation.
+                ahead = dense[passed : passed + 4]
+                distances = np.abs(ahead - here)
+                beyond_a_cusp = (np.diff(ahead) * np.conj(here - before)).real < 0
+                distances[1:][beyond_a_cusp] = np.inf
+                passed += int(np.flatnonzero(distances <= distances.min() + 1e-9)[0])
+            seen = len(self.poses) - 1
             if how == "again":
                 self.send(points)
             elif how == "pruned":

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import binary_opening, maximum_filter1d
 
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.motion.polylines import (
@@ -27,8 +27,10 @@ from coopreg_ros.motion.waypoint_curve import Curve
 _MOST_ROUNDS = 24
 _FIRST_CUT = 0.95  # of the tolerance, by which a fillet misses its corner
 _SHRINKING = 0.7  # the factor on that, in each round in which one of its legs strays
+_SLACK = 0.05  # of the tolerance, for a move's samples: half of what is left beside the curve
 _SEARCHED = range(-2, 3)  # the legs around a guess among which the nearest is sought
 _SMOOTH = 0.25  # Curvatures are alike if none is below this share of the largest.
+_LEAST_BEND = 4  # legs in a row that make coarse samples of a curve
 _HEADING_REACH = 6  # tolerances, behind and ahead, over which a heading is smoothed
 _LOOSE = 0.01  # m: from this tolerance on, dense waypoints are taken to be rough
 _FINER = 8  # the factor by which a smooth line is thinned less
@@ -46,7 +48,7 @@ def through_waypoints(points: Array, kept: Array, tolerance: float) -> Curve:
     sparse = legs_of(points)[0] >= DENSE
     if tolerance >= _LOOSE and not sparse.any():
         return _rough(points, kept, tolerance)
-    free = sparse | _on_smooth_bend(points)
+    free = sparse | _coarse_samples(points, tolerance)
     bound = ~(free[kept[:-1]] & (np.diff(kept) == 1))
     return _fitted(points, kept, tolerance, bound, straight=np.zeros_like(bound))
 
@@ -118,6 +120,7 @@ def _fitted(
         nearby = 2 ** max(round_ - 2, 0) - 1
         straight |= bound & maximum_filter1d(strays, 2 * min(nearby, len(strays)) + 1)
         curve = Curve(corners, straight, cuts, curved_ends)
+    curve.slack = _SLACK * tolerance
     return curve
 
 
@@ -133,6 +136,20 @@ def _on_smooth_bend(points: Array) -> Array:
     alike = same_side & same_size  # at the two ends of each inner leg
     twice = np.pad(alike[1:] & alike[:-1], 1)
     return np.pad(twice[1:] | twice[:-1], 1, "edge")
+
+
+def _coarse_samples(points: Array, tolerance: float) -> Array:
+    """Return for each leg whether it is a chord of a smooth bend, and too long to stand for it.
+
+    The bend must go on beyond the leg, as three corners in a row are often alike on a grid.
+    """
+    smooth = _on_smooth_bend(points)
+    if not smooth.any():
+        return smooth
+    lengths, _ = legs_of(points)
+    curvatures = np.pad(2 * bends(points) / (lengths[1:] + lengths[:-1]), 1, "edge")
+    sagittas = np.minimum(curvatures[1:], curvatures[:-1]) * lengths**2 / 8
+    return binary_opening(smooth, np.ones(_LEAST_BEND)) & (sagittas > tolerance / 2)
 
 
 def _misses(curve: Curve, points: Array, kept: Array) -> Array:

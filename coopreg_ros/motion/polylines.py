@@ -17,8 +17,10 @@ DENSE = 0.25  # m: points closer than this are samples of a line, and not waypoi
 # How closely a line is followed, unless the path states a tolerance
 WAYPOINT_TOLERANCE = 0.002  # m, for a scenario's dense waypoints
 ORDER_TOLERANCE = 0.04  # m, for a path on order: enough to smooth the steps of a 5 cm grid
+CURVE_SHARE = 0.9  # of a tolerance, for the curve. The rest is for its samples, and for blends.
 _SAME = 1e-6  # m
 _STEPS_A_TOLERANCE = 4  # in which two lines are compared
+_DEAD_END = 4 * _STEPS_A_TOLERANCE  # the most of those steps that are taken back
 _MOST_STEPS = 20_000  # of such a comparison, to bound its time
 
 
@@ -97,21 +99,33 @@ def overlap(first: Array, second: Array, tolerance: float) -> Overlap:
     step = tolerance / _STEPS_A_TOLERANCE
     (a, a_is_cut), (b, b_is_cut) = _even_points(first, step), _even_points(second, step)
     limit = math.hypot(tolerance, step)  # The two may be out of step.
-    a_end, b_end = len(a) - 1, len(b) - 1
-    i = j = 0
     if math.dist(a[0], b[0]) > limit:
         return Overlap(0.0, 0.0, to_its_end=False, whole=False)
-    while i < a_end:
-        gap, next_i, next_j = math.dist(a[i + 1], b[j]), i + 1, j
-        if j < b_end:
-            both = math.dist(a[i + 1], b[j + 1]), i + 1, j + 1
-            gap, next_i, next_j = min((gap, i + 1, j), both, (math.dist(a[i], b[j + 1]), i, j + 1))
-        if gap > limit:
-            break
-        i, j = next_i, next_j
-    to_its_end = i == a_end and not a_is_cut
+    i, j = _farthest_walk(a, b, limit)
+    to_its_end = i == len(a) - 1 and not a_is_cut
     whole = to_its_end and not b_is_cut and all(math.dist(a[-1], each) <= limit for each in b[j:])
     return Overlap(i * step, j * step, to_its_end, whole)
+
+
+def _farthest_walk(a: list[list[float]], b: list[list[float]], limit: float) -> tuple[int, int]:
+    """Return the indices at which a walk along both gets farthest on the first.
+
+    It steps along either or both, whichever keeps them nearest, and backs out of short dead ends.
+    """
+    farthest = (0, 0)
+    untried, seen = [farthest], set()
+    while untried and farthest[0] < len(a) - 1:
+        i, j = untried.pop()
+        if i < farthest[0] - _DEAD_END:
+            break
+        if i > farthest[0]:
+            farthest = i, j
+        if (i, j) not in seen and i < len(a) - 1:
+            seen.add((i, j))
+            steps = [(i + 1, j), (i + 1, j + 1), (i, j + 1)] if j < len(b) - 1 else [(i + 1, j)]
+            gaps = sorted([(math.dist(a[k], b[m]), k, m) for k, m in steps], reverse=True)
+            untried += [(k, m) for gap, k, m in gaps if gap <= limit]
+    return farthest
 
 
 def _even_points(points: Array, step: float) -> tuple[list[list[float]], bool]:

@@ -33,7 +33,7 @@ from coopreg_ros.motion.move_queue import MoveQueue
 from coopreg_ros.motion.order_history import Change, Order, OrderHistory
 from coopreg_ros.motion.ordered_shapes import OrderedShapes
 from coopreg_ros.motion.path_joining import Way, after_braking
-from coopreg_ros.motion.polylines import ORDER_TOLERANCE, distances, overlap
+from coopreg_ros.motion.polylines import CURVE_SHARE, ORDER_TOLERANCE, distances, overlap
 from coopreg_ros.motion.speed_limits import SpeedLimits, even_times
 from coopreg_ros.motion.trajectory_planning import (
     along_arc,
@@ -47,7 +47,6 @@ _TELEOP_TIMEOUT = 0.5  # s without a twist, after which the formation comes to r
 # A twist below both is an idle stick. The slowest step of common keyboard teleops is 1 cm/s.
 _IDLE_SPEED = 0.0099  # m/s, or a quarter of the path's speed if that is less
 _IDLE_TURN = 0.03  # rad/s
-_PLANNED_TOLERANCE = 0.9  # the share of an order's for its curve. The rest is for blends.
 _RESHAPE_SLACK = 4.0  # A change of shape takes this many times its least time, to leave room.
 _FARTHEST = 1e6  # m
 
@@ -93,7 +92,7 @@ class ReferenceGenerator:
         self._limits = SpeedLimits(formation, path.speed)
         self._period = period
         self._bounds = bounds
-        self._tolerance = _PLANNED_TOLERANCE * (path.tolerance or ORDER_TOLERANCE)
+        self._tolerance = CURVE_SHARE * (path.tolerance or ORDER_TOLERANCE)
         self._orders = OrderHistory(self._tolerance)
         self._travelled = 0.0  # m
         self._remaining: tuple[Array, Array] | None = None  # times, and the m left at each
@@ -340,7 +339,7 @@ class ReferenceGenerator:
             if not self._steered:
                 way = Way(route[:, POSITION], route[:, HEADING])
                 # The route has used up the order's tolerance.
-                tolerance = self._tolerance * (1 - _PLANNED_TOLERANCE)
+                tolerance = self._tolerance * (1 - CURVE_SHARE)
                 start = self._resting_pose()
                 self._queue_soonest(towards(self._limits, start, way, way.yaws[-1], tolerance))
         self._requeue_from_rest()

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from copy import copy
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
@@ -28,6 +29,7 @@ _MAX_SHAPE_RATE = 0.4  # changes of shape a second
 _TIME_STEP = 0.125  # s between the samples of a move
 _MOST_STEPS = 200_000
 _MOST_PLACES = 2**20  # poses times members that are computed at once, to bound the memory
+_MIDPOINT = np.array([3, -25, 150, 150, -25, 3]) / 256  # Lagrange's weights on six even samples
 _HEADING_SMOOTHING = 0.5  # s: the standard deviation of a Gaussian filter
 _SPEED_SMOOTHING = 0.8  # s: likewise
 
@@ -104,13 +106,14 @@ class SpeedLimits:
         return poses * ((np.arange(poses.shape[-1]) != HEADING) | self.formation.turn)
 
     def time_parametrize(
-        self, poses_at: Callable[[Array], Array], length: float
+        self, poses_at: Callable[[Array], Array], length: float, slack: float = np.inf
     ) -> tuple[Array, Array]:
         """Return evenly spaced times in s, and the arc length in m that is reached at each.
 
         ``poses_at`` gives a curve's poses by arc length, from 0 to ``length``. The timing starts at
         full speed, and is slowed a little in each round wherever it is still too fast. So the speed
-        changes smoothly, and is low only near what needs that.
+        changes smoothly, and is low only near what needs that. A spline through the timed poses
+        misses the curve by about ``slack`` m at most.
         """
         cruise = self.cruise
         times = np.array([0.0, length / cruise])
@@ -124,6 +127,10 @@ class SpeedLimits:
                 [self.least_times(poses), self._least_turn_times(poses), np.diff(along) / cruise]
             )
             least = np.maximum(least, _least_bend_times(poses))
+            if np.isfinite(slack):
+                # At a kink, the miss falls in proportion to the speed.
+                misses = _interpolation_misses(poses_at, along, poses)
+                least = np.maximum(least, step * misses / slack)
             if self.acceleration:
                 gentle = self.acceleration.least_times(self.mask_heading(poses), step, self.fade)
                 least = np.maximum(least, gentle)
@@ -151,6 +158,14 @@ def _least_bend_times(poses: Array) -> Array:
     directions = steps / (np.linalg.norm(steps, axis=1)[:, None] + 1e-9)
     bends = np.pad(np.linalg.norm(np.diff(directions, axis=0), axis=1), 1)
     return np.maximum(bends[:-1], bends[1:]) / _MAX_BEND_RATE
+
+
+def _interpolation_misses(poses_at: Callable[[Array], Array], along: Array, poses: Array) -> Array:
+    """Return by how many m a quintic through the nearest poses misses the middle of each step."""
+    middles = sliding_window_view(along, len(_MIDPOINT)) @ _MIDPOINT
+    interpolated = sliding_window_view(poses[:, POSITION], len(_MIDPOINT), axis=0) @ _MIDPOINT
+    misses = np.linalg.norm(poses_at(middles)[:, POSITION] - interpolated, axis=1)
+    return np.pad(misses, 2, "edge")
 
 
 def _stretch_factors(excess: Array, step: float, may_speed_up: bool) -> Array:

@@ -22,7 +22,13 @@ from coopreg_ros.model.path_and_world import Path
 from coopreg_ros.motion.blended_moves import LeadIn, Move, smoothstep
 from coopreg_ros.motion.curve_fitting import along_legs, through_waypoints
 from coopreg_ros.motion.path_joining import Way
-from coopreg_ros.motion.polylines import DENSE, WAYPOINT_TOLERANCE, distances, simplified
+from coopreg_ros.motion.polylines import (
+    CURVE_SHARE,
+    DENSE,
+    WAYPOINT_TOLERANCE,
+    distances,
+    simplified,
+)
 from coopreg_ros.motion.shape_schedule import ShapeSchedule, shape_schedule
 from coopreg_ros.motion.speed_limits import SpeedLimits, even_times, smoothed
 from coopreg_ros.motion.waypoint_curve import Curve, sharp_corners
@@ -72,7 +78,7 @@ def along_path(formation: Formation, path: Path) -> PathPlan:
         points = np.vstack([points, points[:1]])
     along = distances(points)
     schedule = shape_schedule(formation, path, along)
-    tolerance = path.tolerance or WAYPOINT_TOLERANCE
+    tolerance = CURVE_SHARE * (path.tolerance or WAYPOINT_TOLERANCE)
     kept = simplified(points, tolerance, DENSE)
     pauses = {} if path.pauses is None else {int(at): wait for at, wait in path.pauses.tolist()}
     if len(kept) < 2:
@@ -299,7 +305,9 @@ def _through(
                     moves.append(pivot)
                     limits = limits.after(pose + pivot.displacement(even_times(pivot.duration)))
                 heading_error = 0.0
-        times, arc = limits.time_parametrize(partial(poses_at, heading_error), curve.length)
+        times, arc = limits.time_parametrize(
+            partial(poses_at, heading_error), curve.length, curve.slack
+        )
         poses = limits.mask_heading(smoothed(poses_at(heading_error, arc), step=times[1]))
         moves.append(Move(times, poses, limits.fade, blends=False))
         starts.append(poses[0])
@@ -323,7 +331,7 @@ def _smooth_loop(
     curve = through_waypoints(laps, kept, tolerance)
     stretch = _Stretch(curve, distances(laps)[kept])
     poses_at = partial(_curve_poses, stretch, lambda at: schedule(at % length), 0.0)
-    times, arc = limits.time_parametrize(poses_at, curve.length)
+    times, arc = limits.time_parametrize(poses_at, curve.length, curve.slack)
 
     begin, end = CubicSpline(arc, times)(curve.waypoint_arcs[[legs, 2 * legs]])
     lap_times = even_times(end - begin)

@@ -57,6 +57,7 @@ class Curve:
         waypoint_arcs: The arc length at each waypoint, (points,).
         sample_arcs: Arc lengths that are close enough to describe it.
         has_heading: Whether any of it is not vertical.
+        slack: By how many m a move along it may miss it.
     """
 
     def __init__(
@@ -80,6 +81,7 @@ class Curve:
         self.length = float(arc[-1])
         self.waypoint_arcs = arc[(_PIECES * np.array(knots.waypoints)).astype(int)]
         self.sample_arcs = arc
+        self.slack = np.inf
 
         self._set_headings(arc, tangents)
 

@@ -270,7 +270,7 @@ def _seeds(quick, total):
     return [pytest.param(s, marks=[pytest.mark.long] * (s >= quick)) for s in range(total)]
 
 
-@pytest.mark.parametrize("seed", _seeds(12, 60))
+@pytest.mark.parametrize("seed", [*_seeds(12, 60), 111, 190, 209, 254, 329, 479])
 def test_any_path_of_a_planner_is_kept_to_its_tolerance_and_arrives(seed):
     random = np.random.default_rng(seed)
     points = planned(random)
@@ -278,9 +278,11 @@ def test_any_path_of_a_planner_is_kept_to_its_tolerance_and_arrives(seed):
     keys = {"turn": bool(random.random() < 0.6), "speed": random.uniform(0.15, 0.5)}
     if random.random() < 0.15:
         keys["robot"] = {"max_acceleration": 0.3}
+    period = random.choice([0.25, 1, 1, 3])
+    if random.random() < 0.3:
+        keys["stop_at"] = random.uniform(2, 12)
     if how == "file":
         points = line(*points)
         assert_followed(Formation(points, **keys).arrive(most=900), points, 0.002)
     else:
-        period = random.choice([0.25, 1, 1, 3])
         assert_followed(Formation(**keys).follow(points, how, period), points)
