@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from coopreg_ros.design import feedforward, internal_model, output_feedback, windup_free_law
@@ -9,7 +11,7 @@ from coopreg_ros.design.delay_predictor import stable_with_late_feedthrough, wit
 from coopreg_ros.design.discretization import decay_of, is_stable, pole_text, poles_of, sample_plant
 from coopreg_ros.design.eigenmodes import uncontrollable_mode
 from coopreg_ros.design.gain_search import GainSearch, SpecifiedGains
-from coopreg_ros.design.linear_law import Law
+from coopreg_ros.design.linear_law import Law, Recovery
 from coopreg_ros.design.problem_statement import DECAY_TOLERANCE, DesignSpec
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.common_types import Array, remembered
@@ -45,7 +47,17 @@ def design_controller(spec: DesignSpec, h: float) -> Law:
         raise UnsolvableError(
             f"with this feedthrough the loop is unstable at {1 / h:g} Hz. Raise the rate."
         )
-    return law
+    return replace(law, recovery=_recovery(spec)) if h else law
+
+
+def _recovery(spec: DesignSpec) -> Recovery | None:
+    """Return None for a law that keeps to back-calculation, as one with given gains does."""
+    settings = spec.settings
+    limited = any(bound is not None for bound in vars(spec.limits).values())
+    given = any(each is not None for each in (settings.Kx, settings.K1, settings.poles))
+    if not limited or given or windup_free_law.applies_to(spec):
+        return None
+    return Recovery(spec.speed, None)
 
 
 def _undelayed_law(spec: DesignSpec, h: float) -> Law:

@@ -66,7 +66,7 @@ def with_predictor(law: Law, plant: PlantModel, h: float) -> Law:
     estimates = n if has_observer else 0
     model = slice(estimates, None)  # the internal model's part of the law's state
     A, B = held(plant, h)
-    from_state, from_queue = _prediction(
+    from_state, from_queue = prediction(
         *augmented_plant(A, B, plant.C, plant.direct, law.Gz[model, model], law.Ge[model]), periods
     )
     # Gw and start are meant for the predicted z. This takes a change of that back to the present.
@@ -102,14 +102,14 @@ def with_predictor(law: Law, plant: PlantModel, h: float) -> Law:
     )
 
 
-def _prediction(A: Array, B: Array, periods: int) -> tuple[Array, Array]:
+def prediction(A: Array, B: Array, periods: int) -> tuple[Array, Array]:
     """Return ``A^k`` and ``[A^(k-1) B, ..., A B, B]``, which give the state k periods ahead."""
     power = np.eye(len(A))
     effects: list[Array] = []
     for _ in range(periods):
         effects.insert(0, power @ B)
         power = A @ power
-    return power, np.hstack(effects)
+    return power, np.hstack([B[:, :0], *effects])
 
 
 def stable_with_late_feedthrough(law: Law, plant: PlantModel, h: float) -> bool:

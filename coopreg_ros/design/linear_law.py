@@ -22,6 +22,13 @@ class GainSet(NamedTuple):
     speed: float | None = None  # 1/s that the search aimed for; None if K follows from settings
 
 
+class Recovery(NamedTuple):
+    """What model-recovery anti-windup needs besides the plant and its limits."""
+
+    speed: float  # 1/s that the linear law aims for
+    gains: Array | None  # the schedule's, stacked, (gains m) x (n + m). None if they are designed.
+
+
 @dataclass(frozen=True, eq=False)
 class Law:
     """``u = Kx x + Kz z + Kxi xi`` and ``z+ = Gz z + Ge e``, or ``z' = ...`` if h is 0.
@@ -43,6 +50,7 @@ class Law:
         lift: n x p, only for output feedback: the likeliest deviation of x for an error e.
         queue: The number of entries of z that are the queue.
         undelayed: For a law with a queue, the one for the plant without its delay.
+        recovery: If it is not None, model recovery takes the place of Gw.
     """
 
     Kx: Array
@@ -56,6 +64,7 @@ class Law:
     lift: Array | None = None
     queue: int = 0
     undelayed: Law | None = None
+    recovery: Recovery | None = None
 
     @property
     def to_plant(self) -> Array:

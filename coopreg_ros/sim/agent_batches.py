@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.control.laws.controller_base import ControllerBase
-from coopreg_ros.control.laws.regulator import Regulator
+from coopreg_ros.control.laws.model_recovery import regulator_for
 from coopreg_ros.control.laws.regulator_spec import RegulatorSpec
 from coopreg_ros.control.plugins.controller_wrapper import ControllerWrapper
 from coopreg_ros.control.plugins.observer_wrapper import ObserverWrapper
@@ -70,7 +70,7 @@ class AgentBatch:
             )
         else:
             specs = self._regulator_specs(design, S, h)
-            self.regulator = self.linear = Regulator(specs, h, batched=True)
+            self.regulator = self.linear = regulator_for(specs, h, batched=True)
         self.noise = _sensor_noise(agents)
 
     def _regulator_specs(self, design: FleetDesign, S: Array, h: float) -> list[RegulatorSpec]:
@@ -229,4 +229,5 @@ def _batch_key(agent: Agent, design: FleetDesign) -> Hashable:
     timing = plant.delay, agent.uncertainty.delay if agent.uncertainty else 0, plant.dt
     robot = agent.robot and (agent.robot.type, agent.robot.interface)
     plugins = tuple((kind, part.cls) for kind, part in agent.parts.items() if kind != "observer")
-    return shape_of(agent), further_states, sensing, timing, robot, plugins
+    recovers = law and law.recovery is not None
+    return shape_of(agent), further_states, recovers, sensing, timing, robot, plugins

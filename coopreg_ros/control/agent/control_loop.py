@@ -32,7 +32,7 @@ class LoopState(NamedTuple):
 
     xi: Array  # (q,), the estimate of v
     gain: Array  # scalar, the observer's adaptive gain
-    z: Array  # the regulator's state, a vector
+    regulator: Array  # its snapshot, a vector
     u: Array  # (m,), the last input
     source_stamp: int  # ns, of the newest y_v behind xi
     joined: bool
@@ -144,7 +144,7 @@ class Loop:
         return LoopState(
             xi=self.estimator.observer.xi,
             gain=self.estimator.observer.gain,
-            z=self.linear.z,
+            regulator=self.linear.snapshot(),
             u=self.linear.u,
             source_stamp=self.estimator.source_stamp,
             joined=self.estimator.joined,
@@ -159,7 +159,7 @@ class Loop:
         estimator.observer.gain = state.gain
         estimator.source_stamp = state.source_stamp
         estimator.joined = state.joined
-        self.linear.z = state.z
+        self.linear.restore(state.regulator)
         self.linear.u = state.u
         self.start_up.resume(state.engaged)
         self.pace.step = None

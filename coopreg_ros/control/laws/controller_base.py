@@ -102,15 +102,20 @@ class ControllerBase(ABC):
         wanted = self.step_law(x, y, xi, share)
         if isinstance(share, np.ndarray):
             assert safe is not None
-            u = np.where(share == 1, wanted, safe + share * (wanted - safe))
-            u = np.where(share > 0, self._limited(u), safe)
+            faded = np.where(share == 1, wanted, safe + share * (wanted - safe))
+            faded = np.where(share > 0, faded, safe)
+            u = np.where(share > 0, self._limited(faded), safe)
         else:
-            u = wanted if safe is None or share == 1 else safe + share * (wanted - safe)
-            u = self._limited(u) if share else u
+            faded = wanted if safe is None or share == 1 else safe + share * (wanted - safe)
+            u = self._limited(faded) if share else faded
         if u is not wanted:
-            self.unwind(u - wanted)
+            self.unwind_sample(wanted, faded, u, share)
         self.u = u
         return u
+
+    def unwind_sample(self, wanted: Array, faded: Array, u: Array, share: Array | float) -> None:
+        """Apply anti-windup, given the law's input, then after the fade, then after the limits."""
+        self.unwind(u - wanted)
 
     def to_goal(self, x: Array, y: Array, xi: Array) -> Array:
         """Return the vector to a robot's goal, (p,) in m: its reference a short time T ahead.

@@ -92,6 +92,14 @@ class Regulator(ControllerBase):
     def reset(self) -> None:
         self.z = np.zeros_like(self.z)
 
+    def snapshot(self) -> Array:
+        """Return a copy of all that the law carries to the next sample, but for ``u``."""
+        return self.z.copy()
+
+    def restore(self, snapshot: Array) -> None:
+        """Go on from a snapshot. A batch takes those of its agents as columns."""
+        self.z = snapshot
+
 
 def _law_matrices(specs: Sequence[RegulatorSpec]) -> Array:
     """Stack each agent's ``_law_matrix``, which is computed once for agents that share it."""

@@ -39,6 +39,7 @@ class Handover:
         period = self._period
         for batch, start in zip(self._fleet.loops, self._stepper.starts, strict=True):
             plant_states = batch.bodies.snapshot()
+            regulators = batch.linear.snapshot()
             for column, (plant, controller) in enumerate(self._pairs[batch.columns]):
                 i = batch.columns.start + column
                 estimator, j = self.observers[i]
@@ -46,7 +47,7 @@ class Handover:
                 state = LoopState(
                     xi=estimator.observer.xi[:, j].copy(),
                     gain=estimator.observer.gain[j],
-                    z=batch.linear.z[:, column].copy(),
+                    regulator=regulators[:, column].copy(),
                     u=batch.linear.u[:, column].copy(),
                     source_stamp=stamp_of(source_step, zero * period, period),
                     joined=bool(self._fleet.joined[i]),
@@ -71,7 +72,9 @@ class Handover:
         for batch, start in zip(fleet.loops, stepper.starts, strict=True):
             plant_states = [pair.plant.body.snapshot() for pair in self._pairs[batch.columns]]
             batch.bodies.restore(np.column_stack(plant_states))
-            batch.linear.z = np.column_stack([state.z for state in states[batch.columns]])
+            batch.linear.restore(
+                np.column_stack([state.regulator for state in states[batch.columns]])
+            )
             batch.linear.u = np.column_stack([state.u for state in states[batch.columns]])
             batch.bodies.step(batch.linear.u, v)
             start.skip()

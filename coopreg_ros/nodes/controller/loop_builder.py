@@ -13,6 +13,7 @@ from coopreg_ros.control.agent.measurements import Measurements
 from coopreg_ros.control.agent.reference_estimator import Estimator
 from coopreg_ros.control.agent.sample_pacing import ControllerPace
 from coopreg_ros.control.laws.controller_base import ControllerBase
+from coopreg_ros.control.laws.model_recovery import regulator_for
 from coopreg_ros.control.laws.regulator import Regulator
 from coopreg_ros.control.laws.regulator_spec import RegulatorSpec
 from coopreg_ros.control.link_samples import Flow, timeout_of
@@ -114,7 +115,7 @@ def _regulator(setup: AgentParameters, laws: _LawSettings, start: Start) -> Cont
     h = setup.period / NANOSECONDS
     if not laws.controller_plugin:
         spec = _regulator_spec(setup, laws.controller, laws.limits, start.deviation)
-        return Regulator([spec], h, batched=False)
+        return regulator_for([spec], h, batched=False)
     plugins = setup.plugin_specs(laws.controller_plugin)
     measured = laws.controller.error == "measured"
     return ControllerWrapper(
