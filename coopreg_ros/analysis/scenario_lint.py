@@ -10,7 +10,7 @@ from coopreg_ros.design.discretization import is_stable, sample_plant, transitio
 from coopreg_ros.design.eigenmodes import estimated_part
 from coopreg_ros.design.fleet import FleetDesign
 from coopreg_ros.design.linear_law import Law
-from coopreg_ros.design.problem_statement import USUAL_SPEED, fitting_speed
+from coopreg_ros.design.loop_speed import observer_speed
 from coopreg_ros.design.stability_margins import delay_margin
 from coopreg_ros.message_text import by_text
 from coopreg_ros.model.common_types import Array
@@ -50,9 +50,7 @@ def _slow_graph(scenario: Scenario) -> list[str]:
     """At best an estimate moves one link a sample, which on two-way links is a random walk."""
     name, samples = slowest_walk(scenario.graph)
     seconds = samples * scenario.h
-    speed = scenario.agents[name].observer.decay_rate or fitting_speed(
-        USUAL_SPEED, (), scenario.rate
-    )
+    speed = scenario.agents[name].observer.decay_rate or observer_speed((), scenario.rate)
     if seconds <= _SLOW_GRAPH / speed:
         return []
     return [

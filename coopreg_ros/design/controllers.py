@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from coopreg_ros.design import feedforward, internal_model, output_feedback, windup_free_law
 from coopreg_ros.design.delay_predictor import stable_with_late_feedthrough, with_predictor
-from coopreg_ros.design.discretization import decay_of, is_stable, pole_text, poles_of, sample_plant
+from coopreg_ros.design.discretization import (
+    MARGINAL,
+    decay_of,
+    is_stable,
+    pole_text,
+    poles_of,
+    sample_plant,
+)
 from coopreg_ros.design.eigenmodes import uncontrollable_mode
 from coopreg_ros.design.gain_search import GainSearch, SpecifiedGains
 from coopreg_ros.design.linear_law import Law
+from coopreg_ros.design.loop_speed import ample_rate
 from coopreg_ros.design.problem_statement import DECAY_TOLERANCE, DesignSpec
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.common_types import Array, remembered
@@ -59,7 +69,17 @@ def _undelayed_law(spec: DesignSpec, h: float) -> Law:
             L=output_feedback.specified_observer_gain(spec, period),
         )
 
-    return theorem.law(spec, GainSearch(spec, specified).best(h), h)
+    def tuned_at(rate: float) -> Law:
+        return theorem.law(spec, GainSearch(spec, specified, rate).best(h), h)
+
+    ample = ample_rate(spec.plant, spec.modes, spec.speed)
+    if ample < spec.rate:  # Faster sampling keeps the gains, unless it wakes a hidden resonance.
+        with suppress(UnsolvableError):
+            law = tuned_at(ample)
+            decay = decay_of(law.loop(sample_plant(spec.plant, spec.S, h)), h)
+            if decay > max(MARGINAL, DECAY_TOLERANCE * (spec.settings.decay_rate or 0.0)):
+                return law
+    return tuned_at(spec.rate)
 
 
 def _verify_poles(spec: DesignSpec, loop: Array, h: float) -> None:

@@ -163,16 +163,16 @@ class _Transient(NamedTuple):
 class GainCost:
     """Scores gains on the model, as it starts from rest towards references of size 1.
 
-    Everything is counted in the plant's natural ``scales``. ``speed`` is the goal in 1/s, and
+    Everything is counted in the plant's natural ``scales``. The loop is sampled at ``rate``, and
     ``motions`` has the steady motion at each of the ``reference_modes``.
     """
 
     def __init__(
-        self, spec: DesignSpec, speed: float, scales: Scales, motions: Sequence[SteadyMotion]
+        self, spec: DesignSpec, rate: float, scales: Scales, motions: Sequence[SteadyMotion]
     ) -> None:
         plant = scaled_plant(spec.plant, scales)
-        self._h = h = 1 / spec.rate
-        self._speed = speed
+        self._h = h = 1 / rate
+        self._speed = speed = spec.speed
         self._model = PlantModel(*held(plant, h), plant.C, plant.D, plant.E, Du=plant.Du)
         self._perturbed = cache(
             lambda deviation, seed: perturbed_plants(plant, h, deviation, _DRAWS, seed)
@@ -186,7 +186,7 @@ class GainCost:
         # The input delays that the loop should tolerate, in samples, and what instability costs.
         fastest_growth = np.linalg.eigvals(plant.A).real.max()
         fastest = max(speed, fastest_growth, abs(reference_modes(spec)[-1].value))
-        self._delay_costs = {1.5: 3.0, max(2.0, 0.1 * spec.rate / fastest): 0.3}
+        self._delay_costs = {1.5: 3.0, max(2.0, 0.1 * rate / fastest): 0.3}
 
     def of(self, gains: SampledGains, lag: float, cutoff: float) -> float:
         """Return 0 for gains that meet every goal, and infinity if the nominal loop is unstable.

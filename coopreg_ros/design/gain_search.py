@@ -22,6 +22,7 @@ from coopreg_ros.design.gain_evaluation import (
     steady_motion,
 )
 from coopreg_ros.design.linear_law import GainSet, augmented_plant
+from coopreg_ros.design.output_feedback import continuous_observer_gain, sampled_observer_gain
 from coopreg_ros.design.p_copy_model import held_model, internal_model
 from coopreg_ros.design.problem_statement import DesignSpec
 from coopreg_ros.design.riccati import shifted_lqr
@@ -110,11 +111,17 @@ class _ScaledModel(NamedTuple):
 
 
 class GainSearch:
-    """Completes the gains that are ``specified``, which is a function of the period."""
+    """Completes the gains that are ``specified``, which is a function of the period.
 
-    def __init__(self, spec: DesignSpec, specified: Callable[[float], SpecifiedGains]) -> None:
+    They are tuned at ``rate``. If that is below the spec's, the same gains serve at every period.
+    """
+
+    def __init__(
+        self, spec: DesignSpec, specified: Callable[[float], SpecifiedGains], rate: float
+    ) -> None:
         self._spec = spec
         self._speed = spec.speed
+        self._rate = rate
         self._has_observer = spec.settings.type == "output_feedback"
         # Neighboring points of the search share most of their design.
         self._specified = cache(specified)
@@ -123,13 +130,13 @@ class GainSearch:
         self._observer = cache(self._design_observer)
 
     def best(self, h: float) -> GainSet:
-        """Return the gains for this period, with the tuning that is best at the spec's rate.
+        """Return the gains for this period, with the tuning that is best at the search's rate.
 
         Their loop may be unstable, if no tuning gave a stable one. Raises UnsolvableError if they
         cannot be computed.
         """
         free = self._free_parameters(self._specified(h))
-        tuning = self._search(free, 1 / self._spec.rate) if free else Tuning()
+        tuning = self._search(free, 1 / self._rate) if free else Tuning()
         return self._gains(tuning, h)
 
     def _free_parameters(self, specified: SpecifiedGains) -> list[str]:
@@ -153,7 +160,7 @@ class GainSearch:
     def _search(self, free: list[str], h: float) -> Tuning:
         try:
             scales = self._scaled_plant(0, h).scales
-            gain_cost = GainCost(self._spec, self._speed, scales, self._motions)
+            gain_cost = GainCost(self._spec, self._rate, scales, self._motions)
         except UnsolvableError:
             # The plant cannot be sampled, but may be wanted in continuous time.
             return Tuning()
@@ -172,12 +179,16 @@ class GainSearch:
 
     def _gains(self, tuning: Tuning, h: float) -> GainSet:
         feedback, L = self._specified(h)
+        period = 1 / self._rate if h and self._rate < self._spec.rate else h
         if feedback is None:
-            feedback = self._feedback(tuning._replace(process_noise=0, state_noise=0), h)
+            feedback = self._feedback(tuning._replace(process_noise=0, state_noise=0), period)
         if self._has_observer and L is None:
             L = self._observer(
-                tuning.speed, tuning.shift, tuning.process_noise, tuning.state_noise, h
+                tuning.speed, tuning.shift, tuning.process_noise, tuning.state_noise, period
             )
+            if period != h:
+                plant = self._spec.plant
+                L = sampled_observer_gain(plant, continuous_observer_gain(plant, L, period), h)
         return feedback._replace(L=L)
 
     @cached_property
@@ -199,7 +210,7 @@ class GainSearch:
 
     def _speed_at(self, doublings: int) -> float:
         """Return the speed for a ``Tuning.speed``, in 1/s, as far as the rate allows."""
-        return min(self._speed * 2.0**doublings, max(self._speed, 0.3 * self._spec.rate))
+        return min(self._speed * 2.0**doublings, max(self._speed, 0.3 * self._rate))
 
     def _least_decay(self, doublings: int, shift: int) -> float:
         """Return the decay rate that every pole is to have, in 1/s."""

@@ -9,8 +9,9 @@ from scipy.linalg import block_diag, solve_sylvester
 
 from coopreg_ros.design.discretization import MARGINAL, decay_of, held, is_stable, transition
 from coopreg_ros.design.linear_law import GainSet, Law, augmented_plant
+from coopreg_ros.design.loop_speed import USUAL_SPEED, given_gains_speed
 from coopreg_ros.design.p_copy_model import held_model, internal_model
-from coopreg_ros.design.problem_statement import USUAL_SPEED, DesignSpec
+from coopreg_ros.design.problem_statement import DesignSpec
 from coopreg_ros.design.riccati import riccati, stabilising_gain
 from coopreg_ros.design.signal_scaling import natural_scales
 from coopreg_ros.design.transient_response import TIME_CONSTANTS, free_response, initial_z_map
@@ -58,7 +59,7 @@ def law(spec: DesignSpec, gains: GainSet, h: float) -> Law:
     Gw = np.zeros((len(G1), m))
     start = None
     if decay > MARGINAL:
-        start = _start_map(spec, loop, K, h, decay, gains.speed or decay)
+        start = _start_map(spec, loop, K, h, decay, gains.speed)
         if h:
             # Time is counted in a unit in which the search's speed is the usual one.
             unit = gains.speed / USUAL_SPEED if gains.speed else 1.0
@@ -85,19 +86,27 @@ def _sampled_augmented_plant(
 
 
 def _start_map(
-    spec: DesignSpec, loop: Array, K: Array, h: float, decay: float, speed: float
+    spec: DesignSpec, loop: Array, K: Array, h: float, decay: float, speed: float | None
 ) -> Array:
-    """Return ``Law.start``, from which the error decays most nearly like ``exp(-speed t)``."""
+    """Return ``Law.start``, from which the error decays most nearly like ``exp(-speed t)``.
+
+    ``speed`` is the search's. For given gains it is None, and the loop's ``decay`` stands for it.
+    """
     plant = spec.plant
+    if speed or spec.settings.decay_rate:
+        input_speed = spec.speed
+    else:
+        input_speed = given_gains_speed(plant, spec.followed, spec.rate)
     n, _, p = plant.sizes
     period = h or 1 / spec.rate
     step = loop if h else transition(loop, period)
     to_error = np.hstack([plant.C, np.zeros((p, len(loop) - n))]) + plant.direct @ K
-    to_input = K / natural_scales(plant, spec.speed).u[:, None]
+    to_input = K / natural_scales(plant, input_speed).u[:, None]
     samples, maps = free_response(
         step, np.vstack([to_error, to_input]), TIME_CONSTANTS / (decay * period)
     )
-    return initial_z_map(samples, maps[:, :p], maps[:, p:], step, n, lag=1 / (speed * period))
+    lag = 1 / ((speed or decay) * period)
+    return initial_z_map(samples, maps[:, :p], maps[:, p:], step, n, lag)
 
 
 def _augmented_weight(Q: Array | None, n: int, nz: int) -> Array | None:

@@ -9,8 +9,9 @@ from scipy.linalg import expm
 
 from coopreg_ros.design.discretization import decay_of, is_stable, pole_text, poles_of, transition
 from coopreg_ros.design.eigenmodes import estimated_part, modes_of
+from coopreg_ros.design.loop_speed import USUAL_SPEED, observer_speed
 from coopreg_ros.design.pole_placement import place
-from coopreg_ros.design.problem_statement import DECAY_TOLERANCE, USUAL_SPEED, fitting_speed
+from coopreg_ros.design.problem_statement import DECAY_TOLERANCE
 from coopreg_ros.design.riccati import riccati, stabilising_gain
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.common_types import Array, remembered
@@ -61,7 +62,7 @@ def design_observer(
         return ObserverGains("informed" if informed else "output", 0 * exosystem.F.T, {})
     S = basis.T @ exosystem.S @ basis
     F = exosystem.F @ basis
-    speed = fitting_speed(USUAL_SPEED, modes_of(S), rate)
+    speed = observer_speed(modes_of(S), rate)
     if not informed:
         return _output_observer(S, F, basis, settings, speed, rate)
     if settings.L is not None:

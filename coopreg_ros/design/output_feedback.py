@@ -33,6 +33,11 @@ def sampled_observer_gain(plant: PlantModel, L: Array, h: float) -> Array:
     return hold(plant.A, L, h, plant.dt).B
 
 
+def continuous_observer_gain(plant: PlantModel, L: Array, h: float) -> Array:
+    """Return the gain that a user would give to get this sampled one."""
+    return np.linalg.pinv(sampled_observer_gain(plant, np.eye(len(plant.A)), h)) @ L
+
+
 def law(spec: DesignSpec, gains: GainSet, h: float) -> Law:
     """Return the law, whose z stacks the estimate of x and the internal model."""
     plant = spec.plant
@@ -40,8 +45,6 @@ def law(spec: DesignSpec, gains: GainSet, h: float) -> Law:
     assert L is not None
     state_feedback = internal_model.law(spec, gains, h)
     P1, P2 = with_observer(plant, L, state_feedback.gains, state_feedback.Gz, state_feedback.Ge, h)
-    # L is shown as the continuous gain that would give this step, so that it can be given back.
-    continuous_L = np.linalg.pinv(sampled_observer_gain(plant, np.eye(len(plant.A)), h)) @ L
     return Law(
         Kx=np.zeros_like(state_feedback.Kx),
         Kz=np.hstack([state_feedback.Kx, state_feedback.Kz]),
@@ -49,7 +52,7 @@ def law(spec: DesignSpec, gains: GainSet, h: float) -> Law:
         Gz=P1,
         Ge=P2,
         Gw=np.vstack([held(plant, h).B - L @ plant.direct, state_feedback.Gw]),
-        gains={**state_feedback.gains, "L": continuous_L},
+        gains={**state_feedback.gains, "L": continuous_observer_gain(plant, L, h)},
         start=state_feedback.start,
         lift=steady_motion(plant, reference_modes(spec)[0]).x.real,
     )

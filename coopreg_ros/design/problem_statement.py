@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coopreg_ros.design.discretization import MARGINAL
 from coopreg_ros.design.eigenmodes import CONSTANT, Mode, merged, modes_of, seen_part
+from coopreg_ros.design.loop_speed import plant_speed
 from coopreg_ros.model.common_types import Array, remembered
 from coopreg_ros.model.linear_systems import Disturbances, Exosystem, PlantModel
 from coopreg_ros.model.settings import ControllerSettings, Limits
 
-USUAL_SPEED = 0.5  # 1/s: six decades in half a minute
 DECAY_TOLERANCE = 0.95  # A loop meets a decay_rate if it reaches this share of it.
 
 
@@ -30,7 +29,7 @@ class DesignSpec:
             agent's own disturbances.
         followed: The modes of S that show in the reference ``D v``.
         offset: Whether the output is to keep a constant offset from the reference.
-        rate: The sampling rate that the gains are tuned for, Hz.
+        rate: The sampling rate, Hz.
         steered: Whether v is a formation's. That is fed forward, so its modes count as a constant.
         keeps_apart: Whether this is a robot with collision avoidance, which often holds it back.
     """
@@ -85,21 +84,8 @@ class DesignSpec:
 
     @property
     def speed(self) -> float:
-        """The speed to aim for, in 1/s. A plant that is stable and slow is not sped up much."""
-        if self.settings.decay_rate:
-            return self.settings.decay_rate
-        speed = USUAL_SPEED / max(1.0, self.plant.delay)
-        poles = np.linalg.eigvals(self.plant.A)
-        if poles.real.max() < -MARGINAL:
-            slowest, fastest = np.abs(poles).min(), np.abs(poles).max()
-            speed = min(speed, max(0.01 * self.rate, 5 * slowest), 10 * fastest)
-        return fitting_speed(speed, self.followed, self.rate)
-
-
-def fitting_speed(speed: float, modes: tuple[Mode, ...], rate: float) -> float:
-    """Raise a speed to a quarter of the slowest mode, then clip it to 0.1% to 5% of the rate."""
-    slowest = min((abs(mode.value) for mode in modes), default=0.0)
-    return min(max(speed, slowest / 4, 0.001 * rate), 0.05 * rate)
+        """The speed to aim for, in 1/s."""
+        return self.settings.decay_rate or plant_speed(self.plant, self.followed, self.rate)
 
 
 @remembered

@@ -11,8 +11,8 @@ from scipy.linalg import solve_continuous_are, solve_discrete_are
 
 from coopreg_ros.design.discretization import decay_of, is_stable
 from coopreg_ros.design.eigenmodes import uncontrollable_mode
+from coopreg_ros.design.loop_speed import USUAL_SPEED
 from coopreg_ros.design.pole_placement import place
-from coopreg_ros.design.problem_statement import USUAL_SPEED
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.common_types import Array
 

@@ -11,8 +11,9 @@ from scipy.linalg import solve_sylvester
 
 from coopreg_ros.design.discretization import held, hold
 from coopreg_ros.design.linear_law import Law
+from coopreg_ros.design.loop_speed import USUAL_SPEED
 from coopreg_ros.design.p_copy_model import internal_model
-from coopreg_ros.design.problem_statement import USUAL_SPEED, DesignSpec
+from coopreg_ros.design.problem_statement import DesignSpec
 from coopreg_ros.design.riccati import stabilising_gain
 
 _SPEED = 2.0  # 1/s, of the position loop

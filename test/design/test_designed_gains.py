@@ -3,7 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import tf2ss
 from support import check, final_error, lone, shipped, simulate
+
+from coopreg_ros import build_scenario
+from coopreg_ros.design.fleet import design_fleet
 
 KINDS = ["feedforward", "internal_model", "output_feedback"]
 MASS = {"A": [[0, 1], [0, 0]], "B": [0, 1], "C": [1, 0]}
@@ -66,6 +70,61 @@ def test_hall_is_heated_with_kilowatts_and_less_if_limited(kind):
     limited = heat(limits={"input": 2000})
     assert (limited.u["cart"] == 2000).mean() < 0.01
     assert limited.metrics["cart"].settling_time < 5e4
+
+
+def lags(*time_constants):
+    """Return lags in series, with a steady gain of 1."""
+    poles = 1 / np.array(time_constants)
+    n = len(poles)
+    return {
+        "A": poles[:, None] * (np.eye(n, k=1) - np.eye(n)),
+        "B": poles * np.eye(n)[-1],
+        "C": np.eye(1, n),
+    }
+
+
+# Each needs a steady input of size 1, and has a time scale of about 1 s.
+SLOW = {
+    "one lag": lags(1),
+    "two lags": lags(1, 0.1),
+    "three equal lags": lags(1, 1, 1),
+    "quick actuator": lags(1, 0.1, 1e-4),
+    "swinging": {"A": [[0, 1], [-1, -0.2]], "B": [0, 1], "C": [1, 0]},
+    "unstable": {"A": [[1, 1], [0, -10]], "B": [0, 10], "C": [1, 0]},
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("name", SLOW)
+def test_slow_plant_gets_a_modest_input_at_any_time_scale_and_rate(name, kind):
+    def metrics(seconds, samples):
+        plant = SLOW[name] | {key: np.array(SLOW[name][key]) / seconds for key in "AB"}
+        keys = lone(plant, STEP, samples / seconds, controller={"type": kind})
+        return simulate(keys, duration=5 * seconds).metrics["cart"]
+
+    first = metrics(100, 400)
+    assert first.peak_input < 21
+    assert first.settling_time is not None
+    assert metrics(1e4, 2000).peak_input == pytest.approx(first.peak_input, rel=0.1)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("plant", [lags(3600, 300), lags(100, 10), lags(1, 0.1), MASS])
+def test_gains_do_not_depend_on_a_rate_that_is_ample(plant, kind):
+    def gains(rate):
+        scenario = build_scenario(**lone(plant, wave(0.002), rate, controller={"type": kind}))
+        return design_fleet(scenario).require().laws["cart"].gains
+
+    usual, fast = gains(200), gains(20_000)
+    for key in usual.keys() & {"K1", "Kx", "Kz", "L"}:
+        assert_allclose(fast[key], usual[key], rtol=1e-6)
+
+
+def test_resonance_that_an_ample_rate_hides_is_still_stable():
+    denominator = np.polymul(np.polymul([1000, 1], [100, 1]), [1e-4, 2e-3, 1])
+    plant = dict(zip("ABC", tf2ss(1, denominator), strict=False))
+    for rate in (2, 2000):
+        assert design_fleet(build_scenario(**lone(plant, wave(0.002), rate))).problems == []
 
 
 @pytest.mark.parametrize("kind", KINDS)
