@@ -163,16 +163,16 @@ class _Transient(NamedTuple):
 class GainCost:
     """Scores gains on the model, as it starts from rest towards references of size 1.
 
-    Everything is counted in the plant's natural ``scales``. ``speed`` is the goal in 1/s, and
+    Everything is counted in the plant's natural ``scales``. The loop is sampled at ``rate``, and
     ``motions`` has the steady motion at each of the ``reference_modes``.
     """
 
     def __init__(
-        self, spec: DesignSpec, speed: float, scales: Scales, motions: Sequence[SteadyMotion]
+        self, spec: DesignSpec, rate: float, scales: Scales, motions: Sequence[SteadyMotion]
     ) -> None:
         plant = scaled_plant(spec.plant, scales)
-        self._h = h = 1 / spec.rate
-        self._speed = speed
+        self._h = h = 1 / rate
+        self._speed = speed = spec.speed
         self._model = PlantModel(*held(plant, h), plant.C, plant.D, plant.E, Du=plant.Du)
         self._perturbed = cache(
             lambda deviation, seed: perturbed_plants(plant, h, deviation, _DRAWS, seed)
@@ -180,13 +180,12 @@ class GainCost:
         self._steady_x = np.array([each.x / scales.x[:, None] for each in motions])  # (modes, n, p)
         steady_u = np.array([each.u / scales.u[:, None] for each in motions])
         self._steady_input = np.abs(steady_u).sum(axis=2).max(axis=0)  # (m,)
-        self._input_range = _input_range(spec) / scales.u  # (m,)
         self._lift = self._steady_x[0].real  # see Law.lift
 
         # The input delays that the loop should tolerate, in samples, and what instability costs.
         fastest_growth = np.linalg.eigvals(plant.A).real.max()
         fastest = max(speed, fastest_growth, abs(reference_modes(spec)[-1].value))
-        self._delay_costs = {1.5: 3.0, max(2.0, 0.1 * spec.rate / fastest): 0.3}
+        self._delay_costs = {1.5: 3.0, max(2.0, 0.1 * rate / fastest): 0.3}
 
     def of(self, gains: SampledGains, lag: float, cutoff: float) -> float:
         """Return 0 for gains that meet every goal, and infinity if the nominal loop is unstable.
@@ -217,10 +216,7 @@ class GainCost:
 
         A term is capped where a miss so large shows that the plant allows nothing good.
         """
-        speed, steady, available = self._speed, self._steady_input, self._input_range
-        # A reference whose steady input alone would not fit is taken to be smaller than 1.
-        oversize = max(1.0, 2 * (steady / available).max())
-        saturation = (transient.input_peaks / available).max() / oversize
+        speed, steady = self._speed, self._steady_input
         return (
             3 * _excess(transient.start_peak, 1.3)
             + 5 * _excess(transient.start_peak, 2.2)
@@ -230,7 +226,6 @@ class GainCost:
             + 0.2 * _excess(0.6 * speed / decay, 1)
             + 1.0 * min(_excess(0.7 * speed / decay, 1), 1.2)
             + 0.5 * _excess(transient.tail_time * speed, 40)
-            + 1.5 * _excess(saturation, 1)
             + 0.25 * _excess((transient.input_peaks / (1 + steady)).max(), 5)
         )
 
@@ -288,16 +283,6 @@ class GainCost:
         """
         each = maps[None] @ self._steady_x[:, None]  # (modes, points, signals, p)
         return np.maximum(np.linalg.norm(each, axis=3), np.abs(each.sum(axis=3))).max(axis=0)
-
-
-def _input_range(spec: DesignSpec) -> Array:
-    """Return how far each input can swing, by its bounds and its rate over one time constant."""
-    limits = spec.limits
-    swing = np.full(spec.plant.B.shape[1], np.inf)
-    bounds = [np.abs(bound) for bound in (limits.input_min, limits.input_max) if bound is not None]
-    if bounds and np.max(bounds, axis=0).all():
-        swing = np.max(bounds, axis=0)
-    return swing if limits.input_rate is None else np.minimum(swing, limits.input_rate / spec.speed)
 
 
 def _excess(value: float, goal: float) -> float:

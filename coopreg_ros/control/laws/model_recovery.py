@@ -159,7 +159,7 @@ class RecoveringRegulator(Regulator):
             beyond |= steady + inputs.max(axis=0) > self._max
         if self._max_change is not None:
             beyond |= np.abs(changes).max(axis=0) > self._max_change
-        return _columns(beyond).any(axis=0)
+        return np.logical_or.reduce(_columns(beyond))
 
     def _choose_gain(self, agent: int, u_linear: Array, xi: Array) -> None:
         model, state = self._models[agent], self._state[:, agent]
