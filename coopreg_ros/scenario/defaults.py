@@ -26,6 +26,7 @@ class Owner:
     seed: int = 0
     # Shared by all agents: how many of them each default did not apply to.
     unused_defaults: Counter[tuple[str, str]] = field(default_factory=Counter)  # by place and key
+    notes: list[str] = field(default_factory=list)  # on values that had to be guessed at
 
 
 def suggestion(word: str, known: Collection[str]) -> str:

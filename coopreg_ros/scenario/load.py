@@ -150,7 +150,7 @@ def read_scenario(document: Entry, name: str) -> Scenario:
         leader=leader,
         agents=agents,
         place=source.entry.place,
-        notes=notes,
+        notes=notes + root.owner.notes,
         path=path,
         formation=formation,
         world=world,

@@ -1,5 +1,6 @@
 """Waypoint files, as people and their programs write them."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -101,6 +102,7 @@ def test_a_wrong_row_is_named(text, cause):
         ("2024 survey,\n", "{x},{y}"),
         ("Route in x and y\n", "{x} {y}"),
         ("x,,y\n", "{x},,{y}"),
+        ("# s_m;x_m;y_m\nm;;\n", "{i};{x};{y}"),
         (",,x,y,z\n", ",,{x},{y},"),
         ("", ",{x},,{y},"),
         ("", "dock {i},{x},{y}"),
@@ -247,7 +249,10 @@ def test_joined_files_and_a_closing_note_add_no_waypoint():
         ("name,x,y\na,0,0\nb,1,1\nTotal,1,1\n", r"4: this row sums up"),
         ("Zeit,Ost,Nord\n0,0,0\n1,1,0\n", r"1: the header must name both x and y.*'Zeit'"),
         ("vx,vy\n0,0\n1,1\n", r"1: the header must name"),
-        ("N,E\n0,0\n1,1\n", r"1: the header must name"),
+        ("# s_m; x_m\n0;0\n1;1\n", r"1: the header must name"),
+        ("lat,lon\n48.1,\n48.2,\n", r"2: this waypoint lacks a coordinate"),
+        ("Way to the dock\nx,y\n", r"2: holds a header, but no waypoint"),
+        ("t,u,v\n0,0,0\n1,1,1\n", r"1: the header must name"),
         ("r,theta\n0,0\n1,1\n", r"1: the header must name"),
         ("x,z\n0,0\n1,1\n", r"1: the header must name"),
         ("left_x,left_y,right_x,right_y\n0,1,0,-1\n", r"1: both 'left_x' and 'right_x'"),
@@ -255,7 +260,7 @@ def test_joined_files_and_a_closing_note_add_no_waypoint():
         ('"x" "y"\n"1" 0.5 0\n"2" 1.5 0\n', r"2: this waypoint has 3 columns"),
         ("Point no x y\n1 0 0\n2 1 0\n", r"1: this header has 4 words for 3 columns"),
         ("# x (mm), y (mm)\n0,0,0\n1000,0,5\n", r"1: this header names 2 columns, but"),
-        ("0,1\n0.0,0.0\n1.5,0.0\n", r"1: this may be a waypoint, or the columns' numbers"),
+        ("0,1\n0.0,0.0\n1.5,0.33333333\n", r"1: this may be a waypoint, or the columns' numbers"),
         ("x (mm),y\n0,0\n1000,500\n", r"1: y has no unit"),
         ("x (mm),y (mm)\ncm,cm\n0,0\n", r"2: x is in cm here"),
         ("# x and y in mm\n0,0\n1000,0\n", r"1: this line speaks of mm"),
@@ -266,8 +271,10 @@ def test_joined_files_and_a_closing_note_add_no_waypoint():
         ("1 0 0 0 0 1 0 0 0 0 1 0\n1 0 0 0 0 1 0 0 0 0 1 2\n", r"1: these are KITTI poses"),
         ("0 0 0 0 1 2 3 4\n1 1 0 0 1 2 3 4\n", r"1: a waypoint has 2 or 3 columns"),
         ("0,0,0,0,0,0,1,0\n1,0,0,0,0,0,1,0\n", r"1: a waypoint has 2 or 3 columns"),
-        ("x,y,wait\n0,0,-1\n", r"2: a pause must be from 0"),
-        ("x,y,wait (h)\n0,0,1\n", r"1: 'h' is no known unit of pause"),
+        ("x,y,z (mm)\n0,0,0\n2000,0,500\n", r"1: x has no unit"),
+        ("x (cm),y (cm),z\n0,0,0\n200,0,100\n", r"1: z has no unit"),
+        ("# Route (cm)\n0,0\n300,0\n", r"1: this line speaks of cm"),
+        ("# hall 2 (mm)\n0,0\n3000,0\n", r"1: this line speaks of mm"),
     ],
 )
 def test_a_file_that_is_in_doubt_is_refused(text, cause):
@@ -275,9 +282,83 @@ def test_a_file_that_is_in_doubt_is_refused(text, cause):
         read(text)
 
 
+SPATIAL = "0,0,1\n1.5,-2,3\n"
+PLANAR = "0,0\n1.5,-2\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "last", "note"),
+    [
+        *(
+            (f"{head}\n{PLANAR}", [1.5, -2], "1: .* are read as x, y")
+            for head in ("u,v", "a_x,a_y", "N,E", "i,j", "dx,dy", "right,up", "u (m),v (m)")
+        ),
+        *(
+            (f"{head}\n{SPATIAL}", [1.5, -2, 3], "1: .* are read as x, y, z")
+            for head in ("u,v,w", "Ost,Nord,Hoch", "N,E,D", "cx,cy,cz", "forward,left,up")
+        ),
+        *(
+            (f"{head}\n{SPATIAL}", [1.5, -2, 3], "1: .* may be the height.*it is read as z")
+            for head in ("east,north,height", "robot_x,robot_y,alt", "# x, y, h")
+        ),
+        (f"x,y,z (deg)\n{SPATIAL}", [1.5, -2], "1: .* may be the height.*it is not used"),
+        (f"x_rel,y_rel\n{PLANAR}", [1.5, -2], "1: 'rel' is no known unit.*in metres"),
+        (f"x (forward),y (left)\n{PLANAR}", [1.5, -2], "1: 'forward' is no known unit"),
+        ("x (mm),y\n0,0\n1500,-2\n", [1.5, -2], "1: y has no unit.*y is read in metres"),
+        ("x_cm,y_cm,z\n0,0,1\n150,-200,3\n", [1.5, -2, 3], "1: z has no unit"),
+        ("x,y,z (cm)\n0,0,0\n150,-200,300\n", [150, -200, 3], "1: x has no unit"),
+        (f"# positions in mm\n{PLANAR}", [1.5, -2], "1: this line speaks of mm.*in metres"),
+        ("# wheel radius (cm)\n0,0\n150,0\n", [150, 0], "1: this line speaks of cm"),
+        ("# x in m, tolerance (mm)\nx,y\n0,0\n150,0\n", [150, 0], "1: this line speaks of mm"),
+        (f"# old: x (mm), y (mm)\n{PLANAR}", [1.5, -2], "1: this line speaks of mm"),
+        (f"# x,y,theta,v\n{SPATIAL}", [1.5, -2, 3], "1: this header names 4 columns"),
+        ("0,1\n1.0,2.5\n", [1, 2.5], "1: this may be a waypoint"),
+        ("5,3\n5.01,3\n", [5.01, 3], "1: these look like degrees"),
+        ("x (cm);y (cm)\n5.000;1.000\n12.500;2.250\n", [0.125, 0.0225], "2: '5.000' may have"),
+        ("0;0\n1,125;100\n", [1.125, 100], "2: '1,125' may have.*as a decimal mark"),
+        ("x,y\n3,0,1\n5,2,0\n", [5, 2], "2: this waypoint has 3 columns"),
+        ("x y note\n0 0 dock\n1 2 door 2\n", [1, 2], "3: this waypoint has 4 columns"),
+        ("n x y long note\n1 0 0\n2 1 5\n", [1, 5], "1: this header has 5 words"),
+        ("pos_x,pos_y,x,y\n0,0,7,7\n1,2,8,8\n", [1, 2], "1: both 'pos_x' and 'x'"),
+        ("a.pos.x,a.pos.y,b.pos.x,b.pos.y\n0,0,7,7\n1,2,8,8\n", [1, 2], "1: both 'a.pos.x'"),
+        ("x,y,wait\n0,0,yes\n1,2,no\n", [1, 2], "2: .*'yes'.*pauses of this file are not used"),
+        ("x,y,wait\n0,0,-1\n1,2,3\n", [1, 2], "2: a pause must be from 0"),
+        ("x,y,wait (h)\n0,0,1\n1,2,3\n", [1, 2], "1: 'h' is no known unit of pause"),
+        ("x,y,wait,pause\n0,0,1,1\n1,2,3,3\n", [1, 2], "1: several columns name a pause"),
+        (f"# tolerance in mm\n{SPATIAL}", [1.5, -2, 3], None),
+        (f"# origin: lat, lon\n{PLANAR}", [1.5, -2], None),
+        (f"x,y,height\n{SPATIAL}", [1.5, -2], None),
+        ("name,x,y\nbay 1 #2,0,0\ndoor,1,2\n", [1, 2], None),
+        ("east,north,x,y\n7,7,0,0\n8,8,1,2\n", [1, 2], None),
+    ],
+)
+def test_a_stored_file_keeps_its_numbers_and_a_guess_is_noted(text, last, note):
+    """Each ``last`` is the second waypoint as the first release read it."""
+    Path("way.csv").write_text(text)
+    scenario = build_scenario(**fleet("way.csv", "drone"))
+    assert scenario.path.waypoints[1:] == pytest.approx(np.array([last]))
+    assert scenario.path.pauses is None
+    assert re.match(f"way.csv:{note}", scenario.notes[0]) if note else not scenario.notes
+
+
+@pytest.mark.parametrize(
+    ("head", "last", "note"),
+    [
+        ("north,east,down", [-2, 1.5, -3], "east is read as x"),
+        ("u,v,yaw", [1.5, -2], "'u', 'v' are read as x, y."),
+        ("u (mm),v (mm),w (m)", [0.0015, -0.002, 3], "are read as x, y, z."),
+        ("x_in,y_in,z_in", [0.0381, -0.0508, 0.0762], "it is read in inches"),
+    ],
+)
+def test_check_shows_the_guess_where_names_decide(head, last, note):
+    assert read(f"{head}\n{SPATIAL}").waypoints[1] == pytest.approx(last)
+    assert note in " ".join(check(fleet("way.csv"))["notes"])
+
+
 @pytest.mark.parametrize(
     ("text", "name"),
     [
+        ("u,v,wait\n0,0,0\n1,0,30\n", "way.csv"),
         ("x,y,Wait time (min)\n0,0\n1,0,0.5\n", "way.csv"),
         ("x;y;dwell\nm;m;ms\n0;0;\n1;0;30000\n", "way.csv"),
         ("waypoints:\n- {x: 0, y: 0}\n- {x: 1, y: 0, pause: 30}\n", "way.yaml"),

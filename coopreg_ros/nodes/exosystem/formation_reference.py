@@ -38,6 +38,8 @@ class FormationReference:
         if not np.array_equal(formation.exosystem.S, exosystem.S):
             raise node.settings.error("exosystem.S", "is not that of formation.*. Export anew.")
         path = read_path_parameters(section("path", PATH_KEYS), formation)
+        for note in node.settings.owner.notes:
+            node.get_logger().warning(note)
         world = read_world(section("world", keys_of(World)), path.frame)
         self._generator = ReferenceGenerator(formation, path, node.period, world.bounds)
         roster = read_roster(section("roster", keys_of(Roster)), formation)

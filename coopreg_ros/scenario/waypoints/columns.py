@@ -1,4 +1,4 @@
-"""Pick a table's columns by their headings, and find the unit of each."""
+"""Pick a table's columns by their headings."""
 
 from __future__ import annotations
 
@@ -6,16 +6,10 @@ import re
 from collections import defaultdict
 
 from coopreg_ros.scenario.waypoints import headings
-from coopreg_ros.scenario.waypoints.headings import GEODETIC, LENGTHS, METRIC, UNITS
+from coopreg_ros.scenario.waypoints.headings import GEODETIC, METRIC, UNITS
 from coopreg_ros.scenario.waypoints.table import Row, Table, is_number
 
-_KNOWN_UNITS = {"pause": "s, ms or min"} | dict.fromkeys(GEODETIC, "deg or rad")
-_STATED_UNIT = re.compile(
-    r"\bunits?\b(?: are| is| in)*\W+(\w+)"
-    r"|\b(?:[xyz]|coord\w*|positions?|(?:way)?points|values|lengths|dimensions|route|path)\W*"
-    r"(?: are| given)*(?: in |[:=] *)(\w+)"
-    r"|(?:[(\[]|^ *in |\ball in )(?:in )?(\w+)(?:[)\].]| *$)"
-)
+_SURELY_COUNTED = 5  # rows. Fewer whose first column counts up may be a path in steps of 1 m.
 
 
 def by_name(table: Table, in_degrees: bool) -> dict[str, int]:
@@ -29,21 +23,29 @@ def by_name(table: Table, in_degrees: bool) -> dict[str, int]:
     names = [headings.parse(cell) for cell in header.cells]
     filled = [i for i in range(len(names)) if any(row.cell(i) for row in table.rows)]
     for pair in (GEODETIC, METRIC) if in_degrees else (METRIC, GEODETIC):
-        if columns := _position(header, names, pair):
-            columns |= _height(header, {i: names[i] for i in filled}, columns)
+        if columns := _position(table, header, names, pair):
+            height = _height(table, header, {i: names[i] for i in filled}, columns)
+            columns |= height or _third_column(table, header, columns)
+            _check_alignment(table, header, names, min(columns.values()))
+            if table.width <= 3 and header.cell(0).lower() == "north" and columns.get("y") == 0:
+                cause = "in a north-east-down frame, north is x. Call the columns x and y."
+                table.doubt(header.entry, cause, "east is read as x, and north as y.")
             pauses = [i for i in filled if _is_pause(table, i, names[i])]
             if len(pauses) > 1:
-                raise header.entry.error("several columns name a pause. Keep one.")
-            _check_alignment(table, header, min(columns.values()))
-            return columns | {"pause": pauses[0]} if pauses else columns
+                cause = "several columns name a pause. Keep one."
+                table.doubt(header.entry, cause, "the pauses are not used.")
+            return columns | {"pause": pauses[0]} if len(pauses) == 1 else columns
     return {}
 
 
-def _position(header: Row, names: list[headings.Heading], pair: tuple[str, str]) -> dict[str, int]:
+def _position(
+    table: Table, header: Row, names: list[headings.Heading], pair: tuple[str, str]
+) -> dict[str, int]:
     """Return the two columns that are surest to be the waypoint's, if there are any."""
     subjects: dict[tuple[str, ...], dict[str, int]] = defaultdict(dict)
+    cells = header.cells
     candidates = [i for i, name in enumerate(names) if name.quantity in pair]
-    for i in sorted(candidates, key=lambda i: names[i].rank):
+    for i in sorted(candidates, key=lambda i: headings.rank(cells[i])):
         subjects[names[i].subject].setdefault(names[i].quantity, i)
     whole = [each for each in subjects.values() if len(each) == 2]
     if not whole:
@@ -51,21 +53,25 @@ def _position(header: Row, names: list[headings.Heading], pair: tuple[str, str])
         whole = [mixed] if len(mixed) == len(candidates) == 2 else []
     if not whole:
         return {}
-    first, *others = (each[pair[0]] for each in whole)
-    if others and names[others[0]].rank == names[first].rank:
-        raise header.entry.error(
-            f"both {header.cells[first]!r} and {header.cells[others[0]]!r} may be the path's "
-            f"{pair[0]}. Call the two columns that you mean {pair[0]} and {pair[1]}."
+    first, *others = (cells[each[pair[0]]] for each in whole)
+    if others and headings.rank(others[0]) == headings.rank(first):
+        table.doubt(
+            header.entry,
+            f"both {first!r} and {others[0]!r} may be the path's {pair[0]}. Call the two columns "
+            f"that you mean {pair[0]} and {pair[1]}.",
+            "the first position is used.",
+            refuse=not headings.is_plain(first),
         )
     return {quantity: whole[0][quantity] for quantity in pair}
 
 
 def _height(
-    header: Row, names: dict[int, headings.Heading], position: dict[str, int]
+    table: Table, header: Row, names: dict[int, headings.Heading], position: dict[str, int]
 ) -> dict[str, int]:
     """Return the third coordinate's column, if there is one."""
     quantity, column = next(iter(position.items()))
-    owner = headings.parse(header.cells[column]).owner
+    first = headings.parse(header.cells[column])
+    owner = first.owner
     if quantity in GEODETIC:
         read_as = {"altitude": "altitude", "z": "altitude"}
     elif "east" in header.cells[column].lower():
@@ -74,7 +80,28 @@ def _height(
         read_as = {"z": "z"}
     found = [i for i, n in names.items() if n.quantity in read_as and n.owner in (owner, ())]
     best = min(found, key=lambda i: names[i].owner != owner, default=None)
-    return {} if best is None else {read_as[names[best].quantity]: best}
+    if best is None:
+        return {}
+    if headings.is_plain(header.cells[column]) and names[best].has_odd_unit:
+        cause = f"{header.cells[best]!r} may be the height. If so, write 'z' or 'z (mm)'."
+        table.doubt(header.entry, cause, "it is not used.")
+        return {}
+    return {read_as[names[best].quantity]: best}
+
+
+def _third_column(table: Table, header: Row, position: dict[str, int]) -> dict[str, int]:
+    """The last of three columns is z, unless its name or a plain header's silence denies that."""
+    name = header.cell(2)
+    is_full = table.width == 3 and all(is_number(row.cell(2)) for row in table.rows)
+    is_loose = table.header_is_remark or not headings.is_plain(header.cell(0))
+    is_csv = bool(table.delimiter)
+    if not (is_csv and is_full and is_loose and position == {"x": 0, "y": 1}):
+        return {}
+    if headings.is_no_axis(name) or headings.parse(name).quantity in (headings.OTHER, "down"):
+        return {}
+    cause = f"{name!r} may be the height. Start the file with 'x,y,z', or else 'x,y,unused'."
+    table.doubt(header.entry, cause, "it is read as z.")
+    return {"z": 2}
 
 
 def _is_pause(table: Table, column: int, name: headings.Heading) -> bool:
@@ -85,12 +112,17 @@ def _is_pause(table: Table, column: int, name: headings.Heading) -> bool:
     return is_plain or any(is_number(row.cell(column)) for row in table.rows)
 
 
-def _check_alignment(table: Table, header: Row, first: int) -> None:
-    """Refuse rows whose numbers may not stand under their headings."""
+def _check_alignment(table: Table, header: Row, names: list[headings.Heading], first: int) -> None:
+    """Doubt rows whose numbers may not stand under their headings."""
     rows, width = table.rows, len(header.cells)
+    guess = "the names are matched to the columns from the left."
     if table.delimiter == " " and first and width > table.width:
-        raise header.entry.error(
-            f"this header has {width} words for {table.width} columns. Write each name as one word."
+        table.doubt(
+            header.entry,
+            f"this header has {width} words for {table.width} columns. Write each name as one "
+            "word.",
+            guess,
+            refuse=any(name.quantity in headings.AXES for name in names[table.width :]),
         )
     wider = [row for row in rows if any(map(is_number, row.cells[width:]))]
     if not wider:
@@ -99,59 +131,18 @@ def _check_alignment(table: Table, header: Row, first: int) -> None:
     is_counted = start in ("0", "1") and all(
         row.cell(0) == str(i) for i, row in enumerate(rows, int(start))
     )
+    is_ragged = len(wider) < len(rows)
     is_split = table.delimiter == "," and not any("." in cell for r in rows for cell in r.cells)
-    if is_counted or is_split or (table.delimiter == " " and len(wider) < len(rows)):
-        raise wider[0].entry.error(
-            f"this waypoint has {len(wider[0].cells)} columns, but the header names {width}. Name "
-            "each, and with decimal commas put semicolons between the columns."
-        )
-
-
-def unit_factors(table: Table, columns: dict[str, int]) -> dict[str, float]:
-    """Return what turns each quantity into m, degrees or s."""
-    stated = {quantity: _factor(table, quantity, i) for quantity, i in columns.items()}
-    lengths = {q: factor for q, factor in stated.items() if q in headings.AXES}
-    bare = [quantity for quantity, factor in lengths.items() if factor is None]
-    if lengths and len(bare) == len(lengths):
-        _check_remarks(table)
-    elif set(lengths.values()) - {None, 1.0}:
-        for quantity in bare:
-            if any(row.number(columns[quantity]) for row in table.rows):
-                raise (table.header or table.rows[0]).entry.error(
-                    f"{quantity} has no unit, but another coordinate is not in metres. Give each "
-                    f"its unit, as in '{quantity} (mm)'."
-                )
-    return {quantity: factor or 1.0 for quantity, factor in stated.items()}
-
-
-def _factor(table: Table, quantity: str, column: int) -> float | None:
-    """Return the factor for the unit in a column's heading or under it, if there is one."""
-    stated = []
-    if table.header:
-        stated.append((table.header.entry, headings.parse(table.header.cell(column)).unit))
-    if table.units:
-        stated.append((table.units.entry, headings.bare_unit(table.units.cell(column))))
-    factor = None
-    for entry, unit in stated:
-        if not unit:
-            continue
-        if unit not in UNITS[quantity]:
-            known = _KNOWN_UNITS.get(quantity, "m, cm, mm, km, ft or in")
-            hint = " Call columns of degrees latitude and longitude." * (unit in UNITS["latitude"])
-            raise entry.error(f"{unit!r} is no known unit of {quantity}. Use {known}.{hint}")
-        if factor not in (None, UNITS[quantity][unit]):
-            raise entry.error(f"{quantity} is in {unit} here, but its heading has another unit.")
-        factor = UNITS[quantity][unit]
-    return factor
-
-
-def _check_remarks(table: Table) -> None:
-    """A title or a comment is too loose to convert by, and too plain a warning to pass over."""
-    for entry in table.remarks:
-        for match in _STATED_UNIT.finditer(entry.value.lower()):
-            unit = match[1] or match[2] or match[3]
-            if LENGTHS.get(unit, 1.0) != 1.0:
-                raise entry.error(
-                    f"this line speaks of {unit}, but the columns have no unit. Name them with "
-                    f"one, as in 'x ({unit})' or 'x (m)'."
-                )
+    is_spaced = table.delimiter == " " and is_ragged
+    if not (is_counted or is_split or is_spaced):
+        return
+    has_row_names = is_counted and (len(rows) >= _SURELY_COUNTED or rows[0].entry.value[0] == '"')
+    has_decimal_commas = is_split and (is_ragged or table.width >= 2 * width)
+    has_thousands = any(re.fullmatch(r"\d{3}([.,]\d*)?", c) for r in wider for c in r.cells[1:])
+    table.doubt(
+        wider[0].entry,
+        f"this waypoint has {len(wider[0].cells)} columns, but the header names {width}. Name "
+        "each, and with decimal commas put semicolons between the columns.",
+        guess,
+        refuse=has_row_names or has_decimal_commas or (is_spaced and (first > 0 or has_thousands)),
+    )

@@ -18,6 +18,8 @@ _COMMENT = re.compile(rf'\s*("?)(?:(?!{SPREADSHEET_ERROR})#+|%+|//)')
 _END_COMMENT = re.compile(rf"(?<=\d)\s+(?!{SPREADSHEET_ERROR})#.*")
 _BLANK = re.compile(r'[\s,;"]*|[\s,;|:+]*[-=_]{3}[-=_\s,;|:+]*|\s*"?sep=.*|```\w*\s*')
 _LABEL = re.compile(r"^[\w ]+:\s+")  # as in "# columns: x, y"
+_OTHER_LABEL = re.compile(r"(?i)[\w ]*\b(origin\w*|datum|old|was|previous\w*|source)\b[\w ]*:")
+_TWO_NUMBERS = re.compile(r"\d\.?[,;|\s]+[-+.]*\d")
 _PROSE = re.compile(r"\b(and|or|are|is|of|the|then|to|from|with|for|vs|only|over)\b", re.IGNORECASE)
 _FILLER = re.compile(r" (coordinates|positions|values|pairs|plane|(way)?points)\b", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"(?<![.,:\d])\d+,\d+(?![.,\d])")
@@ -34,7 +36,7 @@ def read_csv_table(text: str, source: str) -> Table:
         if mark := _COMMENT.match(line):
             comments.append(Entry(mark[1] + line[mark.end() :], source, number))
         elif not _BLANK.fullmatch(line):
-            lines.append(Entry(_END_COMMENT.sub("", line), source, number))
+            lines.append(Entry(_without_end_comment(line), source, number))
     if not lines:
         raise InputError(f"{source}:1: holds no waypoint.")
     delimiter = _delimiter([line.value for line in lines[-_LINES_TRIED:]])
@@ -47,11 +49,19 @@ def read_csv_table(text: str, source: str) -> Table:
     comments = [each for each in comments if _line(each) < _line(rows[0].entry)]
     width = max(len(row.cells) for row in rows)
     empty_at_end = 0 if delimiter == " " else _empty_at_end(rows[0], width, delimiter)
-    header = _header(above, comments, range(width, width + empty_at_end + 1), delimiter)
+    notes: list[str] = []
+    header = _header(above, comments, range(width, width + empty_at_end + 1), delimiter, notes)
     units = _units(header, above, comments, width)
     used = {_line(row.entry) for row in (header, units) if row}
     remarks = [e for e in (*comments, *(row.entry for row in above)) if _line(e) not in used]
-    return Table(rows, header, units, remarks, delimiter)
+    is_remark = header is not None and header not in above
+    return Table(rows, header, units, remarks, delimiter, is_remark, notes)
+
+
+def _without_end_comment(line: str) -> str:
+    """A # before the coordinates, as in "bay 1 #2,0,0", is part of a name."""
+    kept = _END_COMMENT.sub("", line)
+    return line if _TWO_NUMBERS.search(line) and not _TWO_NUMBERS.search(kept) else kept
 
 
 def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -76,10 +86,11 @@ def _empty_at_end(row: Row, width: int, delimiter: str) -> int:
 def _delimiter(lines: list[str]) -> str:
     """Return the delimiter that finds two numbers in the most lines."""
 
-    def merit(delimiter: str) -> tuple[int, bool]:
+    def merit(delimiter: str) -> tuple[int, bool, bool]:
         fitting = [x for x in lines if delimiter != " " or not _has_comma_between(x)]
         waypoints = sum(sum(map(is_number, _cells(x, delimiter))) >= 2 for x in fitting)
-        return waypoints, bool(fitting) and len(_cells(fitting[-1], delimiter)) > 1
+        has_header = not waypoints and any(_is_header(_cells(x, delimiter)) for x in fitting)
+        return waypoints, has_header, bool(fitting) and len(_cells(fitting[-1], delimiter)) > 1
 
     return max(_DELIMITERS, key=merit)
 
@@ -163,13 +174,15 @@ def _is_note(row: Row) -> bool:
     return bool(is_text) and sum(map(is_number, row.cells)) < min(2, len(row.cells) / 2)
 
 
-def _header(above: list[Row], comments: list[Entry], widths: range, delimiter: str) -> Row | None:
+def _header(
+    above: list[Row], comments: list[Entry], widths: range, delimiter: str, notes: list[str]
+) -> Row | None:
     """Return the last row or else comment that names a position, or a row of other names."""
     for row in reversed(above):
         if _is_header(row.cells):
             return row
     for entry in reversed([*comments, *(row.entry for row in above)]):
-        if header := _header_in_remark(entry, widths, delimiter):
+        if header := _header_in_remark(entry, widths, delimiter, notes):
             return header
     for row in reversed(above):
         is_sentence = delimiter == " " and re.fullmatch(r"[A-Z][a-z]+( [a-z]+)+", row.entry.value)
@@ -188,25 +201,44 @@ def _splits(entry: Entry) -> list[list[str]]:
     return splits if re.search("[,;]", text) else [*splits, _cells(_FILLER.sub("", text), " ")]
 
 
-def _header_in_remark(entry: Entry, widths: range, delimiter: str) -> Row | None:
+def _header_in_remark(entry: Entry, widths: range, delimiter: str, notes: list[str]) -> Row | None:
     """A comment is a header if it lists as many names as there are columns."""
+    if _OTHER_LABEL.match(entry.value):
+        return None
     for cells in _splits(entry):
         names = [headings.parse(cell) for cell in cells]
+        if len(cells) in widths and _misplaces_an_axis(cells):
+            return Row(entry, cells)
         if not _is_header(cells) or _describes_axes(entry, names):
             continue
         if len(cells) in widths:
             return Row(entry, cells)
         changes_nothing = all(
-            name.quantity == axis and headings.LENGTHS.get(name.unit or "m") == 1
+            name.quantity == axis and not headings.may_scale(name.unit)
             for name, axis in zip(names, "xyz"[: widths.start], strict=False)
         )
         if all(name.quantity for name in names) and not changes_nothing:
             hint = " With decimal commas, put semicolons between them." * (delimiter == ",")
-            raise entry.error(
+            cause = (
                 f"this header names {len(cells)} columns, but the waypoints have {widths.start}. "
                 f"Name each column.{hint}"
             )
+            if len(cells) < widths.start:
+                raise entry.error(cause)
+            notes.append(f"{entry.place}: {cause} Until then, it counts as a comment.")
+            break
     return None
+
+
+def _misplaces_an_axis(cells: list[str]) -> bool:
+    """Return whether a list such as "t, x" lacks an axis, and has the other out of its order."""
+    quantities = [headings.parse(cell).quantity for cell in cells]
+    if not all(quantities) or sum(each in headings.METRIC for each in quantities) != 1:
+        return False
+    return any(
+        quantity in headings.METRIC and headings.is_plain(cells[i]) and i != "xy".index(quantity)
+        for i, quantity in enumerate(quantities)
+    )
 
 
 def _describes_axes(entry: Entry, names: list[headings.Heading]) -> bool:
@@ -220,6 +252,8 @@ def _describes_axes(entry: Entry, names: list[headings.Heading]) -> bool:
 
 def _is_units(cells: list[str]) -> bool:
     units = [headings.bare_unit(cell) for cell in cells]
+    if "in" in units and len(set(units) & set(headings.LENGTHS)) > 1 and " " not in "".join(cells):
+        return False  # a sentence such as "tolerance in mm"
     known = (headings.LENGTHS, headings.UNITS["latitude"])
     return any(sum(unit in each for unit in units) >= 2 for each in known)
 
@@ -228,11 +262,14 @@ def _units(header: Row | None, above: list[Row], comments: list[Entry], width: i
     """Return the row of units. Whatever stands between the header and the waypoints is that."""
     below = [row for row in above if header and _line(row.entry) > _line(header.entry)]
     if header and _is_header(header.cells) and below:
-        if len(below) > 1 or len(below[0].cells) < 2:
+        row = below[0]
+        is_lone_unit = re.fullmatch(r"([^,;\t]+)[,;\t][,;\s]*", row.entry.value)  # as in "m;;"
+        is_list = len(row.cells) > 1 or (is_lone_unit and is_lone_unit[1] in headings.LENGTHS)
+        if len(below) > 1 or not is_list:
             raise below[-1].entry.error(
                 "this row is neither a waypoint nor the units. Put # before a comment."
             )
-        return below[0]
+        return row
     others = [row.entry for row in above if row is not header]
     for entry in reversed([*comments, *others]):
         if _PROSE.search(entry.value):

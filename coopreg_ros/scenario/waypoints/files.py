@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 from pathlib import Path
@@ -10,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coopreg_ros.errors import InputError
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.scenario import size_caps, yaml_tree
 from coopreg_ros.scenario.waypoints import headerless
-from coopreg_ros.scenario.waypoints.columns import by_name, unit_factors
+from coopreg_ros.scenario.waypoints.columns import by_name
 from coopreg_ros.scenario.waypoints.csv_table import read_csv_table
 from coopreg_ros.scenario.waypoints.datum import look_like_degrees
 from coopreg_ros.scenario.waypoints.table import Row, Table
+from coopreg_ros.scenario.waypoints.units import SHORTEST_PATH, unit_factor, unit_factors
 from coopreg_ros.scenario.waypoints.yaml_table import yaml_table
 from coopreg_ros.scenario.yaml_tree import Entry
 
@@ -32,6 +35,7 @@ class Waypoints(NamedTuple):
     in_degrees: bool
     pauses: Array  # s, at each
     entries: list[Entry]  # where each stands
+    notes: Sequence[str] = ()  # on what had to be guessed
 
 
 def read_file(file: Path, has_datum: bool) -> Waypoints:
@@ -46,22 +50,34 @@ def read_file(file: Path, has_datum: bool) -> Waypoints:
     if table.header and table.header.cell(0) == _PLOTJUGGLER:  # Other topics have rows too.
         own = [row for row in table.rows if any(map(row.cell, columns.values()))]
         table = replace(table, rows=own or table.rows)
-    factors = unit_factors(table, columns)
     pause = columns.pop("pause", None)
+    factors = unit_factors(table, columns)
     points = np.array([[row.number(i) for i in columns.values()] for row in table.rows])
     points *= [-factors[each] if each == "down" else factors[each] for each in columns]
     in_degrees = "latitude" in columns
     if not in_degrees:
         _check_thousands(table, list(columns.values()), factors["x"])
     if not (named or in_degrees or table.units) and look_like_degrees(points):
-        raise table.rows[0].entry.error(
+        table.doubt(
+            table.rows[0].entry,
             "these look like degrees: as metres they lie within 2 cm of each other. Give "
-            "path.datum, or else a header that names x and y."
+            "path.datum, or else a header that names x and y.",
+            "the waypoints are read in metres.",
+            refuse=bool((points != points.round(3)).any()),  # Degrees need more decimals.
         )
-    pauses = np.zeros(len(points))
-    if pause is not None:
-        pauses = np.array([_pause(row, pause, factors["pause"]) for row in table.rows])
-    return Waypoints(points, in_degrees, pauses, [row.entry for row in table.rows])
+    pauses = _pauses(table, pause)
+    return Waypoints(points, in_degrees, pauses, [row.entry for row in table.rows], table.notes)
+
+
+def _pauses(table: Table, column: int | None) -> Array:
+    """Return the pauses in s. A column that holds other things, such as yes and no, gives none."""
+    if column is not None:
+        try:
+            unit = unit_factor(table, "pause", column) or 1.0
+            return np.array([_pause(row, column, unit) for row in table.rows])
+        except InputError as error:
+            table.notes.append(f"{error} The pauses of this file are not used.")
+    return np.zeros(len(table.rows))
 
 
 def _pause(row: Row, column: int, unit: float) -> float:
@@ -74,7 +90,7 @@ def _pause(row: Row, column: int, unit: float) -> float:
 
 
 def _check_thousands(table: Table, columns: list[int], unit: float) -> None:
-    """Refuse 1,500 where it could be fifteen hundred, and the other numbers suggest so."""
+    """Doubt 1,500 where it could be fifteen hundred, and the other numbers suggest so."""
     cells = [(row, i) for row in table.rows for i in columns]
     for mark, other in (",.", ".,") if table.delimiter == ";" else (",.",):
         is_marked = [mark in row.cell(i) and other not in row.cell(i) for row, i in cells]
@@ -84,9 +100,18 @@ def _check_thousands(table: Table, columns: list[int], unit: float) -> None:
             continue
         unmarked = compress(cells, (not each for each in is_marked))
         rest = [(row.cell(i), row.number(i)) for row, i in unmarked]
-        if unit <= 0.01 or any(other in cell or abs(value) >= 100 for cell, value in rest):
-            row, cell = marked[0]
-            raise row.entry.error(
-                f"{cell!r} may have a decimal mark or a thousands separator. Write it without "
-                "the separator, or with a fourth decimal."
-            )
+        is_mixed = any(other in cell for cell, _ in rest)
+        has_hundreds = any(abs(value) >= 100 for _, value in rest)
+        if not (unit <= 0.01 or is_mixed or has_hundreds):
+            continue
+        # Whatever writes 250 without decimals would not write 1.5 as 1,500.
+        is_padded = any(cell.endswith("0") for _, cell in marked)
+        is_tiny = unit * max(abs(row.number(i)) for row, i in cells) < SHORTEST_PATH
+        row, cell = marked[0]
+        table.doubt(
+            row.entry,
+            f"{cell!r} may have a decimal mark or a thousands separator. Write it without the "
+            "separator, or with a fourth decimal.",
+            f"{mark!r} is read as a decimal mark.",
+            refuse=is_tiny or (has_hundreds and (is_padded or is_mixed or unit <= 0.01)),
+        )

@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 
+from coopreg_ros.message_text import name_list
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.scenario.waypoints import headings
 from coopreg_ros.scenario.waypoints.table import Row, Table, is_number, is_value
@@ -54,12 +55,9 @@ def by_order(table: Table, in_degrees: bool) -> dict[str, int]:
     columns = [i for i in range(table.width) if any(is_value(row.cell(i)) for row in rows)]
     if header:
         columns = columns[1:] if columns[:1] == [0] and not header.cell(0) else columns  # an index
-        _check_names(header, columns)
-    elif _may_number_the_columns(rows):
-        raise rows[0].entry.error(
-            "this may be a waypoint, or the columns' numbers as pandas writes them. Start the file "
-            "with a header that names x and y."
-        )
+        _check_names(table, header, columns)
+    else:
+        _check_first_row(table)
     first = sum(bool(rows[0].cell(i)) for i in columns)
     if first not in (2, 3):
         raise rows[0].entry.error(
@@ -69,30 +67,65 @@ def by_order(table: Table, in_degrees: bool) -> dict[str, int]:
     for row in rows:
         if (count := sum(bool(row.cell(i)) for i in columns)) != first:
             raise row.entry.error(f"this waypoint has {count} columns, unlike the first row.")
-    return dict(zip(_DEGREES if in_degrees else _XYZ, columns, strict=False))
+    found = dict(zip(_DEGREES if in_degrees else _XYZ, columns, strict=False))
+    if header and len(columns) > 2 and headings.is_no_axis(header.cell(columns[2])):
+        _, last = found.popitem()
+        if headings.parse(header.cell(last)).quantity == "pause":
+            found["pause"] = last
+    if header:
+        _note_names(table, header, found)
+    return found
 
 
-def _check_names(header: Row, columns: list[int]) -> None:
-    """Two columns of unknown names are x and y. Of three, one may be a time or a yaw."""
+def _check_names(table: Table, header: Row, columns: list[int]) -> None:
+    """Refuse names that show the first two columns not to be x and y."""
     names = [header.cell(i) for i in columns]
-    stems = {re.sub(r"\d+", "0", name) for name in names}
-    letters = "".join(names).lower()
-    are_counted = (len(stems) == 1 and len(set(names)) > 1) or letters in ("abc", "enu")
-    are_unknown = len(names) == 2 and not any(headings.parse(name).quantity for name in names)
-    if not (are_counted or are_unknown) or letters == "ne":  # north before east
+    names_one_axis = any(map(headings.is_plain, names))
+    has_keys = not table.delimiter and not _are_in_order(names)  # YAML's have no order.
+    if (
+        len(names) not in (2, 3)
+        or has_keys
+        or names_one_axis
+        or any(map(headings.is_no_axis, names[:2]))
+    ):
         raise header.entry.error(
             "the header must name both x and y, or latitude and longitude. It has "
             f"{', '.join(map(repr, filter(None, header.cells[:8])))}."
         )
 
 
-def _may_number_the_columns(rows: list[Row]) -> bool:
-    """Return whether the first row is 0, 1 and so on, above floats such as a program writes."""
-    first, *others = rows
+def _note_names(table: Table, header: Row, columns: dict[str, int]) -> None:
+    names = [header.cell(i) for i in columns.values()]
+    if not _are_in_order(names):
+        table.doubt(
+            header.entry,
+            "the header does not name x and y. Give the columns those names.",
+            f"{name_list(names)} are read as {', '.join(columns)}.",
+        )
+
+
+def _are_in_order(names: list[str]) -> bool:
+    """Return whether names only count the columns, or are the initials of east, north and up."""
+    stems = {re.sub(r"\d+", "0", name) for name in names}
+    is_counted = len(stems) == 1 and len(set(names)) > 1
+    return is_counted or "".join(names).lower() in ("ab", "abc", "en", "enu")
+
+
+def _check_first_row(table: Table) -> None:
+    """Doubt a first row of 0, 1 and so on, above floats such as a program writes."""
+    first, *others = table.rows
     cells = [cell for row in others for cell in row.cells]
-    are_floats = all("." in cell for cell in cells)
-    is_by_program = any(re.search(r"\.(0|\d{7,})$", cell) for cell in cells)
-    return first.cells in (["0", "1"], ["0", "1", "2"]) and are_floats and is_by_program
+    if first.cells not in (["0", "1"], ["0", "1", "2"]) or not all("." in cell for cell in cells):
+        return
+    is_by_program = any(re.search(r"\.\d{7,}$", cell) for cell in cells)
+    if is_by_program or any(cell.endswith(".0") for cell in cells):
+        table.doubt(
+            first.entry,
+            "this may be a waypoint, or the columns' numbers as pandas writes them. Start the file "
+            "with a header that names x and y.",
+            "the first row is read as a waypoint.",
+            refuse=is_by_program,
+        )
 
 
 def _is_stamped(row: Row) -> bool:

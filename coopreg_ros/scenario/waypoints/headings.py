@@ -62,6 +62,17 @@ _NO_COORDINATE = re.compile(
     r"t|s|time\w*|stamp|secs?|i|idx|index|id|n[or]|seq|step|unnamed|name|yaw|heading|theta|psi|phi"
     r"|angle|bearing|r|radius|range|dist\w*|v|[vaqd][xyzw]"
 )
+# Of those, the ones that no one would use for an axis. u and v, or i and j, may well be axes.
+_NO_AXIS = re.compile(
+    r"time\w*|zeit|temps|tiempo|stamp|secs?|idx|index|id|n[or]|seq|step|unnamed|name|yaw|heading"
+    r"|theta|psi|phi|angle|bearing|vel\w*|speed|acc|accel\w*|orient\w*|quat\w*|rot|rotation"
+)
+_NO_AXIS_SYMBOL = re.compile(r"t|v ?[xyz]")
+_OTHER_UNIT = re.compile(  # A word beside x that is none of these, nor a length, is no unit.
+    r"px|pix\w*|cells?|tiles?|ticks?|counts?|steps?|yds?|yards?|mi|miles?|mils?|thou|nmi|pts?"
+    r"|[µμundh]m|(micro|nano|deci)met\w+|microns?|deg\w*|°.?|rad|radians?|percent|mps|s"
+)
+_PLAIN = re.compile(r"(.*pos\w*[._ ]|p_?)?[xyz]([ _]*[(\[]?[mc]?m[)\]]?)?", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _JOINED = re.compile(r"(p|t|pos)?([xyz])(pos|coord|mm|cm|m)?")
 
@@ -79,13 +90,9 @@ class Heading(NamedTuple):
         return tuple(word for word in self.subject if not _POSITION.fullmatch(word))
 
     @property
-    def rank(self) -> int:
-        """Lower for a heading that is surer to be the waypoint's own coordinate."""
-        if self.unit and self.unit not in UNITS[self.quantity]:
-            return 3
-        if not self.subject:
-            return 0
-        return 1 if any(map(_POSITION.fullmatch, self.subject)) else 2
+    def has_odd_unit(self) -> bool:
+        """Whether what stands in the place of its unit is none that the quantity can have."""
+        return bool(self.unit) and self.unit not in UNITS.get(self.quantity, LENGTHS)
 
 
 def parse(text: str) -> Heading:
@@ -99,13 +106,14 @@ def parse(text: str) -> Heading:
     words = _words(text)
     found = [i for i, word in enumerate(words) if word in _QUANTITY_OF]
     if not found:
+        unit = unit or next((word for word in words[-1:] if word in LENGTHS), "")
         if any(_NO_COORDINATE.fullmatch(word) or _DERIVED.fullmatch(word) for word in words):
-            return Heading(OTHER)
-        return Heading("", (), unit or next((w for w in words[-1:] if w in LENGTHS), ""))
+            return Heading(OTHER, (), unit)
+        return Heading("", (), unit)
     at = next((i for i in reversed(found) if words[i] in "xyz"), found[-1])
     before, after = words[:at], words[at + 1 :]
     if _is_derived(before, after):
-        return Heading(OTHER)
+        return Heading(OTHER, (), unit or next((w for w in after if w in LENGTHS), ""))
     if "in" in after[:-1]:  # x in mm
         after.remove("in")
     quantity = _QUANTITY_OF[words[at]]
@@ -118,6 +126,33 @@ def parse(text: str) -> Heading:
 def bare_unit(text: str) -> str:
     """Return the unit in a cell such as ``[mm]`` or ``in mm``. A dash stands for none."""
     return text.lower().strip("()[]{} .-").removeprefix("in ")
+
+
+def rank(text: str) -> tuple[int, bool]:
+    """Return what is lower for a heading that is surer to be the waypoint's own coordinate."""
+    name = parse(text)
+    if name.has_odd_unit:
+        return 3, True
+    if not name.subject or (is_plain(text) and not name.owner):
+        return 0, not is_plain(text)
+    return 1 if any(map(_POSITION.fullmatch, name.subject)) else 2, not is_plain(text)
+
+
+def is_plain(text: str) -> bool:
+    """Return whether a heading is a bare x, y or z, or that of a position, in a metric unit."""
+    return bool(_PLAIN.fullmatch(text))
+
+
+def is_no_axis(text: str) -> bool:
+    """Return whether a heading surely names a time, a count, an angle, a velocity or a pause."""
+    words = _words(_BRACKETED.sub(r"\1", text))
+    is_symbol = bool(_NO_AXIS_SYMBOL.fullmatch(" ".join(words)))
+    return is_symbol or any(map(_NO_AXIS.fullmatch, words)) or parse(text).quantity == "pause"
+
+
+def may_scale(unit: str) -> bool:
+    """Return whether the words beside a coordinate name a unit other than the metre."""
+    return any(LENGTHS.get(word, 1) != 1 or _OTHER_UNIT.fullmatch(word) for word in unit.split())
 
 
 def names_a_position(cells: Sequence[str]) -> bool:
@@ -137,7 +172,7 @@ def _words(text: str) -> list[str]:
 
 def _is_derived(before: list[str], after: list[str]) -> bool:
     """Return whether the words around an x make it a velocity's, an orientation's or the like."""
-    if before[-1:] in (["position"], ["translation"]):
+    if before[-1:] in (["pos"], ["pose"], ["position"], ["translation"]):
         before = []  # What stands before that is a topic's name.
     is_symbol = bool(before) and before[0] in _DERIVED_SYMBOLS
     return is_symbol or any(map(_DERIVED.fullmatch, before + after))

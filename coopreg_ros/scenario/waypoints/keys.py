@@ -29,6 +29,7 @@ def read_waypoints(section: Section) -> tuple[Array, Array]:
             raise section.error("datum", "converts waypoints in degrees, but there are none.")
         return np.zeros((1, 2)), np.zeros(1)
     given = _given(section)
+    section.owner.notes.extend(given.notes)
     if len(given.points) > size_caps.WAYPOINTS:
         raise section.error("waypoints", f"are over the limit of {size_caps.WAYPOINTS:,}.")
     if datum is None and given.in_degrees:

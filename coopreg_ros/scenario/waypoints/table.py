@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from coopreg_ros.scenario import numbers
@@ -52,6 +52,14 @@ class Table:
     units: Row | None = None
     remarks: Sequence[Entry] = ()  # titles and comments
     delimiter: str = ""
+    header_is_remark: bool = False
+    notes: list[str] = field(default_factory=list)  # on what had to be guessed
+
+    def doubt(self, entry: Entry, cause: str, guess: str, refuse: bool = False) -> None:
+        """Note the guess with which a line is read, or ``refuse`` it if that is plainly wrong."""
+        if refuse:
+            raise entry.error(cause)
+        self.notes.append(f"{entry.place}: {cause} Until then, {guess}")
 
     @property
     def width(self) -> int:
