@@ -8,6 +8,7 @@ import pytest
 from support import shipped, start, write
 
 pytest.importorskip("rclpy")
+from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, Twist, Vector3
 from nav_msgs.msg import Path
 from probe import stamped
@@ -71,6 +72,44 @@ def test_orders_reach_an_uninformed_robot_and_rviz_sees_all(probe):
         probe.send("/exosystem/cmd_vel", Twist(linear=Vector3(x=-0.5)))
         probe.spin(0.1)
     probe.until(lambda: b[-1].position[0] < 0.6 and not any(v[-1].position[1:4]))
+
+
+def drive_path(probe, poses):
+    """Send a path every second, as a planner does. Return the robots' x + iy, and the statuses."""
+    start(write(pair({"path": {"speed": 0.5, "turn": True, "wait": 0}})))
+    robots = [probe.watch(f"/{name}/state") for name in "ab"]
+    statuses = probe.watch("/exosystem/status", DiagnosticStatus)
+    probe.until(lambda: all(robots) and statuses)
+    probe.send("/exosystem/path", Path(poses=poses))
+    probe.node.create_timer(1.0, lambda: probe.send("/exosystem/path", Path(poses=poses)))
+
+    def told():
+        return [{pair.key: pair.value for pair in status.values} for status in statuses]
+
+    probe.until(lambda: (told()[-1]["state"], told()[-1]["follows"]) == ("arrived", "path"))
+    probe.spin(2.5)  # The path keeps coming.
+    tracks = [np.array([complex(*state.position) for state in states]) for states in robots]
+    return tracks, [each for each in told() if each["follows"] == "path"]
+
+
+def test_a_path_that_is_sent_every_second_is_driven_once(probe):
+    (a, b), statuses = drive_path(probe, [pose(x, 0) for x in np.linspace(0, 2, 41)])
+    for track, y in ((a, 0.4), (b, -0.4)):
+        assert track[-1] == pytest.approx(2 + 1j * y, abs=0.02)
+        assert np.abs(np.diff(track)).sum() == pytest.approx(2, abs=0.1)
+    assert {each["order"] for each in statuses} == {"1"}
+    assert statuses[-1]["state"] == "arrived"
+    assert float(statuses[-1]["travelled"]) == pytest.approx(2, abs=0.01)
+
+
+def test_a_path_whose_poses_face_forward_is_reversed_along(probe):
+    # Unset poses would back out too, but only for under 1.5 m.
+    poses = [pose(x, 0, yaw=0.001) for x in np.linspace(0, -2, 41)]
+    (a, b), statuses = drive_path(probe, poses)
+    for track, y in ((a, 0.4), (b, -0.4)):
+        assert track[-1] == pytest.approx(-2 + 1j * y, abs=0.02)
+        assert np.abs(track.imag - y).max() < 0.04  # Swinging round would swap their sides.
+    assert float(statuses[-1]["travelled"]) == pytest.approx(2, abs=0.01)
 
 
 def test_a_formation_turns_with_a_leader_that_has_no_model(probe):
