@@ -12,6 +12,14 @@ def name_list(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(repr(name) for name in names[:most]) + rest
 
 
+def said_of(names: Sequence[str], text: str) -> str:
+    """Put names before a text such as "is silent" or "waits for 'a'", whose verb then agrees."""
+    verb, space, rest = text.partition(" ")
+    if len(names) > 1:
+        verb = {"is": "are", "has": "have", "does": "do"}.get(verb, verb.removesuffix("s"))
+    return f"{name_list(names)} {verb}{space}{rest}"
+
+
 def by_text(notes: Iterable[tuple[str, str]]) -> list[str]:
     """Group (agent, text) pairs by their text, into sentences that name the agents."""
     names = defaultdict(list)

@@ -17,6 +17,7 @@ from coopreg_ros.runtime.goto_messages import Request
 
 EXAMPLE = "coopreg goto 2 -1.5 1.57 --timeout 60"
 _SHOW_PERIOD = 2.0  # s between two lines on the progress
+_LARGEST_USUAL_YAW = 6.3  # rad: a whole turn, rounded up. More was probably meant in degrees.
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -51,6 +52,9 @@ def main(arguments: Namespace, interrupt: Interrupt) -> int:
             with suppress(OSError):  # A terminal that has gone must not prevent the withdrawal.
                 print(progress, file=sys.stderr)
 
+    if abs(request.yaw) > _LARGEST_USUAL_YAW:
+        degrees = math.degrees(math.remainder(request.yaw, math.tau))
+        print(f"note: YAW is in rad, so {request.yaw:g} faces {degrees:.0f}°.", file=sys.stderr)
     with needing_ros():
         from coopreg_ros.runtime.goto_command import goto
     print(

@@ -18,6 +18,7 @@ from coopreg_ros.runtime.goto_messages import (
     ACTIVE,
     ARRIVED,
     LEASE,
+    NOT_ARRIVED,
     READY,
     REFUSED,
     Reply,
@@ -68,8 +69,13 @@ class _Command:
                     "begins its own path anew."
                 )
             elif not self._request.instance:
-                if time.monotonic() > min(deadline, self._heard_at + _SEARCH):
+                if time.monotonic() > self._heard_at + _SEARCH:
                     raise RunError(self._not_found())
+                if time.monotonic() > deadline:
+                    self._give_up(
+                        f"No fleet answered within the timeout of {timeout:g} s. Finding one can "
+                        f"take up to {_SEARCH:g} s."
+                    )
             elif time.monotonic() > self._heard_at + _SILENCE:
                 self._give_up(f"Not arrived: the exosystem has been silent for {_SILENCE:g} s.")
             elif time.monotonic() > deadline:
@@ -112,7 +118,8 @@ class _Command:
                 f"hangs or is cut off. If it lives, it drops the goal within {LEASE:g} s."
             )
         if self._result.outcome != ARRIVED:
-            raise RunError(f"{reason} {self._result.text}")
+            text = self._result.text  # It has its own reason if the goal had ended before.
+            raise RunError(text if text.startswith(NOT_ARRIVED) else f"{reason} {text}")
 
     def _not_found(self) -> str:
         where = f"under {self._fleet}" if self._fleet else "without a namespace"

@@ -19,6 +19,8 @@ ARRIVED = "arrived"
 REFUSED = "refused"  # This fleet cannot take this goal.
 FAILED = "failed"
 
+NOT_ARRIVED = "Not arrived:"  # begins the text of a goal that the exosystem has ended itself
+
 
 class Request(NamedTuple):
     """A goal, in the fleet's frame."""

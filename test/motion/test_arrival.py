@@ -157,6 +157,19 @@ def test_a_robot_that_is_not_seen_to_follow_never_arrives(changes, reason):
     assert f"stuck: {reason}" in fleet.reply.text
     assert "arrived" not in fleet.states
     assert fleet.t > 10
+    fleet.run(2)
+    assert (fleet.status.state, fleet.status.follows) == ("stuck", "nothing")
+
+
+def test_a_reason_that_robots_share_is_given_once():
+    fleet = Fleet()
+    for robot in fleet.robots.values():
+        robot.controller = {"fault": "disabled"}
+    fleet.run(1)
+    assert fleet.status.reason == "'a', 'b' get the safe input (disabled)"
+    fleet.held = ["a", "b"]
+    fleet.run(H)
+    assert fleet.status.reason == "'a', 'b' are held"
 
 
 def test_an_arrival_ends_when_a_robot_leaves_or_falls_silent():

@@ -49,10 +49,13 @@ def test_goto_waits_for_every_robot_and_says_why_it_fails(probe):
     start("fleet.yaml", "--namespace", "lab", "--only", "b")
     b = probe.watch("/lab/b/state")
     probe.until(lambda: b)
-    first, outside = goto("-5e-1", "-1."), goto(9, 0)
+    first, outside = goto("-5e-1", "-1."), goto(9, 0, 90)
+    hasty = goto(1, 1, "--timeout", "1e-9")
     ended(first, 0, "Arrived.")
     assert list(b[-1].position) == pytest.approx([-0.5, -1.4], abs=0.05)
     ended(outside, 2, "it ends outside world.bounds")
+    assert "YAW is in rad, so 90 faces 117°" in outside.output
+    ended(hasty, 1, "No fleet answered within the timeout")
 
     statuses = []
     probe.node.create_subscription(

@@ -19,6 +19,7 @@ from coopreg_ros.runtime.goto_messages import (
     ARRIVED,
     FAILED,
     LEASE,
+    NOT_ARRIVED,
     READY,
     REFUSED,
     Reply,
@@ -66,7 +67,7 @@ class GotoServer:
             self._end(ARRIVED, self._arrival_text(self.active, status))
         elif status.hopeless:
             self._withdraw(
-                f"Not arrived: the fleet is stuck: {status.reason}. See /diagnostics. The goal is "
+                f"{NOT_ARRIVED} the fleet is stuck: {status.reason}. See /diagnostics. The goal is "
                 "withdrawn, but a robot that comes free still goes to its place in the formation.",
                 halted=False,
             )
@@ -81,15 +82,15 @@ class GotoServer:
         if supervisor.order != self._order:
             what = "an empty path" if supervisor.follows == states.NOTHING else supervisor.follows
             article = "" if supervisor.follows == states.NOTHING else "a "
-            self._end(FAILED, f"Not arrived: the goal was replaced by {article}{what}.")
+            self._end(FAILED, f"{NOT_ARRIVED} the goal was replaced by {article}{what}.")
         elif stopped:
             self._withdraw(
-                "Not arrived: the fleet was stopped. The goal is withdrawn, so the formation "
+                f"{NOT_ARRIVED} the fleet was stopped. The goal is withdrawn, so the formation "
                 "stays where it is when the stop is released.",
                 halted=True,
             )
         elif wall - self._asked_at > LEASE:
-            text = f"Not arrived: the exosystem did not hear this command for {LEASE:g} s."
+            text = f"{NOT_ARRIVED} the exosystem did not hear this command for {LEASE:g} s."
             self._withdraw(f"{text} {_WITHDRAWN}", halted=False)
 
     def _begin(self, request: Request, stopped: bool) -> None:
@@ -111,7 +112,7 @@ class GotoServer:
         except InputError as error:
             self._note(request, REFUSED, f"The goal is refused: {error}.")
             return
-        self._end(FAILED, "Not arrived: the goal was replaced by that of another coopreg goto.")
+        self._end(FAILED, f"{NOT_ARRIVED} the goal was replaced by that of another coopreg goto.")
         supervisor.ordered(states.GOAL, anew=True)
         if supervisor.follows == states.TELEOP:
             self._note(request, FAILED, "The goal is refused: a teleop steers the formation.")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopreg_ros.message_text import name_list
+from coopreg_ros.message_text import name_list, said_of
 from coopreg_ros.model.common_types import NANOSECONDS, Array
 from coopreg_ros.model.roster import ControllerReport, MachineReport, Report, Roster
 from coopreg_ros.motion.reference_generator import Progress, ReferenceGenerator
@@ -103,17 +103,24 @@ class Supervisor:
             return
         self.follows = kind
         if anew or changed:
-            self._plans = self.generator.plans
-            self.order += 1
-            self._held_since = math.inf
+            self._count_order()
             self.monitor.restart(self._t)
 
+    def _count_order(self) -> None:
+        self._plans = self.generator.plans
+        self.order += 1
+        self._held_since = math.inf
+
     def withdraw(self, halted: bool) -> None:
-        """Drop the route. A formation that is ``halted`` then stays, and any other slows down."""
+        """Drop the route. A formation that is ``halted`` then stays, and any other slows down.
+
+        That gives the robots no more time, so a fleet that is stuck stays so.
+        """
         if halted:
             self.generator.stop(True)
         self.generator.go(np.zeros((0, 3)), None)
-        self.ordered(NOTHING)
+        self.follows = NOTHING
+        self._count_order()
 
     def hear(self, reports: Iterable[Report]) -> None:
         """Take what some agents' nodes say."""
@@ -150,7 +157,7 @@ class Supervisor:
         elif wall - self._ticked_at > _CLOCK_SILENCE + 2 * self._period:
             state, reason = WAITING, "the clock stands still"
         elif held:
-            state, reason = HELD, f"{name_list(held)} held"
+            state, reason = HELD, said_of(held, "is held")
         elif not (moves or self.roster.names):
             state, reason = UNKNOWN, NO_ROSTER
         else:
@@ -175,7 +182,7 @@ class Supervisor:
         names = defaultdict(list)
         for name, text in self.monitor.complaints():
             names[text].append(name)
-        parts = [f"{name_list(each)} {text}" for text, each in names.items()][:_MOST_COMPLAINTS]
+        parts = [said_of(each, text) for text, each in names.items()][:_MOST_COMPLAINTS]
         if self.monitor.absent:
             parts.append(f"without {name_list(self.monitor.absent)}, declared parked or gone")
         return "; ".join(parts)
