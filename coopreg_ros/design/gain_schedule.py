@@ -16,6 +16,7 @@ from scipy.linalg import block_diag
 
 from coopreg_ros.design.block_matrices import block2x2
 from coopreg_ros.design.discretization import MARGINAL, decay_of, held
+from coopreg_ros.design.eigenmodes import modes_of
 from coopreg_ros.design.linear_law import Recovery
 from coopreg_ros.design.riccati import riccati
 from coopreg_ros.design.signal_scaling import Scales, natural_scales
@@ -34,11 +35,15 @@ _SPEEDS = 44  # The slowest is then 1e-4 of the linear law's.
 # The weights, in natural scales
 _QUICK_INPUT = 0.2  # time constants in which v changes, where it is not to take a whole one
 _DAMPING = 0.3  # time constants by which the output is looked ahead, against overshoot
+_HEAVY_DAMPING = 3.0  # the same, to brake a plant that oscillates with little room to push it
 _STATE_WEIGHT = 1e-3  # so that modes which the output does not show come to rest too
 
 # The choice
 _DENSITY = 4  # predictions for each doubling of the time
 _OVERSHOOT = 0.1  # the share of the largest error whose overshoot doubles a gain's cost
+_HYSTERESIS = 0.9  # the factor on the cost of the gain in use, so that the input does not chatter
+_EFFORT = 0.03  # the share of the first error that costs as much as using all of the room
+_LONG_PAST = 1e3  # times the present error, to which the first is cut so that the end is not slow
 _HORIZON = 16  # time constants of a loop's slowest pole, after which nothing is left
 _TINY = 1e-300
 _HUGE = 1e100
@@ -57,6 +62,7 @@ class Choice(NamedTuple):
     """The best gain from a state."""
 
     K: Array  # m x (n + m)
+    error: float  # the sum of |y| now
     samples: float  # for how long the error lasts with it: its sum over its peak
     limited: bool  # whether a better one would have broken the limits
 
@@ -81,32 +87,39 @@ class GainSchedule:
         # Rounding can swamp the slowest loops around a chain of integrators.
         usable = (np.abs(responses) < _HUGE).all(axis=(0, 2, 3))
         self.K = K[usable]
-        # v, its change and y at the samples, (samples, gains, 2 m + p, n + m)
-        self._responses = np.ascontiguousarray(responses[:, usable])
+        # v, its change and y at the samples, (2 m + p, samples, gains, n + m)
+        self._responses = np.ascontiguousarray(np.moveaxis(responses[:, usable], 2, 0))
         self._spans = np.gradient(samples)
 
-    def best(self, s: Array, room: Room) -> Choice:
-        """Return the gain with the least integral of |y| that stays in the room."""
+    def best(self, s: Array, room: Room, first_error: float, last_K: Array) -> Choice:
+        """Return the gain that stays in the room with the least integral of |y|.
+
+        Overshoot counts against a gain. So does its use of the room, which tells once the error is
+        small beside the ``first_error`` of the move: the actuator is not to thrash for the last 1%.
+        """
         m = len(room.below)
         responses = self._responses
         predicted = (responses.reshape(-1, len(s)) @ s).reshape(responses.shape[:-1])
-        highest, lowest = predicted.max(axis=0), predicted.min(axis=0)  # (gains, 2 m + p)
-        largest = np.maximum(highest, -lowest)
-        shares = [
-            highest[:, :m] / room.above,
-            -lowest[:, :m] / room.below,
-            largest[:, m : 2 * m] / room.change,
-        ]
-        needed = np.max(shares, axis=(0, 2))
-
-        y = predicted[..., 2 * m :]
-        overshoot = np.where(y[0] > 0, -lowest[:, 2 * m :], highest[:, 2 * m :]).max(axis=1)
-        peak = largest[:, 2 * m :].max(axis=1) + _TINY
-        total = self._spans @ np.abs(y).sum(axis=2)
-        cost = total * (1 + (np.maximum(overshoot, 0) / (_OVERSHOOT * peak)) ** 2)
+        v, change, y = predicted[:m], predicted[m : 2 * m], predicted[2 * m :]
+        below, above, most_change = (each[:, None, None] for each in room)
+        used = np.maximum(np.maximum(v / above, -v / below), np.abs(change) / most_change).max(0)
+        needed = used.max(axis=0)
         fits = needed <= (1.0 if needed.min() <= 1 else _AS_NEAR * needed.min())
+
+        error = np.abs(y).sum(axis=0)  # (samples, gains)
+        peak = error.max(axis=0) + _TINY
+        total = self._spans @ error
+        overshoot = (-y * np.sign(y[:, :1])).max(axis=(0, 1)) / peak
+        effort = self._spans @ used * _EFFORT * min(first_error, _LONG_PAST * peak.min())
+        cost = total * (1 + (np.maximum(overshoot, 0) / _OVERSHOOT) ** 2) + effort
+        cost[(last_K == self.K).all(axis=(1, 2))] *= _HYSTERESIS
         best = np.where(fits, cost, np.inf).argmin()
-        return Choice(self.K[best], total[best] / peak[best], limited=cost[best] > cost.min())
+        return Choice(
+            K=self.K[best],
+            error=float(error[0, best]),
+            samples=total[best] / peak[best],
+            limited=cost[best] > cost.min(),
+        )
 
 
 @remembered
@@ -141,18 +154,22 @@ class _Weights(NamedTuple):
     speed: float  # 1/s
     scales: Scales
     input_time: float  # s in which v may change by its scale
+    damping: float = _DAMPING
 
 
 def _weights(plant: PlantModel, limits: Limits, fastest: float) -> Iterator[_Weights]:
     """Yield a smooth and a quick input for each speed, since either may suit the limits."""
     low_gain = np.full(plant.B.shape[1], np.inf)
+    oscillates = any(mode.value.imag for mode in modes_of(plant.A))
     for speed in fastest / _RATIO ** np.arange(_SPEEDS):
         x, u = natural_scales(plant, speed)
         # Below a stable plant's own speed its input's scale stays, but the gain must still fall.
         low_gain = np.minimum(u, low_gain / _RATIO)
-        quick = _QUICK_INPUT / (fastest if limits.input_rate is None else speed)
+        quick = _QUICK_INPUT / speed
         yield _Weights(speed, Scales(x, u), 1 / speed)
         yield _Weights(speed, Scales(x, low_gain), quick)
+        if oscillates:
+            yield _Weights(speed, Scales(x, low_gain), quick, _HEAVY_DAMPING)
         if len(u) > 1:  # An input with a small range must not hold back one that can do its work.
             yield _Weights(speed, Scales(x, _by_range(low_gain, limits, speed)), quick)
 
@@ -173,13 +190,13 @@ def _by_range(scales: Array, limits: Limits, speed: float) -> Array:
 
 def _lqr(A: Array, B: Array, C: Array, weights: _Weights, h: float) -> Array:
     """Return K, (m, n + m), which is designed in the weights' scales."""
-    speed, (x_scales, u_scales), input_time = weights
+    speed, (x_scales, u_scales), input_time, damping = weights
     n, m = len(x_scales), len(u_scales)
     s_scales = np.concatenate([x_scales, u_scales])
     change_scales = u_scales * h / input_time
     A = A * s_scales / s_scales[:, None]
     B = B * change_scales / s_scales[:, None]
     C = C * s_scales
-    slope = _DAMPING / (speed * h) * C @ (A - np.eye(n + m))
+    slope = damping / (speed * h) * C @ (A - np.eye(n + m))
     Q = C.T @ C + slope.T @ slope + block_diag(_STATE_WEIGHT * np.eye(n), np.eye(m))
     return change_scales[:, None] * riccati(A, B, Q, np.eye(m), h).K / s_scales

@@ -27,6 +27,7 @@ from coopreg_ros.control.laws.regulator_spec import RegulatorSpec
 from coopreg_ros.design.discretization import transition
 from coopreg_ros.model.common_types import Array
 
+_LINEAR_SHARE = 0.5  # of the room, for a transient. The rest is for disturbances and model errors.
 _ROUNDING = 1e-9  # of xi. A smaller change is no jump.
 _CHOICES = 20  # of a gain, in the time for which the error is predicted to last
 _LONGEST = 5  # time constants of the linear law, to which that time is cut
@@ -64,6 +65,7 @@ class RecoveringRegulator(Regulator):
         self._expected_xi = np.zeros((len(self._Phi), agents))
         self._K = np.zeros((self._m, len(models[0].to_scheduled), agents))
         self._wait = np.zeros(agents)  # samples until the gain is chosen anew
+        self._first_error = np.zeros(agents)  # the largest in this recovery
         self._starting = np.zeros(agents, dtype=bool)  # whether it has just been initialised
         self._at_limits = np.zeros(agents, dtype=bool)  # whether they cut u, or decided the gain
         self.recovering = np.zeros(agents, dtype=bool)
@@ -114,7 +116,8 @@ class RecoveringRegulator(Regulator):
     def snapshot(self) -> Array:
         gains = self._K.reshape(-1, len(self._wait))
         vectors = _columns(self.z), self._state, self._transient, self._expected_xi, gains
-        rows = np.vstack([*vectors, self._wait, self._starting, self._at_limits, self.recovering])
+        flags = self._starting, self._at_limits, self.recovering
+        rows = np.vstack([*vectors, self._wait, self._first_error, *flags])
         return rows.reshape(-1, *self.z.shape[1:])
 
     def restore(self, snapshot: Array) -> None:
@@ -123,8 +126,8 @@ class RecoveringRegulator(Regulator):
         z, self._state, self._transient, self._expected_xi, gains, scalars = parts
         self.z = z.reshape(self.z.shape)
         self._K = gains.reshape(self._K.shape)
-        self._wait = scalars[0]
-        self._starting, self._at_limits, self.recovering = scalars[1:] > 0
+        self._wait, self._first_error = scalars[:2]
+        self._starting, self._at_limits, self.recovering = scalars[2:] > 0
 
     def _follow_transient(self, xi: Array) -> None:
         """Add any jump of xi to the transient, and move that into w where the limits need it."""
@@ -134,7 +137,7 @@ class RecoveringRegulator(Regulator):
         changed = self._starting | (np.abs(jump) > _ROUNDING * np.abs(xi).max(axis=0)).any(axis=0)
         absorbed = self._at_limits
         if changed.any():
-            too_large = changed & self._breaks_limits(transient)
+            too_large = changed & self._is_too_large(transient)
             absorbed = absorbed | too_large
             self.recovering |= too_large
             self._wait[too_large] = 0
@@ -146,12 +149,13 @@ class RecoveringRegulator(Regulator):
             transient -= moved
         self._transient = apply(self._transient_step, transient)
 
-    def _breaks_limits(self, transient: Array) -> Array:
-        """Return for each agent whether the linear law would, if the steady input stayed."""
+    def _is_too_large(self, transient: Array) -> Array:
+        """Return for each agent whether a transient needs more than its share of the room."""
         m, shape = self._m, self.u.shape
         last_excess = self._state[-2 * m : -m]
         steady = self.u - (last_excess + transient[-m:]).reshape(shape)
-        inputs, changes = apply(self._transient_inputs, transient).reshape(2, -1, *shape)
+        predicted = apply(self._transient_inputs, transient / _LINEAR_SHARE)
+        inputs, changes = predicted.reshape(2, -1, *shape)
         beyond = np.zeros(shape, dtype=bool)
         if self._min is not None:
             beyond |= steady + inputs.min(axis=0) < self._min
@@ -167,7 +171,10 @@ class RecoveringRegulator(Regulator):
             self._end_recovery(agent)
             return
         room = model.room(u_linear, xi, state[-self._m :])
-        choice = model.schedule.best(model.to_scheduled @ state, room)
+        choice = model.schedule.best(
+            model.to_scheduled @ state, room, self._first_error[agent], self._K[..., agent]
+        )
+        self._first_error[agent] = max(self._first_error[agent], choice.error)
         self._K[..., agent] = choice.K
         self._at_limits[agent] = choice.limited
         self._wait[agent] = min(choice.samples, _LONGEST / (model.speed * self._h)) / _CHOICES
@@ -182,8 +189,8 @@ class RecoveringRegulator(Regulator):
         return chosen
 
     def _end_recovery(self, agent: int) -> None:
-        self._state[:, agent] = 0.0
-        self._wait[agent] = 0
+        self._state[:, agent] = self._K[..., agent] = 0.0
+        self._wait[agent] = self._first_error[agent] = 0
         self._at_limits[agent] = self.recovering[agent] = False
 
 
