@@ -61,6 +61,9 @@ class MoveQueue:
         for move in self.moves:
             move.own_end = _own_end_if_cancelled(move, t)
             move.start = min(move.start, t)
+        for halted in [move for move in self.moves if move.own_end == move.own_start]:
+            self.moves.remove(halted)
+            self.base = self.base + halted.displacement(halted.own_end)
         self._lap = []
 
     def freeze(self, t: float, inserted: Sequence[Move]) -> None:

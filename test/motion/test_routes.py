@@ -266,6 +266,16 @@ def test_progress_counts_from_the_order_and_across_its_replans():
     assert Formation(CIRCLE, loop=True).source.progress().remaining == np.inf
 
 
+def test_a_route_that_is_withdrawn_during_a_stop_has_no_time_left():
+    formation = Formation([0, 2]).go_on(5)
+    formation.source.stop(True)
+    here = formation.go_on(1).here
+    formation.source.go(np.zeros((0, 3)), None)
+    formation.source.stop(False)
+    assert formation.source.progress().time_left == 0
+    assert formation.go_on(5).here == pytest.approx(here)
+
+
 def _seeds(quick, total):
     return [pytest.param(s, marks=[pytest.mark.long] * (s >= quick)) for s in range(total)]
 
