@@ -13,7 +13,7 @@ from coopreg_ros.model.linear_systems import PlantModel
 USUAL_SPEED = 0.5  # 1/s: six decades in half a minute
 _FASTEST_PART = 2.0  # times a loop's speed: the part of its response that sets the input's peak
 _MOST_SPEEDUP = 10.0  # of a first-order lag
-_MOST_SPEEDUP_OF_NEXT = 4.0  # of the second slowest pole, as the slowest may only creep
+_MOST_SPEEDUP_OF_NEXT = 3.0  # of the second slowest pole, as the slowest may only creep
 _MOST_FORCING = 20.0  # times the steady input, as those take. Beyond them, half of it is allowed.
 _QUASI_STATIC = 0.01  # of a loop's speed: a motion this slow counts as steady
 _DIRECTION = np.exp(0.5j)  # in the s-plane: near the real axis, but off the zeros that lie on it
