@@ -16,9 +16,10 @@ from coopreg_ros.errors import InputError, RunError
 from coopreg_ros.model.common_types import EXOSYSTEM
 from coopreg_ros.model.fleet import Scenario
 from coopreg_ros.model.plugin_interface import Controller, Observer, Plant
-from coopreg_ros.results.output_files import Outputs
+from coopreg_ros.results.output_files import Outputs, write_file
 from coopreg_ros.results.trace import Trace
 from coopreg_ros.scenario.load import load_scenario, read_scenario, run_length
+from coopreg_ros.scenario.pinning import pinned_text, unpinned_notes
 from coopreg_ros.scenario.yaml_tree import from_python
 from coopreg_ros.sim.run import run
 
@@ -39,6 +40,7 @@ __all__ = [
     "build_scenario",
     "check",
     "load_scenario",
+    "pin",
     "plot",
     "simulate",
     "sweep",
@@ -92,6 +94,27 @@ def check(scenario: Scenario) -> dict[str, Any]:
         InputError: If the argument is not a scenario.
     """
     return check_scenario(_expect(scenario, Scenario, "load_scenario or build_scenario"))
+
+
+def pin(scenario: Scenario, path: str | os.PathLike[str]) -> None:
+    """Write the scenario with every designed gain filled in, so that runs keep their numbers.
+
+    Args:
+        scenario: From ``load_scenario`` or ``build_scenario``.
+        path: The file to write. One that exists is replaced.
+
+    Raises:
+        InputError: If ``scenario`` is not one, if a plug-in's class is not installed under its
+            name, or if the file cannot be written.
+        UnsolvableError: If there are no gains to write. ``check`` gives the details.
+
+    Warns:
+        RuntimeWarning: If a plug-in observer or controller is left to design its own gains.
+    """
+    _expect(scenario, Scenario, "load_scenario or build_scenario")
+    write_file(Path(path).expanduser(), pinned_text(scenario, design_fleet(scenario).require()))
+    for note in unpinned_notes(scenario):
+        warnings.warn(note, RuntimeWarning, stacklevel=2)
 
 
 def simulate(

@@ -20,6 +20,7 @@ from coopreg_ros.design.observers import ObserverGains
 from coopreg_ros.message_text import by_text
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
+from coopreg_ros.scenario.pinning import controller_gains
 
 _MOST_EXCURSION = 3  # times the reference, beyond which a peak error gets a note
 _FRAGILE = (
@@ -69,6 +70,11 @@ def _agent_reports(scenario: Scenario, design: FleetDesign) -> dict[str, dict[st
     for group in alike(scenario, partial(law_key, scenario)):
         law = design.laws.get(group[0].name)
         share(group, "controller", _controller(scenario, group[0], law) if law else None)
+        if law and "Z0" in law.gains:
+            for agent in group:
+                controller = reports[agent.name]["controller"]
+                used = controller_gains(agent, scenario, design)
+                controller["gains"] = {key: controller["gains"][key] for key in used}
     for (name, kind), offered in design.plugin_gains.items():
         if kind != "plant":
             reports[name][kind] = _plug_in(scenario.agents[name].parts[kind].name, offered)

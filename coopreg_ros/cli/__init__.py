@@ -12,7 +12,7 @@ from importlib import import_module
 from coopreg_ros import __version__
 from coopreg_ros.exit_handling import Interrupt, execute
 
-VERBS = ("check", "simulate", "sweep", "run", "goto", "stop", "park", "report", "export")
+VERBS = ("check", "pin", "simulate", "sweep", "run", "goto", "stop", "park", "report", "export")
 
 
 def _dispatch(interrupt: Interrupt) -> int:

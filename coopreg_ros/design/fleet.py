@@ -222,6 +222,7 @@ def _gains_key(agent: Agent) -> Hashable:
     settings = agent.observer
     if agent.informed:
         return fingerprint(
-            (settings.L, settings.poles, settings.decay_rate, not settings.dead_zone)
+            (settings.L, settings.Ld, settings.poles, settings.decay_rate, not settings.dead_zone)
         )
-    return settings.type, settings.initial_gain is None, settings.decay_rate, not settings.dead_zone
+    choices = settings.initial_gain is None, settings.ignores_stale, not settings.dead_zone
+    return settings.type, settings.decay_rate, fingerprint(settings.J), choices

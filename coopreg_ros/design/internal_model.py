@@ -56,22 +56,27 @@ def law(spec: DesignSpec, gains: GainSet, h: float) -> Law:
     A, B = _sampled_augmented_plant(spec.plant, G1, G2, h)
     loop = A + B @ K
     decay = decay_of(loop, h)
-    Gw = np.zeros((len(G1), m))
-    start = None
-    if decay > MARGINAL:
+    Gw, start = spec.settings.Gw, spec.settings.Z0
+    if start is None and decay > MARGINAL and spec.settings.form != "paper":
         start = _start_map(spec, loop, K, h, decay, gains.speed)
-        if h:
-            # Time is counted in a unit in which the search's speed is the usual one.
-            unit = gains.speed / USUAL_SPEED if gains.speed else 1.0
-            Gw = _anti_windup_gain(Gz, Kz, decay / unit, h * unit, searched=bool(gains.speed))
+    if Gw is not None:
+        sampled_Gw = h * Gw
+    elif h and decay > MARGINAL:
+        # Time is counted in a unit in which the search's speed is the usual one.
+        unit = gains.speed / USUAL_SPEED if gains.speed else 1.0
+        sampled_Gw = _anti_windup_gain(Gz, Kz, decay / unit, h * unit, searched=bool(gains.speed))
+        Gw = sampled_Gw / h
+    else:
+        Gw = sampled_Gw = np.zeros((len(G1), m))
+    named = {"G1": G1, "G2": G2, "Kx": Kx, "Kz": Kz, "Gw": Gw}
     return Law(
         Kx=Kx,
         Kz=Kz,
         Kxi=np.zeros((m, len(spec.S))),
         Gz=Gz,
         Ge=Ge,
-        Gw=Gw,
-        gains={"G1": G1, "G2": G2, "Kx": Kx, "Kz": Kz},
+        Gw=sampled_Gw,
+        gains=named if start is None else named | {"Z0": start},
         start=start,
     )
 

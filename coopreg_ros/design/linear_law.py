@@ -37,9 +37,11 @@ class Law:
         Gz: nz x nz.
         Ge: nz x p.
         Gw: nz x m, the anti-windup gain: ``z+`` gains ``Gw (applied u - wanted u)``.
-        gains: The matrices under the paper's names, as ``check`` shows them.
+        gains: The matrices that make this law, under their keys in ``ControllerSettings``.
+            ``check`` shows them, and ``pin`` writes them.
         start: Gives the internal model's initial state from the deviations of x and of the queue
-            from their steady state. None if there is no internal model or no stable loop.
+            from their steady state. None if there is no internal model, no stable loop, or
+            ``form: paper``.
         lift: n x p, only for output feedback: the likeliest deviation of x for an error e.
         queue: The number of entries of z that are the queue.
         undelayed: For a law with a queue, the one for the plant without its delay.

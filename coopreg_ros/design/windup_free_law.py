@@ -54,13 +54,15 @@ def law(spec: DesignSpec, h: float) -> Law:
     scale = np.linalg.norm(M @ B, 2) / (h or 1.0) / (model_speed / 2)
     Kz = stabilising_gain(Gz, M @ B / scale, h, speed=model_speed / USUAL_SPEED) / scale
     Kx = K1 + Kz @ M
+    Gw = -M @ B  # cancels what a shortfall of u does to w
+    start = -M[:, :n]  # w starts at zero
     return Law(
         Kx=Kx,
         Kz=Kz,
         Kxi=np.zeros((m, len(spec.S))),
         Gz=Gz,
         Ge=Ge,
-        Gw=-M @ B,  # cancels what a shortfall of u does to w
-        gains={"G1": G1, "G2": G2, "Kx": Kx, "Kz": Kz},
-        start=-M[:, :n],  # w starts at zero
+        Gw=Gw,
+        gains={"G1": G1, "G2": G2, "Kx": Kx, "Kz": Kz, "Gw": Gw / (h or 1.0), "Z0": start},
+        start=start,
     )

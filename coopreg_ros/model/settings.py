@@ -13,12 +13,25 @@ class ObserverSettings:
 
     type: str = setting("state (Theorem 1), output (Theorem 4) or a plug-in.", "state")
     L: Array | None = setting("Informed observer's gain, q x l, with S + L F Hurwitz.", None)
+    Ld: Array | None = setting("In place of L, that gain over one period.", None)
+    J: Array | None = setting("Output observer's gain, q x l, with S + J F Hurwitz.", None)
     poles: Array | None = setting("Poles of S + L F, to design L.", None)
     decay_rate: float | None = setting("Estimates converge at least this fast, 1/s.", None)
     initial_gain: float | None = setting("The adaptive gain's start, d(0) or c(0).", None)
     adaptation_rate: float = setting("Factor on the adaptive gain's growth.", 1.0)
     dead_zone: float = setting("The gain rests while the mean disagreement is smaller.", 0.0)
     timeout: float = setting("A neighbor drops out after this long a silence, s.", 1.0)
+    fit: bool | None = setting(
+        "Fit the first estimate to what is heard. Default: if untuned.", None
+    )
+    ignore_stale: bool | None = setting(
+        "Ignore neighbors with older news of v. Default: if initial_gain is left out.", None
+    )
+
+    @property
+    def ignores_stale(self) -> bool:
+        """Whether it does. With a designed gain, one stale sample would replace the estimate."""
+        return self.initial_gain is None if self.ignore_stale is None else self.ignore_stale
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +43,7 @@ class ControllerSettings:
         "internal_model",
     )
     error: str = setting("estimated (from y and the estimate) or measured.", "estimated")
-    form: str = setting("paper or deviation. Default: paper if Kx is given.", "")
+    form: str = setting("paper or deviation. Default: paper if Kx is given without Z0.", "")
     decay_rate: float | None = setting("The loop's poles lie left of minus this, 1/s.", None)
     Q: Array | None = setting("LQR weight on x, or on x and z.", None)
     R: Array | None = setting("LQR weight on u.", None)
@@ -39,8 +52,12 @@ class ControllerSettings:
     G2: Array | None = setting("Internal model's input matrix.", None)
     Kx: Array | None = setting("Gain on x: u = Kx x + Kz z.", None)
     Kz: Array | None = setting("Gain on the internal model's state.", None)
+    Gw: Array | None = setting("Anti-windup gain: z' gains Gw (u applied - u wanted).", None)
+    Z0: Array | None = setting("The deviation form's start: z = Z0 (x - X xi).", None)
     K1: Array | None = setting("Feedforward's gain on x: u = K1 x + K2 xi.", None)
     K2: Array | None = setting("Feedforward's gain on the estimate.", None)
+    X: Array | None = setting("Feedforward's steady state: x = X v.", None)
+    U: Array | None = setting("Feedforward's steady input: u = U v.", None)
     L: Array | None = setting("Output feedback's observer gain, with A - L C Hurwitz.", None)
     observer_poles: Array | None = setting("Poles of A - L C, to design that L.", None)
 

@@ -61,6 +61,15 @@ class Outputs:
             raise RunError(trace.failure)
 
 
+def write_file(file: Path, text: str) -> None:
+    """Write a text file and any folder above it, or raise InputError."""
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{file}: cannot be written: {error.strerror}.") from None
+
+
 def print_notes(notes: list[str], most: int = 10) -> None:
     """Print notes to standard error, cutting a long list short."""
     rest = [f"... and {len(notes) - most} more."] if len(notes) > most else []

@@ -14,10 +14,11 @@ from coopreg_ros.scenario.section_reader import Section, keys_of
 MEASURING = "measurement_feedback"  # the default controller of a plant with a Cm
 LIMIT_KEYS = ("input", *keys_of(Limits))
 _FOREIGN = {  # the keys that each built-in controller has no use for
-    "internal_model": ("K1", "K2", "L", "observer_poles"),
-    "feedforward": ("form", "G1", "G2", "Kx", "Kz", "L", "observer_poles"),
-    "output_feedback": ("K1", "K2"),
+    "internal_model": ("K1", "K2", "X", "U", "L", "observer_poles"),
+    "feedforward": ("form", "G1", "G2", "Kx", "Kz", "Gw", "Z0", "L", "observer_poles"),
+    "output_feedback": ("K1", "K2", "X", "U"),
 }
+_NEEDS = {"Kz": "Kx", "Gw": "Kz", "Z0": "Kz", "K2": "K1", "X": "U", "U": "X"}
 
 
 def read_observer(section: Section, exosystem: Exosystem) -> ObserverSettings:
@@ -25,17 +26,23 @@ def read_observer(section: Section, exosystem: Exosystem) -> ObserverSettings:
     default = ObserverSettings
     kind = section.text("type", "state", ("state", "output"))
     least_gain = 1.0 if kind == "state" else 0.0
-    section.either(("L",), ("poles",))
+    section.exclude(["J" if kind == "state" else "ignore_stale"], f"to the {kind} observer")
+    section.either(("L",), ("Ld",), ("poles",))
     section.either(("poles",), ("decay_rate",))
+    shape = len(exosystem.S), len(exosystem.F)
     return ObserverSettings(
         type=kind,
-        L=section.matrix("L", len(exosystem.S), len(exosystem.F), None),
+        L=section.matrix("L", *shape, None),
+        Ld=section.matrix("Ld", *shape, None),
+        J=section.matrix("J", *shape, None),
         poles=section.poles("poles"),
         decay_rate=section.number("decay_rate", None),
         initial_gain=section.number("initial_gain", None, least_gain),
         adaptation_rate=section.number("adaptation_rate", default.adaptation_rate),
         dead_zone=section.number("dead_zone", default.dead_zone),
         timeout=section.number("timeout", default.timeout, above=True),
+        fit=section.flag("fit") if "fit" in section else None,
+        ignore_stale=section.flag("ignore_stale") if "ignore_stale" in section else None,
     )
 
 
@@ -59,13 +66,15 @@ def read_controller(
     kind = section.text("type", ControllerSettings.type, _FOREIGN)
     error = section.text("error", ControllerSettings.error, ("estimated", "measured"))
     section.exclude(_FOREIGN[kind], f"to the {kind} controller")
-    section.either(("Kx", "Kz", "K1", "K2"), ("Q", "R"), ("poles",))
+    section.either(("Kx", "Kz", "Gw", "Z0", "K1", "K2"), ("Q", "R"), ("poles",))
     section.either(("L",), ("observer_poles",))
-    for gain, base in (("Kz", "Kx"), ("K2", "K1")):
+    for gain, base in _NEEDS.items():
         if gain in section and base not in section:
             raise section.error(gain, f"needs {base} too. Give both, or leave {gain} out.")
     G1 = section.square("G1", MAX_SIZE) if "G1" in section else None
     nz = None if G1 is None else len(G1)
+    Kz = section.matrix("Kz", m, nz, None)
+    columns = nz if Kz is None else Kz.shape[1]
     return ControllerSettings(
         type=kind,
         error=ControllerSettings.error if kind == "feedforward" else error,  # which uses no error
@@ -77,9 +86,13 @@ def read_controller(
         G1=G1,
         G2=section.matrix("G2", nz, p, None),
         Kx=section.matrix("Kx", m, n, None),
-        Kz=section.matrix("Kz", m, nz, None),
+        Kz=Kz,
+        Gw=section.matrix("Gw", columns, m, None),
+        Z0=section.matrix("Z0", columns, n, None),
         K1=section.matrix("K1", m, n, None),
         K2=section.matrix("K2", m, q, None),
+        X=section.matrix("X", n, q, None),
+        U=section.matrix("U", m, q, None),
         L=section.matrix("L", n, p, None),
         observer_poles=section.poles("observer_poles"),
     )

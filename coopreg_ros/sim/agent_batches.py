@@ -18,7 +18,7 @@ from coopreg_ros.control.plugins.controller_wrapper import ControllerWrapper
 from coopreg_ros.control.plugins.observer_wrapper import ObserverWrapper
 from coopreg_ros.design.fleet import FleetDesign, alike, observer_key
 from coopreg_ros.design.plugin_instances import parts_of
-from coopreg_ros.design.start_policy import Start, start_of
+from coopreg_ros.design.start_policy import start_of_agent
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
@@ -58,7 +58,7 @@ class AgentBatch:
         self.agents = agents
         self.columns = columns
         self.measured = agents[0].controller.error == "measured"
-        self.starts = [_start_policy(agent, scenario) for agent in agents]
+        self.starts = [start_of_agent(agent, scenario) for agent in agents]
         self.bodies = make_plants(_plant_specs(agents, scenario), S, h, batched=True)
         self.regulator: ControllerBase
         if plugins := parts_of(scenario, agents, "controller"):
@@ -180,18 +180,6 @@ class Batches:
                 controllers = batch.regulator.members.instances
                 for agent, controller in zip(batch.agents, controllers, strict=True):
                     controller.observer = observers.get(agent.name)
-
-
-def _start_policy(agent: Agent, scenario: Scenario) -> Start:
-    return start_of(
-        agent.controller,
-        agent.observer,
-        informed=agent.informed,
-        has_xi0=agent.xi0 is not None,
-        robot=agent.robot is not None,
-        steered=scenario.exosystem.steered,
-        plugged=agent.parts.get("observer"),
-    )
 
 
 def _plant_specs(agents: Sequence[Agent], scenario: Scenario) -> list[PlantSpec]:

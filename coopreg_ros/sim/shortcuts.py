@@ -48,8 +48,10 @@ _ALLOWED: list[tuple[Shortcut, dict[str, str]]] = [
             " informed neighbors is_robot",
             "plant": "A B C D E dt",
             "disturbances": "S E v0",
-            "observer": "type L poles decay_rate initial_gain adaptation_rate dead_zone timeout",
-            "controller": "type error form decay_rate Q R poles G1 G2 Kx Kz K1 K2 L observer_poles",
+            "observer": "type L Ld J poles decay_rate initial_gain adaptation_rate dead_zone"
+            " timeout fit ignore_stale",
+            "controller": "type error form decay_rate Q R poles G1 G2 Kx Kz K1 K2 L observer_poles"
+            " Gw Z0 X U",
             "safety": "command timeout resume_time",
             "link": "seed",
             "robot": "type odometry pose joint_states command stamped joints trajectory frame"

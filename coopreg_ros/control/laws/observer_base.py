@@ -71,8 +71,7 @@ class ObserverBase(ABC):
         )
         # A formation's v soon departs from v' = S v, so it is not extrapolated for long.
         self.rests = exosystem.steered
-        # A designed gain is so high that one stale sample would replace the estimate.
-        self.ignores_stale = self.hears_state and settings[0].initial_gain is None
+        self.ignores_stale = self.hears_state and settings[0].ignores_stale
         self._adaptation_rate = per_agent([each.adaptation_rate for each in settings])
         self._dead_zone = per_agent([each.dead_zone for each in settings])
         self._has_dead_zone = bool(np.any(self._dead_zone))

@@ -16,6 +16,7 @@ from coopreg_ros.control.observer_factory import make_observer
 from coopreg_ros.design.controllers import design_controller
 from coopreg_ros.design.observers import design_observer
 from coopreg_ros.design.problem_statement import DesignSpec
+from coopreg_ros.design.start_policy import start_of
 from coopreg_ros.model import plugin_interface
 from coopreg_ros.model.common_types import NANOSECONDS, Array, period_of
 from coopreg_ros.model.linear_systems import Exosystem, PlantModel
@@ -33,7 +34,7 @@ def design_regulator(agent: AgentInfo, settings: ControllerSettings) -> Regulato
     spec = DesignSpec.of(
         plant, Exosystem(agent.S, agent.F), settings, Limits(), None, agent.offset, 1 / agent.h
     )
-    paper_form = settings.form == "paper" or (not settings.form and settings.Kx is not None)
+    start = start_of(settings, ObserverSettings(), informed=False, has_xi0=True, robot=False)
     return RegulatorSpec(
         law=design_controller(spec, agent.h),
         plant=plant,
@@ -42,7 +43,7 @@ def design_regulator(agent: AgentInfo, settings: ControllerSettings) -> Regulato
         limits=Limits(),
         S=agent.S,
         h=agent.h,
-        deviation=not paper_form,
+        deviation=start.deviation,
     )
 
 

@@ -18,6 +18,7 @@ from coopreg_ros.control.plugins.built_in import design_regulator
 from coopreg_ros.design.delay_predictor import late_part, whole_periods
 from coopreg_ros.design.discretization import hold, is_stable, pole_text, sample_plant
 from coopreg_ros.design.eigenmodes import uncontrollable_mode
+from coopreg_ros.design.output_feedback import continuous_observer_gain
 from coopreg_ros.design.riccati import stabilising_gain
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.common_types import Array
@@ -35,6 +36,9 @@ class MeasurementFeedback(Controller):
         K1: The gain on the estimate of x, (m, n).
         L: The observer's gain, (n, measurements), with ``A - L Cm`` Hurwitz.
         decay_rate: The least decay rate of the loop, in 1/s. A designed observer gets twice that.
+        K2: Feedforward's gain on the estimate of v, (m, q).
+        X: Feedforward's steady state, (n, q).
+        U: Feedforward's steady input, (m, q).
 
     Raises:
         UnsolvableError: If a gain has the wrong size, or the observer would not converge.
@@ -48,6 +52,9 @@ class MeasurementFeedback(Controller):
         K1: Array | None = None,
         L: Array | None = None,
         decay_rate: float | None = None,
+        K2: Array | None = None,
+        X: Array | None = None,
+        U: Array | None = None,
     ) -> None:
         n, m = agent.B.shape
         h = agent.h
@@ -58,7 +65,12 @@ class MeasurementFeedback(Controller):
         K1 = _shaped("K1", K1, m, n)
         L = _shaped("L", L, n, len(self._Cm))
 
-        settings = ControllerSettings("feedforward", K1=K1, decay_rate=decay_rate)
+        q = len(agent.xi0)
+        K2, X, U = _shaped("K2", K2, m, q), _shaped("X", X, n, q), _shaped("U", U, m, q)
+        if (K2 is not None and K1 is None) or (X is None) != (U is None):
+            raise UnsolvableError("K2 needs K1 too, and X and U need each other.")
+
+        settings = ControllerSettings("feedforward", K1=K1, K2=K2, X=X, U=U, decay_rate=decay_rate)
         self._spec = design_regulator(agent, settings)
         self._law = Regulator([self._spec], h, batched=False)
 
@@ -72,7 +84,7 @@ class MeasurementFeedback(Controller):
         # With a delay, two inputs act within a period. This part of B belongs to the older one.
         self._B_older = late_part(plant, h)
         self._L = self._sampled_observer_gain(L, decay_rate)
-        self.gains = self._spec.law.gains | {"L": self._L / h if L is None else L}
+        self.gains = self._spec.law.gains | {"L": continuous_observer_gain(plant, self._L, h)}
 
         count = whole_periods(plant.delay, h)[0] + 2
         self._past_inputs = deque([np.zeros(m)] * count, maxlen=count)  # oldest first
