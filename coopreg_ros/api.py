@@ -20,6 +20,7 @@ from coopreg_ros.results.output_files import Outputs, write_file
 from coopreg_ros.results.trace import Trace
 from coopreg_ros.scenario.load import load_scenario, read_scenario, run_length
 from coopreg_ros.scenario.pinning import pinned_text, unpinned_notes
+from coopreg_ros.scenario.section_reader import flat_section
 from coopreg_ros.scenario.yaml_tree import from_python
 from coopreg_ros.sim.run import run
 
@@ -58,7 +59,8 @@ def build_scenario(**keys: Any) -> Scenario:
             - A ``plant`` may be a python-control ``StateSpace``, alone or under the key ``system``
               beside D and E. Its own D is the feedthrough ``Du``.
             - ``graph`` may be a networkx graph whose edge (j, i) means that i hears j. Its nodes
-              are names, or numbers with 0 for the exosystem. Its weights are not read.
+              are names, or numbers with 0 for the exosystem. Its weights are not used,
+              but must be positive numbers.
             - The ``type`` of an observer, a controller or a plant may be a plug-in's class.
 
     Returns:
@@ -70,12 +72,15 @@ def build_scenario(**keys: Any) -> Scenario:
     if isinstance(keys.get("defaults"), Mapping):
         keys["defaults"] = _with_matrices(keys["defaults"], "defaults")
     agents = keys.get("agents") or {}
+    notes: list[str] = []
     if isinstance(agents, Mapping):
         agents = {name: _with_matrices(agent, f"agent {name!r}") for name, agent in agents.items()}
         if hasattr(keys.get("graph"), "adj"):
-            agents = _with_neighbors(agents, keys.pop("graph"))
+            agents, notes = _with_neighbors(agents, keys.pop("graph"))
         keys["agents"] = agents
-    return read_scenario(from_python(keys, "build_scenario"), "scenario")
+    scenario = read_scenario(from_python(keys, "build_scenario"), "scenario")
+    scenario.notes.extend(notes)
+    return scenario
 
 
 def check(scenario: Scenario) -> dict[str, Any]:
@@ -177,16 +182,17 @@ def sweep(
 
     Warns:
         RuntimeWarning: After Ctrl-C, or if a worker is killed. The finished rows are returned.
+            Also for a key whose values all give the same results.
     """
-    from coopreg_ros.sweeps.result_rows import run_sweep
+    from coopreg_ros.sweeps.result_rows import idle_key_notes, run_sweep
     from coopreg_ros.sweeps.variants import Variants
 
     _expect(scenario, Scenario, "load_scenario or build_scenario")
     file = None if csv is None else Path(csv)
     Outputs(csv=file).prepare()
     result = run_sweep(Variants.of(scenario, vary or {}, seeds), executor, file)
-    if result.failure:
-        warnings.warn(result.failure, RuntimeWarning, stacklevel=2)
+    for text in filter(None, [result.failure, *idle_key_notes(result)]):
+        warnings.warn(text, RuntimeWarning, stacklevel=2)
     return result
 
 
@@ -241,8 +247,8 @@ def _with_matrices(agent: Any, who: str) -> Any:
     return {**agent, "plant": from_system | rest}
 
 
-def _with_neighbors(agents: dict[str, Any], graph: Any) -> dict[str, Any]:
-    """Write a networkx graph into the agents' ``neighbors``."""
+def _with_neighbors(agents: dict[str, Any], graph: Any) -> tuple[dict[str, Any], list[str]]:
+    """Write a networkx graph into the agents' ``neighbors``. Also return notes on its weights."""
     numbered = [EXOSYSTEM, *agents]
 
     def name(node: Any) -> str:
@@ -256,7 +262,26 @@ def _with_neighbors(agents: dict[str, Any], graph: Any) -> dict[str, Any]:
         raise InputError(
             "graph: an edge leads into the exosystem. An edge (j, i) means that i hears j."
         )
+    listeners = {
+        node
+        for node in graph
+        if name(node) in heard and "neighbors" not in (agents.get(name(node)) or ())
+    }
     agents = dict(agents)
     for listener, neighbors in heard.items():
         agents[listener] = {"neighbors": neighbors, **(agents.get(listener) or {})}
-    return agents
+    return agents, _weight_notes(graph, listeners)
+
+
+def _weight_notes(graph: Any, listeners: set[Any]) -> list[str]:
+    """Refuse a weight into these nodes that a file could not have, and note one that is not 1."""
+    weighted = False
+    for sender, node, attributes in graph.to_directed(as_view=True).edges(data=True):
+        if node in listeners and "weight" in attributes:
+            place = f"graph: the edge ({sender!r}, {node!r})"
+            edge = flat_section({"weight": attributes["weight"]}, place)
+            weighted |= edge.number("weight", 1.0, above=True) != 1
+    note = (
+        "the networkx graph's weights are not read, so each link weighs 1. Give them in neighbors."
+    )
+    return [note] if weighted else []

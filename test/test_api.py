@@ -29,6 +29,34 @@ def test_state_space_plants_and_networkx_graphs():
         coopreg_ros.build_scenario(**lone(control.ss(0, 1, 1, 0, True)))
 
 
+@pytest.mark.parametrize("kind", ["DiGraph", "Graph", "MultiDiGraph"])
+def test_networkx_weights_are_refused_as_in_a_file_or_get_a_note(kind):
+    networkx = pytest.importorskip("networkx")
+
+    def notes(weight, **agents):
+        graph = getattr(networkx, kind)([(0, 1), (1, 2, {"weight": weight})])
+        scenario = coopreg_ros.build_scenario(**paper(graph=graph) | {"agents": agents})
+        return [note for note in coopreg_ros.check(scenario)["notes"] if "weigh" in note]
+
+    for weight in (-1, 0, np.nan, np.inf, 1e20, 1j, "heavy", [1, 2]):
+        with pytest.raises(coopreg_ros.InputError, match=r"edge \([12], [12]\).*weight"):
+            notes(weight)
+    assert notes(np.float32(1)) == []
+    assert "not read" in notes(2.5)[0]
+    own = {"agent1": {"neighbors": ["exosystem"]}, "agent2": {"neighbors": {"agent1": 2.5}}}
+    assert notes(2.5, **own) == []
+
+
+def test_sweep_warns_of_each_key_that_changes_nothing():
+    keys = lone({"A": 0, "B": 1, "C": 1}, rate=20) | {"duration": 5}
+    vary = {"defaults.plant.B": [1, 9], "agents.cart.x0": [0, 3], "network.loss": [0, 0.5]}
+    with pytest.warns(RuntimeWarning) as caught:
+        coopreg_ros.sweep(coopreg_ros.build_scenario(**keys), vary, seeds=2)
+    default, unused = (str(each.message) for each in caught)
+    assert default.startswith("defaults.plant.B changed none of the results. An agent's own key")
+    assert unused == "network.loss changed none of the results."
+
+
 def test_arrays_are_checked_and_copied():
     A = np.zeros((1, 1))
     scenario = coopreg_ros.build_scenario(**lone({"A": A, "B": 1, "C": np.float64(1)}))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,14 +19,24 @@ from coopreg_ros.design.fleet import FleetDesign, alike, design_fleet, law_key, 
 from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.observers import ObserverGains
 from coopreg_ros.message_text import by_text
-from coopreg_ros.model.common_types import Array
+from coopreg_ros.model.common_types import Array, fingerprint
 from coopreg_ros.model.fleet import Agent, Scenario
+from coopreg_ros.model.settings import MEASURING
 from coopreg_ros.scenario.pinning import controller_gains
 
 _MOST_EXCURSION = 3  # times the reference, beyond which a peak error gets a note
 _FRAGILE = (
     "the loop is fragile: errors of 1% in the entries of A and B can make it unstable. "
     "It needs an accurate model"
+)
+_ANALYSIS = (
+    "poles",
+    "continuous_poles",
+    "slowest_rate",
+    "delay_margin",
+    "fragility",
+    "guaranteed_uncertainty",
+    "sampled_uncertainty",
 )
 
 
@@ -78,6 +89,11 @@ def _agent_reports(scenario: Scenario, design: FleetDesign) -> dict[str, dict[st
     for (name, kind), offered in design.plugin_gains.items():
         if kind != "plant":
             reports[name][kind] = _plug_in(scenario.agents[name].parts[kind].name, offered)
+    for group in alike(scenario, partial(_plug_in_key, design)):
+        if (group[0].name, "controller") in design.plugin_gains:
+            analysis = _plug_in_analysis(scenario, group[0], design)
+            for agent in group:
+                reports[agent.name]["controller"] = analysis | reports[agent.name]["controller"]
     return reports
 
 
@@ -141,6 +157,25 @@ def _controller(scenario: Scenario, agent: Agent, law: Law) -> dict[str, Any]:
 def _plug_in(name: str, gains: Any) -> dict[str, Any]:
     pairs = gains.items() if isinstance(gains, dict) else ()
     return {"type": name, "gains": _lists({str(key): np.atleast_2d(M) for key, M in pairs})}
+
+
+def _plug_in_key(design: FleetDesign, agent: Agent) -> Hashable:
+    """Return a key that is equal for agents whose plug-in controllers have one analysis."""
+    built = (agent.name, "controller") in design.plugin_gains
+    if not (built and agent.controller.type == MEASURING):
+        return built
+    gains = design.plugin_gains[agent.name, "controller"]
+    return fingerprint((agent.plant, gains["K1"], gains["L"]))
+
+
+def _plug_in_analysis(scenario: Scenario, agent: Agent, design: FleetDesign) -> dict[str, Any]:
+    """Return the poles and margins of measurement feedback. Those of other plug-ins are None."""
+    if agent.controller.type != MEASURING:
+        return dict.fromkeys(_ANALYSIS)
+    gains = design.plugin_gains[agent.name, "controller"]
+    plant = agent.plant.as_sensed
+    law = stability_margins.observer_based_law(plant, gains["K1"], gains["L"], scenario.h)
+    return _controller(scenario, replace(agent, plant=plant), law)
 
 
 def _lists(matrices: dict[str, Array]) -> dict[str, Any]:

@@ -99,11 +99,11 @@ def _describe(part: dict[str, Any], rate: float) -> Iterator[str]:
         ("continuous_poles", "poles, continuous"),
         ("poles", f"poles at {rate:g} Hz"),
     ):
-        if key in part:
+        if part.get(key):
             poles = [complex(*pole) for pole in part[key]]
             upper = [pole for pole in poles if pole.imag > -_NEGLIGIBLE_IMAGINARY]  # one of a pair
             yield f"  {label}: " + ", ".join(map(pole_text, upper))
-    if "slowest_rate" in part:
+    if part.get("guaranteed_uncertainty") is not None:
         yield from _margins(part)
 
 

@@ -18,6 +18,7 @@ from coopreg_ros.design.assumptions import (
     task_findings,
 )
 from coopreg_ros.design.controllers import design_controller
+from coopreg_ros.design.discrete_readings import reading_notes
 from coopreg_ros.design.formation_spacing import overlap_findings
 from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.observers import ObserverGains, design_observer
@@ -116,6 +117,8 @@ def _check_agents(scenario: Scenario, design: FleetDesign) -> None:
     affected = defaultdict(list)
     for agent in scenario.agents.values():
         findings = list(_plug_in_findings(scenario, agent, design))
+        notes = reading_notes(agent, scenario.exosystem.S, design.h)
+        findings += [Finding(note, fatal=False) for note in notes]
         if "controller" not in agent.parts:
             findings += task_findings(
                 agent.plant, scenario.exosystem, agent.controller, agent.offset

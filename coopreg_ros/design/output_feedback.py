@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from coopreg_ros.design import internal_model
+from coopreg_ros.design.discrete_readings import as_continuous
 from coopreg_ros.design.discretization import held, hold
 from coopreg_ros.design.gain_evaluation import reference_modes, steady_motion
 from coopreg_ros.design.linear_law import GainSet, Law
@@ -20,7 +21,7 @@ def specified_observer_gain(spec: DesignSpec, h: float) -> Array | None:
     """Return the sampled L, n x p, that the user's L or poles lead to, or None if not given."""
     plant, settings = spec.plant, spec.settings
     if settings.L is not None:
-        return sampled_observer_gain(plant, settings.L, h)
+        return sampled_observer_gain(plant, as_continuous(plant, plant.C, settings.L, h), h)
     if settings.observer_poles is None:
         return None
     A, _ = held(plant, h)

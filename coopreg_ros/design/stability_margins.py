@@ -14,6 +14,7 @@ from itertools import takewhile
 import numpy as np
 from scipy.linalg import block_diag
 
+from coopreg_ros.design.delay_predictor import with_predictor
 from coopreg_ros.design.discretization import held, hold, is_stable, poles_of
 from coopreg_ros.design.gain_evaluation import perturbed_plants, unstable
 from coopreg_ros.design.linear_law import Law
@@ -132,6 +133,20 @@ def fragility(law: Law, plant: PlantModel, h: float, seed: int) -> float:
     """Return the share of draws in which errors of 1% in A and B make the loop unstable."""
     plants = perturbed_plants(plant, h, 0.01, DIRECTIONS, seed)
     return float(unstable([law.loop(each) for each in plants]).mean())
+
+
+def observer_based_law(plant: PlantModel, K1: Array, L: Array, h: float) -> Law:
+    """Return ``u = K1 x`` on an estimate of x from the plant's output, with a continuous L.
+
+    That is the loop of measurement feedback: output feedback with no internal model.
+    """
+    n, m, p = plant.sizes
+    G1, G2 = np.zeros((0, 0)), np.zeros((0, p))
+    gains = {"G1": G1, "G2": G2, "Kx": K1, "Kz": np.zeros((m, 0)), "L": L}
+    Gz, Ge = with_observer(plant, sampled_observer_gain(plant, L, h), gains, G1, G2, h)
+    Kxi = np.zeros((m, plant.D.shape[1]))
+    law = Law(0 * K1, K1, Kxi, Gz, Ge, np.zeros((n, m)), gains, lift=np.zeros((n, p)))
+    return with_predictor(law, plant, h)
 
 
 def _held(plant: PlantModel, h: float) -> PlantModel:

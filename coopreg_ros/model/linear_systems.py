@@ -63,6 +63,13 @@ class PlantModel:
         return len(self.C if self.Cm is None else self.Cm)
 
     @property
+    def as_sensed(self) -> PlantModel:
+        """The plant whose output is what is measured."""
+        if self.Cm is None or self.Dm is None:
+            return self
+        return replace(self, C=self.Cm, D=self.Dm, Du=self.Dmu, Cm=None, Dm=None, Dmu=None)
+
+    @property
     def direct(self) -> Array:
         """The feedthrough Du, as zeros if there is none."""
         return np.zeros((len(self.C), self.B.shape[1])) if self.Du is None else self.Du

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from coopreg_ros.model.common_types import Array, setting
 
+MEASURING = "measurement_feedback"  # the default controller of a plant with a Cm
+
 
 @dataclass(frozen=True, eq=False)
 class ObserverSettings:

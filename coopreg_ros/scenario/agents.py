@@ -7,7 +7,13 @@ import numpy as np
 from coopreg_ros.model.common_types import EXOSYSTEM, Array
 from coopreg_ros.model.fleet import Agent, seed_for
 from coopreg_ros.model.linear_systems import Disturbances, Exosystem, PlantModel
-from coopreg_ros.model.settings import ControllerSettings, ObserverSettings, RobotSettings, Safety
+from coopreg_ros.model.settings import (
+    MEASURING,
+    ControllerSettings,
+    ObserverSettings,
+    RobotSettings,
+    Safety,
+)
 from coopreg_ros.robots import MOBILE, model_of
 from coopreg_ros.scenario import linear_systems, robots, settings
 from coopreg_ros.scenario.formation_shapes import Shapes
@@ -61,7 +67,7 @@ def read_agent(
     observer_section, observer_plugin = read_part(
         section, "observer", keys_of(ObserverSettings), [observer]
     )
-    default_controller = "" if plant.Cm is None else settings.MEASURING
+    default_controller = "" if plant.Cm is None else MEASURING
     controller_section, controller_plugin = read_part(
         section, "controller", keys_of(ControllerSettings), default=default_controller
     )

@@ -10,10 +10,9 @@ from coopreg_ros.errors import InputError, UnsolvableError
 from coopreg_ros.message_text import by_text
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
-from coopreg_ros.model.settings import ControllerSettings, ObserverSettings
+from coopreg_ros.model.settings import MEASURING, ControllerSettings, ObserverSettings
 from coopreg_ros.scenario.dump import resolved_text
 from coopreg_ros.scenario.load import read_scenario
-from coopreg_ros.scenario.settings import MEASURING
 from coopreg_ros.scenario.yaml_tree import parse
 
 _HEADER = "# Written by coopreg pin. The gains suit this rate, these models and these limits.\n"

@@ -8,10 +8,15 @@ from coopreg_ros.design.p_copy_model import MAX_SIZE
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.linear_systems import Exosystem, PlantModel
 from coopreg_ros.model.plugin_interface import NamedPlugin
-from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSettings, Safety
+from coopreg_ros.model.settings import (
+    MEASURING,
+    ControllerSettings,
+    Limits,
+    ObserverSettings,
+    Safety,
+)
 from coopreg_ros.scenario.section_reader import Section, keys_of
 
-MEASURING = "measurement_feedback"  # the default controller of a plant with a Cm
 LIMIT_KEYS = ("input", *keys_of(Limits))
 _FOREIGN = {  # the keys that each built-in controller has no use for
     "internal_model": ("K1", "K2", "X", "U", "L", "observer_poles"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import math
 import statistics
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -19,6 +20,7 @@ from coopreg_ros.sweeps.variants import Variants, label
 from coopreg_ros.sweeps.workers import spread
 
 _MOST_REASONS = 4
+_ROUNDING = 1e-11  # of a metric, or of the peak error
 
 
 class Sweep(list[Row]):
@@ -128,10 +130,39 @@ def summary(sweep: Sweep) -> list[list[str]]:
 
 
 def verdict(sweep: Sweep) -> list[str]:
-    """Return the share that settled, and the commonest reasons of the others."""
+    """Return the share that settled, the commonest reasons of the others, and any idle keys."""
     reasons = [row["reason"] for row in sweep if not row["settled"]]
     settled = len(sweep) - len(reasons)
     examples = {kind_of(reason): reason for reason in reasons}
     commonest = Counter(map(kind_of, reasons)).most_common(_MOST_REASONS)
     lines = [f"{settled} of {len(sweep)} runs settled ({settled / max(len(sweep), 1):.0%})."]
-    return lines + [f"{count} like this: {examples[kind]}" for kind, count in commonest]
+    lines += [f"{count} like this: {examples[kind]}" for kind, count in commonest]
+    return lines + idle_key_notes(sweep)
+
+
+def idle_key_notes(sweep: Sweep) -> list[str]:
+    """Name each key whose values all gave the same results, whatever the others and the seed."""
+    notes = []
+    for key in sweep.varied:
+        others = [each for each in (*sweep.varied, "seed") if each != key]
+        groups = grouped(sweep, others).values()
+        compared = any(
+            rows[0]["peak_error"] is not None and len(grouped(rows, [key])) > 1 for rows in groups
+        )
+        if compared and all(_same_results(rows[0], row) for rows in groups for row in rows):
+            notes.append(f"{key} changed none of the results.")
+            if key.split(".")[0] in ("defaults", "observer"):
+                notes[-1] += " An agent's own key wins over a default: vary it under agents."
+    return notes
+
+
+def _same_results(one: Row, other: Row) -> bool:
+    """Return whether two runs differ by no more than their places in a batch can make them."""
+    if any((one[key] is None) != (other[key] is None) for key in METRICS):
+        return False
+    floor = _ROUNDING * (one["peak_error"] or 0.0)
+    return all(
+        math.isclose(one[key], other[key], rel_tol=_ROUNDING, abs_tol=floor)
+        for key in METRICS
+        if one[key] is not None
+    )

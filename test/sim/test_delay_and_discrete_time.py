@@ -7,6 +7,7 @@ from scipy.signal import cont2discrete
 from support import check, final_error, lone, shipped, simulate
 
 from coopreg_ros import InputError, UnsolvableError, build_scenario
+from coopreg_ros.design.fleet import design_fleet
 from coopreg_ros.scenario.dump import resolved_text
 
 MASS = {"A": [[0, 1], [0, -0.2]], "B": [[0], [2]], "C": [[1, 0]]}
@@ -132,3 +133,47 @@ def test_what_cannot_be_timed_is_refused():
         simulate(lone(MASS | {"delay": 5}, WAVE))
     with pytest.raises(InputError, match=r"uncertainty\.delay must be at least -0\.1"):
         simulate(lone(MASS | {"delay": 0.1}, WAVE, uncertainty={"delay": -0.2}))
+
+
+@pytest.mark.parametrize(
+    ("sensor", "gains"), [({"Cm": 1}, {"K1": -0.6}), ({}, {"type": "output_feedback"})], ids=str
+)
+def test_discrete_plants_observer_gain_is_read_so_that_it_converges(sensor, gains):
+    def keys(A, L):
+        plant = {"A": A, "B": 1, "C": 1, "dt": 0.1} | sensor
+        return lone(plant, WAVE, 10, x0=1, controller=gains | {"L": L})
+
+    def reading(A, L):
+        result = check(keys(A, L))
+        shown = result["agents"]["cart"]["controller"]["gains"]["L"]
+        return shown[0][0], " ".join(note for note in result["notes"] if "L is read" in note)
+
+    L, note = reading(1.1, 0.6)
+    assert pytest.approx(6) == L
+    assert "as the gain of a discrete observer" in note
+    assert reading(1.1, 6) == (pytest.approx(6), "")
+    discrete, continuous = (simulate(keys(1.1, L)).u["cart"] for L in (0.6, 6))
+    np.testing.assert_allclose(discrete, continuous, atol=1e-9)
+    L, note = reading(0.9, 0.6)  # Either reading is stable, and the continuous one stays.
+    assert pytest.approx(0.6) == L
+    assert "as a continuous gain" in note
+    assert not check(keys(1.1, -1))["solvable"]
+
+
+@pytest.mark.parametrize(
+    ("S", "advice"),
+    [
+        (1, "[0]"),
+        ([[1, 0.1], [0, 1]], "[0 1; 0 0]"),
+        ([[np.cos(0.3), np.sin(0.3)], [-np.sin(0.3), np.cos(0.3)]], "[0 3; -3 0]"),
+        (0, None),
+        (-1, None),
+        ([[0, 1], [-1, 0]], None),
+    ],
+)
+def test_discrete_looking_S_gets_a_note_with_the_continuous_one(S, advice):
+    plant = {"A": 0.5, "B": 1, "C": 1, "dt": 0.1}
+    exosystem = {"S": S, "F": np.eye(1, len(np.atleast_2d(S)))}
+    for keys in (lone(plant, exosystem, 10), lone(plant, WAVE, 10, disturbances={"S": S})):
+        notes = [note for note in design_fleet(build_scenario(**keys)).notes if "v+ = S v" in note]
+        assert [advice in note for note in notes] == ([True] if advice else [])

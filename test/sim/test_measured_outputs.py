@@ -6,6 +6,7 @@ from support import check, final_error, lone, simulate
 from test_delay_and_discrete_time import KINDS, MASS, WAVE
 
 from coopreg_ros import InputError
+from coopreg_ros.control.plugins.built_in import InternalModel
 
 THROUGH = MASS | {"Du": 0.3, "E": [[0, 0], [0.5, 0]]}
 
@@ -58,3 +59,26 @@ def test_what_a_measurement_cannot_do_is_refused():
 def test_a_slow_mode_that_is_not_measured_gets_no_huge_gain():
     plant = {"A": "[0 1; 0 -1]", "B": [0, 1], "C": [1, 0], "Cm": [1, 1]}
     assert final_error(simulate(lone(plant, rate=50), duration=60)) < 1e-6
+
+
+@pytest.mark.parametrize("delay", [0, 0.1])
+def test_margins_of_measurement_feedback_are_those_of_its_run(delay):
+    plant = {"A": "[0 1; 0 0]", "B": [0, 1], "C": [1, 1], "Cm": [1, 0], "delay": delay}
+    keys = lone(plant, WAVE, 50, x0=[1, 0], controller={"K1": [-6, -5], "L": [9, 20]})
+    shown = check(keys)["agents"]["cart"]["controller"]
+    assert list(shown["gains"]) == ["K1", "K2", "X", "U", "L"]
+    np.testing.assert_allclose(shown["continuous_poles"], [[-2, 0], [-3, 0], [-4, 0], [-5, 0]])
+    assert 0 < shown["guaranteed_uncertainty"] < shown["sampled_uncertainty"]
+
+    def error(share):
+        keys["agents"]["cart"]["uncertainty"] = {"delay": share * shown["delay_margin"]}
+        return final_error(simulate(keys, duration=40))
+
+    assert error(0.9) < 1 < 10 < error(1.1)
+
+
+def test_another_plug_in_has_every_margin_as_none():
+    built_in = check(lone(MASS, WAVE))["agents"]["cart"]["controller"]
+    shown = check(lone(MASS, WAVE, controller={"type": InternalModel}))["agents"]["cart"]
+    assert shown["controller"].keys() == built_in.keys()
+    assert shown["controller"]["delay_margin"] is None

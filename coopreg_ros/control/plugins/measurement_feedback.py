@@ -16,9 +16,10 @@ import numpy as np
 from coopreg_ros.control.laws.regulator import Regulator
 from coopreg_ros.control.plugins.built_in import design_regulator
 from coopreg_ros.design.delay_predictor import late_part, whole_periods
-from coopreg_ros.design.discretization import hold, is_stable, pole_text, sample_plant
+from coopreg_ros.design.discrete_readings import as_continuous
+from coopreg_ros.design.discretization import is_stable, pole_text, sample_plant
 from coopreg_ros.design.eigenmodes import uncontrollable_mode
-from coopreg_ros.design.output_feedback import continuous_observer_gain
+from coopreg_ros.design.output_feedback import continuous_observer_gain, sampled_observer_gain
 from coopreg_ros.design.riccati import stabilising_gain
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.common_types import Array
@@ -118,7 +119,7 @@ class MeasurementFeedback(Controller):
             dual_gain = stabilising_gain(A.T, h * Cm.T, h, decay_rate=decay, speed=_OBSERVER_SPEED)
             gain = -h * dual_gain.T
         else:
-            _, gain = hold(plant.A, L, h, plant.dt)
+            gain = sampled_observer_gain(plant, as_continuous(plant, Cm, L, h), h)
         if not is_stable(A - gain @ Cm, h):
             raise UnsolvableError(
                 "A - L Cm is not stable at this rate. Correct L, or leave it out."
