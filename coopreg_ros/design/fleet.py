@@ -21,6 +21,7 @@ from coopreg_ros.design.controllers import design_controller
 from coopreg_ros.design.discrete_readings import reading_notes
 from coopreg_ros.design.formation_spacing import overlap_findings
 from coopreg_ros.design.linear_law import Law
+from coopreg_ros.design.loop_speed import highest_informed_speed
 from coopreg_ros.design.observers import ObserverGains, design_observer
 from coopreg_ros.design.plugin_instances import blame, build, parts_of
 from coopreg_ros.design.problem_statement import DesignSpec
@@ -156,7 +157,7 @@ def _design_observers(scenario: Scenario, design: FleetDesign) -> None:
         first = group[0]
         findings: list[Finding] = []
         arguments = scenario.exosystem, first.observer, first.informed, design.h, scenario.rate
-        gains = _attempt(findings, design_observer, *arguments)
+        gains = _attempt(findings, design_observer, *arguments, highest_informed_speed(first.plant))
         if gains:
             design.observers |= {agent.name: gains for agent in group}
         _report(design, group, findings)
@@ -224,8 +225,7 @@ def observer_key(agent: Agent) -> Hashable:
 def _gains_key(agent: Agent) -> Hashable:
     settings = agent.observer
     if agent.informed:
-        return fingerprint(
-            (settings.L, settings.Ld, settings.poles, settings.decay_rate, not settings.dead_zone)
-        )
+        tuning = settings.L, settings.Ld, settings.poles, settings.decay_rate
+        return fingerprint(tuning), not settings.dead_zone, highest_informed_speed(agent.plant)
     choices = settings.initial_gain is None, settings.ignores_stale, not settings.dead_zone
     return settings.type, settings.decay_rate, fingerprint(settings.J), choices

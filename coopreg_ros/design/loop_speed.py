@@ -17,6 +17,8 @@ _MOST_SPEEDUP_OF_NEXT = 3.0  # of the second slowest pole, as the slowest may on
 _MOST_FORCING = 20.0  # times the steady input, as those take. Beyond them, half of it is allowed.
 _QUASI_STATIC = 0.01  # of a loop's speed: a motion this slow counts as steady
 _DIRECTION = np.exp(0.5j)  # in the s-plane: near the real axis, but off the zeros that lie on it
+_POLE_PER_SPEED = 500  # so far below its slowest pole, a plant follows at no extra input
+_GROWTH_PER_SPEED = 30  # An unstable plant's loop is that much faster already.
 _AMPLE_SAMPLES = 200  # in a time constant of the loop, as the usual rate has at the usual speed
 _AMPLE_SAMPLES_PER_RADIAN = 20  # of a resonance, or of an unstable mode's growth
 _DIED_OUT = 5  # time constants: a mode that has this many in a sample can be ignored
@@ -28,22 +30,31 @@ def plant_speed(plant: PlantModel, followed: tuple[Mode, ...], rate: float) -> f
     speed = USUAL_SPEED / max(1.0, plant.delay)
     poles = [mode.value for mode in modes_of(plant.A)]  # smallest first
     nonzero = [abs(pole) for pole in poles if abs(pole) > MARGINAL]
-    growth = max(pole.real for pole in poles)
-    if growth < -MARGINAL:
+    if max(pole.real for pole in poles) < -MARGINAL:
         speed = min(speed, _MOST_SPEEDUP * abs(poles[-1]))
     if nonzero:
         speed = _gentle_speed(plant, followed, speed, nonzero)
-    # A plant that lives in milliseconds, such as an inverter, is not left to take many seconds.
-    least = min(max(min(nonzero, default=0.0) / 500, growth / 30), 0.001 * rate)
-    return _fitting_speed(max(speed, least), followed, rate)
+    return _fitting_speed(max(speed, min(_least_speed(plant.A), 0.001 * rate)), followed, rate)
 
 
-def observer_speed(modes: tuple[Mode, ...], rate: float) -> float:
+def observer_speed(modes: tuple[Mode, ...], rate: float, highest: float = np.inf) -> float:
     """Return the speed for an observer of these modes, in 1/s.
 
-    It serves every plant, and only the rate tells it that one of them may be fast.
+    A high rate raises it, but not beyond ``highest``.
     """
-    return _fitting_speed(max(USUAL_SPEED, 0.001 * rate), modes, rate)
+    return _fitting_speed(max(USUAL_SPEED, min(0.001 * rate, highest)), modes, rate)
+
+
+def highest_informed_speed(plant: PlantModel) -> float:
+    """Return the ``highest`` speed for the informed observer beside this plant.
+
+    After a jump of v a fast observer's estimate peaks, and a slow plant's input with it. The
+    result is the usual speed times a power of two, so that unlike agents still share a batch.
+    """
+    if np.abs(plant.A).sum() <= _GROWTH_PER_SPEED * USUAL_SPEED:  # It bounds every pole.
+        return USUAL_SPEED
+    doublings = np.ceil(np.log2(max(1.0, _least_speed(plant.A) / USUAL_SPEED)))
+    return float(USUAL_SPEED * 2**doublings)
 
 
 def given_gains_speed(plant: PlantModel, followed: tuple[Mode, ...], rate: float) -> float:
@@ -67,6 +78,13 @@ def ample_rate(plant: PlantModel, modes: tuple[Mode, ...], speed: float) -> floa
     fastest = max((max(value.real, value.imag) for value in lasting), default=0.0)
     own_rate = 1 / plant.dt if plant.dt else 0.0
     return max(least, _AMPLE_SAMPLES_PER_RADIAN * fastest, own_rate)
+
+
+def _least_speed(A: Array) -> float:
+    """Return a speed with which a plant that lives in milliseconds does not take many seconds."""
+    poles = [mode.value for mode in modes_of(A)]
+    slowest = min((abs(pole) for pole in poles if abs(pole) > MARGINAL), default=0.0)
+    return max(slowest / _POLE_PER_SPEED, max(pole.real for pole in poles) / _GROWTH_PER_SPEED)
 
 
 def _fitting_speed(speed: float, modes: tuple[Mode, ...], rate: float) -> float:

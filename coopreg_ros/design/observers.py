@@ -47,12 +47,18 @@ class ObserverGains:
 
 @remembered
 def design_observer(
-    exosystem: Exosystem, settings: ObserverSettings, informed: bool, h: float, rate: float
+    exosystem: Exosystem,
+    settings: ObserverSettings,
+    informed: bool,
+    h: float,
+    rate: float,
+    highest_speed: float = np.inf,
 ) -> ObserverGains:
     """Return the gains of one agent's observer, or raise UnsolvableError.
 
     ``rate`` is the scenario's, in Hz, and sets the speeds even if h is 0. If (S, F) is not
     detectable, the informed and the output observer are designed for its observable part.
+    ``highest_speed`` limits how far the rate speeds an informed one up, in 1/s.
     """
     if settings.type == "state" and not informed:
         return _state_observer(exosystem.S, settings, rate)
@@ -64,7 +70,7 @@ def design_observer(
         return ObserverGains("informed" if informed else "output", 0 * exosystem.F.T, {})
     S = basis.T @ exosystem.S @ basis
     F = exosystem.F @ basis
-    speed = observer_speed(modes_of(S), rate)
+    speed = observer_speed(modes_of(S), rate, highest_speed if informed else np.inf)
     if not informed:
         return _output_observer(S, F, basis, settings, speed, rate)
     if settings.L is not None:
@@ -190,9 +196,10 @@ def _verify_given(loop: Array, h: float, key: str, decay_rate: float | None) -> 
     """Raise UnsolvableError unless the estimate's error, under this given gain, decays in time."""
     if not is_stable(loop, h):
         matrix = "exp(S h)" if h else "S"
+        kind = "output" if key == "J" else "informed"
         raise UnsolvableError(
-            f"{matrix} + {key} F has a pole at {pole_text(poles_of(loop, h)[0])}, so the observer "
-            f"does not converge. Correct observer.{key}, or leave it out."
+            f"{matrix} + {key} F has a pole at {pole_text(poles_of(loop, h)[0])}, so the {kind} "
+            f"observer does not converge. Correct observer.{key}, or leave it out."
         )
     if decay_of(loop, h) < DECAY_TOLERANCE * (decay_rate or 0.0):
         raise UnsolvableError(f"observer.{key} misses observer.decay_rate. Leave one of them out.")

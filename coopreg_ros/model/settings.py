@@ -22,13 +22,13 @@ class ObserverSettings:
     initial_gain: float | None = setting("The adaptive gain's start, d(0) or c(0).", None)
     adaptation_rate: float = setting("Factor on the adaptive gain's growth.", 1.0)
     dead_zone: float = setting("The gain rests while the mean disagreement is smaller.", 0.0)
-    timeout: float = setting("A neighbor drops out after this long a silence, s.", 1.0)
     fit: bool | None = setting(
         "Fit the first estimate to what is heard. Default: if untuned.", None
     )
     ignore_stale: bool | None = setting(
         "Ignore neighbors with older news of v. Default: if initial_gain is left out.", None
     )
+    timeout: float = setting("A neighbor drops out after this long a silence, s.", 1.0)
 
     @property
     def ignores_stale(self) -> bool:

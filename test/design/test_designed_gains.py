@@ -120,6 +120,20 @@ def test_gains_do_not_depend_on_a_rate_that_is_ample(plant, kind):
         assert_allclose(fast[key], usual[key], rtol=1e-6)
 
 
+def test_jump_of_a_ramp_is_no_more_violent_at_a_high_rate():
+    ramp = {"signals": [{"type": "ramp", "slope": 0}], "changes": [{"at": 0.1, "v": [1, 0]}]}
+    usual, fast = (
+        simulate(lone(lags(100, 10), ramp, rate), duration=5).metrics["cart"].peak_input
+        for rate in (100, 5000)
+    )
+    assert fast == pytest.approx(usual, rel=0.02)
+
+
+def test_fast_plant_follows_a_jump_quickly():
+    keys = lone(lags(1e-4), STEP | {"changes": [{"at": 1, "v": 3}]}, 10_000)
+    assert simulate(keys, duration=2).metrics["cart"].settling_time < 1.5
+
+
 def test_resonance_that_an_ample_rate_hides_is_still_stable():
     denominator = np.polymul(np.polymul([1000, 1], [100, 1]), [1e-4, 2e-3, 1])
     plant = dict(zip("ABC", tf2ss(1, denominator), strict=False))

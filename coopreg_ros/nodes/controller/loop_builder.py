@@ -22,6 +22,7 @@ from coopreg_ros.control.plugins.controller_wrapper import ControllerWrapper
 from coopreg_ros.control.plugins.observer_wrapper import ObserverWrapper
 from coopreg_ros.design.assumptions import exosystem_findings, plant_findings, task_findings
 from coopreg_ros.design.controllers import design_controller
+from coopreg_ros.design.loop_speed import highest_informed_speed
 from coopreg_ros.design.observers import ObserverGains, design_observer
 from coopreg_ros.design.problem_statement import DesignSpec
 from coopreg_ros.design.start_policy import Start, start_of
@@ -68,7 +69,8 @@ def build_loop(setup: AgentParameters, links: int) -> Loop:
     regulator = _regulator(setup, laws, start)
     h = setup.period / NANOSECONDS
     rate = given.number("rate", USUAL_RATE)
-    gains = design_observer(setup.exosystem, laws.observer, informed, h, rate)
+    highest_speed = highest_informed_speed(setup.plant)
+    gains = design_observer(setup.exosystem, laws.observer, informed, h, rate, highest_speed)
     estimator = _estimator(setup, laws, gains, links, fits=start.fits or hardware)
     observer = estimator.observer
     if isinstance(regulator, ControllerWrapper) and isinstance(observer, ObserverWrapper):
