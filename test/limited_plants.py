@@ -38,8 +38,8 @@ def random_plant(random):
     return {"A": np.linalg.solve(T, A @ T), "B": np.linalg.solve(T, B), "C": C @ T}
 
 
-def stepped(plant, step, limits=None, at=0, duration=60, kinds=CONTROLLERS, **agent):
-    """Simulate a step of every output, with an agent for each kind of controller."""
+def stepping(plant, step, limits=None, at=0, kinds=CONTROLLERS, **agent):
+    """Return the scenario of a step of every output, with an agent for each kind of controller."""
     outputs = len(np.atleast_2d(plant["C"]))
     exosystem = {"S": 0, "v0": [0 if at else step]}
     if at:
@@ -49,9 +49,11 @@ def stepped(plant, step, limits=None, at=0, duration=60, kinds=CONTROLLERS, **ag
     if limits:
         common["limits"] = limits
     agents = {kind: common | {"controller": {"type": kind, **controller}} for kind in kinds}
-    return simulate(
-        build_scenario(rate=RATE, exosystem=exosystem, agents=agents), duration=duration
-    )
+    return build_scenario(rate=RATE, exosystem=exosystem, agents=agents)
+
+
+def stepped(*arguments, duration=60, **keys):
+    return simulate(stepping(*arguments, **keys), duration=duration)
 
 
 def too_large_a_step(random):

@@ -81,11 +81,11 @@ def _agent_reports(scenario: Scenario, design: FleetDesign) -> dict[str, dict[st
     for group in alike(scenario, partial(law_key, scenario)):
         law = design.laws.get(group[0].name)
         share(group, "controller", _controller(scenario, group[0], law) if law else None)
-        if law and "Z0" in law.gains:
+        if law and ("Z0" in law.gains or law.recovery):
+            shown = _lists(controller_gains(group[0], scenario, design) | law.gains)
             for agent in group:
-                controller = reports[agent.name]["controller"]
                 used = controller_gains(agent, scenario, design)
-                controller["gains"] = {key: controller["gains"][key] for key in used}
+                reports[agent.name]["controller"]["gains"] = {key: shown[key] for key in used}
     for (name, kind), offered in design.plugin_gains.items():
         if kind != "plant":
             reports[name][kind] = _plug_in(scenario.agents[name].parts[kind].name, offered)

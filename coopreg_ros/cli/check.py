@@ -92,6 +92,9 @@ def _forecast(controller: dict[str, Any]) -> str:
 
 def _describe(part: dict[str, Any], rate: float) -> Iterator[str]:
     for name, rows in part["gains"].items():
+        if name == "Kv":
+            yield f"  Kv: {len(rows)} rows of gains for moves that meet the limits; see --json"
+            continue
         yield f"  {name} = [{'; '.join(' '.join(map(_number, row)) for row in rows)}]"
     if "initial_gain" in part:
         yield f"  initial gain: {part['initial_gain']:.4g}"

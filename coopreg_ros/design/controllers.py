@@ -18,6 +18,7 @@ from coopreg_ros.design.discretization import (
     sample_plant,
 )
 from coopreg_ros.design.eigenmodes import uncontrollable_mode
+from coopreg_ros.design.gain_schedule import verify_gains
 from coopreg_ros.design.gain_search import GainSearch, SpecifiedGains
 from coopreg_ros.design.linear_law import Law, Recovery
 from coopreg_ros.design.loop_speed import ample_rate
@@ -56,17 +57,20 @@ def design_controller(spec: DesignSpec, h: float) -> Law:
         raise UnsolvableError(
             f"with this feedthrough the loop is unstable at {1 / h:g} Hz. Raise the rate."
         )
-    return replace(law, recovery=_recovery(spec)) if h else law
+    return replace(law, recovery=_recovery(spec, h)) if h else law
 
 
-def _recovery(spec: DesignSpec) -> Recovery | None:
+def _recovery(spec: DesignSpec, h: float) -> Recovery | None:
     """Return None for a law that keeps to back-calculation, as one with given gains does."""
     settings = spec.settings
-    limited = any(bound is not None for bound in vars(spec.limits).values())
     given = any(each is not None for each in (settings.Kx, settings.K1, settings.poles))
-    if not limited or given or windup_free_law.applies_to(spec):
+    by_default = settings.Kv is not None or not (given or windup_free_law.applies_to(spec))
+    recovers = settings.anti_windup == "model_recovery" if settings.anti_windup else by_default
+    if not recovers or all(bound is None for bound in vars(spec.limits).values()):
         return None
-    return Recovery(spec.speed, None)
+    if settings.Kv is not None:
+        verify_gains(spec.plant, settings.Kv, h)
+    return Recovery(spec.speed, settings.Kv)
 
 
 def _undelayed_law(spec: DesignSpec, h: float) -> Law:

@@ -9,13 +9,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from coopreg_ros.design.block_matrices import block2x2
-from coopreg_ros.design.discretization import MARGINAL, decay_of, held
+from coopreg_ros.design.discretization import MARGINAL, decay_of, held, is_stable
 from coopreg_ros.design.eigenmodes import modes_of
 from coopreg_ros.design.linear_law import Recovery
 from coopreg_ros.design.riccati import riccati
@@ -72,6 +73,7 @@ class GainSchedule:
 
     Attributes:
         K: The gains, (gains, m, n + m).
+        stacked: The same as the key ``Kv`` takes them, (gains m, n + m).
     """
 
     def __init__(self, plant: PlantModel, K: Array, h: float) -> None:
@@ -87,6 +89,7 @@ class GainSchedule:
         # Rounding can swamp the slowest loops around a chain of integrators.
         usable = (np.abs(responses) < _HUGE).all(axis=(0, 2, 3))
         self.K = K[usable]
+        self.stacked = self.K.reshape(-1, n + m)
         # v, its change and y at the samples, (2 m + p, samples, gains, n + m)
         self._responses = np.ascontiguousarray(np.moveaxis(responses[:, usable], 2, 0))
         self._spans = np.gradient(samples)
@@ -122,16 +125,32 @@ class GainSchedule:
         )
 
 
-@remembered
 def gain_schedule(plant: PlantModel, limits: Limits, recovery: Recovery, h: float) -> GainSchedule:
-    """Return the given gains, or design them. One whose Riccati equation fails is left out."""
+    """Return the schedule of the given gains, or design one. Agents share it whatever D and E."""
+    return _schedule(replace(plant, D=plant.D[:, :0], E=plant.E[:, :0]), limits, recovery, h)
+
+
+def verify_gains(plant: PlantModel, stacked: Array, h: float) -> None:
+    """Raise UnsolvableError unless these are whole gains, of which one at least is stabilising."""
+    n, m, _ = plant.sizes
+    if len(stacked) % m:
+        raise UnsolvableError(
+            f"Kv must have {m} rows for each gain, but has {len(stacked)} in all."
+        )
+    A, B, _ = _with_input_as_state(plant, h)
+    if not any(is_stable(A + B @ K, h) for K in stacked.reshape(-1, m, n + m)):
+        raise UnsolvableError("no gain of Kv stabilises the plant at this rate. Leave Kv out.")
+
+
+@remembered
+def _schedule(plant: PlantModel, limits: Limits, recovery: Recovery, h: float) -> GainSchedule:
     n, m, _ = plant.sizes
     if recovery.gains is not None:
         return GainSchedule(plant, recovery.gains.reshape(-1, m, n + m), h)
     system = _with_input_as_state(plant, h)
     gains = []
     for weights in _weights(plant, limits, min(_FASTEST * recovery.speed, _MOST_PER_SAMPLE / h)):
-        with suppress(UnsolvableError):
+        with suppress(UnsolvableError):  # The slowest may have no accurate solution.
             gains.append(_lqr(*system, weights, h))
     no_feedback = -np.eye(m, n + m, n)
     return GainSchedule(plant, np.array(gains or [no_feedback]), h)

@@ -14,6 +14,7 @@ from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.linear_systems import Exosystem, PlantModel
 from coopreg_ros.model.plugin_interface import AgentInfo, NamedPlugin
+from coopreg_ros.model.settings import Limits
 
 
 class PluginSpec(NamedTuple):
@@ -36,10 +37,11 @@ def agent_info(
     xi0: Array | None,
     informed: bool,
     h: float,
+    limits: Limits,
 ) -> AgentInfo:
     """Return what a plug-in may know of its agent. Each gets its own copies of the arrays."""
     S = exosystem.S if informed or part.cls.needs_S or part.kind == "plant" else None
-    model: dict[str, Any] = vars(plant.as_given()) | {"Du": plant.direct}
+    model: dict[str, Any] = vars(plant.as_given()) | {"Du": plant.direct} | vars(limits)
     xi0 = np.zeros(len(exosystem.S)) if xi0 is None else xi0
     return deepcopy(AgentInfo(name, h, informed, S, exosystem.F, xi0, **model, offset=offset))
 
@@ -60,6 +62,7 @@ def parts_of(scenario: Scenario, agents: Sequence[Agent], kind: str) -> list[Plu
             agent.xi0,
             agent.informed,
             scenario.h,
+            agent.limits if kind == "controller" else Limits(),
         )
         paired = kind != "plant" and "observer" in agent.parts and "controller" in agent.parts
         plugins.append(PluginSpec(part, info, alone=agent.robot is not None or paired))

@@ -45,6 +45,9 @@ class AgentInfo:
         delay: The input's delay, in s.
         dt: The period in s of a plant in discrete time, where x' stands for the next x. Else 0.
         offset: The constant by which y is to differ from the reference, (p,).
+        input_min: The lower bound on each input, (m,), or None. Only a controller is told it.
+        input_max: The upper bound, likewise.
+        input_rate: The bound on each input's change per second, likewise.
     """
 
     name: str
@@ -65,6 +68,9 @@ class AgentInfo:
     delay: float
     dt: float
     offset: Array
+    input_min: Array | None = None
+    input_max: Array | None = None
+    input_rate: Array | None = None
 
 
 class Sample(NamedTuple):

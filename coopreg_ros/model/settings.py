@@ -62,6 +62,8 @@ class ControllerSettings:
     U: Array | None = setting("Feedforward's steady input: u = U v.", None)
     L: Array | None = setting("Output feedback's observer gain, with A - L C Hurwitz.", None)
     observer_poles: Array | None = setting("Poles of A - L C, to design that L.", None)
+    anti_windup: str = setting("model_recovery, or back_calculation as with given gains.", "")
+    Kv: Array | None = setting("Model recovery's gains, stacked. Each is m x (n + m).", None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from coopreg_ros.design.fleet import FleetDesign, design_fleet
+from coopreg_ros.design.gain_schedule import gain_schedule
 from coopreg_ros.design.start_policy import start_of_agent
 from coopreg_ros.errors import InputError, UnsolvableError
 from coopreg_ros.message_text import by_text
@@ -44,7 +45,10 @@ def unpinned_notes(scenario: Scenario) -> list[str]:
 
 def controller_gains(agent: Agent, scenario: Scenario, design: FleetDesign) -> dict[str, Array]:
     """Return the values that make an agent's built-in law, by their keys in ``controller``."""
-    gains = dict(design.laws[agent.name].gains)
+    law = design.laws[agent.name]
+    gains = dict(law.gains)
+    if law.recovery:
+        gains["Kv"] = gain_schedule(agent.plant, agent.limits, law.recovery, design.h).stacked
     if not start_of_agent(agent, scenario).deviation:
         gains.pop("Z0", None)  # In the paper's form, z starts at zero.
     return gains

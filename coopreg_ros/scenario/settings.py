@@ -100,6 +100,8 @@ def read_controller(
         U=section.matrix("U", m, q, None),
         L=section.matrix("L", n, p, None),
         observer_poles=section.poles("observer_poles"),
+        anti_windup=section.text("anti_windup", choices=("model_recovery", "back_calculation")),
+        Kv=section.matrix("Kv", None, n + m, None),
     )
 
 

@@ -72,6 +72,7 @@ _ALLOWED: list[tuple[Shortcut, dict[str, str]]] = [
         {
             "": "mobile noise faults",
             "limits": "input input_min input_max input_rate",
+            "controller": "anti_windup Kv",
             "link": "delay jitter loss noise outages",
         },
     ),

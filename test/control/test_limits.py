@@ -2,9 +2,22 @@
 
 import numpy as np
 import pytest
-from limited_plants import CONTROLLERS, RATE, overshoot, settling_time, stepped, too_large_a_step
+from limited_plants import (
+    CONTROLLERS,
+    RATE,
+    overshoot,
+    settling_time,
+    stepped,
+    stepping,
+    too_large_a_step,
+)
+from support import assert_nodes_agree, coopreg, write
 
-from coopreg_ros import build_scenario, simulate
+from coopreg_ros import InputError, UnsolvableError, build_scenario, simulate
+from coopreg_ros.control.laws.model_recovery import regulator_for
+from coopreg_ros.design.fleet import design_fleet
+from coopreg_ros.sim.agent_batches import Batches
+from coopreg_ros.sim.sampled_fleet import Stepper
 
 CART = {"A": [[0, 1], [0, 0]], "B": [0, 1], "C": [[1, 0]]}
 BOTH = {"input": 1, "input_rate": 0.5}
@@ -30,7 +43,7 @@ def test_any_plant_with_no_unstable_pole_settles_from_afar_with_little_overshoot
     plant, limits = too_large_a_step(random)
     at = random.choice([0, 1])
     for duration in (40, 160, 640):  # The limits decide how long it must take.
-        trace = stepped(plant, 1, limits, at, duration)
+        trace = stepped(plant, 1, limits, at, duration=duration)
         if all(settling_time(trace, kind, 1) < 0.6 * duration for kind in CONTROLLERS):
             break
     assert_calm(trace, 1, limits, within=0.6 * duration)
@@ -119,3 +132,69 @@ def test_given_gains_are_only_clipped():
     trace = stepped(CART, 20, {"input": 1}, kinds=["feedforward"], controller={"K1": K1})
     x, xi, u = (each["feedforward"] for each in (trace.x, trace.xi, trace.u))
     np.testing.assert_allclose(u[:, 0], np.clip(x @ K1 + xi[:, 0], -1, 1), atol=1e-12)
+
+
+def test_given_gains_can_have_the_recovery_too():
+    controller = {"K1": [-1, -2], "anti_windup": "model_recovery"}
+    trace = stepped(CART, 50, BOTH, kinds=["feedforward"], controller=controller)
+    assert_calm(trace, 50, BOTH, within=20)
+
+
+@pytest.mark.parametrize(("Kv", "cause"), [([[1, 1, 1]], "stabilises"), ([[1, 1]], "Kv")])
+def test_a_wrong_schedule_is_refused(Kv, cause):
+    with pytest.raises((InputError, UnsolvableError), match=cause):
+        stepped(CART, 1, BOTH, controller={"Kv": Kv})
+
+
+def test_the_law_on_a_measured_output_is_safe_too():
+    trace = stepped(CART | {"Cm": [1, 0]}, 50, BOTH, at=1, kinds=["measurement_feedback"])
+    assert_calm(trace, 50, BOTH, within=20)
+
+
+@pytest.mark.parametrize("kind", CONTROLLERS)
+def test_a_stop_in_the_middle_of_a_long_move_holds_and_the_move_goes_on(kind):
+    rolling = CART | {"A": [[0, 1], [0, -0.1]]}
+    scenario = stepping(rolling, 100, BOTH, kinds=[kind])
+    fleet = Batches(scenario, design_fleet(scenario), scenario.h)
+    stepper, v = Stepper(scenario, fleet), np.array([100.0])
+    e, u = np.zeros((2, 90 * RATE))
+    for step in range(len(e)):
+        stepper.act(step, v, np.clip([step / RATE - 25 if step > 5 * RATE else 1], 0, 1))
+        e[step], u[step] = (fleet.views[0][key].item() for key in "eu")
+        stepper.listen(step, v)
+    assert not u[5 * RATE + 1 : 25 * RATE].any()
+    assert e.max() < 0.05 * 100
+    assert np.abs(e[55 * RATE :]).max() < 0.02 * 100
+
+
+@pytest.mark.parametrize("kind", CONTROLLERS)
+def test_an_agent_leaves_its_batch_in_the_middle_of_a_move_and_goes_on_alike(kind):
+    scenario = stepping(CART | {"delay": 0.1}, 50, BOTH, kinds=[kind])
+    fleet = Batches(scenario, design_fleet(scenario), scenario.h)
+    stepper, v, batch = Stepper(scenario, fleet), np.array([50.0]), fleet.loops[0].linear
+    alone = regulator_for(batch.specs, scenario.h, batched=False)
+    for step in range(12 * RATE):
+        if step == 4 * RATE:
+            alone.restore(batch.snapshot()[:, 0])
+            alone.u = batch.u[:, 0]
+        stepper.act(step, v)
+        if step >= 4 * RATE:
+            x, y, u = (fleet.views[0][key][:, 0] for key in "xyu")
+            assert alone.step(x, y, fleet.xi[:, 0]) == pytest.approx(u, abs=1e-10)
+        stepper.listen(step, v)
+
+
+@pytest.mark.ros
+@pytest.mark.long
+def test_nodes_make_a_large_move_as_the_simulator_does():
+    agents = {kind: {"controller": {"type": kind}} for kind in CONTROLLERS}
+    agents["measuring"] = {"plant": {"Cm": [1, 0]}}
+    keys = {
+        "rate": RATE,
+        "exosystem": {"S": 0, "v0": [20], "changes": [{"at": 3, "v": [-10]}]},
+        "graph": {"type": "chain"},
+        "defaults": {"plant": CART, "limits": BOTH},
+        "agents": agents,
+    }
+    coopreg("run", write(keys), "--lockstep", "--duration", 8, "--csv", "nodes.csv")
+    assert_nodes_agree("fleet.yaml", 8)

@@ -22,7 +22,14 @@ import coopreg_ros
 from coopreg_ros import InputError, build_scenario, load_scenario, pin
 from coopreg_ros.control.plugins import measurement_feedback
 from coopreg_ros.control.plugins.built_in import InternalModel
-from coopreg_ros.design import feedforward, gain_search, internal_model, observers, windup_free_law
+from coopreg_ros.design import (
+    feedforward,
+    gain_schedule,
+    gain_search,
+    internal_model,
+    observers,
+    windup_free_law,
+)
 from coopreg_ros.design.fleet import design_fleet
 from coopreg_ros.model import common_types
 from coopreg_ros.scenario.pinning import pinned_text
@@ -39,6 +46,7 @@ DESIGNERS = {
     gain_search.GainSearch: ["_search", "_design_feedback", "_design_observer"],
     internal_model: ["stabilising_gain", "_Kz_for", "_start_map", "_anti_windup_gain"],
     feedforward: ["stabilising_gain"],
+    gain_schedule: ["_lqr"],
     windup_free_law: ["law"],
     measurement_feedback: ["stabilising_gain"],
     observers: ["_designed_L", "_formation_observer", "_output_riccati"],
@@ -60,13 +68,12 @@ def assert_pinned(scenario, monkeypatch, duration=4):
     def designer(*arguments, **options):
         raise AssertionError("something was left to be designed")
 
-    designs = design_fleet(scenario).require()
+    Path("pinned.yaml").write_text(pinned_text(scenario, design_fleet(scenario).require()))
     with monkeypatch.context() as patch:
         patch.setattr(common_types, "fingerprint", lambda _: object())  # Nothing is remembered.
         for owner, names in DESIGNERS.items():
             for name in names:
                 patch.setattr(owner, name, designer)
-        Path("pinned.yaml").write_text(pinned_text(scenario, designs))
         pinned = coopreg_ros.simulate(load_scenario("pinned.yaml"), duration=duration)
     assert_same_run(original, pinned)
 
@@ -94,7 +101,11 @@ def test_fleet_with_every_feature(kind, observer, monkeypatch):
             "agent4": {"plant": SPARE_INPUT, "xi0": [1, 1], "uncertainty": {"C": [0.02, 0]}},
             "agent5": {"plant": {"Du": 0.05}, "observer": {"decay_rate": 1, "dead_zone": 0.01}},
             "agent6": {"controller": {"Q": 2}, "observer": {"initial_gain": 3}},
-            "agent7": {"plant": {"Cm": [1, 0]}, "controller": {"type": "measurement_feedback"}},
+            "agent7": {
+                "plant": {"Cm": [1, 0]},
+                "controller": {"type": "measurement_feedback"},
+                "limits": {"input": 3},
+            },
         },
     }
     assert_pinned(build_scenario(**keys), monkeypatch)

@@ -41,7 +41,23 @@ ROBOTS = {
 }
 STILL = {"S": np.zeros((2, 2)), "v0": [1, 2]}
 PATH = {"path": {"waypoints": [[0, 0], [2, 1]], "speed": 0.3, "wait": 0.5}}
+LIMITED = {
+    "rate": 20,
+    "exosystem": STILL | {"changes": [{"at": 6, "v": [-5, 9]}]},
+    "graph": {"type": "chain"},
+    "defaults": {
+        "plant": {"A": [[0, 1], [0, 0]], "B": [0, 1], "C": [1, 0], "D": [-1, 0]},
+        "limits": {"input": 0.4, "input_rate": 1},
+    },
+    "agents": {
+        "agent1": {"x0": [-4, 0]},
+        "agent2": {"x0": [1, 0.1], "limits": {"input": 9}},
+        "agent3": {"controller": {"type": "output_feedback"}, "plant": {"delay": 0.1}},
+        "agent4": {"controller": {"type": "feedforward"}, "robot": {"type": "external"}},
+    },
+}
 CASES = {
+    "input limits": LIMITED | {"network": BAD},
     "the paper's start": paper(graph=RING, rate=50, network=BAD | {"outages": CUT}),
     "guessing and joining": quick_fleet(observer={}, graph=RING, network=BAD | {"outages": CUT}),
     "joining on noise": quick_fleet(observer={}, graph=RING, network=BAD | {"noise": 0.01}),

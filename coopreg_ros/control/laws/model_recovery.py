@@ -177,7 +177,7 @@ class RecoveringRegulator(Regulator):
         self._first_error[agent] = max(self._first_error[agent], choice.error)
         self._K[..., agent] = choice.K
         self._at_limits[agent] = choice.limited
-        self._wait[agent] = min(choice.samples, _LONGEST / (model.speed * self._h)) / _CHOICES
+        self._wait[agent] = min(choice.samples, _LONGEST / (model.decay * self._h)) / _CHOICES
 
     def _hand_back(self, agents: Array | bool) -> list[int]:
         """Let the linear law see the plant as it is, where a mask is true. Return those agents."""

@@ -39,7 +39,7 @@ class RecoveryModel:
     """The maps on the recovery's state, and on the transient.
 
     Attributes:
-        speed: The linear law's speed, in 1/s.
+        decay: That of the linear loop's slowest pole, in 1/s.
         step: To the next state, if the excess is v.
         from_shortfall: From the applied input minus the wanted one, to the next state.
         to_measured: To the part of x and then y that the limits have made.
@@ -56,7 +56,6 @@ class RecoveryModel:
         assert law.recovery
         self._spec = spec
         self._recovery = law.recovery
-        self.speed = law.recovery.speed
         n, m, _ = plant.sizes
         self._min = np.full(m, -np.inf) if limits.input_min is None else limits.input_min
         self._max = np.full(m, np.inf) if limits.input_max is None else limits.input_max
@@ -86,6 +85,7 @@ class RecoveryModel:
         self.transient_from_jump = -np.vstack([X, Z, self._U])
 
         loop = law.loop(replace(plant, A=A, B=B))
+        self.decay = decay_of(loop, spec.h)
         K = np.hstack([law.Kx, law.Kz])
         self.transient_step = np.pad(np.vstack([loop, K]), ((0, 0), (0, m)))
         self.transient_inputs = _input_responses(self.transient_step, m, spec.h)
@@ -96,8 +96,7 @@ class RecoveryModel:
     def schedule(self) -> GainSchedule:
         """The gains for v."""
         spec = self._spec
-        plant = replace(spec.plant, D=spec.plant.D[:, :0], E=spec.plant.E[:, :0])
-        return gain_schedule(plant, spec.limits, self._recovery, spec.h)
+        return gain_schedule(spec.plant, spec.limits, self._recovery, spec.h)
 
     def transient_of_start(self, x: Array, z: Array, xi: Array, u: Array) -> Array:
         """Return the transient of a loop that starts from x and z, after the input u."""
@@ -132,7 +131,7 @@ class RecoveryModel:
 
     @cached_property
     def _scales(self) -> Array:
-        x, u = natural_scales(self._spec.plant, self.speed)
+        x, u = natural_scales(self._spec.plant, self.decay)
         return np.concatenate([x, np.resize(u, len(self.step) - len(x))])
 
     def _steady_input(self, xi: Array) -> tuple[Array, Array, Array]:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from coopreg_ros.control.agent.inbox import heard_of
-from coopreg_ros.control.laws.regulator import Regulator
+from coopreg_ros.control.laws.model_recovery import regulator_for
 from coopreg_ros.control.laws.regulator_spec import RegulatorSpec
 from coopreg_ros.control.observer_factory import make_observer
 from coopreg_ros.design.controllers import design_controller
@@ -25,22 +25,24 @@ from coopreg_ros.model.settings import ControllerSettings, Limits, ObserverSetti
 
 
 def design_regulator(agent: AgentInfo, settings: ControllerSettings) -> RegulatorSpec:
-    """Design one of the paper's laws for a plug-in. It has no limits: the wrapper applies those."""
+    """Design one of the paper's laws for a plug-in. It keeps the limits only for model recovery."""
     assert agent.S is not None
     Du = agent.Du if agent.Du.any() else None
     plant = PlantModel(
         agent.A, agent.B, agent.C, agent.D, agent.E, agent.delay, agent.dt, Du
     ).from_given()
+    limits = Limits(agent.input_min, agent.input_max, agent.input_rate)
     spec = DesignSpec.of(
-        plant, Exosystem(agent.S, agent.F), settings, Limits(), None, agent.offset, 1 / agent.h
+        plant, Exosystem(agent.S, agent.F), settings, limits, None, agent.offset, 1 / agent.h
     )
     start = start_of(settings, ObserverSettings(), informed=False, has_xi0=True, robot=False)
+    law = design_controller(spec, agent.h)
     return RegulatorSpec(
-        law=design_controller(spec, agent.h),
+        law=law,
         plant=plant,
         offset=agent.offset,
         measured=False,
-        limits=Limits(),
+        limits=limits if law.recovery else Limits(),  # The wrapper applies them anyway.
         S=agent.S,
         h=agent.h,
         deviation=start.deviation,
@@ -102,7 +104,7 @@ class InternalModel(plugin_interface.Controller):
 
     def __init__(self, agent: AgentInfo, **settings: Any) -> None:
         spec = design_regulator(agent, ControllerSettings(self.type, **settings))
-        self._law = Regulator([spec], agent.h, batched=False)
+        self._law = regulator_for([spec], agent.h, batched=False)
         self._n = len(agent.A)
         self._first = True
 
@@ -113,6 +115,7 @@ class InternalModel(plugin_interface.Controller):
         if self._first:
             law.initialise(x, y, xi, first=True)
         law.unwind(self.applied - law.u)
+        law.u = self.applied
         self._first = False
         return law.step(x, y, xi)
 

@@ -13,12 +13,13 @@ from collections import deque
 
 import numpy as np
 
-from coopreg_ros.control.laws.regulator import Regulator
+from coopreg_ros.control.laws.model_recovery import regulator_for
 from coopreg_ros.control.plugins.built_in import design_regulator
 from coopreg_ros.design.delay_predictor import late_part, whole_periods
 from coopreg_ros.design.discrete_readings import as_continuous
 from coopreg_ros.design.discretization import is_stable, pole_text, sample_plant
 from coopreg_ros.design.eigenmodes import uncontrollable_mode
+from coopreg_ros.design.gain_schedule import gain_schedule
 from coopreg_ros.design.output_feedback import continuous_observer_gain, sampled_observer_gain
 from coopreg_ros.design.riccati import stabilising_gain
 from coopreg_ros.errors import UnsolvableError
@@ -40,6 +41,7 @@ class MeasurementFeedback(Controller):
         K2: Feedforward's gain on the estimate of v, (m, q).
         X: Feedforward's steady state, (n, q).
         U: Feedforward's steady input, (m, q).
+        Kv: Model recovery's gains, stacked. Each is (m, n + m).
 
     Raises:
         UnsolvableError: If a gain has the wrong size, or the observer would not converge.
@@ -56,6 +58,7 @@ class MeasurementFeedback(Controller):
         K2: Array | None = None,
         X: Array | None = None,
         U: Array | None = None,
+        Kv: Array | None = None,
     ) -> None:
         n, m = agent.B.shape
         h = agent.h
@@ -68,12 +71,15 @@ class MeasurementFeedback(Controller):
 
         q = len(agent.xi0)
         K2, X, U = _shaped("K2", K2, m, q), _shaped("X", X, n, q), _shaped("U", U, m, q)
+        Kv = _shaped("Kv", Kv, 0 if Kv is None else np.size(Kv) // (n + m), n + m)
         if (K2 is not None and K1 is None) or (X is None) != (U is None):
             raise UnsolvableError("K2 needs K1 too, and X and U need each other.")
 
-        settings = ControllerSettings("feedforward", K1=K1, K2=K2, X=X, U=U, decay_rate=decay_rate)
+        settings = ControllerSettings(
+            "feedforward", K1=K1, K2=K2, X=X, U=U, Kv=Kv, decay_rate=decay_rate
+        )
         self._spec = design_regulator(agent, settings)
-        self._law = Regulator([self._spec], h, batched=False)
+        self._law = regulator_for([self._spec], h, batched=False)
 
         plant = self._spec.plant
         hidden = uncontrollable_mode(plant.A.T, self._Cm.T)
@@ -86,6 +92,8 @@ class MeasurementFeedback(Controller):
         self._B_older = late_part(plant, h)
         self._L = self._sampled_observer_gain(L, decay_rate)
         self.gains = self._spec.law.gains | {"L": continuous_observer_gain(plant, self._L, h)}
+        if recovery := self._spec.law.recovery:
+            self.gains["Kv"] = gain_schedule(plant, self._spec.limits, recovery, h).stacked
 
         count = whole_periods(plant.delay, h)[0] + 2
         self._past_inputs = deque([np.zeros(m)] * count, maxlen=count)  # oldest first
@@ -97,9 +105,11 @@ class MeasurementFeedback(Controller):
         u_older, u_newer = self._past_inputs[0], self._past_inputs[1]
         if self._x is None:
             x = self._first_estimate(y, xi)
+            self._law.initialise(x, np.zeros(len(sampled.C)), xi, first=True)
         else:  # Only now is it known what the limits made of the last input.
             x = self._x + (sampled.B - self._B_older) @ u_newer + self._B_older @ u_older
         self._law.unwind(self.applied - self._law.u)
+        self._law.u = self.applied
         u = self._law.step(x, np.zeros(len(sampled.C)), xi)
         innovation = y - self._Cm @ x - self._Dm @ xi - self._Dmu @ u_newer
         self._x = sampled.A @ x + sampled.E @ xi + self._L @ innovation

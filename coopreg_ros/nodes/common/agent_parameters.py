@@ -9,7 +9,7 @@ from coopreg_ros.design.plugin_instances import PluginSpec, agent_info
 from coopreg_ros.model.common_types import NANOSECONDS
 from coopreg_ros.model.linear_systems import Disturbances, Exosystem, PlantModel
 from coopreg_ros.model.plugin_interface import NamedPlugin
-from coopreg_ros.model.settings import RobotSettings, Safety
+from coopreg_ros.model.settings import Limits, RobotSettings, Safety
 from coopreg_ros.robots import MOBILE
 from coopreg_ros.scenario import linear_systems, robots
 from coopreg_ros.scenario.plugins import read_plugin_parameters
@@ -49,7 +49,9 @@ class AgentParameters:
         command = None if self.mobile else self.safety.command
         self.safe_input = np.zeros(self.plant.B.shape[1]) if command is None else command
 
-    def plugin_specs(self, part: NamedPlugin | None) -> list[PluginSpec]:
+    def plugin_specs(
+        self, part: NamedPlugin | None, limits: Limits | None = None
+    ) -> list[PluginSpec]:
         """Return a list of the one spec to build this plug-in from, or an empty one for None."""
         if part is None:
             return []
@@ -57,6 +59,14 @@ class AgentParameters:
         informed = self.given.flag("informed")
         h = self.period / NANOSECONDS
         info = agent_info(
-            self.name, part, self.exosystem, self.plant, self.offset, xi0, informed, h
+            self.name,
+            part,
+            self.exosystem,
+            self.plant,
+            self.offset,
+            xi0,
+            informed,
+            h,
+            limits or Limits(),
         )
         return [PluginSpec(part, info)]

@@ -118,7 +118,7 @@ def _regulator(setup: AgentParameters, laws: _LawSettings, start: Start) -> Cont
     if not laws.controller_plugin:
         spec = _regulator_spec(setup, laws.controller, laws.limits, start.deviation)
         return regulator_for([spec], h, batched=False)
-    plugins = setup.plugin_specs(laws.controller_plugin)
+    plugins = setup.plugin_specs(laws.controller_plugin, laws.limits)
     measured = laws.controller.error == "measured"
     return ControllerWrapper(
         plugins, [setup.plant], [setup.offset], [laws.limits], setup.exosystem.S, measured, h, False
