@@ -1,4 +1,4 @@
-"""The paper's observers and regulators. ``docs/theory.md`` derives their sampled forms.
+"""The paper's observers and regulators, and anti-windup. ``docs/theory.md`` derives them.
 
     exosystem    v' = S v,              y_v = F v           v is (q,), y_v is (l,)
     plant        x' = A x + B u + E v,  y = C x             x is (n,), u is (m,), y is (p,)
