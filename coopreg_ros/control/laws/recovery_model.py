@@ -22,6 +22,7 @@ import numpy as np
 from coopreg_ros.control.laws.regulator_spec import RegulatorSpec
 from coopreg_ros.design.delay_predictor import prediction
 from coopreg_ros.design.discretization import decay_of, held, transition
+from coopreg_ros.design.eigenmodes import modes_of
 from coopreg_ros.design.gain_schedule import GainSchedule, Room, gain_schedule
 from coopreg_ros.design.signal_scaling import natural_scales
 from coopreg_ros.design.transient_response import TIME_CONSTANTS, free_response
@@ -154,9 +155,10 @@ def _input_responses(step: Array, m: int, h: float) -> Array:
 @remembered
 def _phases(S: Array, h: float) -> tuple[Array, Array]:
     """Return ``exp(S t)`` at times that cover the oscillations of S, and at h."""
-    frequencies = np.abs(np.linalg.eigvals(S).imag)
-    frequencies = frequencies[frequencies > 1e-4]  # Below that, rounding has split a repeated mode.
+    modes = [mode.value for mode in modes_of(S)]
+    frequencies = [mode.imag for mode in modes if mode.imag]
     times = np.zeros(1)
-    if len(frequencies):
-        times = np.arange(_PHASES) * _GOLDEN % 1 * 2 * np.pi / frequencies.min()
+    if frequencies:  # A mode that grows is not followed for long.
+        horizon = 2 * np.pi / max(min(frequencies), *(10 * mode.real for mode in modes))
+        times = np.arange(_PHASES) * _GOLDEN % 1 * horizon
     return np.array([transition(S, t) if t else np.eye(len(S)) for t in times]), transition(S, h)
