@@ -13,6 +13,7 @@ from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.settings import MEASURING, ControllerSettings, ObserverSettings
 from coopreg_ros.scenario.dump import resolved_text
 from coopreg_ros.scenario.load import read_scenario
+from coopreg_ros.scenario.numbers import array_text
 from coopreg_ros.scenario.yaml_tree import parse
 
 _HEADER = "# Written by coopreg pin. The gains suit this rate, these models and these limits.\n"
@@ -58,7 +59,8 @@ def _pinned(agent: Agent, scenario: Scenario, design: FleetDesign) -> Agent:
         controller = _pinned_controller(agent, scenario, design)
     elif plugin.name == MEASURING:
         gains = design.plugin_gains[agent.name, "controller"]
-        parts["controller"] = replace(plugin, settings=gains)
+        settings = {key: array_text(matrix) for key, matrix in gains.items()}
+        parts["controller"] = replace(plugin, settings=settings)
     observer = _pinned_observer(agent, scenario, design)
     return replace(agent, controller=controller, observer=observer, parts=parts)
 
