@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from coopreg_ros.analysis.response_forecast import Forecast, forecasts
+from coopreg_ros.analysis.linear_forecast import DIVERGES, Forecast
+from coopreg_ros.analysis.response_forecast import forecasts
 from coopreg_ros.analysis.route_lint import all_notes
 from coopreg_ros.design import stability_margins
 from coopreg_ros.design.assumptions import ASSUMPTIONS
@@ -17,9 +18,12 @@ from coopreg_ros.design.eigenmodes import estimated_part
 from coopreg_ros.design.fleet import FleetDesign, alike, design_fleet, law_key, observer_key
 from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.observers import ObserverGains
-from coopreg_ros.message_text import by_text
-from coopreg_ros.model.common_types import Array
+from coopreg_ros.message_text import by_text, name_list
+from coopreg_ros.model.common_types import Array, fingerprint
 from coopreg_ros.model.fleet import Agent, Scenario
+from coopreg_ros.results.between_samples import may_hide, rate_too_low, steady_ripple
+from coopreg_ros.results.failure_causes import by_kind
+from coopreg_ros.results.trace import BAND
 
 _MOST_EXCURSION = 3  # times the reference, beyond which a peak error gets a note
 _FRAGILE = (
@@ -37,19 +41,14 @@ def check_scenario(scenario: Scenario) -> dict[str, Any]:
         for name, report in agents.items()
         if report["controller"] and report["controller"].get("fragility")
     ]
-    predicted = {} if design.problems else forecasts(scenario, design)
-    for name, forecast in predicted.items():
-        agents[name]["controller"] |= {
-            "peak_error": forecast.peak_error,
-            "peak_input": forecast.peak_input,
-            "settling_time": forecast.settling_time,
-        }
-        agent_notes += [(name, note) for note in _forecast_notes(forecast, scenario.duration)]
+    notes = all_notes(scenario, design) + by_text(agent_notes)
+    if not design.problems:
+        notes += _predict(scenario, design, agents, notes)
     return {
         "solvable": not design.problems,
         "rate": scenario.rate,
         "problems": design.problems,
-        "notes": all_notes(scenario, design) + by_text(agent_notes),
+        "notes": notes,
         "assumptions": _assumptions(scenario, design),
         "agents": agents,
     }
@@ -75,11 +74,43 @@ def _agent_reports(scenario: Scenario, design: FleetDesign) -> dict[str, dict[st
     return reports
 
 
-def _forecast_notes(forecast: Forecast, duration: float) -> Iterator[str]:
+def _predict(
+    scenario: Scenario, design: FleetDesign, agents: dict[str, dict[str, Any]], known: list[str]
+) -> list[str]:
+    """Add the predictions to the agents' reports. Return the notes that are not yet ``known``."""
+    predicted, obstacle = forecasts(scenario, design)
+    told = " ".join(known)
+    pairs = [(name, note) for name in predicted for note in _forecast_notes(predicted[name])]
+    notes = by_kind((name, note) for name, note in pairs if note.split(": ")[-1] not in told)
+    if missing := [name for name in agents if name not in predicted]:
+        notes += by_kind(pair for pair in _ripple_notes(scenario) if pair[0] not in predicted)
+        notes.append(f"{name_list(missing)}: not predicted, as {obstacle}. Run 'coopreg simulate'.")
+    for name, report in agents.items():
+        forecast = predicted.get(name, DIVERGES)
+        report["controller"] |= {
+            "predicted": name in predicted,
+            "peak_error": forecast.peak_error,
+            "peak_input": forecast.peak_input,
+            "settling_time": forecast.settling_time,
+        }
+    return notes
+
+
+def _forecast_notes(forecast: Forecast) -> Iterator[str]:
     if forecast.excursion and forecast.excursion > _MOST_EXCURSION:
         yield f"its error will peak at over {_MOST_EXCURSION} times the reference"
-    if forecast.settling_time and forecast.settling_time > duration:
-        yield f"it will not settle within the run's {duration:g} s"
+    if forecast.note:
+        yield forecast.note
+
+
+def _ripple_notes(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    """Name the agents whose steady state is far off between samples, which needs no forecast."""
+    for group in alike(scenario, lambda a: fingerprint((a.true_plant, a.disturbances, a.offset))):
+        if may_hide(scenario, group[0], 1.0, BAND):
+            with np.errstate(all="ignore"):
+                ripple, size = steady_ripple(scenario, group[0])
+            if ripple > BAND * size:
+                yield from ((a.name, rate_too_low(scenario, group[0], ripple)) for a in group)
 
 
 def _assumptions(scenario: Scenario, design: FleetDesign) -> dict[str, bool | None]:

@@ -6,17 +6,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coopreg_ros.design.discretization import is_stable, sample_plant, transition
+from coopreg_ros.design.discretization import MARGINAL, is_stable, transition
 from coopreg_ros.design.eigenmodes import estimated_part
-from coopreg_ros.design.fleet import FleetDesign
+from coopreg_ros.design.fleet import FleetDesign, alike
 from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.problem_statement import USUAL_SPEED, fitting_speed
 from coopreg_ros.design.stability_margins import delay_margin
-from coopreg_ros.message_text import by_text
-from coopreg_ros.model.common_types import Array
+from coopreg_ros.message_text import by_text, name_list
+from coopreg_ros.model.common_types import Array, fingerprint
 from coopreg_ros.model.fleet import Agent, Scenario
-from coopreg_ros.model.graph import slowest_walk
+from coopreg_ros.model.graph import hops, slowest_walk
 from coopreg_ros.model.linear_systems import PlantModel
+from coopreg_ros.model.settings import Link
+from coopreg_ros.results.failure_causes import by_kind
+from coopreg_ros.results.input_limits import beyond_recovery, has_limits, steady_excesses
+from coopreg_ros.results.run_model import true_decay
 
 _SLOW_GRAPH = 10  # time constants of the informed observer, beyond which a graph gets a note
 
@@ -30,9 +34,49 @@ def notes_on(scenario: Scenario, design: FleetDesign) -> list[str]:
     plain_averaging = all(a.weights is None and "observer" not in a.parts for a in agents)
     if plain_averaging and not design.problems:
         notes += _slow_graph(scenario)
-    return notes + by_text(
+    notes += by_text(
         (agent.name, note) for agent in agents for note in _agent_notes(agent, scenario, design)
     )
+    if design.h and not design.problems:
+        notes += _dead_links(scenario) + by_kind(_limit_notes(scenario))
+    return notes
+
+
+def _dead_links(scenario: Scenario) -> list[str]:
+    def is_dead(link: Link) -> bool:
+        outages = () if link.outages is None else link.outages
+        return link.loss >= 1 or any(
+            start <= 0 and end >= scenario.duration for start, end in outages
+        )
+
+    graph = {
+        name: [sender for sender, link in agent.links.items() if not is_dead(link)]
+        for name, agent in scenario.agents.items()
+    }
+    reached = graph if graph == scenario.graph else hops(graph)
+    if lost := [name for name in graph if name not in reached]:
+        return [
+            f"no news of the exosystem reaches {name_list(lost)}: on every way there, a link loses "
+            "all messages. Look at network.loss and network.outages."
+        ]
+    return []
+
+
+def _limit_notes(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    """Name the agents whose limits rule out their reference, or their recovery from the start."""
+    if not any(map(has_limits, scenario.agents.values())):
+        return
+    for group in alike(
+        scenario,
+        lambda a: fingerprint(
+            (a.true_plant, a.disturbances, a.offset, a.limits, a.robot, "plant" in a.parts)
+        ),
+    ):
+        for excess in steady_excesses(scenario, group[0], scenario.duration):
+            yield from ((agent.name, excess.text) for agent in group)
+    for name, agent in scenario.agents.items():
+        if lost := beyond_recovery(scenario, agent):
+            yield name, lost
 
 
 def _has_reference(scenario: Scenario) -> bool:
@@ -63,7 +107,7 @@ def _slow_graph(scenario: Scenario) -> list[str]:
 
 
 def _agent_notes(agent: Agent, scenario: Scenario, design: FleetDesign) -> Iterator[str]:
-    yield from _uncertainty_notes(agent, scenario, design)
+    yield from _uncertainty_notes(agent, design)
     if not _converges_over_phases(agent, scenario, design):
         yield "it sees the exosystem too briefly for its observer to converge. Lengthen that phase"
     if not (agent.true_plant.D.any() or agent.true_plant.E.any()):
@@ -86,13 +130,12 @@ def _agent_notes(agent: Agent, scenario: Scenario, design: FleetDesign) -> Itera
         )
 
 
-def _uncertainty_notes(agent: Agent, scenario: Scenario, design: FleetDesign) -> Iterator[str]:
+def _uncertainty_notes(agent: Agent, design: FleetDesign) -> Iterator[str]:
     """Yield the worst that the difference between the true plant and its model will do."""
     law = design.laws.get(agent.name)
     if not (law and agent.uncertainty):
         return
-    true_plant = sample_plant(agent.true_plant, scenario.exosystem.S, design.h)
-    if not is_stable(law.loop(true_plant), design.h):
+    if true_decay(agent, law, design.h) <= MARGINAL:
         yield "with its uncertainty the loop is unstable, so a run will diverge"
     elif _exceeds_delay_margin(agent, law, design.h):
         yield "the error in its delay is more than the loop tolerates, so a run may diverge"

@@ -80,6 +80,8 @@ def _forecasts(agents: dict[str, Any]) -> Iterator[str]:
 
 
 def _forecast(controller: dict[str, Any]) -> str:
+    if not controller["predicted"]:
+        return "not predicted"
     if controller["peak_error"] is None:
         return "diverges"
     settling = controller["settling_time"]

@@ -143,6 +143,7 @@ def _inspect(files: BagFiles, bag: Path, fleet: str, causes: Causes) -> _Content
     if scenario:
         layout.world = scenario.world
         layout.steered = scenario.exosystem.steered
+        layout.scenario = scenario if len(scenario.exosystem.S) == q else None
     return _Contents(layout, _period(firsts), set(sizes))
 
 

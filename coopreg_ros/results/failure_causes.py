@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from coopreg_ros.message_text import name_list
@@ -49,6 +50,21 @@ class _Cause(NamedTuple):
 def kind_of(problem: str) -> str:
     """Return a problem's text without its numbers, which change while the problem stays."""
     return re.sub(r"[\d.]+(e\S+)?", "", problem)
+
+
+def by_kind(texts: Iterable[tuple[str, str]]) -> list[str]:
+    """Group (agent, text) pairs into a sentence for each kind, with its first agent's numbers."""
+    kinds: dict[str, dict[str, str]] = defaultdict(dict)
+    for name, text in texts:
+        kinds[kind_of(text.replace("-", ""))][name] = text
+    sentences = []
+    for each in kinds.values():
+        first = next(iter(each.values()))
+        same = [name for name, text in each.items() if text == first]
+        others = [name for name, text in each.items() if text != first]
+        likewise = f" Likewise {name_list(others)}." if others else ""
+        sentences.append(f"{name_list(same)}: {first}.{likewise}")
+    return sentences
 
 
 class Causes:

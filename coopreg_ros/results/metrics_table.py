@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from coopreg_ros.message_text import name_list
 from coopreg_ros.results.closest_approach import Approach
+from coopreg_ros.results.failure_causes import by_kind
 from coopreg_ros.results.trace import Trace
 
 HEADINGS = (
@@ -21,9 +20,8 @@ HEADINGS = (
     "peak error",
 )
 _MOST_PRINTED = 50
-# Of v's size: an estimate that ends further off has not converged. This only picks the advice.
-_ESTIMATE_TOLERANCE = 1e-3
-_STEERED_ESTIMATE_TOLERANCE = 0.1  # for a formation
+_MOST_DIAGNOSED = 20
+_MOST_REASONS = 4
 
 
 def table_rows(trace: Trace) -> dict[str, list[str]]:
@@ -66,33 +64,29 @@ def _settling(trace: Trace) -> str:
     if not trace.metrics:
         return "No agent was watched."
     silent = [name for name in trace.unsettled if math.isnan(trace.metrics[name].final_error)]
-    slow = sorted(set(trace.unsettled) - set(silent), key=lambda n: -trace.metrics[n].steady_error)
     sentences = [f"No error was heard at the end from {name_list(silent)}."] if silent else []
+    slow = worst_first(trace)
+    # What the nodes reported is nearer to the cause than the error's trend.
+    told = dict.fromkeys(runaways(trace) + ([] if trace.causes else slow[:_MOST_DIAGNOSED]))
     if slow:
-        advice = _advice(trace, slow[0])
-        sentences.append(
-            f"The run has not settled after {trace.t[-1]:g} s: {name_list(slow)}. {advice}".strip()
-        )
+        sentences.append(f"The run has not settled after {trace.t[-1]:g} s: {name_list(slow)}.")
+        sentences += by_kind((name, trace.reason(name).text) for name in told)[:_MOST_REASONS]
     if sentences and trace.causes:
         sentences += ["The nodes reported:", *trace.causes]
-    return " ".join(sentences) or f"Every agent settled within {trace.t[-1]:g} s."
+    sentences = sentences or [f"Every agent settled within {trace.t[-1]:g} s."]
+    delayed = [(name, text) for name, text in trace.low_rate.items() if name not in told]
+    return " ".join(sentences + by_kind(delayed)[:_MOST_REASONS])
 
 
-def _advice(trace: Trace, worst: str) -> str:
-    """Say what to try for an agent that has not settled, unless the nodes reported a cause."""
-    with np.errstate(all="ignore"):
-        estimate_error = np.abs(trace.estimate_error(worst)[-1]).max() / np.abs(trace.v).max()
-    if trace.causes:
-        return ""
-    if np.isnan(estimate_error):
-        return "The figures of --out show why."
-    tolerance = _STEERED_ESTIMATE_TOLERANCE if trace.layout.steered else _ESTIMATE_TOLERANCE
-    if estimate_error > tolerance:
-        return (
-            "The estimates have not converged. Run longer, look at the links and their "
-            "noise, or leave observer.initial_gain out. 'coopreg check' names a slow graph."
-        )
-    return "Run longer, or look at the inputs: limits, uncertainty and noise can leave an error."
+def worst_first(trace: Trace) -> list[str]:
+    """Return the unsettled agents that were heard: any with hidden growth, then by their error."""
+    heard = [name for name in trace.unsettled if not math.isnan(trace.metrics[name].final_error)]
+    return sorted(heard, key=lambda n: (n not in trace.unbounded, -trace.metrics[n].steady_error))
+
+
+def runaways(trace: Trace) -> list[str]:
+    """Return those of the worst agents that run away."""
+    return [name for name in worst_first(trace)[:_MOST_DIAGNOSED] if trace.reason(name).runs_away]
 
 
 def table_text(trace: Trace) -> str:

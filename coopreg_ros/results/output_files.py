@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from coopreg_ros.errors import InputError, RunError
-from coopreg_ros.results.metrics_table import table_text, verdict
+from coopreg_ros.message_text import name_list
+from coopreg_ros.results.metrics_table import runaways, table_text, verdict
 from coopreg_ros.results.trace import Trace
 
 STORED_SCENARIO = "scenario.yaml"
@@ -48,7 +49,7 @@ class Outputs:
                 )
 
     def deliver(self, trace: Trace) -> None:
-        """Print the table and write the report. Raises RunError if the run broke off."""
+        """Print the table and write the report. Raises RunError if the run failed or ran away."""
         if trace.metrics and not trace.failure:
             print(table_text(trace))
         if not trace.failure:
@@ -59,6 +60,8 @@ class Outputs:
             print(f"Report: {write_report(trace, self.out)}")
         if trace.failure:
             raise RunError(trace.failure)
+        if lost := runaways(trace):
+            raise RunError(f"{name_list(lost)} diverged.")
 
 
 def print_notes(notes: list[str], most: int = 10) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.results.closest_approach import Approaches
+from coopreg_ros.results.input_limits import beyond_recovery, has_limits
 from coopreg_ros.results.row_layout import Layout
 from coopreg_ros.results.trace import Trace
 
@@ -166,10 +167,16 @@ class Collector:
         if worst <= bound:
             return None
         name = self._layout.owner(int(np.argmax(sizes) if np.isnan(worst) else np.nanargmax(sizes)))
-        return (
-            f"agent {name!r} diverged at t = {t:g} s. "
-            "'coopreg check' shows how much delay and uncertainty its loop tolerates."
-        )
+        return f"agent {name!r} diverged at t = {t:g} s{self._advice(name)}."
+
+    def _advice(self, name: str | None) -> str:
+        scenario = self._layout.scenario
+        agent = scenario.agents.get(name or "") if scenario else None
+        if scenario and agent and (lost := beyond_recovery(scenario, agent)):
+            return f": {lost}"
+        advice = ". 'coopreg check' shows how much delay and uncertainty its loop tolerates"
+        limited = agent and has_limits(agent)
+        return f"{advice}. Its limits can also lose an unstable plant" if limited else advice
 
     def _keep(self, t: float, row: Array) -> None:
         kept = self._kept

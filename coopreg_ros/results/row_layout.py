@@ -59,6 +59,7 @@ class Layout:
         seen: Shape (q, k). Its columns span the observable directions of v. None if unknown.
         world: The bounds and the obstacles.
         steered: Whether v is a formation's.
+        scenario: The scenario, if it is known.
     """
 
     def __init__(
@@ -80,6 +81,7 @@ class Layout:
         self.seen: Array | None = None
         self.world = World()
         self.steered = False
+        self.scenario: Scenario | None = None
         alike = [(batch, shapes[batch[0]]) for batch in batches]
         self._add("e", [(batch, shape.p) for batch, shape in alike])
         self._add("u", [(batch, shape.m) for batch, shape in alike])
@@ -110,6 +112,7 @@ class Layout:
         layout.seen = estimated_part(scenario.exosystem.S, scenario.exosystem.F)
         layout.world = scenario.world
         layout.steered = scenario.exosystem.steered
+        layout.scenario = scenario
         return layout
 
     def _add(self, key: str, batches: Sequence[tuple[Sequence[str], int]]) -> None:

@@ -2,20 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from coopreg_ros.model.common_types import Array
+from coopreg_ros.results.between_samples import is_material, rate_too_low
 from coopreg_ros.results.closest_approach import Approach
+from coopreg_ros.results.diagnosis import diagnose
+from coopreg_ros.results.hidden_faults import (
+    AgentRun,
+    Reason,
+    hidden_errors,
+    unbounded_state,
+    unstable_loop,
+)
 from coopreg_ros.results.row_layout import Layout
+from coopreg_ros.results.run_model import RunModel
 
 BAND = 0.02  # the usual 2% band of a settling time
 TAIL = 0.1  # the last share of a run, which counts as its steady state
 _ROBOT_SIZE = 0.25  # m, taken for any mobile robot
 _ABSOLUTE_FLOOR = 1e-6  # the narrowest settling band, in a run of size 1 or more
 _ROUNDING_FLOOR = 1e-11  # the narrowest settling band, over the run's size
+# Of v's size: an estimate that ends further off has not converged. This only picks the advice.
+_ESTIMATE_TOLERANCE = 1e-3
+_STEERED_ESTIMATE_TOLERANCE = 0.1  # for a formation
 
 
 class _Fields(NamedTuple):
@@ -36,6 +51,8 @@ class Metrics(_Fields):
             reference's, whichever is smaller. None if |e| is outside that band in the last tenth
             of the run, or is unknown at its end. But an error that was always negligible beside
             the reference's swings, or beside a robot's size, has 0 in place of None.
+            The error between samples counts too. It is also None if the loop is unstable, or if a
+            state or an input grows without bound.
         steady_error: The largest |e| in the last tenth of the run.
         final_error: The largest entry of |e| at the last sample.
         peak_input: The largest entry of the run's applied inputs: see ``Trace.applied``.
@@ -104,10 +121,16 @@ class Trace:
             to the obstacles and bounds, under ``"world"``. A key is missing if it does not apply.
         metrics: Each agent's ``Metrics``, by name.
         unsettled: The names of the agents that have no settling time.
+        reasons: Why each of those has not settled, by name.
+        low_rate: By name, how large the error between samples is, where it changes the verdict or
+            the settling time. It is filled with ``metrics``.
+        unbounded: By name, what grows behind an error that is within its band. It is filled with
+            ``metrics``.
         title: The name of the scenario or of the bag.
         failure: Why the run broke off, or None.
         causes: The problems that the nodes or the robots reported, a sentence each.
         layout: The agents' sizes, their graph and their world.
+        model: What the scenario says of the agents, or None for a bag that has none.
     """
 
     def __init__(
@@ -143,7 +166,11 @@ class Trace:
         self.gain = {name: rows[:, layout.columns["gain"][name].start] for name in layout.shapes}
         self.body = {name: rows[:, span] for name, span in layout.columns["body"].items()}
         self.closest: dict[str, Approach] = {}
+        self.low_rate: dict[str, str] = {}
+        self.model = RunModel(layout.scenario) if layout.scenario else None
         self._peaks = peaks
+        self.unbounded: dict[str, Reason] = {}
+        self._reasons: dict[str, Reason] = {}
 
     def error_envelope(self, name: str) -> Array:
         """Return, for each sample, an agent's largest |e| since the sample before.
@@ -179,33 +206,114 @@ class Trace:
         """The agents whose error has not settled."""
         return [name for name, each in self.metrics.items() if each.settling_time is None]
 
+    @cached_property
+    def reasons(self) -> dict[str, str]:
+        """Why each unsettled agent has not settled, and what would help."""
+        return {name: self.reason(name).text for name in self.unsettled}
+
+    def reason(self, name: str) -> Reason:
+        """Return the reason of an agent that has not settled.
+
+        Args:
+            name: The agent's name.
+
+        Returns:
+            Its text, and whether the agent runs away.
+        """
+        if name not in self._reasons:
+            with np.errstate(all="ignore"):
+                self._reasons[name] = self._diagnose(name)
+        return self._reasons[name]
+
+    def part(self, names: Sequence[str], v: Array) -> Trace:
+        """Return the trace of some agents, which are one run of a sweep's fleet.
+
+        Args:
+            names: The agents' names.
+            v: The exosystem's state in their run, shape (N, q).
+
+        Returns:
+            A trace that shares this one's signals, and has the metrics of those agents only.
+        """
+        part = copy(self)
+        part.v = v
+        part.low_rate, part.unbounded = {}, {}
+        part.e = {name: self.e[name] for name in names}
+        return part
+
+    def _run_of(self, name: str) -> AgentRun:
+        e = self.e[name]
+        agent = self.model.scenario.agents.get(name) if self.model else None
+        if agent and len(agent.plant.C) != e.shape[1]:  # A bag may lie beside another's scenario.
+            agent = None
+        signals = self.x[name], self.u[name], self.applied[name], e, self.y[name] - e
+        return AgentRun(self.t, self.v, *signals, agent, self.model)
+
     def _metrics(self, name: str) -> Metrics:
         error = self.error_envelope(name)
-        tail = self.t >= (1 - TAIL) * self.t[-1]
-        gains = self.gain[name][~np.isnan(self.gain[name])]
+        peak_error = _peak(error)
+        tail = int(np.searchsorted(self.t, (1 - TAIL) * self.t[-1]))
+        gains = self.gain[name]
+        if np.isnan(gains[-1]):
+            gains = gains[~np.isnan(gains)]
+        with np.errstate(all="ignore"):
+            settling_time = self._settling_time(name, error, peak_error, tail)
         metrics = Metrics(
-            settling_time=self._settling_time(name, error, tail),
-            steady_error=_peak(error[tail]),
+            settling_time=settling_time,
+            steady_error=_peak(error[tail:]),
             final_error=_peak(self.e[name][-1]),
             peak_input=_peak(self._peaks[:, self.layout.columns["applied"][name]]),
             final_gain=float(gains[-1]) if len(gains) else np.nan,
         )
-        metrics.peak_error = _peak(error)
+        metrics.peak_error = peak_error
         return metrics
 
-    def _settling_time(self, name: str, error: Array, tail: Array) -> float | None:
-        """Return when the error's envelope entered its band for good. ``tail`` masks the end."""
+    def _settling_time(self, name: str, error: Array, peak: float, tail: int) -> float | None:
+        """Return when the error entered its band for good. ``tail`` is the end's first row."""
         if np.isnan(error[-1]):
             return None
-        with np.errstate(invalid="ignore"):
-            reference = self.y[name] - self.e[name]
-        outside = np.flatnonzero(error > settling_band(_peak(error), _peak(reference)))
-        if not len(outside):
-            return 0.0
-        if tail[outside[-1]]:
-            mobile = self.layout.shapes[name].mobile
-            return 0.0 if never_strayed(_peak(error), reference, mobile) else None
-        return float(self.t[outside[-1] + 1])
+        run = self._run_of(name)
+        mobile = self.layout.shapes[name].mobile
+        peak_reference = _peak(run.reference)
+        band = settling_band(peak, peak_reference)
+
+        def settled_from(error: Array) -> int | None:
+            outside = np.flatnonzero(error > band)
+            if len(outside) and outside[-1] >= tail:
+                return 0 if never_strayed(_peak(error), run.reference, mobile) else None
+            return int(outside[-1]) + 1 if len(outside) else 0
+
+        row = settled_from(error)
+        first = tail if row is None else row
+        between = hidden_errors(run, first, np.fmax(peak, peak_reference), band)
+        if between is not None and run.agent and self.model:
+            overall = settled_from(np.fmax(error, between))
+            if is_material(row, overall, between[tail:].max(), _peak(error[tail:])):
+                row = overall
+                worst = between[tail if row is None else first :].max()
+                self.low_rate[name] = rate_too_low(self.model.scenario, run.agent, worst)
+        if row is None:
+            return None
+        if not mobile and (unbounded := unbounded_state(run)):  # A robot's state is its output.
+            self.unbounded[name] = unbounded
+            return None
+        return float(self.t[row]) if row else 0.0
+
+    def _diagnose(self, name: str) -> Reason:
+        if np.isnan(self.metrics[name].final_error):
+            return Reason("no error was heard at the end")
+        run = self._run_of(name)
+        if unstable := self.unbounded.get(name) or unstable_loop(run):
+            return unstable
+        if name in self.low_rate:
+            return Reason(self.low_rate[name])
+        estimate_error = np.abs(self.estimate_error(name)).max(axis=1, initial=0.0)
+        share = _STEERED_ESTIMATE_TOLERANCE if self.layout.steered else _ESTIMATE_TOLERANCE
+        return diagnose(run, estimate_error, share * self._size_of_v)
+
+    @cached_property
+    def _size_of_v(self) -> float:
+        return float(np.fmax.reduce(np.abs(self.v), axis=None, initial=0.0))
 
 
 def _peak(values: Array) -> float:

@@ -78,6 +78,11 @@ class _AffineSystem:
             first = end
         self._w[0, : self._n] = self._w[count, : self._n]
 
+    @property
+    def states(self) -> Array:
+        """A view of the states, stacked, as they are after the last stretch."""
+        return self._w[0, : self._n]
+
 
 class _ClosedLoops(NamedTuple):
     """A batch's plants and regulators, whose inputs are xi and v."""
@@ -95,7 +100,7 @@ def _informed_law(batch: ObserverBatch, runs: int, xi: Array, v: Array) -> tuple
 
 
 class LinearFastPath:
-    """Goes on from a fleet's states. It keeps the linear ones itself, so there is no way back."""
+    """Goes on from a fleet's states. It keeps the informed observers' itself, for good."""
 
     def __init__(self, fleet: Batches, length: int) -> None:
         layout = fleet.layout
@@ -109,6 +114,7 @@ class LinearFastPath:
         for i, batch in enumerate(fleet.loops):
             states = [batch.bodies.state, batch.linear.z]
             system = _AffineSystem(batch.evaluate, states, [q, q], length)
+            batch.bodies.state, batch.linear.z = np.split(system.states, [len(states[0])])
             outputs = [layout.block(self._rows, key, i) for key in ("e", "u", "x", "y")]
             self._loops.append(_ClosedLoops(batch.columns, system, outputs))
         self._adaptive: list[ObserverBatch] = []

@@ -15,6 +15,7 @@ from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.results.failure_causes import Causes
 from coopreg_ros.results.row_collector import Collector
 from coopreg_ros.results.row_layout import shape_of
+from coopreg_ros.results.run_model import RunModel
 from coopreg_ros.results.trace import Trace
 from coopreg_ros.sim import sampled_fleet
 from coopreg_ros.sim.agent_batches import Batches
@@ -79,6 +80,7 @@ def run(
         except RunError as error:
             collector.failure = str(error)
     trace = collector.trace(scenario.name)
+    trace.model = RunModel(scenario, design)
     causes = Causes()
     for name, text in fleet.complaints().items():
         causes.add(name, 1, text)

@@ -24,7 +24,7 @@ class Shortcut(Flag):
 
     BATCH_EXECUTOR = auto()  # nodes.batch_executor steps agents in place of their nodes.
     FAST_PATH = auto()  # sim.linear_fast_path takes many samples at once.
-    FORECAST = auto()  # analysis.response_forecast extrapolates each agent as a linear loop.
+    FORECAST = auto()  # analysis.linear_forecast extrapolates each agent as a linear loop.
 
 
 _ALL = Shortcut.BATCH_EXECUTOR | Shortcut.FAST_PATH | Shortcut.FORECAST
@@ -53,7 +53,7 @@ _ALLOWED: list[tuple[Shortcut, dict[str, str]]] = [
             "safety": "command timeout resume_time",
             "link": "seed",
             "robot": "type odometry pose joint_states command stamped joints trajectory frame"
-            " min_position max_position max_speed start start_here lookahead max_linear max_angular"
+            " min_position max_position max_speed start start_here lookahead"
             " margin lag height max_jump max_yaw_jump max_tilt frozen_time auto_resume",
         },
     ),
@@ -65,20 +65,20 @@ _ALLOWED: list[tuple[Shortcut, dict[str, str]]] = [
             "leader": "type max_jump turn",
         },
     ),
-    (  # With these a sample is not an affine map. The forecast leaves them out, after the start.
+    (  # With these a sample is not an affine map. The forecast declines unless they do not matter.
         Shortcut.BATCH_EXECUTOR | Shortcut.FORECAST,
-        {
-            "": "mobile noise faults",
-            "limits": "input input_min input_max input_rate",
-            "link": "delay jitter loss noise outages",
-        },
+        {"": "mobile noise faults", "link": "delay jitter loss noise outages"},
+    ),
+    (
+        Shortcut.BATCH_EXECUTOR,
+        {"limits": "input input_min input_max input_rate", "robot": "max_linear max_angular"},
     ),
     (  # stated_delay is what the law allows for, while plant.delay is the simulated plant's.
         Shortcut.BATCH_EXECUTOR | Shortcut.FAST_PATH,
         {"": "stated_delay", "formation": "dimensions turn shapes members"},
     ),
     (  # A simulation puts the exosystem's model in the place of a live leader.
-        Shortcut.FAST_PATH | Shortcut.FORECAST,
+        Shortcut.FAST_PATH,
         {"leader": "topic"},
     ),
     (

@@ -11,12 +11,15 @@ import numpy as np
 
 from coopreg_ros.design.fleet import FleetDesign, design_fleet
 from coopreg_ros.errors import CoopregError
-from coopreg_ros.model.common_types import EXOSYSTEM, fingerprint
+from coopreg_ros.model.common_types import EXOSYSTEM, Array, fingerprint
 from coopreg_ros.model.fleet import Scenario
+from coopreg_ros.results.metrics_table import worst_first
 from coopreg_ros.results.row_collector import REPORT_ROWS, Collector, row_capacity
 from coopreg_ros.results.row_layout import Layout
-from coopreg_ros.results.trace import Metrics, Trace
+from coopreg_ros.results.run_model import RunModel
+from coopreg_ros.results.trace import Trace
 from coopreg_ros.sim.agent_batches import Batches
+from coopreg_ros.sim.exosystem import SimulatedExosystem
 from coopreg_ros.sim.run import last_step, run
 from coopreg_ros.sim.sampled_fleet import samples
 from coopreg_ros.sweeps.variants import Variants
@@ -68,8 +71,9 @@ def _failed(reason: str) -> Row:
     return {"settled": False, **dict.fromkeys(METRICS), "reason": reason}
 
 
-def _row(metrics: Sequence[Metrics]) -> Row:
+def _row(trace: Trace) -> Row:
     """Return a run's row, with the worst of each metric over its agents."""
+    metrics = trace.metrics.values()
     settled = all(each.settling_time is not None for each in metrics)
     known = [key for key in METRICS if settled or key != "settling_time"]
     worst = {key: max(getattr(each, key) for each in metrics) for key in known}
@@ -77,7 +81,7 @@ def _row(metrics: Sequence[Metrics]) -> Row:
         "settled": settled,
         "settling_time": None,
         **worst,
-        "reason": "" if settled else "not settled",
+        "reason": "" if settled else f"not settled: {trace.reason(worst_first(trace)[0]).text}",
     }
 
 
@@ -86,7 +90,7 @@ def _alone(scenario: Scenario, design: FleetDesign) -> Row:
         trace = run(scenario, design, scenario.duration, most_rows=REPORT_ROWS)
     except CoopregError as error:
         return _failed(str(error))
-    return _failed(trace.failure) if trace.failure else _row(list(trace.metrics.values()))
+    return _failed(trace.failure) if trace.failure else _row(trace)
 
 
 def _together(batch: dict[int, _Run]) -> dict[int, Row]:
@@ -102,12 +106,30 @@ def _together(batch: dict[int, _Run]) -> dict[int, Row]:
     except CoopregError:
         return {}
     trace = collector.trace(scenario.name)
+    v = _v_of_runs(scenario, trace.t) if runs else None
     rows = {}
     for k, (i, each) in enumerate(batch.items()):
         names = [_merged_name(k, name) for name in each.scenario.agents]
-        if _stayed_bounded(trace, names):
-            rows[i] = _row([trace.metrics[name] for name in names])
+        own = trace.part(names, trace.v if v is None else v[..., k])
+        own.model = RunModel(
+            replace(
+                scenario, course=each.scenario.course, agents={n: scenario.agents[n] for n in names}
+            ),
+            design,
+        )
+        if _stayed_bounded(own, names):
+            rows[i] = _row(own)
     return rows
+
+
+def _v_of_runs(scenario: Scenario, t: Array) -> Array:
+    """Return each run's v at these times, (times, q, runs). A trace has only the first run's."""
+    source = SimulatedExosystem(scenario.exosystem.S, scenario.course, scenario.period)
+    v = []
+    for steps in np.diff(np.rint(t / scenario.h), prepend=0).astype(int).tolist():
+        source.advance(steps)
+        v.append(source.v)
+    return np.array(v)
 
 
 def _stayed_bounded(trace: Trace, names: Sequence[str]) -> bool:
