@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coopreg_ros.analysis.scenario_lint import slowest_agent
 from coopreg_ros.design.discretization import transition
 from coopreg_ros.design.fleet import FleetDesign, observer_key
 from coopreg_ros.design.transient_response import free_response
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
-from coopreg_ros.model.graph import slowest_walk
 from coopreg_ros.results.between_samples import (
     Samples,
     errors_between,
@@ -103,22 +103,28 @@ def linear_forecasts(scenario: Scenario, design: FleetDesign) -> Forecasts:
                 [batch.bodies.state, batch.linear.z, np.outer(source.v, ones), xi, ones]
             )
             loops = _LinearLoops(_loop_maps(batch, Phi, LF), state.T, start)
-            found |= _batch_forecasts(scenario, batch.agents, loops)
+            found |= _batch_forecasts(scenario, batch.agents, loops, beginning.lag)
     obstacle = beginning.obstacle
     for name, agent in scenario.agents.items():
         if beginning.obstacle and not beginning.is_unaffected(agent):
             found.pop(name, None)
         elif name not in found:
             obstacle = obstacle or "a unicycle may turn too far in a period for its linear model"
-        elif agent.uncertainty and true_decay(agent, design.laws[name], design.h) < -ON_THE_AXIS:
-            found[name] = DIVERGES  # even if its error never shows it
+        elif agent.uncertainty:
+            decay = true_decay(agent, design.laws[name], design.h)
+            if decay < -ON_THE_AXIS:
+                found[name] = DIVERGES  # even if its error never shows it
+            elif decay < ON_THE_AXIS:
+                del found[name]
+                obstacle = obstacle or "a mode of the true loop does not decay, and may drift"
     return Forecasts(found, obstacle)
 
 
 class _Start:
     """Simulates a fleet until every agent's estimate can be taken to be an informed agent's.
 
-    ``obstacle`` says why that cannot be done, as soon as that is known.
+    ``obstacle`` says why that cannot be done, as soon as that is known. ``lag`` is the time in s
+    by which an uninformed agent's estimate may trail after that.
     """
 
     def __init__(self, scenario: Scenario, fleet: Batches) -> None:
@@ -130,12 +136,14 @@ class _Start:
         self._first_error: Array | None = None
         self._faulty = not all(each.perfect for each in fleet.estimators)
         self._prompt = not self._faulty and _follows_promptly(scenario)
+        self.lag = 0.0
         jumps = jumps_of(scenario.course, scenario.period)
         self._jumps = [j.step for j in jumps if 0 < j.step <= scenario.duration * scenario.rate]
 
         fades = [agent.safety.resume_time for agent in scenario.agents.values() if agent.robot]
         self._fewest = self._most = _SIMULATED + int(max(fades, default=0.0) * scenario.rate)
-        if stretch_of(scenario, fleet):
+        undisturbed = self._prompt and all(step > self._fewest for step in self._jumps)
+        if not undisturbed and stretch_of(scenario, fleet):
             self._most = max(self._most, int(_MOST_SIMULATED / (1 + len(scenario.agents) / 40)))
         self._shared_obstacle = self._obstacle_to_all()
         self.obstacle = self._shared_obstacle or self._obstacle_to_estimates()
@@ -206,12 +214,17 @@ class _Start:
         self._size = np.maximum(self._size, np.abs(v).max(axis=0))
 
     def _is_over(self) -> bool:
-        fleet = self._fleet
-        changes_later = any(step >= self._count for step in self._jumps)
-        if not fleet.joined.all() or (changes_later and not self._prompt):
+        if not self._fleet.joined.all():
             return False
-        if self._prompt and not any(0 < self._count - step < 2 * _PROMPT for step in self._jumps):
+        if all(step < self._count for step in self._jumps) and self._has_converged():
             return True
+        if not self._prompt or any(0 < self._count - step < 2 * _PROMPT for step in self._jumps):
+            return False
+        self.lag = slowest_agent(self._scenario)[1] * self._scenario.h
+        return True
+
+    def _has_converged(self) -> bool:
+        fleet = self._fleet
         seen = fleet.layout.seen
         assert seen is not None
         assert self._first_error is not None
@@ -235,7 +248,7 @@ def _follows_promptly(scenario: Scenario) -> bool:
         for agent in others
     )
     alike = len(set(map(observer_key, informed))) == 1
-    return fastest and alike and slowest_walk(scenario.graph)[1] <= _PROMPT
+    return fastest and alike and slowest_agent(scenario)[1] <= _PROMPT
 
 
 def _corrections(scenario: Scenario, design: FleetDesign, batch: AgentBatch) -> Array:
@@ -260,7 +273,7 @@ def _loop_maps(batch: AgentBatch, Phi: Array, LF: Array) -> Array:
 
 
 def _batch_forecasts(
-    scenario: Scenario, agents: Sequence[Agent], loops: _LinearLoops
+    scenario: Scenario, agents: Sequence[Agent], loops: _LinearLoops, lag: float
 ) -> dict[str, Forecast]:
     """Return the forecasts of one batch, taking a few agents at a time to bound the memory."""
     n, m, p = agents[0].plant.sizes
@@ -275,7 +288,10 @@ def _batch_forecasts(
         for agent, e, u, y, x, v in zip(agents[part], *columns, strict=True):
             extrapolated = slice(loops.start.shape[1], t.searchsorted(scenario.duration))
             if not _turns_too_far(agent, u[extrapolated], scenario.h):
-                found[agent.name] = _measure(scenario, agent, Samples(t, v, x, u), e, y - e)
+                own_lag = 0.0 if agent.informed else lag
+                found[agent.name] = _measure(
+                    scenario, agent, Samples(t, v, x, u), e, y - e, own_lag
+                )
     return found
 
 
@@ -318,7 +334,7 @@ def _turns_too_far(agent: Agent, u: Array, h: float) -> bool:
 
 
 def _measure(
-    scenario: Scenario, agent: Agent, signals: Samples, e: Array, reference: Array
+    scenario: Scenario, agent: Agent, signals: Samples, e: Array, reference: Array, lag: float
 ) -> Forecast:
     """Return the forecast for signals that go on beyond the run."""
     duration = scenario.duration
@@ -358,13 +374,14 @@ def _measure(
             row = overall
             worst = between[end if row is None else slice(first, in_run.stop)].max()
             note = rate_too_low(scenario, agent, worst)
-    if row and row >= tail and not note:
+    settling_time = None if row is None else float(t[row] + lag * bool(row))
+    if settling_time and settling_time > (1 - TAIL) * duration and not note:
         note = f"it will not settle within the run's {duration:g} s"
     scale = max(error[0], peak_reference)
     return Forecast(
         peak_error=float(peak_error),
         peak_input=float(np.abs(signals.u[in_run]).max()),
-        settling_time=None if row is None else float(t[row]),
+        settling_time=settling_time,
         excursion=float(peak_error / scale) if scale else None,
         note=note,
     )

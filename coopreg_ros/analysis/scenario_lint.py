@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -90,9 +91,15 @@ def _has_reference(scenario: Scenario) -> bool:
     )
 
 
+@lru_cache(maxsize=1)  # The forecast asks again.
+def slowest_agent(scenario: Scenario) -> tuple[str, float]:
+    """Return the agent that a change of v reaches last, and after how many samples at best."""
+    return slowest_walk(scenario.graph)
+
+
 def _slow_graph(scenario: Scenario) -> list[str]:
     """At best an estimate moves one link a sample, which on two-way links is a random walk."""
-    name, samples = slowest_walk(scenario.graph)
+    name, samples = slowest_agent(scenario)
     seconds = samples * scenario.h
     speed = scenario.agents[name].observer.decay_rate or fitting_speed(
         USUAL_SPEED, (), scenario.rate

@@ -25,6 +25,7 @@ DIRECTIONS = 64  # random model errors that are tried
 MAX_DELAY = 10.0  # s
 _LONGEST_PERIOD = 100.0  # s
 _LOWEST_FREQUENCY = 1e-4  # rad/s
+_AT_ONCE = 2**18  # entries of a stack of matrices
 
 
 def slowest_rate(law: Law, plant: PlantModel, h: float) -> float | None:
@@ -55,10 +56,15 @@ def delay_margin(law: Law, plant: PlantModel, h: float) -> float | None:
     K = law.to_plant
     A = law.loop(sampled) - B @ K  # the loop, cut at the plant's input
 
+    def loop_gain(omega: float | Array) -> Array:
+        """Return the eigenvalues of the loop gain, a row for each frequency."""
+        z = np.exp(1j * h * np.reshape(omega, (-1, 1, 1)))
+        gain = K @ np.linalg.solve(z * np.eye(len(B)) - A, B[None])
+        return gain[:, 0] if len(K) == 1 else np.linalg.eigvals(gain)
+
     def loci(omega: float) -> Array:
-        """Return the eigenvalues of the loop gain, smallest first."""
-        response = np.linalg.solve(np.exp(1j * omega * h) * np.eye(len(B)) - A, B)
-        values = np.linalg.eigvals(K @ response)
+        """Return those at one frequency, smallest first."""
+        (values,) = loop_gain(omega)
         return values[np.argsort(np.abs(values))]
 
     def delay_at_crossover(locus: int, low: float, high: float, above_at_low: bool) -> float:
@@ -69,7 +75,8 @@ def delay_margin(law: Law, plant: PlantModel, h: float) -> float | None:
         return np.angle(loci(omega)[locus]) % (2 * np.pi) / omega
 
     grid = _frequencies(np.concatenate([poles_of(A, h), poles_of(A + B @ K, h)]), h)
-    above = np.array([np.abs(loci(omega)) > 1 for omega in grid])
+    parts = np.array_split(grid, min(len(grid), 1 + len(grid) * A.size // _AT_ONCE))
+    above = np.sort(np.abs(np.vstack([loop_gain(part) for part in parts]))) > 1
     delays = [np.inf]
     for i, locus in np.argwhere(above[1:] != above[:-1]):
         delays.append(delay_at_crossover(locus, grid[i], grid[i + 1], above[i, locus]))

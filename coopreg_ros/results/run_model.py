@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.linear_systems import PlantModel
 
 
+@lru_cache(maxsize=4096)  # The notes, the forecast and the verdict all ask.
 def true_decay(agent: Agent, law: Law, h: float) -> float:
     """Return the decay rate in 1/s of the law's loop around the true plant, without limits."""
     plant = agent.true_plant

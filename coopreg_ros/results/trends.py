@@ -38,10 +38,8 @@ def trend_of(t: Array, values: Array) -> Trend:
     """Return the trend of a signal, (N,). One that rises ever more slowly may yet turn."""
     crossings = np.flatnonzero(values[:-1] * values[1:] < 0) + 1
     span = t[-1] - t[0]
-    if len(crossings) > 2:
-        period = t[crossings[-1]] - t[crossings[-3]]
-        if period > max(span / 4, t[-1] - t[crossings[-1]]):  # too slow for the windows
-            return _of_slow_swings(*np.fmax.reduceat(np.abs(values), [0, *crossings])[-4:])
+    if slow_swings := _trend_of_slow_swings(t, values, crossings):
+        return slow_swings
     start = t[0] + span / 4
     swings = np.count_nonzero(t[crossings] > start) > 1 or _turns(values[t > start])
     first, second, third = window_peaks(t, values, start, 3)
@@ -58,11 +56,23 @@ def trend_of(t: Array, values: Array) -> Trend:
     return Trend.SWINGS if swings else Trend.STAYS
 
 
-def _of_slow_swings(first: float, second: float, third: float, unfinished: float) -> Trend:
-    """Compare the peaks of the last half swings with those on the same side before them."""
-    if third > (1 + _SWINGING_CHANGE) * first or unfinished > (1 + _SWINGING_CHANGE) * second:
+def _trend_of_slow_swings(t: Array, values: Array, crossings: Array) -> Trend | None:
+    """Compare the peaks between zero crossings, if those are too far apart for the windows."""
+    if len(crossings) < 2:
+        return None
+    starts = np.append(0, crossings)
+    period = t[starts[-1]] - t[starts[-3]]
+    unfinished = t[-1] - t[starts[-1]]
+    # Under a rate limit, each swing of a runaway takes several times as long as the last.
+    if period + unfinished < (t[-1] - t[0]) / 4 or unfinished > 5 * period:
+        return None
+    peaks = np.fmax.reduceat(np.abs(values), starts)
+    latest = peaks[-3:] if peaks[-1] > peaks[-2] else peaks[-4:-1]
+    if len(latest) == 3 and (latest[1:] > (1 + _SWINGING_CHANGE) * latest[:-1]).all():
         return Trend.GROWS
-    return Trend.FALLS if third < (1 - 2 * _SWINGING_CHANGE) * first else Trend.SWINGS
+    if len(peaks) < 4 or unfinished > period:
+        return None
+    return Trend.FALLS if peaks[-2] < (1 - 2 * _SWINGING_CHANGE) * peaks[-4] else Trend.SWINGS
 
 
 def _turns(values: Array) -> bool:
