@@ -109,13 +109,13 @@ def simulate(
     Returns:
         The times ``t`` and the exosystem's state ``v``, and by each agent's name its ``x``, ``u``,
         ``y``, ``e``, ``xi``, ``gain`` and ``metrics``. Each array has a row a sample. An agent
-        that does not settle is listed in ``unsettled``, and raises nothing.
+        that does not settle is listed in ``unsettled`` and ``reasons``, and raises nothing.
 
     Raises:
         InputError: If ``scenario`` is not one, or the duration is not positive or is too long.
         UnsolvableError: If no observer or controller of the kind asked for works. ``check`` gives
             the details.
-        RunError: If the run diverges, or a plug-in fails in it.
+        RunError: If the run diverges so far that it breaks off, or a plug-in fails in it.
     """
     _expect(scenario, Scenario, "load_scenario or build_scenario")
     design = design_fleet(scenario, 0.0 if continuous else None).require()

@@ -40,7 +40,7 @@ _PROMPT = 50  # samples, within which a change of v must reach every agent if it
 # it again, so over those it must be exact.
 _CONVERGED = 1e-3
 _EXACT = 1e-9
-_MOST_TURN = 0.5  # rad in one period, up to which a unicycle's point moves as its model says
+_MOST_TURN = 1.0  # rad in one period, up to which a unicycle's point moves as its model says
 _DENSITY = 64  # points of the response for each doubling of time
 _MOST_CHANGES = 20  # jumps of v that are followed
 _HORIZON = 16  # times the run's duration, over which the response is followed

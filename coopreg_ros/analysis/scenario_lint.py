@@ -13,15 +13,14 @@ from coopreg_ros.design.fleet import FleetDesign, alike
 from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.problem_statement import USUAL_SPEED, fitting_speed
 from coopreg_ros.design.stability_margins import delay_margin
-from coopreg_ros.message_text import by_text, name_list
+from coopreg_ros.message_text import by_text
 from coopreg_ros.model.common_types import Array, fingerprint
 from coopreg_ros.model.fleet import Agent, Scenario
-from coopreg_ros.model.graph import hops, slowest_walk
+from coopreg_ros.model.graph import slowest_walk
 from coopreg_ros.model.linear_systems import PlantModel
-from coopreg_ros.model.settings import Link
 from coopreg_ros.results.failure_causes import by_kind
 from coopreg_ros.results.input_limits import beyond_recovery, has_limits, steady_excesses
-from coopreg_ros.results.run_model import true_decay
+from coopreg_ros.results.run_model import CUT_OFF, cut_off, true_decay
 
 _SLOW_GRAPH = 10  # time constants of the informed observer, beyond which a graph gets a note
 
@@ -39,28 +38,9 @@ def notes_on(scenario: Scenario, design: FleetDesign) -> list[str]:
         (agent.name, note) for agent in agents for note in _agent_notes(agent, scenario, design)
     )
     if design.h and not design.problems:
-        notes += _dead_links(scenario) + by_kind(_limit_notes(scenario))
+        notes += by_text((name, CUT_OFF) for name in cut_off(scenario, scenario.duration))
+        notes += by_kind(_limit_notes(scenario))
     return notes
-
-
-def _dead_links(scenario: Scenario) -> list[str]:
-    def is_dead(link: Link) -> bool:
-        outages = () if link.outages is None else link.outages
-        return link.loss >= 1 or any(
-            start <= 0 and end >= scenario.duration for start, end in outages
-        )
-
-    graph = {
-        name: [sender for sender, link in agent.links.items() if not is_dead(link)]
-        for name, agent in scenario.agents.items()
-    }
-    reached = graph if graph == scenario.graph else hops(graph)
-    if lost := [name for name in graph if name not in reached]:
-        return [
-            f"no news of the exosystem reaches {name_list(lost)}: on every way there, a link loses "
-            "all messages. Look at network.loss and network.outages."
-        ]
-    return []
 
 
 def _limit_notes(scenario: Scenario) -> Iterator[tuple[str, str]]:

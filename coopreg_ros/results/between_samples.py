@@ -20,6 +20,8 @@ _MOST_ROWS = 512  # periods that are looked into
 _PER_CYCLE = 16
 _FEWEST_INSTANTS = 16
 _MOST_INSTANTS = 251
+# Of the reference at that time. One that grows would otherwise make any rate too low in the end.
+_NEGLIGIBLE = 1e-4
 _FAST = 0.3  # rad a period, from which a mode is named as the cause
 
 
@@ -66,7 +68,9 @@ def errors_between(scenario: Scenario, agent: Agent, samples: Samples, first: in
         s = advanced(task.Phi, s, np.arange(len(rows)) % gaps)
         found[unseen] = np.fmax(found, _steady_errors(task, instants, s))[unseen]
     errors = np.zeros(len(steps))
-    errors[rows] = np.where(np.isnan(found), 0.0, found)
+    errors[rows] = np.where(
+        found > _NEGLIGIBLE * np.abs(s @ task.plant.D.T).max(axis=1), found, 0.0
+    )
     return errors
 
 

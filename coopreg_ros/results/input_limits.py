@@ -13,6 +13,7 @@ from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.results.true_task import TrueTask
 from coopreg_ros.robots import MOBILE
 
+_ROBOT_LIMITS = ("max_linear", "max_angular", "max_acceleration", "max_angular_acceleration")
 _TOLERANCE = 1e-6  # of a limit, by which rounding may pass it
 _BEYOND_RUN = 16  # times the run's duration, within which a rising input is still named
 _TIME_CONSTANTS = 16  # of an unstable mode. A later input counts for less than the tolerance.
@@ -29,16 +30,20 @@ class Bounds(NamedTuple):
 
 
 class Excess(NamedTuple):
-    """A steady input beyond a limit. It is ``lasting`` if it is still there as the run ends."""
+    """A steady input beyond a limit.
+
+    It is ``lasting`` if it is still there as the run ends, and ``upcoming`` if it comes later.
+    """
 
     text: str
     lasting: bool
+    upcoming: bool
 
 
 def has_limits(agent: Agent) -> bool:
     """Return whether the agent's controller or its robot may cut its input."""
     robot = agent.robot
-    if robot and (robot.interface or robot.max_linear or robot.max_angular):
+    if robot and (robot.interface or any(getattr(robot, key) for key in _ROBOT_LIMITS)):
         return True
     return any(each is not None for each in vars(agent.limits).values())
 
@@ -109,7 +114,11 @@ def steady_excesses(scenario: Scenario, agent: Agent, duration: float) -> Iterat
         if m > p:  # U is then only the least of many.
             remedy = "Unless its other inputs make up for that, raise that limit or ask for less"
         lasting = m <= p and bool(in_run[in_last_stretch].any())
-        yield Excess(f"the steady {what.format(which)} that it needs {text}. {remedy}", lasting)
+        yield Excess(
+            f"the steady {what.format(which)} that it needs {text}. {remedy}",
+            lasting,
+            not in_run.any(),
+        )
 
 
 def _demands(agent: Agent, u: Array, rate: Array) -> Iterator[tuple[str, Array, Array, Array]]:
@@ -118,7 +127,8 @@ def _demands(agent: Agent, u: Array, rate: Array) -> Iterator[tuple[str, Array, 
     yield "input{}", u, bounds.low, bounds.high
     yield "rate of the input{}", np.abs(rate), -bounds.rate, bounds.rate
     robot = agent.robot
-    if robot and robot.type in MOBILE and robot.max_linear:
+    in_wind = robot and robot.type == "drone" and agent.disturbances  # It then has two speeds.
+    if robot and robot.type in MOBILE and robot.max_linear and not in_wind:
         speed = np.linalg.norm(u[:, :2], axis=1, keepdims=True)
         if robot.type == "unicycle":  # In a steady turn its axle is slower than its point.
             turn_rate = np.linalg.norm(rate, axis=1, keepdims=True) / speed
@@ -134,7 +144,7 @@ def beyond_recovery(scenario: Scenario, agent: Agent) -> str | None:
     """
     plant, h = agent.true_plant, scenario.h
     if not _is_analysable(scenario, agent) or np.any(agent.safety.command):
-        return None
+        return None  # No limit applies to the safe command.
     if (np.abs(np.linalg.eigvals(hold(plant.A, plant.B, h, plant.dt).A)) <= 1 + MARGINAL).all():
         return None
     if plant.E.any() and scenario.course.changes is not None:  # A jump of v may bring it back.

@@ -10,7 +10,7 @@ import numpy as np
 
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.results.closest_approach import Approaches
-from coopreg_ros.results.input_limits import beyond_recovery, has_limits
+from coopreg_ros.results.input_limits import beyond_recovery, has_limits, steady_excesses
 from coopreg_ros.results.row_layout import Layout
 from coopreg_ros.results.trace import Trace
 
@@ -167,13 +167,15 @@ class Collector:
         if worst <= bound:
             return None
         name = self._layout.owner(int(np.argmax(sizes) if np.isnan(worst) else np.nanargmax(sizes)))
-        return f"agent {name!r} diverged at t = {t:g} s{self._advice(name)}."
+        return f"agent {name!r} diverged at t = {t:g} s{self._advice(name, t)}."
 
-    def _advice(self, name: str | None) -> str:
+    def _advice(self, name: str | None, t: float) -> str:
         scenario = self._layout.scenario
         agent = scenario.agents.get(name or "") if scenario else None
-        if scenario and agent and (lost := beyond_recovery(scenario, agent)):
-            return f": {lost}"
+        if scenario and agent:
+            excesses = (each.text for each in steady_excesses(scenario, agent, t) if each.lasting)
+            if cause := beyond_recovery(scenario, agent) or next(excesses, None):
+                return f": {cause}"
         advice = ". 'coopreg check' shows how much delay and uncertainty its loop tolerates"
         limited = agent and has_limits(agent)
         return f"{advice}. Its limits can also lose an unstable plant" if limited else advice

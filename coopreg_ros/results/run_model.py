@@ -13,7 +13,30 @@ from coopreg_ros.design.fleet import FleetDesign, spec_of
 from coopreg_ros.design.linear_law import Law
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.fleet import Agent, Scenario
+from coopreg_ros.model.graph import hops
 from coopreg_ros.model.linear_systems import PlantModel
+from coopreg_ros.model.settings import Link
+
+CUT_OFF = (
+    "no news of the exosystem reaches it, as a link on every way there loses all messages. Look at "
+    "network.loss and network.outages"
+)
+
+
+@lru_cache(maxsize=1)  # Each agent's diagnosis asks.
+def cut_off(scenario: Scenario, duration: float) -> list[str]:
+    """Return the agents that hear nothing of the exosystem for so many seconds from the start."""
+
+    def is_dead(link: Link) -> bool:
+        outages = () if link.outages is None else link.outages
+        return link.loss >= 1 or any(a <= 0 and b >= duration for a, b in outages)
+
+    graph = {
+        name: [sender for sender, link in agent.links.items() if not is_dead(link)]
+        for name, agent in scenario.agents.items()
+    }
+    reached = graph if graph == scenario.graph else hops(graph)
+    return [name for name in graph if name not in reached]
 
 
 @lru_cache(maxsize=4096)  # The notes, the forecast and the verdict all ask.

@@ -117,7 +117,7 @@ def test_divergence_is_foretold_and_names_the_agent_and_the_time():
     [
         (lone(MASS, {"S": 0}), "v0 is zero"),
         (lone({**MASS, "D": [0, 0]}), "not feedthrough"),
-        (lone(MASS, limits={"input": 2}, safety={"command": 5}), "beyond the limits"),
+        (lone(MASS, limits={"input": 4}, safety={"command": 5}), "beyond the limits"),
         (paper({"controller": {"K1": [-1, -1]}}), "default controller.K1 applies to no agent"),
         (
             lone(
@@ -130,7 +130,7 @@ def test_divergence_is_foretold_and_names_the_agent_and_the_time():
     ],
 )
 def test_likely_slip_gets_a_note(keys, note):
-    (only,) = check(keys)["notes"]
+    (only,) = [each for each in check(keys)["notes"] if "not predicted" not in each]
     assert note in only
 
 

@@ -143,7 +143,7 @@ def test_no_settling_is_predicted_that_the_run_does_not_show(seeds):
 @pytest.mark.parametrize(
     ("keys", "why"),
     [
-        (pair(network={"loss": 1}), "no news of the exosystem reaches 'agent2'"),
+        (pair(network={"loss": 1}), "'agent2': no news of the exosystem"),
         (pair(network={"outages": [{"start": 0, "end": 60}]}), "no news of the exosystem"),
         (pair(network={"noise": 0.3}), "what noise does"),
         (pair(agents={"agent2": {"noise": 0.3}}), "what noise does"),

@@ -124,6 +124,9 @@ def hidden_mode(pole, exosystem=None, **agent):
     return lone(plant, exosystem or STEP, 20, uncertainty=wrong, controller=controller, **agent)
 
 
+ORDERS = [{"at": 25, "v": 0.1}, {"at": 42, "v": 5}]
+
+
 class Leaky(coopreg_ros.Plant):
     def derivative(self, t, x, u, v):
         return np.array([u[0] - x[0], u[0] + 0.1 * x[1]])
@@ -172,8 +175,19 @@ def test_state_that_grows_unseen_is_not_settled(keys):
         lone(LAG, RAMP, 20, controller={"type": "measurement_feedback"}),
         lone(LAG, STEP, 20, disturbances=RAMP, uncertainty={"delay": 0.02}),
         lone(LAG, wave(0.01), 20, uncertainty={"delay": 0.02}),
+        lone(LAG, {"S": 0.3, "v0": 1}, 20),
+        lone(MASS, {"S": 0, "v0": 0.01, "changes": ORDERS}, 20, uncertainty={"delay": 0.02}),
     ],
-    ids=["slow", "slow with limits", "integrated wave", "ramp", "own ramp", "slow wave"],
+    ids=[
+        "slow",
+        "slow with limits",
+        "integrated wave",
+        "ramp",
+        "own ramp",
+        "slow wave",
+        "exponential",
+        "late order",
+    ],
 )
 def test_growth_that_is_bounded_or_asked_for_is_settled(keys):
     assert simulate(keys).unsettled == []
@@ -181,6 +195,7 @@ def test_growth_that_is_bounded_or_asked_for_is_settled(keys):
 
 STIFF = FEEDFORWARD | {"K1": [-4, -3]}
 RUNAWAY = lone(MASS, {"S": 0, "v0": 20}, 20, controller=STIFF, limits={"input_rate": 0.5})
+DEAD = {"links": [{"from": "exosystem", "loss": 1}]}
 WRONG = {"controller": FEEDFORWARD, "uncertainty": {"B": -0.5}}
 RELAY = {"controller": STIFF, "limits": {"input": 1}, "uncertainty": {"delay": 0.8}}
 
@@ -199,8 +214,9 @@ RELAY = {"controller": STIFF, "limits": {"input": 1}, "uncertainty": {"delay": 0
             "keeps swinging.*at its limit.*its delay",
         ),
         (lone(MASS, STEP, 20, noise=0.5), "noisy"),
+        (lone(LAG, RAMP, 20) | {"network": DEAD}, "no news of the exosystem"),
     ],
-    ids=["runaway", "stuck", "ramp", "offset", "wave", "limit cycle", "noise"],
+    ids=["runaway", "stuck", "ramp", "offset", "wave", "limit cycle", "noise", "dead link"],
 )
 def test_error_that_time_will_not_cure_gets_its_cause(keys, words, duration):
     text = verdict(simulate(keys, duration=duration))
