@@ -20,8 +20,10 @@ _MOST_ROWS = 512  # periods that are looked into
 _PER_CYCLE = 16
 _FEWEST_INSTANTS = 16
 _MOST_INSTANTS = 251
-# Of the reference at that time. One that grows would otherwise make any rate too low in the end.
+# Of the reference at that time. One that grows exponentially would make any rate too low in the
+# end, so it is allowed the usual 2%.
 _NEGLIGIBLE = 1e-4
+_NEGLIGIBLE_IF_GROWING = 0.02
 _FAST = 0.3  # rad a period, from which a mode is named as the cause
 
 
@@ -67,10 +69,10 @@ def errors_between(scenario: Scenario, agent: Agent, samples: Samples, first: in
     if unseen.any() and task.steady:
         s = advanced(task.Phi, s, np.arange(len(rows)) % gaps)
         found[unseen] = np.fmax(found, _steady_errors(task, instants, s))[unseen]
+    grows = _poles(scenario.exosystem.S, 0.0).real.max() * scenario.duration > 1
+    share = _NEGLIGIBLE_IF_GROWING if grows else _NEGLIGIBLE
     errors = np.zeros(len(steps))
-    errors[rows] = np.where(
-        found > _NEGLIGIBLE * np.abs(s @ task.plant.D.T).max(axis=1), found, 0.0
-    )
+    errors[rows] = np.where(found > share * np.abs(s @ task.plant.D.T).max(axis=1), found, 0.0)
     return errors
 
 

@@ -244,7 +244,9 @@ class Trace:
     def _run_of(self, name: str) -> AgentRun:
         e = self.e[name]
         agent = self.model.scenario.agents.get(name) if self.model else None
-        if agent and len(agent.plant.C) != e.shape[1]:  # A bag may lie beside another's scenario.
+        # A bag may lack some topics, or lie beside another's scenario.
+        sizes = zip(self.layout.shapes[name], agent.plant.sizes if agent else (), strict=False)
+        if any(size not in (0, stated) for size, stated in sizes):
             agent = None
         signals = self.x[name], self.u[name], self.applied[name], e, self.y[name] - e
         return AgentRun(self.t, self.v, *signals, agent, self.model)

@@ -93,14 +93,17 @@ def growing_columns(t: Array, signals: Array, drivers: Array) -> list[int]:
     peaks = window_peaks(t, signals, t[0], 6)
     growth = np.diff(peaks[2:], axis=0)  # The first two windows hold the start's transient.
     steadily = (growth[0] > 0) & (growth[1:] >= _KEEPS_PACE * growth[:-1]).all(axis=0)
-    steadily &= peaks[-1] > _LEAST_GROWTH * np.fmax.reduce(peaks[:3])
     # Slow swings grow unevenly from window to window, so they must grow by far more.
     first, second, third = np.fmax(peaks[::2], peaks[1::2])
     steeply = (third > _STEEP * second) & (second > _STEEP * first) & (first > 0)
     above_rounding = third > 1e-6 * np.fmax.reduce(peaks, axis=None)
     # The input after a late order is large too, but has died out by the end.
     lasts = window_peaks(t, signals, t[0] + 0.9 * (t[-1] - t[0]), 1)[0] > third / _STEEP
-    grows = (steadily | steeply) & above_rounding & lasts
+    # A series of ever farther goals makes a position grow, but no faster than they do.
+    early, late = window_peaks(t, drivers, t[0], 2)
+    asked = np.fmax.reduce(late / early, initial=1.0)
+    outgrows = np.fmax.reduce(peaks[3:]) > _LEAST_GROWTH * asked * np.fmax.reduce(peaks[:3])
+    grows = (steadily | steeply) & above_rounding & lasts & outgrows
     return [i for i in np.flatnonzero(grows).tolist() if not _follows(t, signals[:, i], drivers)]
 
 

@@ -124,6 +124,8 @@ def hidden_mode(pole, exosystem=None, **agent):
     return lone(plant, exosystem or STEP, 20, uncertainty=wrong, controller=controller, **agent)
 
 
+STAIRS = [{"at": 10 * k, "v": k + 1} for k in range(1, 6)]
+QUICK = {"decay_rate": 2}
 ORDERS = [{"at": 25, "v": 0.1}, {"at": 42, "v": 5}]
 
 
@@ -177,6 +179,7 @@ def test_state_that_grows_unseen_is_not_settled(keys):
         lone(LAG, wave(0.01), 20, uncertainty={"delay": 0.02}),
         lone(LAG, {"S": 0.3, "v0": 1}, 20),
         lone(MASS, {"S": 0, "v0": 0.01, "changes": ORDERS}, 20, uncertainty={"delay": 0.02}),
+        lone(LAG, STEP | {"changes": STAIRS}, 20, uncertainty={"delay": 0.02}, controller=QUICK),
     ],
     ids=[
         "slow",
@@ -187,6 +190,7 @@ def test_state_that_grows_unseen_is_not_settled(keys):
         "slow wave",
         "exponential",
         "late order",
+        "stairs",
     ],
 )
 def test_growth_that_is_bounded_or_asked_for_is_settled(keys):
