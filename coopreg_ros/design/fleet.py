@@ -18,8 +18,10 @@ from coopreg_ros.design.assumptions import (
     task_findings,
 )
 from coopreg_ros.design.controllers import design_controller
+from coopreg_ros.design.discrete_readings import reading_notes
 from coopreg_ros.design.formation_spacing import overlap_findings
 from coopreg_ros.design.linear_law import Law
+from coopreg_ros.design.loop_speed import highest_informed_speed
 from coopreg_ros.design.observers import ObserverGains, design_observer
 from coopreg_ros.design.plugin_instances import blame, build, parts_of
 from coopreg_ros.design.problem_statement import DesignSpec
@@ -116,6 +118,8 @@ def _check_agents(scenario: Scenario, design: FleetDesign) -> None:
     affected = defaultdict(list)
     for agent in scenario.agents.values():
         findings = list(_plug_in_findings(scenario, agent, design))
+        notes = reading_notes(agent, scenario.exosystem.S, design.h)
+        findings += [Finding(note, fatal=False) for note in notes]
         if "controller" not in agent.parts:
             findings += task_findings(
                 agent.plant, scenario.exosystem, agent.controller, agent.offset
@@ -153,7 +157,7 @@ def _design_observers(scenario: Scenario, design: FleetDesign) -> None:
         first = group[0]
         findings: list[Finding] = []
         arguments = scenario.exosystem, first.observer, first.informed, design.h, scenario.rate
-        gains = _attempt(findings, design_observer, *arguments)
+        gains = _attempt(findings, design_observer, *arguments, highest_informed_speed(first.plant))
         if gains:
             design.observers |= {agent.name: gains for agent in group}
         _report(design, group, findings)
@@ -221,7 +225,7 @@ def observer_key(agent: Agent) -> Hashable:
 def _gains_key(agent: Agent) -> Hashable:
     settings = agent.observer
     if agent.informed:
-        return fingerprint(
-            (settings.L, settings.poles, settings.decay_rate, not settings.dead_zone)
-        )
-    return settings.type, settings.initial_gain is None, settings.decay_rate, not settings.dead_zone
+        tuning = settings.L, settings.Ld, settings.poles, settings.decay_rate
+        return fingerprint(tuning), not settings.dead_zone, highest_informed_speed(agent.plant)
+    choices = settings.initial_gain is None, settings.ignores_stale, not settings.dead_zone
+    return settings.type, settings.decay_rate, fingerprint(settings.J), choices

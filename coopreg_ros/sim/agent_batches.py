@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from coopreg_ros.control.laws.controller_base import ControllerBase
-from coopreg_ros.control.laws.regulator import Regulator
+from coopreg_ros.control.laws.model_recovery import regulator_for
 from coopreg_ros.control.laws.regulator_spec import RegulatorSpec
 from coopreg_ros.control.plugins.controller_wrapper import ControllerWrapper
 from coopreg_ros.control.plugins.observer_wrapper import ObserverWrapper
 from coopreg_ros.design.fleet import FleetDesign, alike, observer_key
 from coopreg_ros.design.plugin_instances import parts_of
-from coopreg_ros.design.start_policy import Start, start_of
+from coopreg_ros.design.start_policy import start_of_agent
 from coopreg_ros.errors import InputError
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.fleet import Agent, Scenario
@@ -58,7 +58,7 @@ class AgentBatch:
         self.agents = agents
         self.columns = columns
         self.measured = agents[0].controller.error == "measured"
-        self.starts = [_start_policy(agent, scenario) for agent in agents]
+        self.starts = [start_of_agent(agent, scenario) for agent in agents]
         self.bodies = make_plants(_plant_specs(agents, scenario), S, h, batched=True)
         self.regulator: ControllerBase
         if plugins := parts_of(scenario, agents, "controller"):
@@ -70,7 +70,7 @@ class AgentBatch:
             )
         else:
             specs = self._regulator_specs(design, S, h)
-            self.regulator = self.linear = Regulator(specs, h, batched=True)
+            self.regulator = self.linear = regulator_for(specs, h, batched=True)
         self.noise = _sensor_noise(agents)
 
     def _regulator_specs(self, design: FleetDesign, S: Array, h: float) -> list[RegulatorSpec]:
@@ -182,18 +182,6 @@ class Batches:
                     controller.observer = observers.get(agent.name)
 
 
-def _start_policy(agent: Agent, scenario: Scenario) -> Start:
-    return start_of(
-        agent.controller,
-        agent.observer,
-        informed=agent.informed,
-        has_xi0=agent.xi0 is not None,
-        robot=agent.robot is not None,
-        steered=scenario.exosystem.steered,
-        plugged=agent.parts.get("observer"),
-    )
-
-
 def _plant_specs(agents: Sequence[Agent], scenario: Scenario) -> list[PlantSpec]:
     return [
         PlantSpec(
@@ -229,4 +217,5 @@ def _batch_key(agent: Agent, design: FleetDesign) -> Hashable:
     timing = plant.delay, agent.uncertainty.delay if agent.uncertainty else 0, plant.dt
     robot = agent.robot and (agent.robot.type, agent.robot.interface)
     plugins = tuple((kind, part.cls) for kind, part in agent.parts.items() if kind != "observer")
-    return shape_of(agent), further_states, sensing, timing, robot, plugins
+    recovers = law and law.recovery is not None
+    return shape_of(agent), further_states, recovers, sensing, timing, robot, plugins

@@ -266,11 +266,21 @@ def test_progress_counts_from_the_order_and_across_its_replans():
     assert Formation(CIRCLE, loop=True).source.progress().remaining == np.inf
 
 
+def test_a_route_that_is_withdrawn_during_a_stop_has_no_time_left():
+    formation = Formation([0, 2]).go_on(5)
+    formation.source.stop(True)
+    here = formation.go_on(1).here
+    formation.source.go(np.zeros((0, 3)), None)
+    formation.source.stop(False)
+    assert formation.source.progress().time_left == 0
+    assert formation.go_on(5).here == pytest.approx(here)
+
+
 def _seeds(quick, total):
     return [pytest.param(s, marks=[pytest.mark.long] * (s >= quick)) for s in range(total)]
 
 
-@pytest.mark.parametrize("seed", _seeds(12, 60))
+@pytest.mark.parametrize("seed", [*_seeds(12, 60), 111, 190, 209, 254, 329, 479])
 def test_any_path_of_a_planner_is_kept_to_its_tolerance_and_arrives(seed):
     random = np.random.default_rng(seed)
     points = planned(random)
@@ -278,9 +288,11 @@ def test_any_path_of_a_planner_is_kept_to_its_tolerance_and_arrives(seed):
     keys = {"turn": bool(random.random() < 0.6), "speed": random.uniform(0.15, 0.5)}
     if random.random() < 0.15:
         keys["robot"] = {"max_acceleration": 0.3}
+    period = random.choice([0.25, 1, 1, 3])
+    if random.random() < 0.3:
+        keys["stop_at"] = random.uniform(2, 12)
     if how == "file":
         points = line(*points)
         assert_followed(Formation(points, **keys).arrive(most=900), points, 0.002)
     else:
-        period = random.choice([0.25, 1, 1, 3])
         assert_followed(Formation(**keys).follow(points, how, period), points)

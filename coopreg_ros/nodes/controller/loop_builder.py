@@ -13,6 +13,7 @@ from coopreg_ros.control.agent.measurements import Measurements
 from coopreg_ros.control.agent.reference_estimator import Estimator
 from coopreg_ros.control.agent.sample_pacing import ControllerPace
 from coopreg_ros.control.laws.controller_base import ControllerBase
+from coopreg_ros.control.laws.model_recovery import regulator_for
 from coopreg_ros.control.laws.regulator import Regulator
 from coopreg_ros.control.laws.regulator_spec import RegulatorSpec
 from coopreg_ros.control.link_samples import Flow, timeout_of
@@ -22,6 +23,7 @@ from coopreg_ros.control.plugins.controller_wrapper import ControllerWrapper
 from coopreg_ros.control.plugins.observer_wrapper import ObserverWrapper
 from coopreg_ros.design.assumptions import exosystem_findings, plant_findings, task_findings
 from coopreg_ros.design.controllers import design_controller
+from coopreg_ros.design.loop_speed import highest_informed_speed
 from coopreg_ros.design.observers import ObserverGains, design_observer
 from coopreg_ros.design.problem_statement import DesignSpec
 from coopreg_ros.design.start_policy import Start, start_of
@@ -68,7 +70,8 @@ def build_loop(setup: AgentParameters, links: int) -> Loop:
     regulator = _regulator(setup, laws, start)
     h = setup.period / NANOSECONDS
     rate = given.number("rate", USUAL_RATE)
-    gains = design_observer(setup.exosystem, laws.observer, informed, h, rate)
+    highest_speed = highest_informed_speed(setup.plant)
+    gains = design_observer(setup.exosystem, laws.observer, informed, h, rate, highest_speed)
     estimator = _estimator(setup, laws, gains, links, fits=start.fits or hardware)
     observer = estimator.observer
     if isinstance(regulator, ControllerWrapper) and isinstance(observer, ObserverWrapper):
@@ -114,7 +117,7 @@ def _regulator(setup: AgentParameters, laws: _LawSettings, start: Start) -> Cont
     h = setup.period / NANOSECONDS
     if not laws.controller_plugin:
         spec = _regulator_spec(setup, laws.controller, laws.limits, start.deviation)
-        return Regulator([spec], h, batched=False)
+        return regulator_for([spec], h, batched=False)
     plugins = setup.plugin_specs(laws.controller_plugin)
     measured = laws.controller.error == "measured"
     return ControllerWrapper(
