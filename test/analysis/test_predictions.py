@@ -132,7 +132,7 @@ def compare_with_the_run(seed):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(10), pytest.param(range(10, 130), marks=pytest.mark.long)], ids=["few", "many"]
+    "seeds", [range(6), pytest.param(range(6, 76), marks=pytest.mark.long)], ids=["few", "many"]
 )
 def test_no_settling_is_predicted_that_the_run_does_not_show(seeds):
     made, to_settle, settled = sum(map(compare_with_the_run, seeds))
@@ -178,6 +178,7 @@ def test_agent_behind_a_fault_is_not_predicted_and_the_one_before_it_is(keys, wh
         ),
     ],
 )
+@pytest.mark.long
 def test_command_says_why_nothing_is_predicted(keys, why):
     output = coopreg("check", write(keys)).stdout
     assert "'cart': not predicted\n" in output

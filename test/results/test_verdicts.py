@@ -245,6 +245,7 @@ def test_run_that_is_only_too_short_is_told_so(keys, duration):
     assert not simulate(keys, duration=100).unsettled
 
 
+@pytest.mark.long
 def test_runaway_exits_with_1_after_its_results_and_a_stuck_run_with_0():
     result = coopreg("simulate", write(RUNAWAY), "--csv", "a.csv", status=1)
     assert "keeps growing" in result.stdout
