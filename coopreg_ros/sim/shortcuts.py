@@ -69,7 +69,11 @@ _ALLOWED: list[tuple[Shortcut, dict[str, str]]] = [
     ),
     (  # With these a sample is not an affine map. The forecast declines unless they do not matter.
         Shortcut.BATCH_EXECUTOR | Shortcut.FORECAST,
-        {"": "mobile noise faults", "link": "delay jitter loss noise outages"},
+        {
+            "": "mobile noise faults",
+            "controller": "anti_windup Kv",
+            "link": "delay jitter loss noise outages",
+        },
     ),
     (
         Shortcut.BATCH_EXECUTOR,

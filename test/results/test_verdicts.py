@@ -204,7 +204,9 @@ WRONG = {"controller": FEEDFORWARD, "uncertainty": {"B": -0.5}}
 RELAY = {"controller": STIFF, "limits": {"input": 1}, "uncertainty": {"delay": 0.8}}
 
 
-@pytest.mark.parametrize("duration", [45, 60, 110, 200])
+@pytest.mark.parametrize(
+    "duration", [60, *(pytest.param(each, marks=pytest.mark.long) for each in (45, 110, 200))]
+)
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
