@@ -377,6 +377,8 @@ def _measure(
     settling_time = None if row is None else float(t[row] + lag * bool(row))
     if settling_time and settling_time > (1 - TAIL) * duration and not note:
         note = f"it will not settle within the run's {duration:g} s"
+    if row is None and not note and error[tail - 1 : in_run.stop].max() <= band:
+        note = "its error is within its band as the run ends, but will leave it again"
     scale = max(error[0], peak_reference)
     return Forecast(
         peak_error=float(peak_error),

@@ -120,7 +120,7 @@ def compare_with_the_run(seed):
             assert expected is None
             assert "not predicted, as" in result["notes"][-1]
         elif expected is None:
-            assert actual is None, (seed, name)
+            assert actual is None or "leave it again" in " ".join(result["notes"]), (seed, name)
         elif expected > 0.9 * scenario.duration:
             assert "will not settle within" in " ".join(result["notes"]), (seed, name)
             longer = coopreg_ros.simulate(scenario, duration=1.5 * expected)
@@ -183,6 +183,16 @@ def test_command_says_why_nothing_is_predicted(keys, why):
     output = coopreg("check", write(keys)).stdout
     assert "'cart': not predicted\n" in output
     assert why in output
+
+
+def test_error_that_creeps_out_of_its_band_after_the_run_is_noted():
+    wrong = {"controller": {"type": "feedforward"}, "uncertainty": {"A": 1e-3}}
+    keys = lone(LAG, signal("ramp", slope=0.1), 20, x0=1, **wrong)
+    result = check(keys)
+    assert predicted(result)["settling_time"] is None
+    assert "will leave it again" in result["notes"][-1]
+    assert not simulate(keys).unsettled
+    assert simulate(keys, duration=900).unsettled
 
 
 def test_slow_adaptive_observers_are_taken_in():
