@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
-from coopreg_ros.design.discretization import is_stable, sample_plant, transition
+from coopreg_ros.design.discretization import MARGINAL, is_stable, transition
 from coopreg_ros.design.eigenmodes import estimated_part
-from coopreg_ros.design.fleet import FleetDesign
+from coopreg_ros.design.fleet import FleetDesign, alike
 from coopreg_ros.design.linear_law import Law
 from coopreg_ros.design.loop_speed import observer_speed
 from coopreg_ros.design.stability_margins import delay_margin
 from coopreg_ros.message_text import by_text
-from coopreg_ros.model.common_types import Array
+from coopreg_ros.model.common_types import Array, fingerprint
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.graph import slowest_walk
 from coopreg_ros.model.linear_systems import PlantModel
+from coopreg_ros.results.failure_causes import by_kind
+from coopreg_ros.results.input_limits import beyond_recovery, has_limits, steady_excesses
+from coopreg_ros.results.run_model import CUT_OFF, cut_off, true_decay
 
 _SLOW_GRAPH = 10  # time constants of the informed observer, beyond which a graph gets a note
 
@@ -30,9 +34,30 @@ def notes_on(scenario: Scenario, design: FleetDesign) -> list[str]:
     plain_averaging = all(a.weights is None and "observer" not in a.parts for a in agents)
     if plain_averaging and not design.problems:
         notes += _slow_graph(scenario)
-    return notes + by_text(
+    notes += by_text(
         (agent.name, note) for agent in agents for note in _agent_notes(agent, scenario, design)
     )
+    if design.h and not design.problems:
+        notes += by_text((name, CUT_OFF) for name in cut_off(scenario, scenario.duration))
+        notes += by_kind(_limit_notes(scenario))
+    return notes
+
+
+def _limit_notes(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    """Name the agents whose limits rule out their reference, or their recovery from the start."""
+    if not any(map(has_limits, scenario.agents.values())):
+        return
+    for group in alike(
+        scenario,
+        lambda a: fingerprint(
+            (a.true_plant, a.disturbances, a.offset, a.limits, a.robot, "plant" in a.parts)
+        ),
+    ):
+        for excess in steady_excesses(scenario, group[0], scenario.duration):
+            yield from ((agent.name, excess.text) for agent in group)
+    for name, agent in scenario.agents.items():
+        if lost := beyond_recovery(scenario, agent):
+            yield name, lost
 
 
 def _has_reference(scenario: Scenario) -> bool:
@@ -46,9 +71,15 @@ def _has_reference(scenario: Scenario) -> bool:
     )
 
 
+@lru_cache(maxsize=1)  # The forecast asks again.
+def slowest_agent(scenario: Scenario) -> tuple[str, float]:
+    """Return the agent that a change of v reaches last, and after how many samples at best."""
+    return slowest_walk(scenario.graph)
+
+
 def _slow_graph(scenario: Scenario) -> list[str]:
     """At best an estimate moves one link a sample, which on two-way links is a random walk."""
-    name, samples = slowest_walk(scenario.graph)
+    name, samples = slowest_agent(scenario)
     seconds = samples * scenario.h
     speed = scenario.agents[name].observer.decay_rate or observer_speed((), scenario.rate)
     if seconds <= _SLOW_GRAPH / speed:
@@ -61,7 +92,7 @@ def _slow_graph(scenario: Scenario) -> list[str]:
 
 
 def _agent_notes(agent: Agent, scenario: Scenario, design: FleetDesign) -> Iterator[str]:
-    yield from _uncertainty_notes(agent, scenario, design)
+    yield from _uncertainty_notes(agent, design)
     if not _converges_over_phases(agent, scenario, design):
         yield "it sees the exosystem too briefly for its observer to converge. Lengthen that phase"
     if not (agent.true_plant.D.any() or agent.true_plant.E.any()):
@@ -84,13 +115,12 @@ def _agent_notes(agent: Agent, scenario: Scenario, design: FleetDesign) -> Itera
         )
 
 
-def _uncertainty_notes(agent: Agent, scenario: Scenario, design: FleetDesign) -> Iterator[str]:
+def _uncertainty_notes(agent: Agent, design: FleetDesign) -> Iterator[str]:
     """Yield the worst that the difference between the true plant and its model will do."""
     law = design.laws.get(agent.name)
     if not (law and agent.uncertainty):
         return
-    true_plant = sample_plant(agent.true_plant, scenario.exosystem.S, design.h)
-    if not is_stable(law.loop(true_plant), design.h):
+    if true_decay(agent, law, design.h) <= MARGINAL:
         yield "with its uncertainty the loop is unstable, so a run will diverge"
     elif _exceeds_delay_margin(agent, law, design.h):
         yield "the error in its delay is more than the loop tolerates, so a run may diverge"

@@ -119,7 +119,7 @@ def test_ring_of_100_is_about_as_quick_as_a_ring_of_3(amplitude, xi0):
             "graph": {"type": "ring", "size": size},
             "defaults": {"plant": MASS, "xi0": xi0},
         }
-        assert check(keys)["notes"] == []
+        assert all("not predicted" in note for note in check(keys)["notes"])
         return max(metrics.settling_time for metrics in simulate(keys).metrics.values())
 
     assert settling(100) < settling(3) + 8
@@ -176,7 +176,8 @@ def test_decay_rate_counts_for_uninformed_agents(kind):
 def test_graph_that_is_slow_at_any_gain_is_named():
     keys = carts(1, plant=MASS, xi0=0) | {"rate": 20, "duration": 200}
     keys["graph"] = {"type": "chain", "size": 25, "undirected": True}
-    (note,) = check(keys)["notes"]
+    note, unpredicted = check(keys)["notes"]
+    assert "not predicted, as the estimates converge too slowly" in unpredicted
     assert "slow at any gain" in note
     assert "'agent25'" in note
     trace = simulate(keys)
