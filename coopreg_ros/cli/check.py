@@ -45,7 +45,19 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
     yield from _forecasts(result["agents"])
     yield ""
     yield from (f"note: {note}" for note in result["notes"])
-    yield "Solvable." if result["solvable"] else "Not solvable."
+    yield _conclusion(result)
+
+
+def _conclusion(result: dict[str, Any]) -> str:
+    if not result["solvable"]:
+        return "Not solvable."
+    controllers = {name: agent["controller"] for name, agent in result["agents"].items()}
+    failing = [
+        name
+        for name, controller in controllers.items()
+        if controller["predicted"] and controller["settling_time"] is None
+    ]
+    return f"Solvable. But {name_list(failing)} will not settle." if failing else "Solvable."
 
 
 def _assumptions(result: dict[str, Any]) -> Iterator[str]:

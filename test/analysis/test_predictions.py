@@ -286,3 +286,9 @@ def test_run_from_beyond_recovery_says_so():
     with pytest.raises(RunError, match=r"diverged at t = .* beyond recovery"):
         simulate(keys)
     assert "beyond recovery" in simulate(keys, duration=1).reasons["cart"]
+
+
+@pytest.mark.parametrize(("limit", "but"), [(2, " But 'cart' will not settle."), (6, "")])
+def test_last_line_does_not_hide_an_agent_that_will_not_settle(limit, but):
+    keys = lone({"A": -1, "B": 1, "C": 1}, {"S": 0, "v0": [5]}, 20, limits={"input": limit})
+    assert coopreg("check", write(keys)).stdout.splitlines()[-1] == "Solvable." + but
