@@ -45,7 +45,14 @@ def test_a_speed_is_regulated_from_a_measured_position(delay):
     plant = THROUGH | {"C": [1, 1], "Cm": [1, 0], "Dm": [0.5, 0], "Dmu": 0.2, "delay": delay}
     keys = lone(plant, WAVE, 50, x0=[1, -2], limits={"input": 2})
     assert final_error(simulate(keys)) < 1e-8
-    assert list(check(keys)["agents"]["cart"]["controller"]["gains"]) == ["K1", "K2", "X", "U", "L"]
+    assert list(check(keys)["agents"]["cart"]["controller"]["gains"]) == [
+        "K1",
+        "K2",
+        "X",
+        "U",
+        "L",
+        "Kv",
+    ]
 
 
 def test_what_a_measurement_cannot_do_is_refused():
@@ -66,7 +73,7 @@ def test_margins_of_measurement_feedback_are_those_of_its_run(delay):
     plant = {"A": "[0 1; 0 0]", "B": [0, 1], "C": [1, 1], "Cm": [1, 0], "delay": delay}
     keys = lone(plant, WAVE, 50, x0=[1, 0], controller={"K1": [-6, -5], "L": [9, 20]})
     shown = check(keys)["agents"]["cart"]["controller"]
-    assert list(shown["gains"]) == ["K1", "K2", "X", "U", "L"]
+    assert list(shown["gains"]) == ["K1", "K2", "X", "U", "L", "Kv"]
     np.testing.assert_allclose(shown["continuous_poles"], [[-2, 0], [-3, 0], [-4, 0], [-5, 0]])
     assert 0 < shown["guaranteed_uncertainty"] < shown["sampled_uncertainty"]
 
