@@ -88,7 +88,8 @@ def test_every_scenario_key_is_in_the_reference():
         each
         for module in (settings, path_and_world, linear_systems)
         for each in vars(module).values()
-        if hasattr(each, "__dataclass_fields__") and each is not settings.Rule
+        if hasattr(each, "__dataclass_fields__")
+        and each not in (settings.Rule, path_and_world.OccupancyMap)
     ]
     keys = {field.name for each in classes for field in fields(each)}
     keys |= {*load.ROOT_KEYS, *load.AGENT_KEYS, *graphs.GRAPH_KEYS, *network.NETWORK_KEYS}

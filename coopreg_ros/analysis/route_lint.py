@@ -20,7 +20,7 @@ from coopreg_ros.motion.polylines import (
     simplified,
 )
 from coopreg_ros.robots import MOBILE
-from coopreg_ros.robots.avoidance.obstacles import BOUNDS, Obstacles
+from coopreg_ros.robots.avoidance.obstacles import BOUNDS, MAP, Obstacles
 from coopreg_ros.robots.avoidance.safety_filter import closing_time
 from coopreg_ros.scenario.paths import travel_time
 from coopreg_ros.sim.exosystem import source_of
@@ -85,8 +85,10 @@ def _route_notes(
         flies = len(agent.offset) == 3
         met = _obstacles_met(obstacles, route, radius, flies, continuous=bool(scenario.path))
         for what, point in met.items():
-            verb = "out of" if what == BOUNDS else "through the obstacle"
+            verb = {BOUNDS: "out of", MAP: "into a wall of"}.get(what, "through the obstacle")
             end = "It will leave its place there" if radius else "With no radius, it will go there"
+            if radius and what == MAP:
+                end = "It searches no way round that, so move the waypoints"
             yield (
                 agent.name,
                 f"its path leads {verb} {what}, near ({point.real:.2f}, {point.imag:.2f}). {end}",
@@ -119,7 +121,7 @@ def _obstacles_met(
     too_high_or_low = (obstacles.headroom(z, np.array(radius)) < 0).any(axis=0)
     if flies and too_high_or_low.any():
         met[BOUNDS] = points[too_high_or_low.argmax()]
-    edges = len(obstacles.start)  # The bounds come after them.
+    edges = len(obstacles.start)  # The map and the bounds come after them.
     chunks = 1 + len(points) * len(obstacles.names) // _AT_ONCE
     for chunk in np.array_split(np.arange(len(points) - 1), chunks):
         _, gaps = obstacles.around(points[chunk])

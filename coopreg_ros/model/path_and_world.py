@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopreg_ros.model.common_types import Array, setting
+from coopreg_ros.model.occupancy_map import OccupancyMap
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,7 @@ class World:
     bounds: Array | None = setting("The lower and the upper corner, m.", None)
     obstacles: Array | None = setting("A row a corner: the obstacle's number, x, y, radius.", None)
     frame: str = setting("The frame_id of the robots' common frame. Default: map or world.", "")
+    map: OccupancyMap | None = setting("A YAML file of Nav2's map server.", None)
 
 
 def gaps_between(a: Array, b: Array) -> Array:

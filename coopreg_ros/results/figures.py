@@ -11,14 +11,18 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from coopreg_ros.model.common_types import EXOSYSTEM, Array
+from coopreg_ros.model.occupancy_map import OccupancyMap
 from coopreg_ros.model.path_and_world import World
 from coopreg_ros.results.figure_style import COLORS, FEW, draw_graph, literal
-from coopreg_ros.results.top_view import border, outlines
+from coopreg_ros.results.map_picture import map_picture
+from coopreg_ros.results.top_view import AROUND_ON_MAP, border, outlines
 from coopreg_ros.results.trace import Trace
 
 _MOST_PANELS = 6
 _MOST_CURVES = 200
 _MOST_POINTS = 2000
+_MAP_WIDTH = 800  # pixels
+_FARTHEST_MAP = 1e9  # m. A run that goes farther has diverged.
 _VISIBLE = 1e-2  # of a curve's size: the least difference for which another is drawn
 FLOOR = 1e-17  # of a logarithmic axis
 # Mathematical text would take a third of the report's time, and a second font.
@@ -204,8 +208,22 @@ def _paths(trace: Trace, names: list[str], references: Mapping[str, Array]) -> F
         if few:
             axes.plot(*references[name].T[:2], "k--", linewidth=0.6, label="reference")
     axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.set_aspect("equal", adjustable="datalim")
+    if trace.layout.world.map:
+        _draw_map(axes, trace.layout.world.map)
+    else:
+        axes.set_aspect("equal", adjustable="datalim")
     return _finish(figure)
+
+
+def _draw_map(axes: Axes, grid: OccupancyMap) -> None:
+    """Draw the part of a map around what the axes show."""
+    limits = np.array([axes.get_xlim(), axes.get_ylim()]).T.clip(-_FARTHEST_MAP, _FARTHEST_MAP)
+    half = np.diff(limits, axis=0)[0] / 2 + AROUND_ON_MAP
+    view = limits.mean(axis=0) + np.outer([-1, 1], np.maximum(half, half.max() / 3))
+    (left, bottom), (right, top) = view
+    picture = np.asarray(map_picture(grid, view, _MAP_WIDTH))
+    axes.imshow(picture, "gray", vmin=0, vmax=255, extent=(left, right, bottom, top), zorder=0)
+    axes.set(xlim=(left, right), ylim=(bottom, top))
 
 
 def _draw_world(axes: Axes, world: World) -> None:

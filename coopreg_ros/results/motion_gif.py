@@ -9,6 +9,7 @@ from PIL import Image, ImageDraw
 
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.results.figure_style import COLORS
+from coopreg_ros.results.map_picture import map_picture
 from coopreg_ros.results.top_view import Scene, border, outlines
 
 FRAMES = 180
@@ -70,12 +71,14 @@ def _palette() -> Image.Image:
 
 
 def _floor(scene: Scene) -> Image.Image:
-    """Draw what does not move: the bounds, the obstacles and the route."""
+    """Draw what does not move: the world and the route."""
     lower, upper = scene.view
     width, height = upper - lower
     image = Image.new(
         "RGB", (_WIDTH * _OVERSAMPLING, round(_WIDTH * height / width) * _OVERSAMPLING), "white"
     )
+    if scene.world.map:
+        image.paste(map_picture(scene.world.map, scene.view, image.width))
     pen = _Pen(image, scene.view)
     if scene.world.bounds is not None:
         pen.line(border(scene.world.bounds), "#404040", 2)

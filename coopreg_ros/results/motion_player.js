@@ -1,4 +1,4 @@
-// Draws the scene that player.py wrote, at the slider's time.
+// Draws the scene that motion_player.py wrote, at the slider's time.
 (() => {
   const [canvas, play, pace, slider, clock, data] =
     ["motion", "play", "pace", "time", "clock", "scene"].map(id => document.getElementById(id));
@@ -9,6 +9,8 @@
   canvas.height = (top - bottom) * scale;
   const at = ([x, y]) => [(x - left) * scale, (top - y) * scale];
   const known = point => point[0] !== null && point[1] !== null;
+
+  const map = scene.map && Object.assign(new Image(), {onload: () => draw(), src: scene.map});
 
   function line(points, color, width, dashes = []) {
     pen.beginPath();
@@ -27,6 +29,7 @@
 
   function world() {
     pen.clearRect(0, 0, canvas.width, canvas.height);
+    if (map?.complete) pen.drawImage(map, 0, 0, canvas.width, canvas.height);
     const step = 10 ** Math.round(Math.log10((right - left) / 10));
     for (let x = Math.ceil(left / step) * step; x < right; x += step)
       line([at([x, bottom]), at([x, top])], "#eee", 2);

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import base64
+import io
 import json
 from pathlib import Path
 from typing import Any
@@ -9,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from coopreg_ros.model.common_types import Array
+from coopreg_ros.results.map_picture import map_picture
 from coopreg_ros.results.top_view import Scene, outlines
 
 FRAMES = 1200
+_CANVAS_WIDTH = 1664  # pixels, as the script sets it
 _CONTROLS = (
     "<figure><figcaption>The motion: bodies, their places (+), links and obstacles</figcaption>"
     '<canvas id="motion" style="width:100%" role="img" aria-label="The robots from above"></canvas>'
@@ -35,12 +39,22 @@ def player(scene: Scene) -> str:
         **{key: getattr(scene, key) for key in ("names", "colors", "links")},
         "bounds": None if bounds is None else bounds.tolist(),
         "obstacles": [[corners.tolist(), radius] for corners, radius in outlines(scene.world)],
+        "map": _map_address(scene),
     }
     # A name from a foreign bag must not be able to end the script.
     text = json.dumps(data, separators=(",", ":")).replace("<", r"\u003c")
     code = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
     data_element = f'<script id="scene" type="application/json">{text}</script>'
     return f"{_CONTROLS}{data_element}<script>{code}</script>"
+
+
+def _map_address(scene: Scene) -> str | None:
+    """Return the picture of the map in the view, as a data URL."""
+    if not scene.world.map:
+        return None
+    png = io.BytesIO()
+    map_picture(scene.world.map, scene.view, _CANVAS_WIDTH).save(png, "PNG")
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
 
 
 def _rounded(values: Array) -> Any:

@@ -16,6 +16,7 @@ from coopreg_ros.results.trace import Trace
 _MOST_POSES = 150_000  # in all frames together
 _FARTHEST = 1e9  # m. A position beyond this has diverged, and is not drawn.
 _SMALLEST_VIEW = 0.5  # m
+AROUND_ON_MAP = 1.5  # m of a map that are shown beyond the robots' ways
 _LEAST_ASPECT = np.array([0.8, 0.3])  # the view's least width and height, over its longer side
 _VIEW_MARGIN = 0.025  # of the longer side
 
@@ -118,6 +119,7 @@ def _route(trace: Trace, rows: Array) -> Array:
 
 def _view(groups: list[Array], radius: float, world: World) -> Array:
     """Return the corners of a view of all points, and of the bounds or else the obstacles."""
+    radius += AROUND_ON_MAP if world.map else 0.0
     points = np.vstack([group.reshape(-1, 2) for group in groups])
     corners = [np.nanmin(points, axis=0) - radius, np.nanmax(points, axis=0) + radius]
     if world.bounds is not None:

@@ -11,8 +11,10 @@ import yaml
 
 from coopreg_ros.model.fleet import Agent, Scenario
 from coopreg_ros.model.linear_systems import PlantModel
+from coopreg_ros.model.occupancy_map import OccupancyMap
 from coopreg_ros.robots import model_of
 from coopreg_ros.scenario.load import VERSION
+from coopreg_ros.scenario.map_files import map_text
 from coopreg_ros.scenario.network import FAULTS
 from coopreg_ros.scenario.numbers import array_text
 from coopreg_ros.scenario.plugins import plain_settings
@@ -25,6 +27,8 @@ def plain(settings: Any) -> dict[str, Any]:
         value = getattr(settings, field.name)
         if isinstance(value, np.ndarray):
             result[field.name] = array_text(value)
+        elif isinstance(value, OccupancyMap):
+            result[field.name] = map_text(value)
         elif value != field.default:
             result[field.name] = list(value) if isinstance(value, tuple) else value
     return result

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Collection, Mapping
 from dataclasses import fields
 from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -86,6 +88,14 @@ class Section(Layers):
         if word not in _FLAGS:
             raise self.error(key, f"must be true or false, not {numbers.quoted(word)}.")
         return _FLAGS[word]
+
+    def file(self, key: str) -> Path:
+        """Read the name of a file that exists, relative to the file in which the key stands."""
+        folder = Path(self[key].source).parent if self[key].line else Path()
+        file = folder / os.path.expanduser(self.text(key))
+        if not os.path.isfile(file):
+            raise self.error(key, f"names {str(file)!r}, which is no file.")
+        return file
 
     def names(self, key: str) -> dict[str, Entry]:
         """Read one name or a list of distinct ones, each with its place."""

@@ -16,6 +16,7 @@ LAG = 1e-3  # s: the shortest lag in a model
 DISTANCE = 1e7  # m, of a waypoint or an obstacle from the origin
 WAYPOINTS = 100_000
 CORNERS = 2_000  # of all obstacles together
+MAP_CELLS = 25_000_000
 PHASES = 1_000  # of a switching graph
 RUNS = 10_000_000  # of a sweep
 POLES = 1000  # in one list

@@ -1,4 +1,4 @@
-"""Read the bounds and the obstacles, for scenario files and node parameters alike."""
+"""Read the bounds, the obstacles and the map, for scenario files and node parameters alike."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import numpy as np
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.path_and_world import World
 from coopreg_ros.scenario import size_caps
+from coopreg_ros.scenario.map_files import read_map
 from coopreg_ros.scenario.section_reader import Section
 
 
@@ -26,7 +27,7 @@ def checked_points(section: Section, key: str, points: Array, widths: tuple[int,
 
 
 def read_world(section: Section, path_frame: str = "") -> World:
-    """Read the bounds, the obstacles and the frame, which the path may have stated instead."""
+    """Read the world. The path may have stated its frame instead."""
     frame = section.text("frame") or path_frame
     if path_frame and frame.lstrip("/") != path_frame.lstrip("/"):
         raise section.error(
@@ -35,7 +36,7 @@ def read_world(section: Section, path_frame: str = "") -> World:
     bounds = read_points(section, "bounds") if "bounds" in section else None
     if bounds is not None and (len(bounds) != 2 or (np.diff(bounds, axis=0) <= 0).any()):
         raise section.error("bounds", "must be the lower corner, and then the upper one.")
-    return World(bounds, _obstacles(section), frame)
+    return World(bounds, _obstacles(section), frame, read_map(section))
 
 
 def _obstacles(section: Section) -> Array | None:

@@ -62,7 +62,7 @@ _ALLOWED: list[tuple[Shortcut, dict[str, str]]] = [
     (  # What matters only beside robot.radius, leader.topic, a path or a real robot.
         _ALL,
         {
-            "world": "bounds obstacles frame",
+            "world": "bounds obstacles frame map",
             "others": "names faults outages seed",
             "leader": "type max_jump turn",
         },

@@ -2,14 +2,16 @@
 
 import pytest
 import yaml
+from buildings import save_map, two_rooms
 from support import start, write
 
 from coopreg_ros.scenario.load import config_directory
 
 pytest.importorskip("rclpy")
 from geometry_msgs.msg import PoseStamped, Twist
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import OccupancyGrid, Odometry
 from probe import stamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
@@ -105,3 +107,20 @@ def test_rviz_file_sees_and_sends_the_fleet_of_its_namespace(probe):
     goal.header.frame_id, goal.pose.position.x = "mocap", 1.0
     goals.publish(goal)
     probe.until(lambda: states[-1].position[0] > 0.05)
+
+
+def test_rviz_gets_the_map_however_late_it_starts(probe):
+    file = yaml.safe_load((config_directory() / "fleet.rviz").read_text())["Visualization Manager"]
+    (topic,) = (each["Topic"]["Value"] for each in file["Displays"] if each["Name"] == "Map")
+    states = probe.watch("/lab/cart/state")
+    world = {"map": save_map(two_rooms(), origin=[-1, -2, 0])}
+    start(fleet({"path": {"wait": 0}}, world=world), "--namespace", "lab")
+    probe.until(lambda: states)
+    shown, latched = [], QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    rviz = probe.add_node("rviz", "/lab")
+    rviz.create_subscription(OccupancyGrid, topic, lambda each: shown.append(each), latched)
+    probe.until(lambda: shown)
+    (message,) = shown
+    assert (message.header.frame_id, message.info.origin.position.y) == ("map", -2)
+    assert (message.info.width, message.info.height) == (120, 60)
+    assert [message.data[120 * row + 60] for row in (15, 44)] == [0, 100]  # the door and the wall

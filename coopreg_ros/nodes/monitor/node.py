@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray
-from nav_msgs.msg import Path
+from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.parameter import Parameter
 from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Bool
@@ -91,6 +91,11 @@ class MonitorNode(FleetNode):
         )
         self._markers = self.create_publisher(MarkerArray, self.fleet + rviz_markers.TOPIC, 1)
         self._scenery = rviz_markers.world_markers(layout.world)
+        if layout.world.map:
+            frame, *_ = fleet_frames(layout.world.frame)
+            self.create_publisher(
+                OccupancyGrid, self.fleet + rviz_markers.MAP_TOPIC, LATCHED
+            ).publish(rviz_markers.map_message(layout.world.map, frame))
         self._route: list[Any] = []
         if layout.steered:
             self.create_subscription(Path, self.fleet + ROUTE, self._on_route, LATCHED)

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import cmath
 import math
+from array import array
 from typing import Any, NamedTuple
 
 from geometry_msgs.msg import Point, Vector3
+from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from coopreg_ros.model.common_types import Array
+from coopreg_ros.model.occupancy_map import OccupancyMap
 from coopreg_ros.model.path_and_world import World
 from coopreg_ros.results.figure_style import COLORS
 from coopreg_ros.results.row_layout import Layout
 from coopreg_ros.results.top_view import border, outlines
 
+MAP_TOPIC = "/coopreg/map"
 TOPIC = "/coopreg/markers"
 _RING_RADIUS = 3.0  # m
 _ROBOT_HEIGHT = 0.1  # m
@@ -105,6 +109,19 @@ def world_markers(world: World) -> list[Marker]:
         ring = [Point(x=x, y=y) for x, y in border(world.bounds).tolist()]
         markers.append(_marker("bounds", 0, Marker.LINE_STRIP, "#DDDDDD", 0.03, points=ring))
     return markers
+
+
+def map_message(grid: OccupancyMap, frame: str) -> OccupancyGrid:
+    """Return the map as the robots take it, for RViz's display of maps."""
+    message = OccupancyGrid(data=array("b", grid.cells.tobytes()))
+    message.header.frame_id = frame
+    info = message.info
+    info.height, info.width = grid.cells.shape
+    info.resolution = grid.resolution
+    info.origin.position = Point(x=grid.origin.real, y=grid.origin.imag)
+    info.origin.orientation.z = math.sin(grid.yaw / 2)
+    info.origin.orientation.w = math.cos(grid.yaw / 2)
+    return message
 
 
 def route_marker(route: Any) -> Marker:

@@ -15,9 +15,15 @@ from coopreg_ros.model.geometry import unit
 from coopreg_ros.model.path_and_world import World
 from coopreg_ros.model.settings import RobotSettings
 from coopreg_ros.robots.avoidance.beacon import SILENT, Beacon, Neighbors
-from coopreg_ros.robots.avoidance.hazard_sources import Bodies, NearbyObstacles, NearbyRobots
+from coopreg_ros.robots.avoidance.hazard_sources import (
+    Bodies,
+    NearbyObstacles,
+    NearbyRobots,
+    NearbyWalls,
+)
 from coopreg_ros.robots.avoidance.local_planner import Intent, LocalPlanner
-from coopreg_ros.robots.avoidance.obstacles import Obstacles
+from coopreg_ros.robots.avoidance.map_walls import SIDES
+from coopreg_ros.robots.avoidance.obstacles import MAP, Obstacles
 from coopreg_ros.robots.avoidance.safety_filter import (
     ApproachLimits,
     HazardSource,
@@ -101,7 +107,8 @@ class CollisionAvoidance:
         self._planner = LocalPlanner(names, radius + self._margin, self.max_speed, self._obstacles)
         lever = np.abs(kinematics.point)
         turning_speed = np.where(lever > 0, lever, np.inf) * kinematics.max_turn
-        self.stalls = StallDetector(turning_speed, self._obstacles.names)
+        sides = [MAP] * SIDES if self._obstacles.walls else []
+        self.stalls = StallDetector(turning_speed, self._obstacles.names + sides)
 
     def sensing_range(self, max_speed: Array) -> Array:
         """Return the gap in m beyond which a robot of this top speed makes no difference."""
@@ -139,11 +146,14 @@ class CollisionAvoidance:
         # A robot that has not heard every other knows no gap to that one.
         moves = ~(request.held | neighbors.incomplete)
         direct = self._within_speed_limit(request)
-        robots, obstacles = self._surroundings(footprint, neighbors, age)
+        bodies = self._bodies(footprint, age)
+        robots, obstacles = self._surroundings(bodies, neighbors)
         traffic = self._traffic(robots, neighbors, direct.to_height)
         intent = self._round_obstacles(direct, footprint.position, heading, obstacles, elapsed)
 
         sources: list[HazardSource] = [robots, obstacles] if obstacles else [robots]
+        if walls := self._obstacles.walls:
+            sources.append(NearbyWalls(bodies, walls, self._closing * self.max_speed))
         limits = self._filter.approach_limits(sources)
         climb_limits = limits.vertical(intent.climb * moves)
         velocity, climb = self._propose(intent, traffic, limits, climb_limits, moves, elapsed)
@@ -218,11 +228,13 @@ class CollisionAvoidance:
         excess = np.maximum(np.hypot(np.hypot(vx, vy), climb) / self.max_speed, 1.0)
         return Intent((vx + 1j * vy) / excess, dx + 1j * dy, climb / excess, dz)
 
-    def _surroundings(
-        self, footprint: Footprint, neighbors: Neighbors, age: float
-    ) -> tuple[NearbyRobots, NearbyObstacles | None]:
+    def _bodies(self, footprint: Footprint, age: float) -> Bodies:
         uncertainty = age * self._filter.speed_bound(age) if age else np.zeros(len(self._margin))
-        bodies = Bodies(footprint, self._margin, uncertainty, self._kinematics.flies)
+        return Bodies(footprint, self._margin, uncertainty, self._kinematics.flies)
+
+    def _surroundings(
+        self, bodies: Bodies, neighbors: Neighbors
+    ) -> tuple[NearbyRobots, NearbyObstacles | None]:
         sensing_range = self.sensing_range(neighbors.beacons.max_speed)
         robots = NearbyRobots(bodies, neighbors, sensing_range, self._h)
         if not self._obstacles.names:

@@ -1,4 +1,4 @@
-"""The safety filter's sources of hazards: the other robots, and the world's obstacles.
+"""The safety filter's sources of hazards: the other robots, obstacles, and the walls of a map.
 
 Each is made anew at every sample. Arrays have a row a robot and a column a hazard.
 """
@@ -11,6 +11,7 @@ import numpy as np
 
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.robots.avoidance.beacon import Neighbors
+from coopreg_ros.robots.avoidance.map_walls import MapWalls
 from coopreg_ros.robots.avoidance.obstacles import Obstacles
 from coopreg_ros.robots.avoidance.safety_filter import Hazards
 from coopreg_ros.robots.avoidance.vertical_separation import VerticalSeparation
@@ -99,3 +100,18 @@ class NearbyObstacles:
             half_height = own.half_height - self._wake + margin + uncertainty
             gap_below[:, -1], gap_above[:, -1] = self._obstacles.headroom(own.z, half_height)
         return Hazards(self._toward, np.ones(gap.shape), gap, gap_above, gap_below)
+
+
+class NearbyWalls:
+    """The sides of the free region around each body. A gap beyond ``reach`` m does not matter."""
+
+    def __init__(self, bodies: Bodies, walls: MapWalls, reach: Array) -> None:
+        own, margin, uncertainty, _ = bodies
+        self._radius = own.radius + margin + uncertainty
+        self._region = walls.free_region(own.position, self._radius + reach)
+
+    def hazards(self) -> Hazards:
+        """Return them. They reach from the floor to the ceiling."""
+        toward, distance, cos = self._region
+        unlimited = np.full(distance.shape, np.inf)
+        return Hazards(toward, cos, distance - self._radius[:, None], unlimited, unlimited)

@@ -9,9 +9,11 @@ import numpy as np
 
 from coopreg_ros.model.common_types import Array
 from coopreg_ros.model.path_and_world import World
+from coopreg_ros.robots.avoidance.map_walls import walls_of
 
 _SIDES = np.array([-1, -1j, 1, 1j])  # the directions towards the bounds
 BOUNDS = "world.bounds"
+MAP = "world.map"
 
 
 def to_segments(points: Array, start: Array, end: Array) -> Array:
@@ -37,8 +39,8 @@ def between_segments(a: Array, b: Array, start: Array, end: Array) -> Array:
 class Obstacles:
     """``start``, ``end``, ``radius`` and ``owner``, its obstacle's number, have an entry an edge.
 
-    ``names`` has each edge's obstacle, and then the four bounds. ``heights`` are those of the floor
-    and the ceiling, if the world has them.
+    ``names`` has each edge's obstacle, then the map, and then the four bounds. ``walls`` are the
+    map's, and ``heights`` those of the floor and the ceiling, if the world has them.
     """
 
     def __init__(self, world: World) -> None:
@@ -55,6 +57,9 @@ class Obstacles:
         self.end = self.start[following]
         self._bounds = self.heights = None
         self.names = [f"world.obstacles[{number}]" for number in self.owner]
+        self.walls = walls_of(world.map) if world.map else None
+        if self.walls:
+            self.names.append(MAP)
         if world.bounds is not None:
             self._bounds = np.repeat(world.bounds[:, :2] @ [1, 1j], 2)
             self.names += [BOUNDS] * 4
@@ -66,7 +71,7 @@ class Obstacles:
         return np.array([z - floor, ceiling - z]) - half_height
 
     def around(self, points: Array) -> tuple[Array, Array]:
-        """Return the directions and distances from each point to each edge and each bound.
+        """Return the directions and distances from each point to each of the ``names``.
 
         From inside an obstacle only its nearest edge counts, and its distance is negative.
         """
@@ -81,6 +86,10 @@ class Obstacles:
                 distance[i, nearest] = -depth
                 toward[i, nearest] = -toward[i, nearest]
         distance -= self.radius
+        if self.walls:
+            to_wall, wall_distance = self.walls.nearest(points)
+            toward = np.column_stack([toward, to_wall])
+            distance = np.column_stack([distance, wall_distance])
         if self._bounds is None:
             return toward, distance
         sides = ((self._bounds - points[:, None]) * _SIDES.conj()).real

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -80,11 +79,7 @@ def _file(section: Section) -> Path | None:
     entry = section["waypoints"]
     if not isinstance(entry.value, str) or re.fullmatch(r"[][\s\d.,;eE+-]*", entry.value):
         return None
-    folder = Path(entry.source).parent if entry.line else Path()
-    file = folder / os.path.expanduser(entry.value.strip())
-    if not os.path.isfile(file):
-        raise section.error("waypoints", f"names {str(file)!r}, which is no file.")
-    return file
+    return section.file("waypoints")
 
 
 def _given(section: Section) -> Waypoints:
