@@ -73,7 +73,7 @@ def test_margins_of_measurement_feedback_are_those_of_its_run(delay):
     plant = {"A": "[0 1; 0 0]", "B": [0, 1], "C": [1, 1], "Cm": [1, 0], "delay": delay}
     keys = lone(plant, WAVE, 50, x0=[1, 0], controller={"K1": [-6, -5], "L": [9, 20]})
     shown = check(keys)["agents"]["cart"]["controller"]
-    assert list(shown["gains"]) == ["K1", "K2", "X", "U", "L", "Kv"]
+    assert list(shown["gains"]) == ["K1", "K2", "X", "U", "L"]
     np.testing.assert_allclose(shown["continuous_poles"], [[-2, 0], [-3, 0], [-4, 0], [-5, 0]])
     assert 0 < shown["guaranteed_uncertainty"] < shown["sampled_uncertainty"]
 

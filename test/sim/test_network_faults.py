@@ -96,7 +96,7 @@ def test_dead_zone_stops_the_gains_drifting_over_an_hour(observer):
             network={"noise": 0.05},
             rate=10,
         )
-        assert bool(check(keys)["notes"]) == (not dead_zone)
+        assert any("dead_zone" in note for note in check(keys)["notes"]) == (not dead_zone)
         trace = simulate(keys, duration=duration)
         assert np.abs(trace.e["agent6"][-1000:]).max() < 0.5
         return max(gain[-1] / gain[len(gain) // 2] for gain in trace.gain.values())
