@@ -8,7 +8,7 @@ import coopreg_ros
 
 
 def test_state_space_plants_and_networkx_graphs():
-    control, networkx = pytest.importorskip("control"), pytest.importorskip("networkx")
+    control, networkx = pytest.importorskip("control", "0.9"), pytest.importorskip("networkx")
     mass = control.ss([[0, 1], [0, 0]], [[0], [1]], [[1, 0]], 0)
     agents = {"a": {"plant": mass}, "b": {"plant": {"system": mass, "E": np.eye(2)}}}
     for graph in (

@@ -130,6 +130,7 @@ def _read_image(keys: Section) -> tuple[Array, Array | None]:
             with Image.open(file, formats=_FORMATS) as image:
                 if image.width * image.height > size_caps.MAP_CELLS:
                     raise too_large
+                image.load()
                 if image.mode.startswith("I"):  # 16 bits
                     return (np.asarray(image) >> 8).astype(np.uint8), None
                 if image.mode == "L" and "transparency" not in image.info:

@@ -76,7 +76,7 @@ def test_only_a_measured_error_rejects_an_error_in_d(kind):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_lqr_gains_agree_with_python_control(seed):
-    control = pytest.importorskip("control")
+    control = pytest.importorskip("control", "0.9")
     random = np.random.default_rng(seed)
     A, B, C = random.normal(size=(3, 3)), random.normal(size=(3, 2)), random.normal(size=(1, 3))
     plant, R = {"A": A, "B": B, "C": C}, np.diag([0.5, 2])
