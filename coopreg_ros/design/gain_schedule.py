@@ -20,7 +20,7 @@ from coopreg_ros.design.discretization import MARGINAL, decay_of, held, is_stabl
 from coopreg_ros.design.eigenmodes import modes_of
 from coopreg_ros.design.linear_law import Recovery
 from coopreg_ros.design.riccati import riccati
-from coopreg_ros.design.signal_scaling import Scales, natural_scales
+from coopreg_ros.design.signal_scaling import Scales, natural_scales, state_response
 from coopreg_ros.design.transient_response import free_response
 from coopreg_ros.errors import UnsolvableError
 from coopreg_ros.model.common_types import Array, remembered
@@ -37,17 +37,19 @@ _SPEEDS = 44  # The slowest is then 1e-4 of the linear law's.
 _QUICK_INPUT = 0.2  # time constants in which v changes, where it is not to take a whole one
 _DAMPING = 0.3  # time constants by which the output is looked ahead, against overshoot
 _HEAVY_DAMPING = 3.0  # the same, to brake a plant that oscillates with little room to push it
+_LEAST_EFFECT = 1e-8  # of the inputs' weakest direction, below which it counts as having none
 _STATE_WEIGHT = 1e-3  # so that modes which the output does not show come to rest too
 
 # The choice
 _DENSITY = 4  # predictions for each doubling of the time
 _OVERSHOOT = 0.1  # the share of the largest error whose overshoot doubles a gain's cost
+_EXCURSION = 2.0  # times the least peak error of any gain, beyond which a peak counts likewise
 _HYSTERESIS = 0.9  # the factor on the cost of the gain in use, so that the input does not chatter
 _EFFORT = 0.03  # the share of the first error that costs as much as using all of the room
 _LONG_PAST = 1e3  # times the present error, to which the first is cut so that the end is not slow
 _HORIZON = 16  # time constants of a loop's slowest pole, after which nothing is left
-_TINY = 1e-300
-_HUGE = 1e100
+_TINY = 1e-300  # keeps an error of zero from dividing by zero
+_HUGE = 1e100  # A prediction beyond this is only rounding.
 _AS_NEAR = 1.05  # If no gain keeps the limits, those within this factor of the nearest compete.
 
 
@@ -97,8 +99,9 @@ class GainSchedule:
     def best(self, s: Array, room: Room, first_error: float, last_K: Array) -> Choice:
         """Return the gain that stays in the room with the least integral of |y|.
 
-        Overshoot counts against a gain. So does its use of the room, which tells once the error is
-        small beside the ``first_error`` of the move: the actuator is not to thrash for the last 1%.
+        Overshoot and a needless peak count against a gain. So does its use of the room, which tells
+        once the error is small beside the move's ``first_error``: the actuator is not to thrash for
+        the last 1%.
         """
         m = len(room.below)
         responses = self._responses
@@ -114,7 +117,9 @@ class GainSchedule:
         total = self._spans @ error
         overshoot = (-y * np.sign(y[:, :1])).max(axis=(0, 1)) / peak
         effort = self._spans @ used * _EFFORT * min(first_error, _LONG_PAST * peak.min())
-        cost = total * (1 + (np.maximum(overshoot, 0) / _OVERSHOOT) ** 2) + effort
+        excursion = peak / peak.min(where=fits, initial=np.inf) - _EXCURSION
+        excess = np.maximum(np.maximum(overshoot, excursion), 0)
+        cost = total * (1 + (excess / _OVERSHOOT) ** 2) + effort
         cost[(last_K == self.K).all(axis=(1, 2))] *= _HYSTERESIS
         best = np.where(fits, cost, np.inf).argmin()
         return Choice(
@@ -179,7 +184,8 @@ class _Weights(NamedTuple):
 def _weights(plant: PlantModel, limits: Limits, fastest: float) -> Iterator[_Weights]:
     """Yield a smooth and a quick input for each speed, since either may suit the limits."""
     low_gain = np.full(plant.B.shape[1], np.inf)
-    oscillates = any(mode.value.imag for mode in modes_of(plant.A))
+    poles = [mode.value for mode in modes_of(plant.A)]
+    oscillates = any(pole.imag for pole in poles)
     for speed in fastest / _RATIO ** np.arange(_SPEEDS):
         x, u = natural_scales(plant, speed)
         # Below a stable plant's own speed its input's scale stays, but the gain must still fall.
@@ -189,6 +195,12 @@ def _weights(plant: PlantModel, limits: Limits, fastest: float) -> Iterator[_Wei
         yield _Weights(speed, Scales(x, low_gain), quick)
         if oscillates:
             yield _Weights(speed, Scales(x, low_gain), quick, _HEAVY_DAMPING)
+        elif max(pole.real for pole in poles) < -MARGINAL:  # Lags are best driven by a step.
+            yield _Weights(speed, Scales(x, low_gain), np.sqrt(quick * _QUICK_INPUT / fastest))
+        if min(len(u), len(plant.C)) > 1:  # An output that is hard to move must not upset the rest.
+            transfer = plant.C @ state_response(plant.A, plant.B, speed) + plant.direct
+            weakest = max(np.linalg.svd(transfer * u, compute_uv=False)[-1], _LEAST_EFFECT)
+            yield _Weights(speed, Scales(x / weakest, u / weakest), quick)
         if len(u) > 1:  # An input with a small range must not hold back one that can do its work.
             yield _Weights(speed, Scales(x, _by_range(low_gain, limits, speed)), quick)
 

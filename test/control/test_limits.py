@@ -120,6 +120,14 @@ def test_an_input_with_a_small_range_does_not_hold_back_a_stronger_one():
     assert_calm(trace, 50, limits, within=1.5 * np.sqrt(4 * 50))
 
 
+def test_an_output_that_is_hard_to_move_does_not_throw_the_other_off():
+    B = [[1, 0], [0, 0.3], [0.05, 0]]
+    plant = {"A": np.diag([-1, -0.3, 0]), "B": B, "C": [[1000, 1000, 0], [0, 0, 1]]}
+    trace = stepped(plant, 1, {"input": 1}, duration=90, kinds=["feedforward"])
+    assert_calm(trace, 1, {"input": 1}, within=60)  # The second output alone takes 20 s.
+    assert np.abs(trace.e["feedforward"]).max() < 1.05
+
+
 def test_a_cart_is_moved_far_without_dropping_its_pole():
     A = [[0, 1, 0, 0], [0, 0, -1, 0], [0, 0, 0, 1], [0, 0, 11, 0]]
     limits = {"input": 2, "input_rate": 10}
