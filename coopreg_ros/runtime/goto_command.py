@@ -31,7 +31,9 @@ from coopreg_ros.runtime.node_host import start_ros
 from coopreg_ros.runtime.qos import DEPTH, subscriber_qos
 
 _REPEAT = 0.1  # s between two requests
-_SEARCH = 10.0  # s for the first reply: two slow discoveries
+# s for the first reply: one slow discovery, and then two. Each search has a new DDS participant,
+# since one can miss a fleet that others find.
+_SEARCHES = (5.0, 10.0)
 _SILENCE = LEASE + 2.0  # s. An exosystem that lives has withdrawn the goal by then.
 _WITHDRAWAL = 2.0  # s for a withdrawal to be confirmed
 
@@ -57,9 +59,13 @@ class _Command:
         self._publisher = node.create_publisher(String, fleet + GOTO_REQUEST, DEPTH)
         node.create_subscription(String, fleet + GOTO_REPLY, self._on_reply, subscriber_qos(False))
 
-    def run(self, timeout: float, go_on: Callable[[], bool]) -> str:
-        """Return what to tell of the arrival, or raise the reason why there was none."""
-        deadline = time.monotonic() + timeout
+    def run(
+        self, search: float, timeout: float, deadline: float, go_on: Callable[[], bool]
+    ) -> str | None:
+        """Return what to tell of the arrival, or raise the reason why there was none.
+
+        That is None if no fleet has answered in ``search`` s, and so no goal was sent.
+        """
         while not self._result:
             if not go_on():
                 self._give_up("Interrupted.")
@@ -69,12 +75,12 @@ class _Command:
                     "begins its own path anew."
                 )
             elif not self._request.instance:
-                if time.monotonic() > self._heard_at + _SEARCH:
-                    raise RunError(self._not_found())
+                if time.monotonic() > self._heard_at + search:
+                    return None
                 if time.monotonic() > deadline:
                     self._give_up(
                         f"No fleet answered within the timeout of {timeout:g} s. Finding one can "
-                        f"take up to {_SEARCH:g} s."
+                        f"take up to {sum(_SEARCHES):g} s."
                     )
             elif time.monotonic() > self._heard_at + _SILENCE:
                 self._give_up(f"Not arrived: the exosystem has been silent for {_SILENCE:g} s.")
@@ -121,13 +127,6 @@ class _Command:
             text = self._result.text  # It has its own reason if the goal had ended before.
             raise RunError(text if text.startswith(NOT_ARRIVED) else f"{reason} {text}")
 
-    def _not_found(self) -> str:
-        where = f"under {self._fleet}" if self._fleet else "without a namespace"
-        return (
-            f"No fleet {where} was found in ROS domain {os.environ.get('ROS_DOMAIN_ID') or 0}, so "
-            "no goal was sent. Start its exosystem, or check --namespace and ROS_DOMAIN_ID."
-        )
-
 
 def goto(
     fleet: str,
@@ -140,9 +139,22 @@ def goto(
 
     Raises InputError if the fleet cannot take the goal, and RunError if it does not arrive.
     """
-    start_ros([])
-    try:
-        with client_node("goto") as (node, spin):
-            return _Command(node, spin, fleet, request, show).run(timeout or math.inf, go_on)
-    finally:
-        rclpy.shutdown()
+    timeout = timeout or math.inf
+    deadline = None
+    for search in _SEARCHES:
+        start_ros([])
+        try:
+            with client_node("goto") as (node, spin):
+                deadline = deadline or time.monotonic() + timeout
+                told = _Command(node, spin, fleet, request, show).run(
+                    search, timeout, deadline, go_on
+                )
+        finally:
+            rclpy.shutdown()
+        if told is not None:
+            return told
+    where = f"under {fleet}" if fleet else "without a namespace"
+    raise RunError(
+        f"No fleet {where} was found in ROS domain {os.environ.get('ROS_DOMAIN_ID') or 0}, so "
+        "no goal was sent. Start its exosystem, or check --namespace and ROS_DOMAIN_ID."
+    )

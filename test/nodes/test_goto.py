@@ -1,6 +1,7 @@
 """``coopreg goto`` and the status topic, over DDS."""
 
 import signal
+import time
 
 import pytest
 from support import COOPREG, Process, start, write
@@ -86,3 +87,12 @@ def test_goto_waits_for_every_robot_and_says_why_it_fails(probe):
     ended(process, 1, "the fleet was stopped")
     probe.until(lambda: values(statuses[-1])["follows"] == "nothing")
     assert statuses[-1].message == "stopped"
+
+
+@pytest.mark.long
+def test_goto_finds_a_fleet_that_starts_only_during_its_second_search(probe):
+    process = Process([*COOPREG, "goto", 0.3, 0])
+    time.sleep(6.5)
+    start(write(PAIR))
+    probe.until(lambda: not process.alive)
+    assert (process.wait(), "Arrived." in process.output) == (0, True), process.output
