@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 import yaml
 
 import coopreg_ros
@@ -49,6 +50,11 @@ def simulate(keys, **options):
 
 def check(keys):
     return coopreg_ros.check(coopreg_ros.build_scenario(**keys))
+
+
+def graded_seeds(quick, total):
+    """Return so many seeds as parameters, of which all but the first few are long tests."""
+    return [pytest.param(s, marks=[pytest.mark.long] * (s >= quick)) for s in range(total)]
 
 
 def final_error(trace):

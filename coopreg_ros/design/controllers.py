@@ -66,7 +66,7 @@ def _recovery(spec: DesignSpec, h: float) -> Recovery | None:
     given = any(each is not None for each in (settings.Kx, settings.K1, settings.poles))
     by_default = settings.Kv is not None or not (given or windup_free_law.applies_to(spec))
     recovers = settings.anti_windup == "model_recovery" if settings.anti_windup else by_default
-    if not recovers or all(bound is None for bound in vars(spec.limits).values()):
+    if not (recovers and spec.limits.any_given):
         return None
     if settings.Kv is not None:
         verify_gains(spec.plant, settings.Kv, h)

@@ -74,6 +74,11 @@ class Limits:
     input_max: Array | None = setting("Upper bound on each input.", None)
     input_rate: Array | None = setting("Bound on each input's change, per second.", None)
 
+    @property
+    def any_given(self) -> bool:
+        """Whether the input is bounded at all."""
+        return any(bound is not None for bound in vars(self).values())
+
 
 @dataclass(frozen=True, eq=False)
 class Safety:

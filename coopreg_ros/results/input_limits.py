@@ -45,7 +45,7 @@ def has_limits(agent: Agent) -> bool:
     robot = agent.robot
     if robot and (robot.interface or any(getattr(robot, key) for key in _ROBOT_LIMITS)):
         return True
-    return any(each is not None for each in vars(agent.limits).values())
+    return agent.limits.any_given
 
 
 def bounds_of(agent: Agent) -> Bounds:

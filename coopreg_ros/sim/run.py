@@ -47,7 +47,7 @@ def _is_ideal(agent: Agent) -> bool:
     return not (
         agent.noise
         or shape_of(agent).mobile
-        or any(bound is not None for bound in vars(agent.limits).values())
+        or agent.limits.any_given
         or not all(link.perfect for link in agent.links.values())
     )
 

@@ -11,7 +11,7 @@ from limited_plants import (
     stepping,
     too_large_a_step,
 )
-from support import assert_nodes_agree, coopreg, write
+from support import assert_nodes_agree, coopreg, graded_seeds, write
 
 from coopreg_ros import InputError, UnsolvableError, build_scenario, simulate
 from coopreg_ros.control.laws.model_recovery import regulator_for
@@ -33,11 +33,7 @@ def assert_calm(trace, step, limits, within):
         assert (changes * RATE <= (1 + 1e-9) * limits.get("input_rate", np.inf)).all()
 
 
-def _seeds(quick, total):
-    return [pytest.param(s, marks=[pytest.mark.long] * (s >= quick)) for s in range(total)]
-
-
-@pytest.mark.parametrize("seed", _seeds(6, 200))
+@pytest.mark.parametrize("seed", graded_seeds(6, 200))
 def test_any_plant_with_no_unstable_pole_settles_from_afar_with_little_overshoot(seed):
     random = np.random.default_rng(seed)
     plant, limits = too_large_a_step(random)

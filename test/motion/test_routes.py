@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from routes import OFFSETS, Formation, H, apart, gaps, length, line, on_grid, planned, rows
+from support import graded_seeds
 
 from coopreg_ros import check, simulate
 from coopreg_ros.motion.path_joining import stated_yaws
@@ -276,11 +277,7 @@ def test_a_route_that_is_withdrawn_during_a_stop_has_no_time_left():
     assert formation.go_on(5).here == pytest.approx(here)
 
 
-def _seeds(quick, total):
-    return [pytest.param(s, marks=[pytest.mark.long] * (s >= quick)) for s in range(total)]
-
-
-@pytest.mark.parametrize("seed", [*_seeds(12, 60), 111, 190, 209, 254, 329, 479])
+@pytest.mark.parametrize("seed", [*graded_seeds(12, 60), 111, 190, 209, 254, 329, 479])
 def test_any_path_of_a_planner_is_kept_to_its_tolerance_and_arrives(seed):
     random = np.random.default_rng(seed)
     points = planned(random)
